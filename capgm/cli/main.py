@@ -1,0 +1,83 @@
+"""The `capgm` command: chooses a subcommand and turns expected errors into one line."""
+
+import argparse
+import importlib
+import importlib.metadata
+import importlib.util
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from capgm.errors import CapgmError, CapgmWarning
+
+# Each is a module of this package with a docstring (its help), `add_arguments` and `run`.
+COMMANDS = ("run", "status", "tables", "report", "ui", "replay", "init", "fit", "predict")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="capgm",
+        description="Predictor-informed Bayesian nonparametric clustering, and simulation studies of it.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"capgm {importlib.metadata.version('capgm')}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in COMMANDS:
+        if importlib.util.find_spec(f"capgm.cli.{name}") is None:
+            continue
+        module = importlib.import_module(f"capgm.cli.{name}")
+        description = (module.__doc__ or "").strip()
+        command = commands.add_parser(
+            name, help=description.partition("\n")[0], description=description, allow_abbrev=False
+        )
+        module.add_arguments(command)
+        command.set_defaults(run_command=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Returns the exit status: 0, 1 for failed fits, 2 for an error, 128 + the signal if stopped."""
+    arguments = build_parser().parse_args(argv)
+    try:
+        with _one_line_notices():
+            status = arguments.run_command(arguments)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:
+        # The reader left, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (CapgmError, OSError) as error:
+        print(f"capgm: error: {_describe(error)}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("capgm: interrupted", file=sys.stderr)
+        return 128 + signal.SIGINT
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error)
+
+
+@contextmanager
+def _one_line_notices() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", CapgmWarning)
+        show_others = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *place: Any, **named: Any) -> None:
+            if issubclass(category, CapgmWarning):
+                from tqdm import tqdm  # writes above a progress bar, not through it
+
+                tqdm.write(f"capgm: notice: {message}", file=sys.stderr)
+            else:
+                show_others(message, category, *place, **named)
+
+        warnings.showwarning = show
+        yield
