@@ -1,7 +1,7 @@
 """CSV whose text a spreadsheet will not run as a formula, and the reader that undoes the protection."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import IO, Any
 
@@ -10,6 +10,9 @@ import pandas as pd
 # Text that already has apostrophes before a formula gains one more, which makes the escape reversible.
 _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@])")
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
+# From 3.1 pandas reads floats exactly by default, and deprecates the option.
+_PANDAS_VERSION = tuple(int(part) for part in pd.__version__.split(".")[:2])
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS_VERSION < (3, 1) else {}
 
 
 def escape_cell(value: Any) -> Any:
@@ -42,15 +45,18 @@ def read_csv(source: str | Path | IO[str], text_columns: Iterable[str] = ()) -> 
         dtype={escape_cell(name): str for name in text_columns},
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
         low_memory=False,
+        **_EXACT_FLOATS,
     )
     return _map_text(frame, unescape_cell)
 
 
-def _map_text(frame: pd.DataFrame, change: Any) -> pd.DataFrame:
+def _map_text(frame: pd.DataFrame, change: Callable[[Any], Any]) -> pd.DataFrame:
     changed = frame.rename(columns=change)
     for position, dtype in enumerate(frame.dtypes):
-        if not pd.api.types.is_numeric_dtype(dtype):
-            changed.isetitem(position, frame.iloc[:, position].map(change))
+        if dtype.kind in "OUT":
+            column = frame.iloc[:, position]
+            # `map` would turn a column of integers and blanks into floats.
+            cells = pd.Series([change(cell) for cell in column], index=frame.index, dtype=object)
+            changed.isetitem(position, cells.astype(dtype) if isinstance(dtype, pd.StringDtype) else cells)
     return changed

@@ -1,0 +1,94 @@
+"""The look that all figures share. It is set on each axis, so the user's matplotlib settings are left alone."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, FigureBase
+
+from capgm.report.table_formats import one_line
+
+INK = "#1f2933"
+MUTED = "#616e7c"
+RULE = "#b8c2cc"
+FAINT = "#e8ecf0"
+FONT_SIZE = 9
+PAGE_WIDTH = 10.0
+# The first seven are Okabe and Ito's, which stay distinct to colour-blind readers.
+COLOURS = (
+    *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#e3d430"),
+    *("#5b3f99", "#8c613c", "#24484f", "#94b447", "#882255"),
+)
+MARKERS = "osD^vPX"
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def plain(text: Any, width: int = 60, lines: int = 1) -> str:
+    """A user's text for matplotlib: never mathematics, and wrapped. Too long a text loses its middle."""
+    whole = one_line(str(text))
+    room = width * lines
+    while True:
+        tail = room // 2
+        short = whole if len(whole) <= room else f"{whole[: room - tail - 1]}…{whole[len(whole) - tail :]}"
+        wrapped = textwrap.wrap(short, width)
+        if len(wrapped) <= lines:
+            return "\n".join(wrapped).replace("$", r"\$")
+        room = min(room, len(whole)) - 1
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """Not known to pyplot, so it needs no display and no closing."""
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def figure_or_new(figure: FigureBase | None, width: float, height: float) -> FigureBase:
+    if figure is not None:
+        return figure
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=(width, height), layout="constrained")
+
+
+def axis_or_new(ax: Axes | None, width: float, height: float) -> Axes:
+    return ax if ax is not None else figure_or_new(None, width, height).add_subplot()
+
+
+def panels(figure: FigureBase, count: int, columns: int, **sharing: Any) -> list[Axes]:
+    columns = min(columns, count)
+    axes = list(figure.subplots(-(-count // columns), columns, squeeze=False, **sharing).flat)
+    for spare in axes[count:]:
+        spare.remove()
+    return axes[:count]
+
+
+def dress(ax: Axes, title: str = "", xlabel: str = "", ylabel: str = "", grid: str = "") -> None:
+    """`grid` is "x", "y", "both" or empty."""
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(RULE)
+    ax.tick_params(which="both", color=RULE, labelcolor=INK, labelsize=FONT_SIZE - 0.5)
+    ax.set_title(title, loc="left", fontsize=FONT_SIZE + 0.5, fontweight="bold", color=INK)
+    ax.set_xlabel(xlabel, fontsize=FONT_SIZE, color=MUTED)
+    ax.set_ylabel(ylabel, fontsize=FONT_SIZE, color=MUTED)
+    ax.set_axisbelow(True)
+    if grid:
+        ax.grid(axis=grid, color=FAINT, linewidth=0.8)  # type: ignore[arg-type]
+
+
+def name_rows(ax: Axes, names: Sequence[Any], width: int = 34) -> None:
+    """Label positions 0, 1, ... of the vertical axis, from the top down."""
+    ax.set_yticks(range(len(names)), [plain(name, width) for name in names])
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
+
+
+def legend_below(figure: FigureBase, handles: Sequence[Artist], names: Sequence[Any]) -> None:
+    labels = [plain(name, 40) for name in names]
+    columns = max(1, min(len(labels), 115 // (max(map(len, labels)) + 8)))
+    figure.legend(
+        handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=FONT_SIZE
+    )

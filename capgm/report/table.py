@@ -1,0 +1,100 @@
+"""A table ready to print, and how its numbers are written."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Any, NamedTuple, TypeVar
+
+Item = TypeVar("Item")
+
+
+class Row(NamedTuple):
+    cells: list[str]
+    published: bool = False
+
+
+@dataclass
+class Table:
+    """The first `n_labels` columns name a row and the rest hold figures. A rule parts the sections.
+
+    `spanners` has the heading above each column's own, or is empty. `records` has the figures unrounded.
+    """
+
+    title: str
+    headings: list[str]
+    sections: list[list[Row]]
+    n_labels: int = 1
+    spanners: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    records: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def rows(self) -> list[Row]:
+        return [row for section in self.sections for row in section]
+
+    @property
+    def spans(self) -> list[tuple[str, int, int]]:
+        """Each spanner's text, first column and number of columns; none if all are blank."""
+        if not any(self.spanners):
+            return []
+        spans, start = [], 0
+        for text, run in groupby(self.spanners):
+            width = len(list(run))
+            spans.append((text, start, width))
+            start += width
+        return spans
+
+
+def simple_table(
+    title: str,
+    headings: Sequence[str],
+    rows: Iterable[Sequence[str]],
+    n_labels: int = 1,
+    notes: Sequence[str] = (),
+) -> Table:
+    return Table(title, list(headings), [[Row(list(row)) for row in rows]], n_labels, notes=list(notes))
+
+
+def chunks(items: Sequence[Item], size: int) -> list[Sequence[Item]]:
+    """Split columns among tables that fit a page."""
+    return [items[start : start + size] for start in range(0, len(items), size)]
+
+
+def decimals_for(values: Iterable[float], significant: int = 4) -> int:
+    """The decimal places that give a typical value of a column its significant figures."""
+    sizes = sorted(abs(value) for value in values if math.isfinite(value) and value != 0)
+    if not sizes:
+        return significant - 1
+    return max(0, significant - 1 - math.floor(math.log10(sizes[len(sizes) // 2])))
+
+
+def number(value: float, decimals: int) -> str:
+    if math.isnan(value):
+        return ""
+    if abs(value) >= 1e12 or decimals > 9:
+        return f"{value:.3g}"
+    return f"{value:z.{decimals}f}"
+
+
+def rounded(value: float) -> str:
+    """One number to three significant figures, or to a whole number if it is larger."""
+    text = number(value, decimals_for([value], 3))
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+
+
+def mean_and_error(mean: float, error: float, decimals: int) -> str:
+    """One replicate has no standard error, so its mean stands alone."""
+    if not math.isfinite(error):
+        return number(mean, decimals)
+    return f"{number(mean, decimals)} ({number(error, decimals)})"
+
+
+def interval(lower: float, upper: float, decimals: int) -> str:
+    if math.isnan(lower) or math.isnan(upper):
+        return ""
+    return f"[{number(lower, decimals)}, {number(upper, decimals)}]"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,34 @@
+"""A results table with the shape of a real study's, and random figures."""
+
+import numpy as np
+import pandas as pd
+
+METHODS = ("capgm", "capgm-published", "cam", "dp", "psbp-reg")
+
+
+def made_up_results(methods=METHODS, effects=(1.0, 2.0), replicates=6, n_predictors=12):
+    rng = np.random.default_rng(0)
+    rows = []
+    for effect in effects:
+        for replicate in range(1, replicates + 1):
+            shared = rng.normal(0, 0.05)
+            for rank, method in enumerate(methods):
+                error = 1 + 0.1 * rank * effect + shared + rng.normal(0, 0.01)
+                row = {"fit": f"{len(rows):016x}", "effect": effect, "replicate": replicate, "method": method}
+                row |= {"status": "ok", "converged": True, "error": None, "seconds": 2.0**rank + rng.random()}
+                row |= {"rmspe_train": error - 0.02, "rmspe_test": error, "lpds_test": -2800 * error}
+                row |= {"n_oc": rng.integers(4, 7), "n_oc_1pct": 4, "ari_oc": rng.uniform(0.8, 1)}
+                if rank < 2:
+                    row |= {"tree_depth": 3, "n_groups": 8, "ari_group": rng.uniform(0.9, 1), "n_dc": 4}
+                    row |= {f"inclusion_X{j}": rng.uniform(0, 0.03) for j in range(4, n_predictors + 1)}
+                    row |= {"inclusion_X1": 1, "inclusion_X2": 1, "inclusion_X3": rng.uniform(0.4, 1)}
+                    row["inclusion_irrelevant"] = rng.uniform(0, 0.03)
+                rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def fail(frame, rows, error="Traceback (most recent call last):\n  ...\nRuntimeError: no luck"):
+    frame = frame.astype({"converged": object, "error": object})
+    frame.loc[rows, "seconds":] = np.nan
+    frame.loc[rows, ["status", "converged", "error"]] = ["failed", None, error]
+    return frame
