@@ -35,7 +35,7 @@ def read_sources(paths: list[Path], arguments: argparse.Namespace) -> list["Stud
     tracking_uri = arguments.tracking_uri or os.environ.get("MLFLOW_TRACKING_URI")
     if not (tracking_uri and arguments.experiment):
         raise CapgmError(
-            "Say where the results are: a study's folder, a results CSV, or --tracking-uri URI --experiment NAME."
+            "Say where the results are: a study's folder, a CSV, or --tracking-uri URI --experiment NAME."
         )
     from capgm.study.tracking import read_tracked_results
 

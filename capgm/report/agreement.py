@@ -99,7 +99,7 @@ def _comparison(figure: PublishedFigure, samplers: str, arm: Arm | None) -> Comp
 
 
 def render_agreement(results: Iterable[tuple[pd.DataFrame, Mapping[str, Any]]], format: str = "text") -> str:
-    """The counts of each verdict, then every figure. `results` has the frame and description of each study."""
+    """The counts of each verdict, then every figure. `results` has each study's frame and about."""
     comparisons = compare(StudySummary(frame, about) for frame, about in results)
     parts: dict[tuple[str, str], list[Comparison]] = {}
     for samplers in (AS_PUBLISHED, DEFAULT):
@@ -125,7 +125,7 @@ def _count_table(parts: dict[tuple[str, str], list[Comparison]]) -> Table:
         "A figure agrees if the difference is within half its last printed digit plus "
         f"{NORMAL_QUANTILE} standard errors, which count both studies' Monte Carlo error and both test sets. "
         f"A figure with fewer than {FEWEST_REPLICATES} replicates here is not judged.",
-        "The default sampler differs from the paper's for CAPGM, CAM and DP, so their figures are judged twice.",
+        "CAPGM, CAM and DP have a default sampler and the paper's, so their figures are judged twice.",
     ]
     headings = ["Sampler", "Study", "Figures", *(name.capitalize() for name in VERDICTS)]
     return simple_table("Agreement with the paper", headings, rows, n_labels=2, notes=notes)

@@ -65,8 +65,8 @@ def paired_tables(study: StudySummary, asked: str | None) -> list[Table]:
     if tables:
         tables[0].records = records
         tables[0].notes = [
-            f"Each method minus {reference} on the same data: mean (Monte Carlo standard error) and Student's "
-            "95% interval, not adjusted for multiple comparisons."
+            f"Each method minus {reference} on the same data: mean (Monte Carlo standard error) and "
+            "Student's 95% interval, not adjusted for multiple comparisons."
         ]
     return tables
 

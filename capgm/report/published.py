@@ -55,7 +55,7 @@ def require_published(study: StudySummary) -> None:
         )
     if study.arms and not is_published(study):
         raise CapgmError(
-            f"The paper's figures vary by effect alone, and these results by {', '.join(study.factors) or 'nothing'}. "
+            f"The paper's figures vary by effect alone, but these results have the factors {study.factors}. "
             "Compare a run of the bundled sim1 or sim2."
         )
 

@@ -1,4 +1,4 @@
-"""The look that all figures share. It is set on each axis, so the user's matplotlib settings are left alone."""
+"""The look that all figures share. It is set on each axis, which leaves matplotlib's settings alone."""
 
 import textwrap
 from collections.abc import Sequence

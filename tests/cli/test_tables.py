@@ -1,0 +1,54 @@
+import gzip
+
+import pytest
+
+from capgm.cli.main import main
+from capgm.csv_text import to_csv
+from capgm.report.tables import render_tables
+from tests.support.made_up_results import METHODS, made_up_results
+
+
+@pytest.fixture
+def kept(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+    path = tmp_path / "sim1.csv.gz"
+    path.write_bytes(gzip.compress(to_csv(made_up_results()).encode()))
+    return path
+
+
+def test_a_kept_results_file_gives_the_studys_tables(kept, capsys):
+    assert main(["tables", str(kept), "--published", "--reference", "cam", "--format", "latex"]) == 0
+    about = {"name": "sim1", "methods": METHODS}
+    assert capsys.readouterr().out == render_tables(made_up_results(), about, "latex", True, "cam")
+
+
+def test_agreement(kept, capsys):
+    assert main(["tables", str(kept), "--agreement"]) == 0
+    assert "against the 328 published" in capsys.readouterr().out
+
+
+def test_report_writes_the_page_and_prints_its_path(kept, capsys):
+    kept.write_bytes(gzip.compress(b"replicate,method,status,n_oc\n1,mine,ok,4\n"))
+    assert main(["report", str(kept), "--out", "pages/sim1.html"]) == 0
+    assert capsys.readouterr().out == "pages/sim1.html\n"
+    assert "<h1>sim1</h1>" in (kept.parent / "pages/sim1.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "Say where the results are"),
+        (["--experiment", "sim1"], "Say where the results are"),
+        (["sim1.csv.gz", "--experiment", "sim1"], "not both"),
+        (["sim1.csv.gz", "sim1.csv.gz"], "one study at a time"),
+        (["other.csv"], "no column 'replicate'"),
+        (["cut.csv.gz"], "cannot be read as results"),
+        (["nowhere"], "nowhere"),
+    ],
+)
+def test_bad_sources_are_explained(kept, capsys, arguments, message):
+    (kept.parent / "other.csv").write_text("a,b\n1,2\n")
+    (kept.parent / "cut.csv.gz").write_bytes(kept.read_bytes()[:200])
+    assert main(["tables", *arguments]) == 2
+    assert message in capsys.readouterr().err

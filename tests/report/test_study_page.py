@@ -1,0 +1,45 @@
+import numpy as np
+import pandas as pd
+
+from capgm.report.study_figures import replicates_figure, time_figure
+from capgm.report.study_page import render_study_page
+from capgm.report.study_summary import StudySummary
+from tests.support.made_up_results import fail, made_up_results
+from tests.support.pages import HOSTILE, open_report
+
+
+def test_the_page_in_a_browser(page, tmp_path):
+    frame = made_up_results(methods=("capgm", HOSTILE), replicates=3)
+    frame = fail(frame.rename(columns={"inclusion_X1": f"inclusion_{HOSTILE}"}), [1], f"line one\n{HOSTILE}")
+    about = {"name": HOSTILE, "methods": ["capgm"], "versions": {"ray": "2.61"}, "spec": f"name: {HOSTILE}"}
+    open_report(page, tmp_path / "report.html", render_study_page(frame, about))
+
+    assert page.locator("h1").inner_text() == HOSTILE
+    assert page.locator("img").count() == 6
+    first_row = page.get_by_role("table", name="Prediction").locator("tbody tr").first.inner_text()
+    errors = frame.query("method == 'capgm' and effect == 1").rmspe_test
+    assert f"{errors.mean():.3f} ({errors.sem():.3f})" in first_row
+    assert HOSTILE in page.locator("#paired").inner_text()
+    assert "2.61" in page.locator("#versions").inner_text()
+
+    page.get_by_role("link", name="Failures").click()
+    traceback = page.locator("#failures pre")
+    assert not traceback.is_visible()
+    page.locator("#failures summary").click()
+    assert traceback.inner_text() == f"line one\n{HOSTILE}"
+
+
+def test_a_study_with_nothing_to_plot_still_has_a_page():
+    frame = made_up_results(replicates=1)
+    assert "no luck" in render_study_page(fail(frame, frame.index))
+    assert "No fit has finished yet" in render_study_page(pd.DataFrame())
+
+
+def test_figures_draw_the_results():
+    frame = made_up_results(methods=("a", "b"), effects=[1.0])
+    study, b = StudySummary(frame), frame[frame.method == "b"]
+    dots = replicates_figure(study, "ari_oc").axes[0].lines[1]
+    assert list(dots.get_xdata()) == list(b.ari_oc)
+    assert set(np.round(dots.get_ydata())) == {1}
+    point = time_figure(study, "rmspe_test").axes[0].lines[1].get_xydata()
+    np.testing.assert_allclose(point, [[b.seconds.mean(), b.rmspe_test.mean()]])
