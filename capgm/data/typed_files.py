@@ -1,0 +1,88 @@
+"""Parquet, Stata and SAS files, whose columns come with names and types. Only chosen columns are kept."""
+
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow.parquet
+
+from capgm.data import limits
+from capgm.data.decoding import find_encoding
+from capgm.data.grid import Selector
+from capgm.data.names import notice, tidy
+
+_CHUNK_CELLS = 50_000_000
+_XPORT_ZERO = 16.0**-65  # what pandas makes of a transport file's zero
+
+
+def read_parquet(path: Path, select: Selector) -> pd.DataFrame:
+    with pyarrow.parquet.ParquetFile(path) as file:
+        chosen = _choose(file.schema_arrow.names, select)
+        limits.check_shape(file.metadata.num_rows, len(chosen))
+        return _joined([file.read(columns=list(chosen)).to_pandas(ignore_metadata=True)], chosen)
+
+
+def read_stata(path: Path, select: Selector, *, value_labels: bool = True) -> pd.DataFrame:
+    """Labelled values become categories in the order of their codes. Every kind of missing becomes NaN."""
+    with pd.read_stata(path, iterator=True) as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.CategoricalConversionWarning)
+        names = list(file.variable_labels())
+        chosen = _choose(names, select)
+        settings = {
+            "columns": list(chosen),
+            "convert_categoricals": value_labels,
+            "order_categoricals": False,
+        }
+
+        def next_chunk() -> pd.DataFrame:
+            return file.read(1 + _CHUNK_CELLS // len(names), **settings)
+
+        try:
+            return _joined(_until_empty(next_chunk), chosen)
+        except ValueError as error:
+            if not value_labels or "not unique" not in str(error):
+                raise
+    notice("Some values share a label, so codes were read in place of all labels. See --categorical.")
+    return read_stata(path, select, value_labels=False)
+
+
+def read_sas(path: Path, select: Selector, encoding: str | None, *, transport: bool) -> pd.DataFrame:
+    file: Any
+    with pd.read_sas(path, format="xport" if transport else "sas7bdat", iterator=True) as file:
+        names = list(file.columns if transport else file.column_names)
+        chosen = _choose(names, select)
+        limits.check_shape(file.nobs if transport else file.row_count, len(chosen))
+        frame = _joined(_until_empty(lambda: file.read(1 + _CHUNK_CELLS // 5 // len(names))), chosen)
+        stated = getattr(file, "inferred_encoding", "unknown")
+    texts = [name for name in frame if frame[name].dtype == object]
+    cells = {cell for name in texts for cell in frame[name].unique() if isinstance(cell, bytes)}
+    encoding = encoding or (None if stated.startswith("unknown") else stated)
+    encoding = find_encoding(b"\n".join(sorted(cells)), encoding)
+    for name in texts:
+        frame[name] = frame[name].map(lambda cell: cell.decode(encoding) if isinstance(cell, bytes) else cell)
+    return frame.replace(_XPORT_ZERO, 0.0) if transport else frame
+
+
+def _choose(names: list[str], select: Selector) -> dict[str, str]:
+    return {names[position]: name for position, name in select([tidy(name) for name in names]).items()}
+
+
+def _until_empty(read: Any) -> Iterable[pd.DataFrame]:
+    try:
+        while len(chunk := read()):
+            yield chunk
+    except StopIteration:
+        return
+
+
+def _joined(chunks: Iterable[pd.DataFrame], chosen: dict[str, str]) -> pd.DataFrame:
+    kept, n_rows = [], 0
+    for chunk in chunks:
+        n_rows += len(chunk)
+        limits.check_shape(n_rows, len(chosen))
+        kept.append(chunk[list(chosen)].rename(columns=chosen))
+    if not kept:
+        return pd.DataFrame(columns=list(chosen.values()))
+    return pd.concat(kept).set_axis(pd.RangeIndex(1, n_rows + 1))
