@@ -1,0 +1,20 @@
+"""Probit stick-breaking mixtures (Rodriguez and Dunson, 2011), by Gibbs sampling with latent normals.
+
+A row stops at stick h with probability Phi(alpha_h(x)). The score alpha_h is linear in x for PSBP-Reg
+and a Gaussian process for PSBP-LGP.
+"""
+
+from capgm.mcmc.probit.gp import GPDraws, GPSettings, sample_probit_gp
+from capgm.mcmc.probit.gp_prior import MAX_GP_ROWS, check_gp_rows
+from capgm.mcmc.probit.regression import RegressionDraws, RegressionSettings, sample_probit_regression
+
+__all__ = [
+    "MAX_GP_ROWS",
+    "GPDraws",
+    "GPSettings",
+    "RegressionDraws",
+    "RegressionSettings",
+    "check_gp_rows",
+    "sample_probit_gp",
+    "sample_probit_regression",
+]

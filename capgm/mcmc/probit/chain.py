@@ -1,0 +1,157 @@
+"""The state that both probit samplers share, its start, and the keeping of draws."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from capgm.mcmc import random
+from capgm.mcmc.compilation import kernel, step
+from capgm.mcmc.draws import MixtureDraws, Schedule
+from capgm.mcmc.families import Atoms, Family, Response, new_atoms, start_atoms
+from capgm.mcmc.probit.gaussian import CDF_RANGE
+from capgm.mcmc.probit.mixture import BLOCK, Likelihoods, new_likelihoods
+from capgm.mcmc.probit.panels import CACHE_LINE, WIDTH, aligned_zeros, round_up
+from capgm.mcmc.vector_math import F32
+
+Progress = Callable[[int], None] | None
+
+# Python regains control after this many sweeps, to report progress and to notice Ctrl-C.
+SWEEPS_PER_CALL = 50
+STARTING_CLUSTERS = 4
+
+
+class StickPrior(NamedTuple):
+    """A stick's scores are `basis @ coefficients`, with independent normal coefficients."""
+
+    basis: np.ndarray  # (n, d) float32
+    mean: float
+    sd: float
+
+
+class Chain(NamedTuple):
+    """Scores exist for the sticks up to the last occupied atom. Later ones are drawn as rows reach them."""
+
+    response: Response
+    prior: StickPrior
+    rng: np.ndarray
+    labels: np.ndarray  # (n,) uint8 (C)
+    atoms: Atoms
+    scores: np.ndarray  # (H, n padded) float32 (alpha); the last atom's stop every row
+    # The rest is scratch space.
+    coefficients: np.ndarray  # (H, d padded) float32
+    n_drawn: np.ndarray  # (1,): the sticks that have a value in this allocation step
+    likelihoods: Likelihoods
+    cumulative: np.ndarray  # (H + 1, BLOCK) float32; the first row is zero
+    remaining: np.ndarray  # (BLOCK,) float32
+    row_values: np.ndarray  # (BLOCK,) float32
+    choices: np.ndarray  # (BLOCK,) int32
+    atom_values: np.ndarray  # (H,)
+    uniforms: np.ndarray  # (n or d,)
+
+
+class Record(NamedTuple):
+    schedule: Schedule
+    label_stride: int
+    draws: MixtureDraws
+
+
+def new_chain(
+    y: np.ndarray, family: Family, prior: StickPrior, n_atoms: int, seed: np.random.SeedSequence
+) -> Chain:
+    """Start from flat scores, with the rows clustered by response and the clusters in random order."""
+    response, rng = family.prepare(y), random.new_rng(seed)
+    n_rows, n_coefficients = prior.basis.shape
+    labels = _starting_labels(response.y, min(STARTING_CLUSTERS, n_atoms), np.random.default_rng(seed))
+    atoms = new_atoms(response, n_atoms)
+    _start_atoms(response, labels, atoms, rng)
+    scores = aligned_zeros(n_atoms, n_rows)
+    scores[-1] = CDF_RANGE
+    remaining, row_values = aligned_zeros(2, BLOCK)
+    return Chain(
+        response,
+        prior,
+        rng,
+        labels,
+        atoms,
+        scores,
+        coefficients=np.zeros((n_atoms, round_up(n_coefficients, WIDTH)), F32),
+        n_drawn=np.zeros(1, np.int64),
+        likelihoods=new_likelihoods(response, n_atoms),
+        cumulative=aligned_zeros(n_atoms + 1, BLOCK),
+        remaining=remaining,
+        row_values=row_values,
+        choices=np.zeros(BLOCK, np.int32),
+        atom_values=np.zeros(n_atoms),
+        uniforms=np.zeros(max(n_rows, n_coefficients) + CACHE_LINE),
+    )
+
+
+def _starting_labels(y: np.ndarray, n_clusters: int, rng: np.random.Generator) -> np.ndarray:
+    edges = np.quantile(y, np.arange(1, n_clusters) / n_clusters)
+    occupied, clusters = np.unique(np.searchsorted(edges, y), return_inverse=True)
+    return rng.permutation(occupied.size).astype(np.uint8)[clusters]
+
+
+@kernel
+def _start_atoms(response: Response, labels: np.ndarray, atoms: Atoms, rng: np.ndarray) -> None:
+    start_atoms(response, labels, atoms, rng)
+
+
+@step
+def count_open_atoms(chain: Chain) -> int:
+    """The atoms up to the last one that was occupied at the last tally."""
+    count = len(chain.atoms.counts)
+    while chain.atoms.counts[count - 1] == 0:
+        count -= 1
+    return count
+
+
+@step
+def count_open_sticks(chain: Chain) -> int:
+    """The sticks that some row reaches. The last atom has none."""
+    return min(count_open_atoms(chain), len(chain.scores) - 1)
+
+
+def new_record(chain: Chain, schedule: Schedule) -> Record:
+    schedule = Schedule(*map(int, schedule))
+    n_draws, n_atoms, n_rows = schedule.n_draws, len(chain.scores), chain.labels.size
+    stride = schedule.label_stride(n_rows)
+    labels = np.empty((-(-n_draws // stride), n_rows), np.uint8)
+    draws = MixtureDraws(np.empty((n_draws, n_atoms, 2)), np.empty((n_draws, n_atoms), np.int32), labels)
+    return Record(schedule, stride, draws)
+
+
+@step
+def keep_mixture(chain: Chain, record: Record, sweep: int) -> int:
+    """Store the atoms and labels if this sweep gives a draw. Returns the draw's number, or -1."""
+    since_burn = sweep + 1 - record.schedule.n_burn
+    if since_burn <= 0 or since_burn % record.schedule.thin:
+        return -1
+    draw, draws, atoms = since_burn // record.schedule.thin - 1, record.draws, chain.atoms
+    for h in range(atoms.counts.size):
+        draws.atoms[draw, h, 0], draws.atoms[draw, h, 1] = atoms.parameters[h, 0], atoms.parameters[h, 1]
+        draws.atom_counts[draw, h] = atoms.counts[h]
+    if draw % record.label_stride == 0:
+        copy(chain.labels, draws.labels[draw // record.label_stride])
+    return draw
+
+
+@step
+def copy(source: np.ndarray, target: np.ndarray) -> None:
+    for i in range(target.size):
+        target[i] = source[i]
+
+
+def finish_mixture(chain: Chain, record: Record, family: Family) -> MixtureDraws:
+    return record.draws._replace(atoms=family.restore(record.draws.atoms, chain.response))
+
+
+def batches(schedule: Schedule, progress: Progress) -> Iterator[tuple[int, int]]:
+    """The bounds of each batch of sweeps. A batch is reported once the caller has run it."""
+    n_sweeps = schedule.n_burn + schedule.n_draws * schedule.thin
+    for first in range(0, n_sweeps, SWEEPS_PER_CALL):
+        stop = min(first + SWEEPS_PER_CALL, n_sweeps)
+        yield first, stop
+        if progress is not None:
+            progress(stop - first)

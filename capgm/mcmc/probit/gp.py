@@ -1,0 +1,170 @@
+"""PSBP-LGP: a stick's score is a Gaussian process over the predictors, with covariance S.
+
+Every row gets a latent normal for every open stick, whether or not it reaches the stick. The scores'
+conditional covariance is then the same throughout the chain, and is factored once.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from capgm.mcmc.compilation import kernel, step
+from capgm.mcmc.draws import MixtureDraws, Schedule
+from capgm.mcmc.families import Family, update_atoms
+from capgm.mcmc.intrinsics import by_reference
+from capgm.mcmc.probit.allocation import allocate_rows
+from capgm.mcmc.probit.chain import (
+    SWEEPS_PER_CALL,
+    Chain,
+    Progress,
+    Record,
+    StickPrior,
+    batches,
+    copy,
+    count_open_sticks,
+    finish_mixture,
+    keep_mixture,
+    new_chain,
+    new_record,
+)
+from capgm.mcmc.probit.gaussian import fill_normal
+from capgm.mcmc.probit.gp_prior import check_gp_rows, conditional_root, covariance, pivoted_root, whitening_of
+from capgm.mcmc.probit.latents import fill_latents
+from capgm.mcmc.probit.panels import (
+    CACHE_LINE,
+    WIDTH,
+    add_combination,
+    add_projection,
+    aligned_zeros,
+    to_panels,
+)
+from capgm.mcmc.vector_math import F32
+
+
+class GPSettings(NamedTuple):
+    """S is `kernel_variance * exp(-Mahalanobis distance / length_scale)`.
+
+    The defaults are the paper's: no length scale means sqrt(2 P), with P the predictors' rank.
+    """
+
+    n_atoms: int = 30
+    kernel_variance: float = 1.0
+    length_scale: float | None = None
+
+
+class GPDraws(NamedTuple):
+    """One chain. A row's whitened point is `(x - centre) @ whitening`.
+
+    A score at a new point is its conditional mean given the latents, plus `noise` times its conditional
+    standard deviation. Sticks past a draw's `n_sticks` have no latents, and follow the prior.
+    """
+
+    mixture: MixtureDraws
+    n_sticks: np.ndarray  # (M,) int32
+    latents: np.ndarray  # (sum of n_sticks, n) float32, by draw and then stick; columns follow `points`
+    noise: np.ndarray  # (M, H - 1) float32 standard normals
+    centre: np.ndarray  # (P,)
+    whitening: np.ndarray  # (P, rank)
+    points: np.ndarray  # (n, rank): the training rows, in an order that all chains of a fit share
+    kernel_variance: np.ndarray  # ()
+    moves: dict[str, tuple[int, int]]  # empty: no step proposes a change of structure
+
+
+class Process(NamedTuple):
+    root: np.ndarray  # L, as panels: the scores given latents z are N(L L' z, L L')
+    latents: np.ndarray  # (H, n padded) float32
+    weights: np.ndarray  # (H, columns of L) float32 scratch space
+
+
+class StickRecord(NamedTuple):
+    n_sticks: np.ndarray
+    noise: np.ndarray
+    latents: np.ndarray  # those of one batch of sweeps
+
+
+def sample_probit_gp(
+    y: np.ndarray,
+    X: np.ndarray,
+    family: Family,
+    settings: GPSettings,
+    schedule: Schedule,
+    seed: np.random.SeedSequence,
+    progress: Progress = None,
+) -> GPDraws:
+    check_gp_rows(len(X))
+    X = np.ascontiguousarray(X, float)
+    centre, whitening = X.mean(axis=0), whitening_of(X, settings.length_scale)
+    points = (X - centre) @ whitening
+    order, prior, process = new_process(
+        covariance(points, points, settings.kernel_variance), settings.n_atoms
+    )
+    chain = new_chain(np.asarray(y)[order], family, prior, settings.n_atoms, seed)
+    record, sticks = new_record(chain, schedule), new_stick_record(chain, schedule)
+    latents = []
+    for first, stop in batches(record.schedule, progress):
+        latents.append(sticks.latents[: run_sweeps(chain, process, record, sticks, first, stop)].copy())
+    mixture = finish_mixture(chain, record, family)
+    return GPDraws(
+        mixture._replace(labels=mixture.labels.take(np.argsort(order), axis=1)),
+        sticks.n_sticks,
+        np.concatenate(latents),
+        sticks.noise,
+        centre,
+        whitening,
+        points[order],
+        np.array(settings.kernel_variance, float),
+        {},
+    )
+
+
+def new_process(prior_covariance: np.ndarray, n_atoms: int) -> tuple[np.ndarray, StickPrior, Process]:
+    """The order of rows that makes L triangular, with the prior and the process in that order."""
+    order, root = conditional_root(prior_covariance)
+    prior_order, prior_root = pivoted_root(prior_covariance)
+    basis = np.ascontiguousarray(prior_root[np.argsort(prior_order)[order]])
+    columns = to_panels(root)
+    process = Process(columns, aligned_zeros(n_atoms, len(order)), np.zeros((n_atoms, len(columns)), F32))
+    return order, StickPrior(basis, 0.0, 1.0), process
+
+
+def new_stick_record(chain: Chain, schedule: Schedule) -> StickRecord:
+    n_draws, n_sticks = schedule.n_draws, len(chain.scores) - 1
+    latents = np.empty((SWEEPS_PER_CALL * n_sticks, chain.labels.size), F32)
+    return StickRecord(np.empty(n_draws, np.int32), np.empty((n_draws, n_sticks), F32), latents)
+
+
+@kernel
+def run_sweeps(
+    state: Chain, process: Process, record: Record, sticks: StickRecord, first: int, stop: int
+) -> int:
+    """Returns the number of rows written to `sticks.latents`."""
+    chain, n_kept = by_reference(state), 0
+    for sweep in range(first, stop):
+        n_open = count_open_sticks(chain)
+        _update_sticks(chain, process, n_open)
+        update_atoms(chain.response, chain.atoms, chain.rng, np.bool_(True))
+        draw = keep_mixture(chain, record, sweep)
+        if draw >= 0:
+            sticks.n_sticks[draw] = n_open
+            fill_normal(chain.rng, 0.0, 1.0, chain.atom_values, sticks.noise[draw])
+            for h in range(n_open):
+                copy(process.latents[h], sticks.latents[n_kept + h])
+            n_kept += n_open
+        allocate_rows(chain)
+    return n_kept
+
+
+@step
+def _update_sticks(chain: Chain, process: Process, n_open: int) -> None:
+    """Draw the latents z, and then the scores L (L' z + noise) in one pass over L."""
+    root, latents, weights, scores = process.root, process.latents, process.weights, chain.scores
+    for h in range(n_open):
+        fill_latents(chain.rng, scores[h], chain.labels, h, chain.uniforms, latents[h])
+        fill_normal(chain.rng, 0.0, 1.0, chain.uniforms, weights[h])
+        for i in range(scores.shape[1]):
+            scores[h, i] = 0
+    for first in range(0, len(root), WIDTH):
+        start = first // CACHE_LINE * CACHE_LINE  # the rows above are zero
+        for h in range(n_open):
+            add_projection(root, first, start, latents[h, start:], weights[h])
+            add_combination(root, first, start, weights[h], scores[h, start:])

@@ -1,0 +1,185 @@
+"""Kernels that weigh a chain's stored atoms at new rows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from capgm.mcmc import random
+from capgm.mcmc.compilation import kernel, step
+from capgm.mcmc.families import Response
+from capgm.mcmc.intrinsics import by_reference
+from capgm.mcmc.probit.chain import copy
+from capgm.mcmc.probit.gaussian import CDF_RANGE, cdf_pair
+from capgm.mcmc.probit.mixture import (
+    BLOCK,
+    SMALLEST_TOTAL,
+    Likelihoods,
+    break_stick,
+    fill_likelihood,
+    scores_to_log_joint,
+    tabulate,
+)
+from capgm.mcmc.probit.panels import aligned_zeros, fill_product
+from capgm.mcmc.vector_math import F32, exp, log32
+
+
+class Sticks(NamedTuple):
+    """Stick h of draw m has the scores `basis @ coefficients[m, h]`, plus its shift if it has one."""
+
+    basis: np.ndarray  # panels of (rows, d)
+    coefficients: np.ndarray  # (M, H - 1, d) float32
+    shifts: np.ndarray  # (any, rows) float32
+    offsets: np.ndarray  # (M + 1,): `shifts[offsets[m]:offsets[m + 1]]` belong to draw m's first sticks
+
+
+class Totals(NamedTuple):
+    """Sums over draws, by row. `density` is in units of exp(log_peak)."""
+
+    mean: np.ndarray
+    log_density: np.ndarray
+    log_peak: np.ndarray
+    density: np.ndarray
+    # The rest is scratch space.
+    block: np.ndarray  # (4, BLOCK) float32
+    logs: np.ndarray  # (BLOCK,)
+    atom_values: np.ndarray  # (H,)
+
+
+def new_totals(n_rows: int, n_atoms: int) -> Totals:
+    mean, log_density, density = np.zeros((3, n_rows))
+    scratch = aligned_zeros(4, BLOCK), np.zeros(BLOCK), np.zeros(n_atoms)
+    return Totals(mean, log_density, np.full(n_rows, -np.inf), density, *scratch)
+
+
+@step
+def _fill_scores(sticks: Sticks, draw: int, h: int, start: int, padded: np.ndarray, out: np.ndarray) -> None:
+    if h == sticks.coefficients.shape[1]:
+        for i in range(out.size):
+            out[i] = CDF_RANGE
+        return
+    copy(sticks.coefficients[draw, h], padded[: sticks.coefficients.shape[2]])
+    fill_product(sticks.basis, start, padded, out)
+    if sticks.offsets[draw] + h < sticks.offsets[draw + 1]:
+        shifts = sticks.shifts[sticks.offsets[draw] + h, start:]
+        for i in range(out.size):
+            out[i] += shifts[i]
+
+
+@kernel
+def fill_weights(stored: Sticks, first_row: int, stop_row: int, out: np.ndarray) -> None:
+    """Fill `out[:, first_row:stop_row]`. Weights under about 1e-33 may be stored as zero."""
+    sticks, padded = by_reference(stored), np.zeros(len(stored.basis), F32)
+    values, remaining = np.empty(BLOCK, F32), np.empty(BLOCK)
+    for draw in range(len(out)):
+        for start in range(first_row, stop_row, BLOCK):
+            size, block = min(BLOCK, stop_row - start), out[draw, start:]
+            for i in range(size):
+                remaining[i] = 1.0
+            for h in range(out.shape[2]):
+                _fill_scores(sticks, draw, h, start - first_row, padded, values[:size])
+                for i in range(size):
+                    stop, go_on = cdf_pair(values[i])
+                    weight, rest = remaining[i] * stop, remaining[i] * go_on
+                    values[i], remaining[i] = weight * (weight > 1e-37), rest * (rest > 1e-37)
+                for i in range(size):
+                    block[i, h] = values[i]
+
+
+class _Scoring(NamedTuple):
+    sticks: Sticks
+    atoms: np.ndarray
+    atom_means: np.ndarray
+    response: Response
+    likelihoods: Likelihoods
+    has_response: bool
+    totals: Totals
+    padded: np.ndarray
+
+
+@kernel
+def add_draws(
+    sticks: Sticks,
+    atoms: np.ndarray,
+    atom_means: np.ndarray,
+    response: Response,
+    likelihoods: Likelihoods,
+    has_response: bool,
+    totals: Totals,
+) -> None:
+    """Add a chain's draws to the totals. Without a response, only the means are summed."""
+    padded = np.zeros(len(sticks.basis), F32)
+    _add_draws(_Scoring(sticks, atoms, atom_means, response, likelihoods, has_response, totals, padded))
+
+
+@step
+def _add_draws(whole: _Scoring) -> None:
+    scoring, n_rows = by_reference(whole), whole.totals.mean.size
+    for draw in range(len(scoring.atoms)):
+        tabulate(scoring.response, scoring.atoms[draw], scoring.likelihoods)
+        for start in range(0, n_rows, BLOCK):
+            size = min(BLOCK, n_rows - start)
+            _weigh_atoms(scoring, draw, start, size)
+            if scoring.has_response:
+                _add_densities(scoring, draw, start, size)
+
+
+@step
+def _weigh_atoms(scoring: _Scoring, draw: int, start: int, size: int) -> None:
+    """Add the block's means to the totals, and leave its relative densities in `block[0]`."""
+    block, mean, atoms = scoring.totals.block, scoring.totals.mean[start:], scoring.atoms[draw]
+    density, remaining, weights, likelihood = block[0], block[1], block[2, :size], block[3, :size]
+    for i in range(size):
+        density[i], remaining[i] = 0, 1
+    for h in range(len(atoms)):
+        _fill_scores(scoring.sticks, draw, h, start, scoring.padded, weights)
+        atom_mean, any_left = scoring.atom_means[draw, h], False
+        for i in range(size):
+            weights[i], rest = break_stick(remaining[i], weights[i])
+            remaining[i] = rest
+            any_left |= rest > 0
+        if scoring.has_response:
+            fill_likelihood(scoring.response, atoms, scoring.likelihoods, h, start, likelihood)
+        for i in range(size):
+            mean[i] += weights[i] * atom_mean
+            density[i] += weights[i] * likelihood[i]
+        if not any_left:
+            break
+
+
+@step
+def _add_densities(scoring: _Scoring, draw: int, start: int, size: int) -> None:
+    totals, levels, log_bounds = (
+        scoring.totals,
+        scoring.response.levels[start:],
+        scoring.likelihoods.log_bounds,
+    )
+    relative, logs = totals.block[0], totals.logs
+    for i in range(size):
+        logs[i] = log32(max(relative[i], SMALLEST_TOTAL))
+    for i in range(size):
+        if relative[i] < SMALLEST_TOTAL:
+            logs[i] = _exact_log_density(scoring, draw, start + i)
+        else:
+            logs[i] += log_bounds[np.uint32(levels[i])]
+    log_density, log_peak, density = (
+        totals.log_density[start:],
+        totals.log_peak[start:],
+        totals.density[start:],
+    )
+    for i in range(size):
+        log_density[i] += logs[i]
+    for i in range(size):
+        rise = logs[i] - log_peak[i]
+        ratio = exp(-abs(rise))
+        density[i] = density[i] * ratio + 1 if rise > 0 else density[i] + ratio
+        log_peak[i] = max(log_peak[i], logs[i])
+
+
+@step
+def _exact_log_density(scoring: _Scoring, draw: int, row: int) -> float:
+    values, score = scoring.totals.atom_values, scoring.totals.block[2, :1]
+    for h in range(values.size - 1):
+        _fill_scores(scoring.sticks, draw, h, row, scoring.padded, score)
+        values[h] = score[0]
+    scores_to_log_joint(scoring.response, scoring.atoms[draw], row, values)
+    return random.normalise(values)

@@ -1,0 +1,169 @@
+"""PSBP-Reg: a stick's score is a linear function of the predictors, with coefficients eta."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from capgm.errors import CapgmError
+from capgm.mcmc.compilation import kernel, step
+from capgm.mcmc.draws import MixtureDraws, Schedule
+from capgm.mcmc.families import Family, update_atoms
+from capgm.mcmc.intrinsics import by_reference
+from capgm.mcmc.probit.allocation import allocate_rows
+from capgm.mcmc.probit.chain import (
+    Chain,
+    Progress,
+    Record,
+    StickPrior,
+    batches,
+    copy,
+    count_open_atoms,
+    count_open_sticks,
+    finish_mixture,
+    keep_mixture,
+    new_chain,
+    new_record,
+)
+from capgm.mcmc.probit.gaussian import fill_normal
+from capgm.mcmc.probit.grams import Grams, draw_given_gram, follow_labels, new_grams, recount
+from capgm.mcmc.probit.latents import fill_latents
+from capgm.mcmc.probit.panels import WIDTH, add_projection, aligned_zeros, fill_product, to_panels
+from capgm.mcmc.vector_math import F32
+
+SWEEPS_PER_RECOUNT = 256
+LARGEST_PREDICTOR = 1e12
+
+
+class RegressionSettings(NamedTuple):
+    """Every coefficient, the intercept included, has the same normal prior. The defaults are the paper's."""
+
+    n_atoms: int = 30
+    coefficient_mean: float = 0.0
+    coefficient_variance: float = 1.0
+    standardize: bool = False
+
+
+class RegressionDraws(NamedTuple):
+    """One chain. Scores are `coefficients @ design_matrix(X, centre, scale).T`."""
+
+    mixture: MixtureDraws
+    coefficients: np.ndarray  # (M, H - 1, 1 + P) float32, the intercept first
+    centre: np.ndarray  # (P,)
+    scale: np.ndarray  # (P,)
+    moves: dict[str, tuple[int, int]]  # empty: no step proposes a change of structure
+
+
+class Regression(NamedTuple):
+    columns: np.ndarray  # the design, as panels
+    grams: Grams
+    # The rest is scratch space.
+    latents: np.ndarray  # (n padded,) float32
+    gram_at_risk: np.ndarray  # packed
+    factor: np.ndarray  # (d, d)
+    vector: np.ndarray  # (d,)
+
+
+def design_matrix(X: np.ndarray, centre: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    design = np.column_stack([np.ones(len(X)), (X - centre) / scale])
+    if (largest := np.abs(design).max(initial=0)) > LARGEST_PREDICTOR:
+        raise CapgmError(
+            f"PSBP-Reg takes predictors up to {LARGEST_PREDICTOR:g} in size, after any standardising, "
+            f"and was given {largest:g}. Rescale that predictor, or fit with standardize=True."
+        )
+    return np.ascontiguousarray(design, F32)
+
+
+def sample_probit_regression(
+    y: np.ndarray,
+    X: np.ndarray,
+    family: Family,
+    settings: RegressionSettings,
+    schedule: Schedule,
+    seed: np.random.SeedSequence,
+    progress: Progress = None,
+) -> RegressionDraws:
+    X = np.ascontiguousarray(X, float)
+    centre, scale = np.zeros(X.shape[1]), np.ones(X.shape[1])
+    if settings.standardize:
+        centre, scale = X.mean(axis=0), np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), 1.0)
+    design = design_matrix(X, centre, scale)
+    prior = StickPrior(design, float(settings.coefficient_mean), math.sqrt(settings.coefficient_variance))
+    chain = new_chain(y, family, prior, settings.n_atoms, seed)
+    regression, record = new_regression(chain), new_record(chain, schedule)
+    coefficients = np.empty((schedule.n_draws, settings.n_atoms - 1, design.shape[1]), F32)
+    for first, stop in batches(record.schedule, progress):
+        run_sweeps(chain, regression, record, coefficients, first, stop)
+    return RegressionDraws(finish_mixture(chain, record, family), coefficients, centre, scale, {})
+
+
+def new_regression(chain: Chain) -> Regression:
+    design = chain.prior.basis
+    n_rows, size = design.shape
+    grams = new_grams(design, chain.labels, len(chain.scores))
+    latents, gram = aligned_zeros(1, n_rows)[0], np.zeros(grams.by_atom.shape[1])
+    return Regression(to_panels(design), grams, latents, gram, np.zeros((size, size)), np.zeros(size))
+
+
+@kernel
+def run_sweeps(
+    state: Chain, workspace: Regression, record: Record, coefficients: np.ndarray, first: int, stop: int
+) -> None:
+    chain, regression = by_reference(state), by_reference(workspace)
+    for sweep in range(first, stop):
+        follow_labels(regression.grams, chain.labels)
+        if (sweep + 1) % SWEEPS_PER_RECOUNT == 0:
+            recount(regression.grams)
+        _update_sticks(chain, regression)
+        update_atoms(chain.response, chain.atoms, chain.rng, np.bool_(True))
+        draw = keep_mixture(chain, record, sweep)
+        if draw >= 0:
+            _keep_coefficients(chain, coefficients[draw])
+        allocate_rows(chain)
+
+
+@step
+def _update_sticks(chain: Chain, regression: Regression) -> None:
+    """A stick learns from the rows that reach it: those of its own atom and of all later ones."""
+    at_risk = regression.gram_at_risk
+    for k in range(at_risk.size):
+        at_risk[k] = 0.0
+    for h in range(count_open_atoms(chain) - 1, -1, -1):
+        gram = regression.grams.by_atom[h]
+        for k in range(at_risk.size):
+            at_risk[k] += gram[k]
+        if h < len(chain.scores) - 1:
+            _project_latents(chain, regression, h)
+            _draw_coefficients(chain, regression, h)
+            fill_product(regression.columns, np.int64(0), chain.coefficients[h], chain.scores[h])
+
+
+@step
+def _project_latents(chain: Chain, regression: Regression, stick: int) -> None:
+    """Leave X'z plus the prior's pull in `regression.vector`."""
+    labels, latents, projection = chain.labels, regression.latents, chain.coefficients[stick]
+    fill_latents(chain.rng, chain.scores[stick], labels, stick, chain.uniforms, latents)
+    for i in range(labels.size):
+        latents[i] *= F32(labels[i] >= np.uint8(stick))
+    for j in range(projection.size):
+        projection[j] = chain.prior.mean / chain.prior.sd**2
+    for first in range(0, projection.size, WIDTH):
+        add_projection(regression.columns, first, np.int64(0), latents, projection)
+    copy(projection, regression.vector)
+
+
+@step
+def _draw_coefficients(chain: Chain, regression: Regression, stick: int) -> None:
+    coefficients, vector = chain.coefficients[stick], regression.vector
+    fill_normal(chain.rng, 0.0, 1.0, chain.uniforms, coefficients)
+    draw_given_gram(regression.gram_at_risk, chain.prior.sd**-2, coefficients, regression.factor, vector)
+    copy(vector, coefficients[: vector.size])
+
+
+@step
+def _keep_coefficients(chain: Chain, out: np.ndarray) -> None:
+    n_open = count_open_sticks(chain)
+    for h in range(n_open):
+        copy(chain.coefficients[h], out[h])
+    for h in range(n_open, len(out)):
+        fill_normal(chain.rng, chain.prior.mean, chain.prior.sd, chain.uniforms, out[h])
