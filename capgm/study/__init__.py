@@ -1,0 +1,1 @@
+"""Simulation studies: from a study file to a table of results."""

@@ -1,0 +1,107 @@
+"""The append-only file of a study's records, one JSON object a line. A fit's last line is its result."""
+
+import hashlib
+import json
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from capgm.errors import CapgmWarning
+
+Record = dict[str, Any]
+
+
+class Entry(NamedTuple):
+    """What stays in memory of a record."""
+
+    offset: int
+    revision: str  # a hash of the whole line
+    factors_hash: str
+    ok: bool
+    cost: float
+    seconds: float
+
+
+def hash_factors(factors: dict[str, Any]) -> str:
+    return _hash(json.dumps(factors, sort_keys=True).encode())
+
+
+class Journal:
+    """One process appends, while any number of threads and processes read."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.entries: dict[str, Entry] = {}
+        self.appended: list[str] = []  # the keys written through this object, in order
+        self._length = 0
+        if path.exists():
+            self._index()
+
+    def append(self, records: list[Record]) -> None:
+        """Returns once the records are on the disk. If it raises, the earlier ones are intact."""
+        if not records:
+            return
+        lines = [json.dumps(record, separators=(",", ":")).encode() + b"\n" for record in records]
+        try:
+            with self.path.open("ab") as file:
+                if file.tell() != self._length:
+                    file.truncate(self._length)  # half a line, from a writer that was killed
+                file.writelines(lines)
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError:
+            with suppress(OSError):
+                os.truncate(self.path, self._length)
+            raise
+        for record, line in zip(records, lines, strict=True):
+            self._enter(record, line)
+            self._length += len(line)
+            self.appended.append(record["fit"])
+
+    def read(self, keys: Iterable[str]) -> Iterator[Record]:
+        """The latest record of each of these fits that has one."""
+        return self.read_entries(self.entries[key] for key in keys if key in self.entries)
+
+    def read_entries(self, entries: Iterable[Entry]) -> Iterator[Record]:
+        if not self.entries:
+            return
+        with self.path.open("rb") as file:
+            for entry in entries:
+                file.seek(entry.offset)
+                yield json.loads(file.readline())
+
+    def _index(self) -> None:
+        damaged = []
+        with self.path.open("rb") as file:
+            for number, line in enumerate(file, start=1):
+                if not line.endswith(b"\n"):
+                    break
+                try:
+                    self._enter(json.loads(line), line)
+                except (ValueError, KeyError, TypeError):
+                    damaged.append(number)
+                self._length += len(line)
+        if damaged:
+            warnings.warn(
+                f"{self.path} has {len(damaged)} damaged line(s), the first being line {damaged[0]}. "
+                "They are skipped, and `capgm run` computes any fit that is missing as a result.",
+                CapgmWarning,
+                stacklevel=2,
+            )
+
+    def _enter(self, record: Record, line: bytes) -> None:
+        self.entries[record["fit"]] = Entry(
+            offset=self._length,
+            revision=_hash(line.rstrip()),
+            factors_hash=hash_factors(record["factors"]),
+            ok=record["status"] == "ok",
+            cost=record["cost"],
+            seconds=record["seconds"] or 0.0,
+        )
+
+
+def _hash(content: bytes) -> str:
+    return hashlib.blake2b(content, digest_size=8).hexdigest()

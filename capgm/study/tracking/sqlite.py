@@ -1,0 +1,113 @@
+"""Runs written straight into MLflow's SQLite tables, many to a transaction.
+
+MLflow's client commits several times a run, at a cost that is a large share of a fit's. The tables are
+those of the pinned MLflow, which creates and checks them; a test compares this with what its client writes.
+"""
+
+import secrets
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from capgm.study.tracking import layout
+from capgm.study.tracking.layout import FitRun, LoggedFit
+
+_SURVEYED_TAGS = (layout.FIT_TAG, layout.REVISION_TAG, layout.PARENT_TAG, layout.CURRENT_TAG)
+
+
+class SqliteRuns:
+    """The runs of a study's fits, as `ClientRuns`."""
+
+    batch_size = 250
+
+    def __init__(self, file: Path, experiment_id: str) -> None:
+        self.file = file
+        self.experiment_id = int(experiment_id)
+
+    def survey(self, study_id: str) -> Iterator[LoggedFit]:
+        tag = "(SELECT value FROM tags WHERE key = ? AND run_uuid = runs.run_uuid)"
+        query = (
+            f"SELECT run_uuid, status, {', '.join([tag] * len(_SURVEYED_TAGS))} FROM runs "
+            f"WHERE experiment_id = ? AND lifecycle_stage = 'active' AND {tag} = ? AND {tag} = 'fit'"
+        )
+        values = (*_SURVEYED_TAGS, self.experiment_id, layout.STUDY_TAG, study_id, layout.ROLE_TAG)
+        with _transaction(self.file) as database:
+            for run_id, status, *tags in database.execute(query, values):
+                yield layout.logged_fit(run_id, status, dict(zip(_SURVEYED_TAGS, tags, strict=True)))
+
+    def add(self, runs: list[FitRun]) -> list[str]:
+        # Ids that rise with time keep insertions at the ends of the indexes, however large those grow.
+        by_id = {f"{time.time_ns():016x}{secrets.token_hex(8)}": run for run in runs}
+        with _transaction(self.file) as database:
+            database.executemany(
+                "INSERT INTO runs (run_uuid, name, status, start_time, end_time, experiment_id, artifact_uri,"
+                " source_type, source_name, entry_point_name, source_version, user_id, lifecycle_stage) "
+                "SELECT ?1, ?2, ?3, ?4, ?5, experiment_id, artifact_location || '/' || ?1 || '/artifacts',"
+                " 'UNKNOWN', '', '', '', 'unknown', 'active' FROM experiments WHERE experiment_id = ?6",
+                [
+                    (run_id, run.name, run.status, run.start_time, run.end_time, self.experiment_id)
+                    for run_id, run in by_id.items()
+                ],
+            )
+            for table in ("params", "tags"):
+                database.executemany(
+                    f"INSERT INTO {table} (run_uuid, key, value) VALUES (?, ?, ?)",
+                    [
+                        (run_id, *item)
+                        for run_id, run in by_id.items()
+                        for item in getattr(run, table).items()
+                    ],
+                )
+            metrics = [
+                (run_id, run.end_time, *item) for run_id, run in by_id.items() for item in run.metrics.items()
+            ]
+            for table in ("metrics", "latest_metrics"):
+                database.executemany(
+                    f"INSERT INTO {table} (run_uuid, timestamp, key, value, step, is_nan) "
+                    "VALUES (?, ?, ?, ?, 0, 0)",
+                    metrics,
+                )
+        return list(by_id)
+
+    def mark(self, run_ids: list[str], current: bool) -> None:
+        with _transaction(self.file) as database:
+            database.executemany(
+                "UPDATE tags SET value = ? WHERE key = ? AND run_uuid = ?",
+                [(str(current).lower(), layout.CURRENT_TAG, run_id) for run_id in run_ids],
+            )
+
+    def discard(self, run_id: str) -> None:
+        with _transaction(self.file) as database:
+            database.execute(
+                "UPDATE runs SET status = 'KILLED', lifecycle_stage = 'deleted', deleted_time = ? "
+                "WHERE run_uuid = ?",
+                (int(time.time() * 1000), run_id),
+            )
+
+
+def follow_move(file: Path, artifacts: Path) -> None:
+    """MLflow stores absolute paths to artifacts. Correct them if the folder has been moved or copied."""
+    new = artifacts.resolve().as_uri()
+    with _transaction(file) as database:
+        moved = database.execute(
+            "SELECT experiment_id, artifact_location FROM experiments "
+            "WHERE artifact_location LIKE ? AND artifact_location != ?",
+            (f"file:%/{artifacts.name}", new),
+        ).fetchall()
+        for experiment_id, old in moved:
+            database.execute(
+                "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", (new, experiment_id)
+            )
+            database.execute(
+                "UPDATE runs SET artifact_uri = ? || substr(artifact_uri, ?) WHERE experiment_id = ?",
+                (new, len(old) + 1, experiment_id),
+            )
+
+
+@contextmanager
+def _transaction(file: Path) -> Iterator[sqlite3.Connection]:
+    with closing(sqlite3.connect(f"{file.resolve().as_uri()}?mode=rw", uri=True, timeout=30)) as database:
+        with database:
+            yield database
