@@ -1,0 +1,36 @@
+"""What a caller chooses. The estimators check these values; the kernels trust them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class NestedSettings(NamedTuple):
+    sampler: str = "collapsed"  # or "published"
+    n_distributions: int = 12  # K, at most 255
+    n_atoms: int = 30  # H, at most 255
+    alpha_prior: tuple[float, float] = (2.0, 1.5)  # gamma shape and rate
+    beta_prior: tuple[float, float] = (1.5, 2.0)
+
+
+class TreeSettings(NamedTuple):
+    max_depth: int = 10  # at most 16
+    split_probability: float = 0.95  # a_T
+    split_decay: float = 0.5  # b_T
+    threshold_quantiles: tuple[float, float] = (0.05, 0.95)
+    move_probabilities: tuple[float, ...] = (0.25, 0.25, 0.25, 0.25)  # grow, prune, resplit, change
+
+
+class TreeGroups(NamedTuple):
+    X: np.ndarray
+    settings: TreeSettings
+
+
+class Effort(NamedTuple):
+    """Proposals of each kind in one collapsed sweep."""
+
+    marginal_trees: int = 6
+    collapsed_trees: int = 2
+    relabels: int = 4
+    splits: int = 1
+    swaps: int = 4

@@ -1,0 +1,152 @@
+"""A chain's state, with the scratch space of its steps, which allocate nothing."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from capgm.mcmc import random
+from capgm.mcmc.compilation import step
+from capgm.mcmc.families import Atoms, Response, new_atoms
+from capgm.mcmc.intrinsics import LANES
+from capgm.mcmc.nested.densities import Densities, new_densities
+from capgm.mcmc.nested.settings import Effort, NestedSettings
+from capgm.mcmc.nested.sticks import Sticks, new_sticks
+from capgm.mcmc.nested.tree_prior import TreePrior
+
+MOVES = (
+    "grow",
+    "prune",
+    "resplit",
+    "change",
+    "nudge",
+    "relabel",
+    "split",
+    "merge",
+    "swap-atoms",
+    "swap-distributions",
+)
+GROW, PRUNE, RESPLIT, CHANGE, NUDGE, RELABEL, SPLIT, MERGE, SWAP_ATOMS, SWAP_DISTRIBUTIONS = range(len(MOVES))
+
+
+class Groups(NamedTuple):
+    """A tree and its non-empty leaves, in the order of their first rows. Given groups have depth 0."""
+
+    depth: np.ndarray  # (1,)
+    predictors: np.ndarray  # by level
+    thresholds: np.ndarray
+    row_codes: np.ndarray  # uint32: each row's leaf code or given group
+    count: np.ndarray  # (1,): G
+    of_row: np.ndarray  # uint32
+    codes: np.ndarray
+    atom_counts: np.ndarray  # (G, H) int32: n_gh
+    distributions: np.ndarray  # uint8: D
+    chances: np.ndarray  # (G, K rounded up to LANES): of each distribution cluster
+
+
+class SortedRows(NamedTuple):
+    """The rows in order of distribution cluster, so that a run of them shares its weights."""
+
+    stale: np.ndarray  # (1,) bool
+    offsets: np.ndarray  # (K + 1,)
+    rows: np.ndarray
+    y: np.ndarray  # float32, padded like levels
+    levels: np.ndarray
+
+
+class Scratch(NamedTuple):
+    group_of_code: np.ndarray  # int32; all -1 between uses
+    atom_list: np.ndarray
+    atom_chances: np.ndarray
+    scores: np.ndarray  # (2, K)
+    tallies: np.ndarray  # (2, K) int64
+    members: np.ndarray  # uint32, a row each
+    sides: np.ndarray  # bool, a row each
+    log_bases: np.ndarray  # (2, distinct values)
+
+
+class Chain(NamedTuple):
+    rng: np.ndarray
+    response: Response
+    tree_prior: TreePrior
+    effort: Effort
+    labels: np.ndarray  # uint8: C
+    atoms: Atoms
+    groups: Groups
+    proposal: Groups
+    atom_sticks: Sticks  # nu and beta
+    distribution_sticks: Sticks  # rho and alpha
+    moves: np.ndarray  # (MOVES, 2): proposed and accepted
+    densities: Densities
+    sorted: SortedRows
+    scratch: Scratch
+
+
+def new_chain(
+    response: Response,
+    tree_prior: TreePrior,
+    row_codes: np.ndarray,
+    settings: NestedSettings,
+    effort: Effort,
+    rng: np.ndarray,
+) -> Chain:
+    """A chain with no tree and every row in the first atom. `row_codes` are the given groups, or zeros."""
+    n_rows, n_atoms, n_distributions = response.y.size, settings.n_atoms, settings.n_distributions
+    n_codes = max(2**tree_prior.max_depth, int(row_codes.max()) + 1)
+    most_groups, lanes = min(n_rows, n_codes), -(-n_distributions // LANES) * LANES
+
+    def new_groups() -> Groups:
+        return Groups(
+            depth=np.zeros(1, np.int64),
+            predictors=np.zeros(tree_prior.max_depth, np.int32),
+            thresholds=np.zeros(tree_prior.max_depth),
+            row_codes=row_codes.astype(np.uint32),
+            count=np.zeros(1, np.int64),
+            of_row=np.zeros(n_rows, np.uint32),
+            codes=np.zeros(most_groups, np.uint32),
+            atom_counts=np.zeros((most_groups, n_atoms), np.int32),
+            distributions=np.zeros(most_groups, np.uint8),
+            chances=np.zeros((most_groups, lanes)),
+        )
+
+    densities = new_densities(response, n_atoms, lanes)
+    padded = n_rows + densities.block.shape[1]
+    return Chain(
+        rng=rng,
+        response=response,
+        tree_prior=tree_prior,
+        effort=effort,
+        labels=np.zeros(n_rows, np.uint8),
+        atoms=new_atoms(response, n_atoms),
+        groups=new_groups(),
+        proposal=new_groups(),
+        atom_sticks=new_sticks(n_distributions, n_atoms, settings.beta_prior, n_rows),
+        distribution_sticks=new_sticks(1, n_distributions, settings.alpha_prior, most_groups),
+        moves=np.zeros((len(MOVES), 2), np.int64),
+        densities=densities,
+        sorted=SortedRows(
+            stale=np.ones(1, bool),
+            offsets=np.zeros(n_distributions + 1, np.int64),
+            rows=np.zeros(n_rows, np.uint32),
+            y=np.zeros(padded, np.float32),
+            levels=np.zeros(padded, np.uint32),
+        ),
+        scratch=Scratch(
+            group_of_code=np.full(n_codes, -1, np.int32),
+            atom_list=np.zeros(max(n_atoms, n_distributions) + 1, np.uint8),
+            atom_chances=np.zeros(n_atoms),
+            scores=np.zeros((2, n_distributions)),
+            tallies=np.zeros((2, n_distributions), np.int64),
+            members=np.zeros(n_rows, np.uint32),
+            sides=np.zeros(n_rows, bool),
+            log_bases=np.zeros((2, response.values.size)),
+        ),
+    )
+
+
+@step
+def decide(chain: Chain, move: int, log_ratio: float) -> bool:
+    """Accept or reject, and count it."""
+    accepted = random.accept(chain.rng, log_ratio)
+    chain.moves[move, 0] += 1
+    chain.moves[move, 1] += accepted
+    return accepted
