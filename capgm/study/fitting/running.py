@@ -1,0 +1,109 @@
+"""A fit's chains, and the record that comes of them."""
+
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from capgm.data.dataset import Dataset as Table
+from capgm.data.generators import Sample
+from capgm.study.fitting.competitors import fit_competitor, numeric_samples, seeded_globals
+from capgm.study.fitting.scoring import Verdict, judge
+from capgm.study.plan import Fit, Study
+from capgm.study.plan.data import Simulation, Split
+
+MAX_NOTICES = 10
+MAX_NOTICE_LENGTH = 500
+
+
+class Step(NamedTuple):
+    """A result, with what it took and what was said on the way."""
+
+    result: Any
+    seconds: float
+    cpu_seconds: float
+    notices: list[str]
+
+
+def load_tables(study: Study) -> dict[str, Table]:
+    """The study's real tables, by `Fit.table`."""
+    return study.tables
+
+
+def run_fit(fit: Fit, table: Table | None = None) -> dict[str, Any]:
+    return score_fit(fit, [run_chain(fit, chain, table) for chain in range(fit.n_chains)], table)
+
+
+def run_chain(fit: Fit, chain: int, table: Table | None = None) -> Step | tuple[Step, Step]:
+    """One chain's draws. Any other estimator is scored here too, so that it need never be pickled."""
+    method = fit.cell.method
+    seed = np.random.SeedSequence(fit.seeds["method_seed"], spawn_key=(chain,))
+    train, test = draw_samples(fit, table)
+    model = method.build()
+    if method.is_sampler:
+        return _timed(lambda: model.sample_chain(train.X, train.y, seed))
+    train, test = numeric_samples(train, test)
+    with seeded_globals(fit.seeds["method_seed"]):
+        fitting = _timed(lambda: fit_competitor(model, train, seed))
+        return fitting, _timed(lambda: judge(model, train, test, fit.cell))
+
+
+def score_fit(fit: Fit, chains: Sequence[Any], table: Table | None = None) -> dict[str, Any]:
+    """The fit's record, from what `run_chain` returned for each chain in order."""
+    if fit.cell.method.is_sampler:
+        steps = [*chains, _pool_and_judge(fit, [chain.result for chain in chains], table)]
+    else:
+        steps = list(chains[0])
+    verdict: Verdict = steps[-1].result
+    return {
+        **verdict._asdict(),
+        "notices": list(dict.fromkeys(notice for step in steps for notice in step.notices))[:MAX_NOTICES],
+        "seconds": sum(step.seconds for step in steps),
+        "cpu_seconds": sum(step.cpu_seconds for step in steps),
+        "sampling_seconds": sum(step.seconds for step in steps[:-1]),
+    }
+
+
+def draw_samples(fit: Fit, table: Table | None = None) -> tuple[Sample, Sample]:
+    """The fit's training and test rows, with the columns that its method is shown."""
+    data, seeds = fit.cell.data, fit.seeds
+    if isinstance(data, Split):
+        if table is None:
+            raise TypeError("This fit splits a real table. Pass load_tables(study)[fit.table].")
+        samples = data.draw(table, seeds["data_seed"])
+    else:
+        samples = (
+            _simulate(data, data.n_train, seeds["data_seed"]),
+            _simulate(data, data.n_test, seeds["test_seed"]),
+        )
+    train, test = (sample._replace(X=fit.cell.method.columns.select(sample, table)) for sample in samples)
+    return train, test
+
+
+def _simulate(data: Simulation, n: int, seed: int) -> Sample:
+    with seeded_globals(seed):
+        return data.draw(n, seed)
+
+
+def _pool_and_judge(fit: Fit, draws: list[Any], table: Table | None) -> Step:
+    train, test = draw_samples(fit, table)
+    model = fit.cell.method.build()
+
+    def pool_and_judge() -> Verdict:
+        model.fit_chains(train.X, train.y, draws)
+        return judge(model, train, test, fit.cell)
+
+    with seeded_globals(fit.seeds["method_seed"]):
+        return _timed(pool_and_judge)
+
+
+def _timed(work: Callable[[], Any]) -> Step:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default", UserWarning)
+        warnings.simplefilter("default", RuntimeWarning)
+        wall, cpu = time.perf_counter(), time.process_time()
+        result = work()
+        wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+    return Step(result, wall, cpu, [str(warning.message)[:MAX_NOTICE_LENGTH] for warning in caught])

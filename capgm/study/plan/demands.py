@@ -1,0 +1,42 @@
+"""Rough time and memory of a fit, so that long ones start first and nodes are not overfilled."""
+
+from typing import NamedTuple
+
+from capgm.mcmc.draws import LABEL_BYTES_PER_CHAIN
+from capgm.study.plan.methods import Method
+
+# A worker with NumPy, pandas, scikit-learn and numba loaded.
+PROCESS_BYTES = 350_000_000
+# One core's seconds for a row and a sweep. Only their ratios matter.
+ROW_SECONDS = {"capgm": 2e-8, "cam": 1e-8, "dp": 1e-8, "psbp-reg": 1e-7, "psbp-lgp": 1e-7}
+COLLAPSED_SLOWDOWN = 7
+GP_PAIR_SECONDS = 4e-10
+
+
+class Demands(NamedTuple):
+    cost: float  # seconds a chain
+    memory: int  # bytes to run a chain
+    scoring_memory: int  # bytes to pool and score the chains
+
+
+def estimate_demands(method: Method, n_train: int, n_test: int, n_predictors: int) -> Demands:
+    # A few copies of the data are alive at once: as drawn, as selected and as encoded.
+    base = PROCESS_BYTES + 4 * 8 * (n_train + n_test) * n_predictors
+    if not method.is_sampler:
+        return Demands(1e-6 * n_train * n_predictors, base, base)
+
+    settings = method.settings
+    n_draws = settings["n_draws"]
+    sweep_seconds = ROW_SECONDS[method.name] * n_train
+    if settings.get("sampler") == "collapsed":
+        sweep_seconds *= COLLAPSED_SLOWDOWN
+    weights_per_atom = n_predictors if method.name == "psbp-reg" else settings.get("n_distributions", 1)
+    draw_bytes = n_draws * settings["n_atoms"] * (20 + 8 * weights_per_atom)
+    draw_bytes += min(n_draws * n_train, LABEL_BYTES_PER_CHAIN)
+    base += 16 * n_train * settings["n_atoms"]
+    if method.name == "psbp-lgp":
+        sweep_seconds += GP_PAIR_SECONDS * n_train**2
+        draw_bytes += 50 * n_train * n_draws
+        base += 40 * n_train**2
+    sweeps = settings["n_burn"] + n_draws * settings["thin"]
+    return Demands(sweeps * sweep_seconds, base + 2 * draw_bytes, base + 2 * method.n_chains * draw_bytes)

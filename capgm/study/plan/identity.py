@@ -1,0 +1,40 @@
+"""Keys and seeds, as hashes of what determines a result."""
+
+import hashlib
+import json
+from typing import Any
+
+# Raise this when a change to a sampler, a generator or a metric changes results. Every fit then gets a
+# new key, so that old and new results are never averaged. Seeds do not depend on it.
+RESULTS_VERSION = 1
+
+
+def key_of(*parts: Any) -> str:
+    return _digest(parts)[:8].hex()
+
+
+def seed_of(*parts: Any) -> int:
+    """Entropy for a `numpy.random.SeedSequence`. It fits a signed 64-bit column."""
+    return int.from_bytes(_digest(parts)[8:16], "big") >> 1
+
+
+def plain_numbers(value: Any) -> Any:
+    """With 2.0 written as 2, for settings where the two mean the same."""
+    if isinstance(value, dict):
+        return {name: plain_numbers(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain_numbers(item) for item in value]
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return int(value)
+    return value
+
+
+def as_scalar(value: Any) -> Any:
+    """A setting as one cell of a table."""
+    if isinstance(value, dict | list | tuple):
+        return json.dumps(value, sort_keys=True, ensure_ascii=False)
+    return value
+
+
+def _digest(parts: Any) -> bytes:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, separators=(",", ":")).encode()).digest()

@@ -1,0 +1,112 @@
+"""A method with its settings, and the columns that it is shown."""
+
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from capgm.data.dataset import Dataset
+from capgm.data.generators import Sample
+from capgm.data.names import find_column
+from capgm.errors import CapgmError
+from capgm.study.plugins import Plugin
+from capgm.study.suggestions import unknown
+
+# Short names for estimators that are not samplers.
+BASELINES = {"nb-regression": "capgm.models.count_regression.NegativeBinomialRegression"}
+
+
+@dataclass(frozen=True)
+class Columns:
+    """`predictors` is "all", "relevant" or names. `groups` is CAM's: names, or none for the true groups."""
+
+    predictors: str | tuple[str, ...] = "all"
+    exclude: tuple[str, ...] = ()
+    groups: tuple[str, ...] | None = None
+
+    def select(self, sample: Sample, table: Dataset | None) -> pd.DataFrame:
+        """The X that the method is given. Its columns keep the data's order, however they were listed."""
+        if self.groups is not None:
+            return _groups(self.groups, sample, table)
+        if self.predictors == "relevant" and not sample.relevant:
+            raise CapgmError("`predictors: relevant` needs a generator that names some relevant predictors.")
+        keywords: dict[object, Any] = {"all": sample.X.columns, "relevant": sample.relevant}
+        return _named_columns(sample.X, keywords.get(self.predictors, self.predictors), self.exclude)
+
+
+@dataclass(frozen=True)
+class Method:
+    """`is_sampler` marks capgm's own five, whose chains run as separate tasks.
+
+    `settings` holds every setting of a sampler, and `chosen` those not at their default.
+    """
+
+    name: str
+    plugin: Plugin | None
+    is_sampler: bool
+    settings: dict[str, Any]
+    chosen: dict[str, Any]
+    columns: Columns
+
+    @property
+    def n_chains(self) -> int:
+        return self.settings["n_chains"] if self.is_sampler else 1
+
+    def build(self) -> Any:
+        return estimator_factory(self.name, self.plugin)(**self.settings)
+
+
+def estimator_factory(name: str, plugin: Plugin | None) -> Callable[..., Any]:
+    """The class behind a plug-in, a method's short name or an import path."""
+    if plugin:
+        return plugin.load()
+    if "." not in name and name not in BASELINES:
+        from capgm.models import METHODS
+
+        if name not in METHODS:
+            others = "Others are named like sklearn.linear_model.Ridge or mine.py:MyMethod."
+            raise CapgmError(f"{unknown('method', name, [*METHODS, *BASELINES])} {others}")
+        return METHODS[name]
+
+    module_name, _, class_name = BASELINES.get(name, name).rpartition(".")
+    try:
+        module = importlib.import_module(module_name)
+    except (ImportError, TypeError, ValueError) as error:
+        raise CapgmError(
+            f"{name!r} cannot be imported ({error}). A file beside the study is named like mine.py:MyMethod."
+        ) from None
+    if not _is_estimator_class(getattr(module, class_name, None)):
+        estimators = [found for found, value in vars(module).items() if _is_estimator_class(value)]
+        raise CapgmError(unknown(f"class of {module_name} with fit and predict", class_name, estimators))
+    return getattr(module, class_name)
+
+
+def _is_estimator_class(value: object) -> bool:
+    return isinstance(value, type) and hasattr(value, "fit") and hasattr(value, "predict")
+
+
+def _groups(names: tuple[str, ...], sample: Sample, table: Dataset | None) -> pd.DataFrame:
+    groupings = [] if table is None else list(table.groupings.columns)
+    if not names:
+        if sample.groups is None:
+            ready = f", or one of {', '.join(groupings)}" if groupings else ""
+            raise CapgmError(f"This data has no true groups, so CAM needs `groups`: columns{ready}.")
+        return pd.DataFrame({"group": sample.groups})
+    if table is None or not groupings:
+        return _named_columns(sample.X, names)
+    # A grouping hides a column of the same name.
+    columns = sample.X.assign(**table.groupings.loc[sample.X.index])
+    return _named_columns(columns, names)
+
+
+def _named_columns(X: pd.DataFrame, names: Any, exclude: tuple[str, ...] = ()) -> pd.DataFrame:
+    wanted, unwanted = ({_own_name(name, X) for name in listed} for listed in (names, exclude))
+    if wanted and wanted <= unwanted:
+        raise CapgmError("`exclude` leaves the method no predictors.")
+    return X[[name for name in X.columns if name in wanted and name not in unwanted]]
+
+
+def _own_name(name: str, X: pd.DataFrame) -> str:
+    return name if name in X.columns else find_column(name, list(X.columns))

@@ -1,0 +1,72 @@
+"""A checked study, and the fits that it asks for."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from capgm.data.dataset import Dataset
+from capgm.study.plan.fits import Cell, Fit
+
+SNAPSHOT_VERSION = 1
+
+
+class Target(NamedTuple):
+    """Add `batch` replicates at a time until `metric` has this standard error for each of `methods`."""
+
+    metric: str
+    standard_error: float
+    batch: int
+    max_replicates: int
+    methods: list[str] | None
+
+
+@dataclass(frozen=True)
+class Study:
+    """`factors` names the columns that tell its scenarios apart. `metrics` names the user's own."""
+
+    name: str
+    description: str
+    seed: int
+    replicates: int
+    reference: str | None
+    target: Target | None
+    factors: list[str]
+    metrics: list[str]
+    cells: list[Cell]
+    tables: dict[str, Dataset]
+    text: str
+    path: str
+    overrides: dict[str, Any]
+    sources: dict[str, str]
+
+    @property
+    def methods(self) -> dict[str, str]:
+        """Each label's method, in the order of the file."""
+        return {cell.label: cell.method.name for cell in self.cells}
+
+    @property
+    def labels(self) -> list[str]:
+        return list(self.methods)
+
+    def snapshot(self) -> dict[str, Any]:
+        """All that `restore_study` needs, real tables aside, as JSON values."""
+        parts = {"text": self.text, "path": self.path, "overrides": self.overrides, "sources": self.sources}
+        return {"version": SNAPSHOT_VERSION, **parts}
+
+
+def plan_fits(study: Study, replicates: int | range | None = None) -> Iterator[Fit]:
+    """The costliest fits first. Replicates count from 1; a range asks for those alone."""
+    wanted = _numbers(study, replicates)
+    for cell in sorted(study.cells, key=lambda cell: -cell.demands.cost):
+        yield from map(cell.fit, cell.replicates_among(wanted))
+
+
+def count_fits(study: Study, replicates: int | range | None = None) -> int:
+    wanted = _numbers(study, replicates)
+    return sum(len(cell.replicates_among(wanted)) for cell in study.cells)
+
+
+def _numbers(study: Study, replicates: int | range | None) -> range:
+    if isinstance(replicates, range):
+        return replicates
+    return range(1, (study.replicates if replicates is None else replicates) + 1)

@@ -1,0 +1,82 @@
+"""The part of a Python file that one of its definitions can depend on.
+
+An edit to a method must not recompute the fits that use only the same file's generator. So a definition is
+identified by the top-level statements that it reaches by name. Where that cannot be told, they all count.
+"""
+
+import ast
+from collections.abc import Iterator
+
+DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
+LOOKUPS_BY_TEXT = {"globals", "eval", "exec"}
+
+
+def reached_code(source: str, name: str | None) -> ast.Module:
+    """What `name` reaches (the whole file for None), without comments, docstrings or layout."""
+    module = ast.parse(source)
+    _drop_docstrings(module)
+    statements = [
+        part for statement in module.body if not _is_main_block(statement) for part in _split(statement)
+    ]
+    if name is None:
+        return ast.Module(statements, [])
+
+    defined_here = {node.name for node in statements if isinstance(node, DEFINITIONS)}
+    bound = [_bound_name(statement, defined_here) for statement in statements]
+    wanted: set[str | None] = {name, None}
+    while True:
+        reached = [statement for statement, binds in zip(statements, bound, strict=True) if binds in wanted]
+        used = {used for statement in reached for used in _names_in(statement)}
+        if used & LOOKUPS_BY_TEXT or any("sys.modules" in ast.unparse(statement) for statement in reached):
+            return ast.Module(statements, [])
+        if used <= wanted:
+            return ast.Module(reached, [])
+        wanted |= used
+
+
+def imported_modules(code: ast.AST) -> Iterator[str]:
+    for node in ast.walk(code):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            yield node.module
+
+
+def _bound_name(statement: ast.stmt, defined_here: set[str]) -> str | None:
+    """The one name that a statement binds, or None if it may do anything else besides."""
+    match statement:
+        case ast.FunctionDef() | ast.AsyncFunctionDef() | ast.ClassDef():
+            registers = any(_names_in(decorator) & defined_here for decorator in statement.decorator_list)
+            return None if registers else statement.name
+        case ast.Import(names=[alias]) | ast.ImportFrom(names=[alias]) if alias.name != "*":
+            return alias.asname or alias.name.partition(".")[0]
+        case ast.Assign(targets=[ast.Name(id=name)]) | ast.AnnAssign(target=ast.Name(id=name)):
+            return None if any(isinstance(node, ast.Call) for node in ast.walk(statement)) else name
+    return None
+
+
+def _names_in(code: ast.AST) -> set[str]:
+    return {node.id for node in ast.walk(code) if isinstance(node, ast.Name)}
+
+
+def _split(statement: ast.stmt) -> list[ast.stmt]:
+    """One statement for each imported name, so that importing another changes nothing."""
+    if isinstance(statement, ast.Import):
+        return [ast.Import([alias]) for alias in statement.names]
+    if isinstance(statement, ast.ImportFrom):
+        return [ast.ImportFrom(statement.module, [alias], statement.level) for alias in statement.names]
+    return [statement]
+
+
+def _is_main_block(statement: ast.stmt) -> bool:
+    return (
+        isinstance(statement, ast.If)
+        and not statement.orelse
+        and ast.unparse(statement.test) == "__name__ == '__main__'"
+    )
+
+
+def _drop_docstrings(module: ast.Module) -> None:
+    for node in ast.walk(module):
+        if isinstance(node, (ast.Module, *DEFINITIONS)) and ast.get_docstring(node) is not None:
+            del node.body[0]

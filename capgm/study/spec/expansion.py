@@ -1,0 +1,138 @@
+"""A study file's blocks, crossed into cells."""
+
+import re
+from typing import Any
+
+from capgm.study.metrics import METRICS
+from capgm.study.plan import Cell, Target
+from capgm.study.plan.demands import estimate_demands
+from capgm.study.plan.fits import cell_key
+from capgm.study.plan.identity import as_scalar
+from capgm.study.plugins import Plugin, PluginFolder
+from capgm.study.spec.checks import check_call, check_cell_count
+from capgm.study.spec.methods import MethodEntry
+from capgm.study.spec.refusal import Location, at, refuse
+from capgm.study.spec.scenario import Scenario
+from capgm.study.spec.scenarios import RESERVED_COLUMNS
+from capgm.study.spec.schema import StudyFile
+from capgm.study.spec.tables import content_hash
+from capgm.study.suggestions import unknown
+
+# The number of predictors assumed of a user's generator, for the estimates of time and memory.
+USUAL_PREDICTORS = 20
+OTHER_COLUMNS = {"cpu_seconds", "sampling_seconds", "n_chains", "seed", "advice", "notices"}
+
+
+def load_metrics(file: StudyFile, factors: list[str], plugins: PluginFolder) -> dict[str, Plugin]:
+    metrics = {}
+    for name, reference in file.metrics.items():
+        location = ("metrics", name)
+        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,99}", name):
+            raise refuse(location, "a metric's name is a letter, then letters, digits and underscores.")
+        taken = name in {*METRICS, *RESERVED_COLUMNS, *OTHER_COLUMNS, *factors}
+        if taken or name.startswith("inclusion_") or name.endswith("_seed"):
+            raise refuse(location, f"the results already use this name. Try {'my_' + name + '_metric'!r}.")
+        with at(*location):
+            metrics[name] = plugins.find(reference)
+        check_call(metrics[name].load(), 3, [], "A metric is called as f(model, train, test)", location)
+    return metrics
+
+
+def select_labels(wanted: list[str], entries: list[MethodEntry], location: Location) -> list[str]:
+    """A swept method's label stands for all its variants."""
+    variants = {entry.label: [label for label, _ in entry.variants()] for entry in entries}
+    choices = {**{label: [label] for labels in variants.values() for label in labels}, **variants}
+    for label in wanted:
+        if label not in choices:
+            raise refuse(location, unknown("method of this study", label, choices))
+    return [label for name in wanted for label in choices[name]]
+
+
+def cross_cells(
+    file: StudyFile,
+    seed: int,
+    scenarios: list[Scenario],
+    entries: list[MethodEntry],
+    metrics: dict[str, Plugin],
+) -> list[Cell]:
+    cells: dict[str, Cell] = {}
+    for entry in entries:
+        for label, swept in entry.variants():
+            check_cell_count(len(cells) + len(scenarios), entry.location)
+            for scenario in filter(entry.applies_to, scenarios):
+                cell = _cell(file, seed, scenario, entry, label, swept, metrics)
+                if cell.key in cells:
+                    twins = " and ".join(_described(twin) for twin in (cells[cell.key], cell))
+                    raise refuse(
+                        entry.location, f"{twins} are the same fits. Remove one, or change a setting."
+                    )
+                cells[cell.key] = cell
+    return list(cells.values())
+
+
+def _cell(
+    file: StudyFile,
+    seed: int,
+    scenario: Scenario,
+    entry: MethodEntry,
+    label: str,
+    swept: dict[str, Any],
+    metrics: dict[str, Plugin],
+) -> Cell:
+    data, method = scenario.data, entry.method_for(scenario, swept)
+    n_predictors, content = USUAL_PREDICTORS, None
+    if scenario.example is not None:
+        n_predictors = scenario.example.X.shape[1]
+        with at(*entry.location):
+            X = method.columns.select(scenario.example, scenario.table)
+        if scenario.table is not None:
+            content = content_hash(X, scenario.example.y)
+    return Cell(
+        key=cell_key(seed, data, method, metrics, content),
+        label=label,
+        scenario=scenario.factors,
+        swept={f"method.{name}": as_scalar(value) for name, value in swept.items()},
+        seed=seed,
+        data=data,
+        method=method,
+        metrics=metrics,
+        demands=estimate_demands(method, data.n_train, data.n_test, n_predictors),
+        max_replicates=entry.block.replicates,
+        time_limit=entry.block.time_limit or file.time_limit,
+    )
+
+
+def _described(cell: Cell) -> str:
+    scenario = ", ".join(f"{name} {value}" for name, value in cell.scenario.items() if value is not None)
+    return f"{cell.label} ({scenario})" if scenario else cell.label
+
+
+def resolve_target(
+    file: StudyFile, replicates: int, entries: list[MethodEntry], cells: list[Cell], scenarios: list[Scenario]
+) -> Target | None:
+    """None if the file sets none, or if none of its methods is being run."""
+    target = file.target
+    if target is None:
+        return None
+    examples = [scenario.example for scenario in scenarios]
+    inclusions = [f"inclusion_{name}" for example in examples if example is not None for name in example.X]
+    valid = [*METRICS, *file.metrics, *inclusions]
+    unknowable = target.metric.startswith("inclusion_") and any(example is None for example in examples)
+    if target.metric not in valid and not unknowable:
+        raise refuse(("target", "metric"), unknown("metric", target.metric, valid))
+    if target.max_replicates < file.replicates:
+        problem = f"{target.max_replicates} is below the study's {file.replicates} replicates."
+        raise refuse(("target", "max_replicates"), problem)
+
+    methods = None
+    if target.methods:
+        running = {cell.label for cell in cells}
+        methods = [
+            label
+            for label in select_labels(target.methods, entries, ("target", "methods"))
+            if label in running
+        ]
+        if not methods:
+            return None
+    cap = max(target.max_replicates, replicates)
+    return Target(target.metric, target.standard_error, target.batch, cap, methods)

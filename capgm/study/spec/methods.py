@@ -1,0 +1,155 @@
+"""A block under `methods`, made into a method whose settings are known to be valid."""
+
+import inspect
+from collections.abc import Iterator
+from typing import Any
+
+from capgm.errors import CapgmError
+from capgm.study.plan.identity import as_scalar, plain_numbers
+from capgm.study.plan.methods import BASELINES, Columns, Method, estimator_factory
+from capgm.study.plugins import PluginFolder
+from capgm.study.spec.checks import check_names, combinations, merged, named_parameters, takes_any_name
+from capgm.study.spec.refusal import Location, at, refuse
+from capgm.study.spec.scenario import Scenario
+from capgm.study.spec.schema import MethodBlock
+from capgm.study.suggestions import unknown
+
+# A study seeds its chains and spreads them over workers itself.
+SET_BY_THE_STUDY = ("random_state", "n_jobs", "progress")
+
+
+class MethodEntry:
+    """One label of the file. A sweep gives it several variants, each with a label of its own."""
+
+    def __init__(
+        self,
+        label: str,
+        block: MethodBlock,
+        defaults: dict[str, Any],
+        effects: list[float],
+        plugins: PluginFolder,
+    ) -> None:
+        self.label, self.block, self.location = label, block, ("methods", label)
+        self.name = block.method or label
+        with at(*self.location, *(["method"] if block.method else [])):
+            self.plugin = plugins.find(self.name) if plugins.names_one(self.name) else None
+            self.factory = estimator_factory(self.name, self.plugin)
+        self.is_sampler = self.plugin is None and "." not in self.name and self.name not in BASELINES
+        self.parameters = (
+            sampler_settings(self.factory) if self.is_sampler else named_parameters(self.factory)
+        )
+        shared = {name: value for name, value in merged(defaults).items() if name in self.parameters}
+        self.defaults = shared if self.is_sampler else {}
+        self.by_effect = self._settings_by_effect(effects)
+        self.columns = self._columns()
+        self._check_names(block.settings, "settings")
+        self._check_names(block.sweep, "sweep")
+        self._checked: set[str] = set()
+
+    def variants(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        for swept in combinations(self.block.sweep, (*self.location, "sweep")):
+            shown = plain_numbers(swept) if self.is_sampler else swept
+            # No commas, which separate labels on the command line.
+            values = " ".join(f"{name}={as_scalar(shown[name])}" for name in sorted(shown)).replace(",", "")
+            yield (f"{self.label}[{values}]" if swept else self.label), swept
+
+    def applies_to(self, scenario: Scenario) -> bool:
+        return self.block.effects is None or scenario.factors["effect"] in self.block.effects
+
+    def method_for(self, scenario: Scenario, swept: dict[str, Any]) -> Method:
+        family = {"family": scenario.data.family} if self.is_sampler else {}
+        for_effect = self.by_effect.get(scenario.factors["effect"], {})
+        settings = chosen = merged(family, self.defaults, self.block.settings, for_effect, swept)
+        if self.is_sampler:
+            usual = {name: plain_numbers(parameter.default) for name, parameter in self.parameters.items()}
+            settings = {**usual, **plain_numbers(settings)}
+            settings["family_prior"] = settings["family_prior"] or None
+            chosen = {name: value for name, value in settings.items() if value != usual[name]}
+        method = Method(self.name, self.plugin, self.is_sampler, settings, chosen, self.columns)
+        with at(*self.location):
+            if repr(settings) not in self._checked:
+                _check_values(method)
+                self._checked.add(repr(settings))
+            if self.name == "psbp-lgp":
+                from capgm.mcmc.probit import check_gp_rows
+
+                check_gp_rows(scenario.data.n_train)
+        return method
+
+    def _check_names(self, settings: dict[str, Any], *keys: str) -> None:
+        for name in settings:
+            if self.is_sampler and name in SET_BY_THE_STUDY:
+                raise refuse(
+                    (*self.location, *keys, name), "the study sets this itself. See `seed` and --workers."
+                )
+        if not takes_any_name(self.factory):
+            check_names(settings, self.parameters, self.name, (*self.location, *keys))
+
+    def _settings_by_effect(self, effects: list[float]) -> dict[float, dict[str, Any]]:
+        for effect in self.block.effects or ():
+            _check_effect(effect, effects, (*self.location, "effects"))
+        by_effect = {}
+        for written, settings in self.block.by_effect.items():
+            where = (*self.location, "by_effect", written)
+            try:
+                effect = float(written)
+            except ValueError:
+                raise refuse(where, "each key here is one effect size.") from None
+            _check_effect(effect, effects, where)
+            if effect in by_effect:
+                raise refuse(where, "this effect size is given twice.")
+            self._check_names(settings, "by_effect", written)
+            by_effect[effect] = settings
+        return by_effect
+
+    def _columns(self) -> Columns:
+        block = self.block
+        if self.name == "cam":
+            for key in {"predictors", "exclude"} & block.model_fields_set:
+                raise refuse((*self.location, key), "CAM takes `groups`, not predictors.")
+            return Columns(groups=tuple(sorted(block.groups or ())))
+        if block.groups:
+            raise refuse(
+                (*self.location, "groups"), "only `cam` takes groups. Other methods take `predictors`."
+            )
+        keyword = block.predictors in (["all"], ["relevant"])
+        predictors = block.predictors[0] if keyword else tuple(sorted(block.predictors))
+        return Columns(predictors, tuple(sorted(block.exclude or ())))
+
+
+def sampler_settings(sampler: Any) -> dict[str, inspect.Parameter]:
+    return {name: found for name, found in named_parameters(sampler).items() if name not in SET_BY_THE_STUDY}
+
+
+def check_defaults(defaults: dict[str, Any]) -> None:
+    if defaults:
+        from capgm.models import METHODS
+
+        valid = dict.fromkeys(name for sampler in METHODS.values() for name in sampler_settings(sampler))
+        check_names(defaults, valid, "capgm's five methods", ("defaults",))
+
+
+def _check_effect(effect: float, effects: list[float], location: Location) -> None:
+    if effect not in effects:
+        raise refuse(location, unknown("listed effect size", plain_numbers(effect), plain_numbers(effects)))
+
+
+def _check_values(method: Method) -> None:
+    if method.is_sampler:
+        method.build().check_settings()
+        return
+    from sklearn.base import BaseEstimator, is_classifier
+
+    try:
+        estimator = method.build()
+        # Scikit-learn otherwise checks values in `fit`, once the study is under way.
+        if hasattr(estimator, "_parameter_constraints"):
+            estimator._validate_params()
+    except Exception as error:
+        raise CapgmError(f"{method.name} cannot be set up: {error}") from error
+    if not (hasattr(estimator, "fit") and hasattr(estimator, "predict")):
+        raise CapgmError(
+            f"{method.name} gives a {type(estimator).__name__}, without fit(X, y) and predict(X)."
+        )
+    if isinstance(estimator, BaseEstimator) and is_classifier(estimator):
+        raise CapgmError(f"{method.name} is a classifier. A study compares regressors.")

@@ -1,0 +1,165 @@
+"""The keys of a study file, and the type of each value."""
+
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    NonNegativeInt,
+    model_validator,
+)
+
+from capgm.study.plan.identity import as_scalar
+from capgm.study.suggestions import unknown
+
+MAX_REPLICATES = 10_000_000
+MAX_ROWS = 10_000_000
+
+
+def _distinct(values: list[Any]) -> list[Any]:
+    seen = set()
+    for value in values:
+        if as_scalar(value) in seen:
+            raise ValueError(f"{value!r} is listed twice.")
+        seen.add(as_scalar(value))
+    return values
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _printable(name: str) -> str:
+    if not name.strip() or not name.isprintable() or len(name) > 100:
+        raise ValueError(f"{name!r} cannot be a name, which is 1 to 100 printable characters.")
+    return name
+
+
+def _folder_name(name: str) -> str:
+    if "/" in name or "\\" in name or not name.strip("."):
+        raise ValueError(f"{name!r} cannot name a folder of results. Use a name without slashes.")
+    return name
+
+
+def _label(name: str) -> str:
+    if "," in name:
+        raise ValueError(f"{name!r} holds a comma, which separates labels in --methods.")
+    return name
+
+
+Filled = (Field(min_length=1), AfterValidator(_distinct))
+Name = Annotated[str, AfterValidator(_printable)]
+Label = Annotated[Name, AfterValidator(_label)]
+Names = Annotated[list[str], *Filled, BeforeValidator(_listed)]
+Effects = Annotated[list[Annotated[float, Field(allow_inf_nan=False)]], *Filled, BeforeValidator(_listed)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Replicates = Annotated[int, Field(ge=1, le=MAX_REPLICATES)]
+Rows = Annotated[int, Field(ge=2, le=MAX_ROWS)]
+Settings = dict[str, Any]
+Sweep = dict[str, Annotated[list[Any], *Filled]]
+
+
+class Block(BaseModel):
+    """A mapping of the file. A key with nothing after it counts as left out."""
+
+    model_config = ConfigDict(strict=True, extra="forbid", frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return {} if given is None else given
+        for key in given:
+            if key not in cls.model_fields:
+                raise UnknownKey(key, list(cls.model_fields))
+        return {key: value for key, value in given.items() if value is not None}
+
+
+class UnknownKey(ValueError):
+    def __init__(self, key: str, valid: list[str]) -> None:
+        hint = " Settings go under `settings`." if "settings" in valid else ""
+        super().__init__(unknown("key here", key, valid) + hint)
+        self.key = key
+
+
+class GeneratorBlock(Block):
+    generator: str
+    name: Name | None = None
+    family: str | None = None
+    n: Rows = 1000
+    n_test: Rows = 2000
+    shared_test: bool = True
+    effects: Effects | None = None
+    settings: Settings = {}
+    sweep: Sweep = {}
+
+
+class TableBlock(Block):
+    table: str
+    name: Name | None = None
+    family: str | None = None
+    n_train: Rows | None = None
+    response: str | None = None
+    predictors: Names | None = None
+    exclude: Names | None = None
+    drop_missing: bool = False
+    read: Settings = {}
+    sweep: Sweep = {}
+
+
+class MethodBlock(Block):
+    method: str | None = None
+    settings: Settings = {}
+    sweep: Sweep = {}
+    by_effect: dict[str, Settings] = {}
+    predictors: Names = ["all"]
+    exclude: Names | None = None
+    groups: Names | None = None
+    effects: Effects | None = None
+    replicates: Replicates | None = None
+    time_limit: Positive | None = None
+
+
+class TargetBlock(Block):
+    metric: str
+    standard_error: Positive
+    max_replicates: Replicates
+    batch: Replicates = 10
+    methods: Names | None = None
+
+
+def _labels_alone(methods: Any) -> Any:
+    """`methods: [capgm, dp]` is short for those methods with nothing set."""
+    if isinstance(methods, list) and all(isinstance(label, str) for label in methods):
+        return dict.fromkeys(_distinct(methods))
+    return methods
+
+
+class StudyFile(Block):
+    """`data` is a `GeneratorBlock`, a `TableBlock` or a list of them, told apart as they are expanded."""
+
+    name: Annotated[Name, AfterValidator(_folder_name)] | None = None
+    description: str = ""
+    seed: NonNegativeInt = 0
+    replicates: Replicates
+    effects: Effects | None = None
+    data: Any
+    defaults: Settings = {}
+    methods: Annotated[dict[Label, MethodBlock], Field(min_length=1), BeforeValidator(_labels_alone)]
+    metrics: dict[str, str] = {}
+    reference: str | None = None
+    time_limit: Positive | None = None
+    target: TargetBlock | None = None
+
+
+class Overrides(Block):
+    """What the command line may change."""
+
+    replicates: Replicates | None = None
+    methods: Names | None = None
+    effects: Effects | None = None
+    seed: NonNegativeInt | None = None
+    data: str | None = None

@@ -1,0 +1,105 @@
+"""A `table` block: the table read and checked, and a scenario for each training size."""
+
+import dataclasses
+import hashlib
+from pathlib import Path
+
+import pandas as pd
+
+from capgm.data.bundled import load_randhie
+from capgm.data.dataset import Dataset, load_dataset
+from capgm.data.generators import Sample
+from capgm.data.hrs import WHERE_TO_GET_IT, load_hrs
+from capgm.data.options import ReadOptions
+from capgm.errors import CapgmError
+from capgm.study.plan.data import Split
+from capgm.study.spec.checks import check_names, validated
+from capgm.study.spec.refusal import Location, at, refuse
+from capgm.study.spec.scenario import Scenario, check_family
+from capgm.study.spec.schema import Rows, TableBlock
+from capgm.study.suggestions import unknown
+
+PREPARED_TABLES = ("randhie", "hrs")
+OWN_TABLE_KEYS = ("response", "predictors", "exclude", "drop_missing", "read")
+
+
+def table_scenarios(
+    block: TableBlock, key: str, folder: Path, given: Path | None, location: Location
+) -> tuple[list[Scenario], Dataset]:
+    """`given` is the file named on the command line."""
+    prepared = block.table in PREPARED_TABLES
+    family = check_family(block.family or ("negative-binomial" if prepared else "normal"), location)
+    check_names(block.sweep, ["n_train"], "a table that can be swept", (*location, "sweep"))
+    where = (*location, "sweep", "n_train") if block.sweep else (*location, "n_train")
+    if not block.sweep and block.n_train is None:
+        raise refuse(where, "this is required: the number of rows to train on. The rest are held out.")
+    sizes = validated(list[Rows], block.sweep.get("n_train", [block.n_train]), where, strict=True)
+
+    table = _prepared(block, given, location) if prepared else _own(block, family, folder, given, location)
+    n_rows = len(table.y)
+    if max(sizes) >= n_rows:
+        raise refuse(where, f"{max(sizes):,} training rows leave none to test on: the table has {n_rows:,}.")
+    example = Sample(table.X, table.y.to_numpy())
+    source = block.table if prepared or given is None else given.name
+    return [
+        Scenario(
+            Split(key, source, family, n, n_rows - n), {"n_train": n} if block.sweep else {}, example, table
+        )
+        for n in sizes
+    ], table
+
+
+def content_hash(X: pd.DataFrame, y: object) -> str:
+    """Depends on the values that a method sees, not on the file's format or its other columns."""
+    digest = hashlib.sha256(pd.Series(y).to_numpy("<f8").tobytes())
+    for name, column in X.items():
+        categorical = isinstance(column.dtype, pd.CategoricalDtype)
+        levels = (list(column.cat.categories), column.cat.ordered) if categorical else None
+        digest.update(repr((name, levels)).encode())
+        digest.update((column.cat.codes if categorical else column).to_numpy("<f8").tobytes())
+    return digest.hexdigest()
+
+
+def _prepared(block: TableBlock, given: Path | None, location: Location) -> Dataset:
+    for key in OWN_TABLE_KEYS:
+        if key in block.model_fields_set:
+            advice = "A method can still choose its `predictors`."
+            raise refuse(
+                (*location, key), f"applies to your own table, and {block.table} is prepared. {advice}"
+            )
+    if block.table == "hrs":
+        if given is None:
+            raise CapgmError(WHERE_TO_GET_IT)
+        return load_hrs(given)
+    if given is not None:
+        raise refuse((), "--data does not apply: the randhie table comes with capgm.")
+    return load_randhie()
+
+
+def _own(block: TableBlock, family: str, folder: Path, given: Path | None, location: Location) -> Dataset:
+    path = given or folder / Path(block.table).expanduser()
+    if given is None and not path.exists():
+        beside = [
+            file.name for file in path.parent.glob("*.*") if file.suffix not in (".yaml", ".yml", ".py")
+        ]
+        kind = f"prepared table or a file in {path.parent}"
+        raise refuse((*location, "table"), unknown(kind, path.name, [*PREPARED_TABLES, *sorted(beside)]))
+    if block.response is None:
+        raise refuse((*location, "response"), "this is required: the name of the column to model.")
+    check_names(
+        block.read,
+        [field.name for field in dataclasses.fields(ReadOptions)],
+        "the reader",
+        (*location, "read"),
+    )
+    options = validated(ReadOptions, block.read, (*location, "read"))
+    with at(*location):
+        return load_dataset(
+            path,
+            block.response,
+            family=family,
+            predictors=block.predictors,
+            exclude=block.exclude or (),
+            drop_missing=block.drop_missing,
+            options=options,
+        )

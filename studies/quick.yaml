@@ -1,0 +1,15 @@
+description: All five methods on a few short replicates of Study I. It shows the platform, and settles nothing.
+seed: 1
+replicates: 4
+effects: [2, 4]
+reference: capgm
+
+data:
+  generator: study1
+  n: 500
+  n_test: 1000
+  settings: {n_predictors: 10}
+
+defaults: {n_chains: 2, n_burn: 1000, n_draws: 500, thin: 2}
+
+methods: [capgm, cam, dp, psbp-reg, psbp-lgp]

@@ -1,0 +1,26 @@
+description: CAPGM's two samplers on designs beyond the paper's, between CAM with the true groups and DP with none.
+seed: 1
+replicates: 20
+effects: [2]
+reference: cam
+
+data:
+  - generator: other-thresholds
+  - generator: many-predictors
+  - generator: binary-predictors
+  - generator: correlated-predictors
+  - generator: interaction
+  - generator: shape
+  - generator: counts
+  - generator: no-signal
+
+# The priors are the estimators' own, which scale with the data. The chain lengths are those of sim1.
+defaults: {n_chains: 1, n_burn: 1000, n_draws: 1000, thin: 2}
+
+methods:
+  capgm:
+  capgm-published:
+    method: capgm
+    settings: {sampler: published, n_burn: 15000, n_draws: 5000, thin: 1}
+  cam:
+  dp:
