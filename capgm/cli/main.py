@@ -27,8 +27,6 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"capgm {importlib.metadata.version('capgm')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in COMMANDS:
-        if importlib.util.find_spec(f"capgm.cli.{name}") is None:
-            continue
         module = importlib.import_module(f"capgm.cli.{name}")
         description = (module.__doc__ or "").strip()
         command = commands.add_parser(

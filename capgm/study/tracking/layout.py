@@ -58,7 +58,7 @@ def fit_run(record: Record, revision: str, study_id: str, parent_id: str, curren
         FIT_TAG: record["fit"],
         REVISION_TAG: revision,
         CURRENT_TAG: str(current).lower(),
-        **{name: _printable(text)[-_VALUE_LENGTH:] for name, text in notes.items() if text},
+        **{name: text[-_VALUE_LENGTH:] for name, text in notes.items() if text},
         # Params lose their types and keys their spelling, so the record travels whole as well.
         **pack(RECORD_TAG, record),
     }
@@ -113,7 +113,3 @@ def unpack(tag: str, tags: dict[str, str]) -> dict[str, Any]:
         parts.append(tags[name])
     # Parts of an earlier, longer value may follow.
     return json.JSONDecoder().raw_decode("".join(parts))[0]
-
-
-def _printable(text: str) -> str:
-    return text.encode(errors="backslashreplace").decode().replace("\0", "\\0")

@@ -108,6 +108,6 @@ def follow_move(file: Path, artifacts: Path) -> None:
 
 @contextmanager
 def _transaction(file: Path) -> Iterator[sqlite3.Connection]:
-    with closing(sqlite3.connect(f"{file.resolve().as_uri()}?mode=rw", uri=True, timeout=30)) as database:
-        with database:
-            yield database
+    database = sqlite3.connect(f"{file.resolve().as_uri()}?mode=rw", uri=True, timeout=30)
+    with closing(database), database:
+        yield database

@@ -3,6 +3,7 @@
 import threading
 import time
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -70,11 +71,19 @@ class Tracker:
         """Stop soon, marking the parent run as killed if MLflow answers in time."""
         self._abandoned = True
         self._last_pass.set()
-        if self._thread.is_alive() and self._mirror is not None:
-            self._thread.join(_SECONDS_TO_ABANDON)
+        ending = threading.Thread(target=self._end_killed, daemon=True)
+        ending.start()
+        ending.join(_SECONDS_TO_ABANDON)
+
+    def _end_killed(self) -> None:
+        if self._thread.is_alive():
+            self._thread.join()
+        if self._mirror is not None:
+            with suppress(Exception):  # the next run puts it right
+                self._mirror.end("KILLED", {})
 
     def _work(self) -> None:
-        while True:
+        while not self._abandoned:
             is_last = self._last_pass.is_set()
             try:
                 self._one_pass()
@@ -85,25 +94,22 @@ class Tracker:
                         "The study goes on, and will catch up when it can."
                     )
                 self._mirror, self._problem = None, describe_problem(error)
-            if is_last or self._abandoned:
+            if is_last:
                 return
             self._last_pass.wait(_SECONDS_BETWEEN_RETRIES if self._problem else _SECONDS_BETWEEN_PASSES)
 
     def _one_pass(self) -> None:
         from capgm.study.tracking.mirror import Mirror
 
+        if self._abandoned:
+            return
         if self._mirror is None:
+            self._mirror = Mirror(self._store, self._destination)
+        for backlog in self._mirror.catch_up():
+            self._backlog, self._last_sign_of_life = backlog, time.monotonic()
             if self._abandoned:
                 return
-            self._mirror = Mirror(self._store, self._destination)
-        for self._backlog in self._mirror.catch_up():
-            self._last_sign_of_life = time.monotonic()
-            if self._abandoned:
-                break
-        if self._abandoned:
-            self._mirror.end("KILLED", {})
-        else:
-            self._problem = None
+        self._problem = None
 
 
 def log_study_files(folder: str | Path, files: dict[str, str]) -> None:

@@ -1,0 +1,20 @@
+"""Plain listings for the study commands."""
+
+from collections.abc import Sequence
+from typing import Any
+
+
+def print_columns(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    lines = [[str(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
+
+
+def describe_factors(factors: dict[str, Any]) -> str:
+    """Such as "effect 2, replicate 7". A method's swept settings are already in its label."""
+    return ", ".join(
+        f"{name} {value:g}" if isinstance(value, float) else f"{name} {value}"
+        for name, value in factors.items()
+        if value is not None and name != "method" and not name.startswith("method.")
+    )

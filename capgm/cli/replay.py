@@ -1,0 +1,40 @@
+"""Run one recorded fit again in this process, with its seeds, and print its metrics."""
+
+import argparse
+import sys
+import traceback
+from pathlib import Path
+
+from capgm.cli.columns import describe_factors, print_columns
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR", help="a study's folder")
+    parser.add_argument("fit", metavar="FIT", help="the fit's key, or the start of it")
+    parser.add_argument("--pdb", action="store_true", help="enter the debugger if the fit raises")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from capgm.study.replay import find_fit, find_record, replay_fit
+    from capgm.study.store import open_store
+
+    store = open_store(arguments.folder)
+    record = find_record(store, arguments.fit)
+    study, fit = find_fit(store, record)
+    print(f"Replaying {record['fit']}: {fit.label}, {describe_factors(fit.factors)}", file=sys.stderr)
+    if record["error"]:
+        print(f"It failed with {record['error']}", file=sys.stderr)
+    try:
+        metrics = replay_fit(study, fit)["metrics"]
+    except (Exception, KeyboardInterrupt) as error:  # Ctrl-C shows where a fit hangs
+        if sys.gettrace() is not None and not arguments.pdb:
+            raise  # to the debugger that this command is running under
+        traceback.print_exception(error)
+        if arguments.pdb:
+            import pdb
+
+            pdb.post_mortem(error.__traceback__)
+        return 1
+    rows = [[name, value, record["metrics"].get(name, "")] for name, value in metrics.items()]
+    print_columns(["Metric", "Replayed", "Recorded"], rows)
+    return 0

@@ -1,0 +1,84 @@
+"""What surrounds a task on a worker: one thread, kernels compiled once a node, and the time limit."""
+
+import faulthandler
+import importlib.metadata
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import ray
+from filelock import FileLock
+from threadpoolctl import threadpool_limits
+
+from capgm.errors import CapgmError
+from capgm.study.threads import ONE_THREAD
+
+
+class Setup(NamedTuple):
+    """What the driver tells every worker."""
+
+    version: str
+    home: str | None  # the user's real home, where a private Ray was started with a stand-in
+
+
+@cache
+def prepare(setup: Setup) -> None:
+    installed = importlib.metadata.version("capgm")
+    if installed != setup.version:
+        raise CapgmError(f"a node has capgm {installed}, and the driver has {setup.version}")
+    if setup.home is not None:
+        os.environ["HOME"] = setup.home
+    os.environ.update(ONE_THREAD)  # for the libraries that are yet to load
+    threadpool_limits(1)
+    sys.stdout = sys.stderr  # Ray passes a method's prints to the driver, whose output is for tables
+
+
+@cache
+def load_kernels() -> None:
+    """A node's first worker compiles while the others wait, and they then read its cache side by side."""
+    from capgm.models import compile_kernels
+
+    compiled = _node_folder() / "compiled"
+    with FileLock(_node_folder() / "compiling"):
+        if not compiled.exists():
+            compile_kernels()
+            compiled.touch()
+            return
+    compile_kernels()
+
+
+@contextmanager
+def time_limit(seconds: float | None, task_name: str) -> Iterator[None]:
+    """End this process if the block takes longer, leaving its stack for `read_overrun`.
+
+    A compiled loop never returns to Python to take an exception. faulthandler's timer needs no GIL.
+    """
+    if seconds is None:
+        yield
+        return
+    path = _node_folder() / task_name
+    with path.open("w") as file:
+        faulthandler.dump_traceback_later(min(seconds, 1e9), file=file, exit=True)
+        try:
+            yield
+        finally:
+            faulthandler.cancel_dump_traceback_later()
+            path.unlink(missing_ok=True)
+
+
+def read_overrun(task_name: str) -> str:
+    """Where this task was when its time ran out, or nothing if it did not run out on this node."""
+    path = _node_folder() / task_name
+    return path.read_text(errors="replace") if path.exists() else ""
+
+
+@cache
+def _node_folder() -> Path:
+    context = ray.get_runtime_context()
+    folder = Path(context.get_temp_dir(), context.get_session_name(), f"capgm-{context.get_job_id()}")
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
