@@ -9,9 +9,9 @@ from capgm.mcmc.families import Family
 from capgm.mcmc.probit import GPDraws, RegressionDraws
 from capgm.mcmc.probit.gp_prior import covariance, latent_factor
 from capgm.mcmc.probit.mixture import new_likelihoods
-from capgm.mcmc.probit.panels import to_panels
 from capgm.mcmc.probit.prediction import Sticks, add_draws, fill_weights, new_totals
 from capgm.mcmc.probit.regression import design_matrix
+from capgm.mcmc.probit.tiles import to_tiles
 
 ROWS_PER_PASS = 1024
 
@@ -63,29 +63,30 @@ class ProbitPredictor:
                 atoms = np.array(mixture.atoms, order="C")
                 add_draws(sticks, atoms, means, response, likelihoods, y is not None, totals)
             result[0, rows] = centre + totals.mean / n_draws
-            result[1, rows] = totals.log_density / n_draws
-            result[2, rows] = totals.log_peak + np.log(totals.density / n_draws)
+            if y is not None:
+                result[1, rows] = totals.log_density / n_draws
+                result[2, rows] = totals.log_peak + np.log(totals.density / n_draws)
         return result
 
     def _sticks(self, X: np.ndarray) -> Iterator[Sticks]:
         """The sticks of each chain at these rows."""
         X, first = np.asarray(X, float), self._chains[0]
         if isinstance(first, RegressionDraws):
-            columns = to_panels(design_matrix(X, first.centre, first.scale))
+            basis = to_tiles(design_matrix(X, first.centre, first.scale).T)
         else:
             smoother, deviations = self._condition(first, X)
-            columns = to_panels(deviations)
+            basis = to_tiles(deviations)
         for chain in self._chains:
             n_draws = len(chain.mixture.atoms)
             if isinstance(chain, RegressionDraws):
                 no_shifts = np.zeros((0, len(X)), np.float32)
                 coefficients = np.require(chain.coefficients, requirements="CW")
-                yield Sticks(columns, coefficients, no_shifts, np.zeros(n_draws + 1, np.int64))
+                yield Sticks(basis, coefficients, no_shifts, np.zeros(n_draws + 1, np.int64))
             else:
                 is_open = np.arange(chain.noise.shape[1]) < chain.n_sticks[:, None]
                 coefficients = np.stack([chain.noise * is_open, chain.noise * ~is_open], axis=-1)
                 offsets = np.concatenate([[0], np.cumsum(chain.n_sticks, dtype=np.int64)])
-                yield Sticks(columns, coefficients, chain.latents @ smoother, offsets)
+                yield Sticks(basis, coefficients, chain.latents @ smoother, offsets)
 
     def _condition(self, chain: GPDraws, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The map from latents to mean scores, and the scores' deviations with and without latents."""
@@ -96,7 +97,7 @@ class ProbitPredictor:
         smoother = linalg.cho_solve((self._latent_factor, True), between, check_finite=False)
         unexplained = np.maximum(variance - np.einsum("ij,ij->j", between, smoother), 0)
         smoother[np.abs(smoother) < 1e-20] = 0  # float32 subnormals are slow
-        return smoother.astype(np.float32), np.sqrt(np.column_stack([unexplained, np.full(len(X), variance)]))
+        return smoother.astype(np.float32), np.sqrt(np.stack([unexplained, np.full(len(X), variance)]))
 
 
 def _passes(n_rows: int) -> Iterator[slice]:

@@ -8,7 +8,7 @@ take it walk on through sticks drawn from the prior, and are accepted or drawn a
 import numpy as np
 
 from capgm.mcmc import random
-from capgm.mcmc.compilation import step
+from capgm.mcmc.compilation import reduction, step
 from capgm.mcmc.families import tally_atoms
 from capgm.mcmc.probit.chain import Chain, count_open_atoms, count_open_sticks
 from capgm.mcmc.probit.gaussian import fill_normal
@@ -20,7 +20,7 @@ from capgm.mcmc.probit.mixture import (
     scores_to_log_joint,
     tabulate,
 )
-from capgm.mcmc.probit.panels import dot
+from capgm.mcmc.vector_math import F32
 
 # After this many rejections a row is drawn from all H atoms directly.
 PROPOSALS = 16
@@ -114,4 +114,12 @@ def _score(chain: Chain, n_open: int, stick: int, row: int) -> float:
     if stick == chain.n_drawn[0]:
         fill_normal(chain.rng, chain.prior.mean, chain.prior.sd, chain.uniforms, coefficients)
         chain.n_drawn[0] += 1
-    return dot(chain.prior.basis[row], coefficients)
+    return _dot(chain.prior.basis[row], coefficients)
+
+
+@reduction
+def _dot(left: np.ndarray, right: np.ndarray) -> float:
+    total = F32(0)
+    for i in range(left.size):
+        total += left[i] * right[i]
+    return float(total)

@@ -11,7 +11,7 @@ from capgm.mcmc.draws import MixtureDraws, Schedule
 from capgm.mcmc.families import Atoms, Family, Response, new_atoms, start_atoms
 from capgm.mcmc.probit.gaussian import CDF_RANGE
 from capgm.mcmc.probit.mixture import BLOCK, Likelihoods, new_likelihoods
-from capgm.mcmc.probit.panels import CACHE_LINE, WIDTH, aligned_zeros, round_up
+from capgm.mcmc.probit.tiles import aligned_zeros
 from capgm.mcmc.vector_math import F32
 
 Progress = Callable[[int], None] | None
@@ -39,7 +39,7 @@ class Chain(NamedTuple):
     atoms: Atoms
     scores: np.ndarray  # (H, n padded) float32 (alpha); the last atom's stop every row
     # The rest is scratch space.
-    coefficients: np.ndarray  # (H, d padded) float32
+    coefficients: np.ndarray  # (H, d) float32
     n_drawn: np.ndarray  # (1,): the sticks that have a value in this allocation step
     likelihoods: Likelihoods
     cumulative: np.ndarray  # (H + 1, BLOCK) float32; the first row is zero
@@ -47,7 +47,7 @@ class Chain(NamedTuple):
     row_values: np.ndarray  # (BLOCK,) float32
     choices: np.ndarray  # (BLOCK,) int32
     atom_values: np.ndarray  # (H,)
-    uniforms: np.ndarray  # (n or d,)
+    uniforms: np.ndarray  # enough for all rows, or all coefficients
 
 
 class Record(NamedTuple):
@@ -75,7 +75,7 @@ def new_chain(
         labels,
         atoms,
         scores,
-        coefficients=np.zeros((n_atoms, round_up(n_coefficients, WIDTH)), F32),
+        coefficients=np.zeros((n_atoms, n_coefficients), F32),
         n_drawn=np.zeros(1, np.int64),
         likelihoods=new_likelihoods(response, n_atoms),
         cumulative=aligned_zeros(n_atoms + 1, BLOCK),
@@ -83,7 +83,7 @@ def new_chain(
         row_values=row_values,
         choices=np.zeros(BLOCK, np.int32),
         atom_values=np.zeros(n_atoms),
-        uniforms=np.zeros(max(n_rows, n_coefficients) + CACHE_LINE),
+        uniforms=np.zeros(max(n_rows, n_atoms * n_coefficients)),
     )
 
 

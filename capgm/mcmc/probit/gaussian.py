@@ -50,8 +50,22 @@ def log_cdf(x: float) -> float:
 
 
 @step
-def fill_normal(rng: np.ndarray, mean: float, sd: float, uniforms: np.ndarray, out: np.ndarray) -> None:
-    """`uniforms` is float64 scratch space. It keeps both tails to eight standard deviations."""
-    random.fill_uniform(rng, uniforms[: out.size])
+def fill_folded(rng: np.ndarray, scratch: np.ndarray, out: np.ndarray) -> None:
+    """Uniforms u, stored as u - 1 above a half, so that float32 keeps both ends. `scratch` is float64."""
+    random.fill_uniform(rng, scratch[: out.size])
     for i in range(out.size):
-        out[i] = F32(mean) + F32(sd) * quantile(F32(uniforms[i]), F32(1 - uniforms[i]))
+        out[i] = scratch[i] - np.rint(scratch[i])
+
+
+@inlined
+def unfold(folded: np.float32) -> tuple[np.float32, np.float32]:
+    """u and 1 - u."""
+    return (folded if folded > 0 else F32(1) + folded), (F32(1) - folded if folded > 0 else -folded)
+
+
+@step
+def fill_normal(rng: np.ndarray, mean: float, sd: float, scratch: np.ndarray, out: np.ndarray) -> None:
+    fill_folded(rng, scratch, out)
+    for i in range(out.size):
+        below, above = unfold(out[i])
+        out[i] = F32(mean) + F32(sd) * quantile(below, above)

@@ -30,14 +30,7 @@ from capgm.mcmc.probit.chain import (
 from capgm.mcmc.probit.gaussian import fill_normal
 from capgm.mcmc.probit.gp_prior import check_gp_rows, conditional_root, covariance, pivoted_root, whitening_of
 from capgm.mcmc.probit.latents import fill_latents
-from capgm.mcmc.probit.panels import (
-    CACHE_LINE,
-    WIDTH,
-    add_combination,
-    add_projection,
-    aligned_zeros,
-    to_panels,
-)
+from capgm.mcmc.probit.tiles import Tiles, add_product, aligned_zeros, clear, to_tiles
 from capgm.mcmc.vector_math import F32
 
 
@@ -71,9 +64,10 @@ class GPDraws(NamedTuple):
 
 
 class Process(NamedTuple):
-    root: np.ndarray  # L, as panels: the scores given latents z are N(L L' z, L L')
+    root: Tiles  # L: the scores given latents z are N(L L' z, L L')
+    transposed: Tiles
     latents: np.ndarray  # (H, n padded) float32
-    weights: np.ndarray  # (H, columns of L) float32 scratch space
+    weights: np.ndarray  # (H, columns of L, padded) float32 scratch space
 
 
 class StickRecord(NamedTuple):
@@ -122,8 +116,8 @@ def new_process(prior_covariance: np.ndarray, n_atoms: int) -> tuple[np.ndarray,
     order, root = conditional_root(prior_covariance)
     prior_order, prior_root = pivoted_root(prior_covariance)
     basis = np.ascontiguousarray(prior_root[np.argsort(prior_order)[order]])
-    columns = to_panels(root)
-    process = Process(columns, aligned_zeros(n_atoms, len(order)), np.zeros((n_atoms, len(columns)), F32))
+    latents, weights = (aligned_zeros(n_atoms, size) for size in root.shape)
+    process = Process(to_tiles(root), to_tiles(root.T), latents, weights)
     return order, StickPrior(basis, 0.0, 1.0), process
 
 
@@ -146,7 +140,7 @@ def run_sweeps(
         draw = keep_mixture(chain, record, sweep)
         if draw >= 0:
             sticks.n_sticks[draw] = n_open
-            fill_normal(chain.rng, 0.0, 1.0, chain.atom_values, sticks.noise[draw])
+            fill_normal(chain.rng, 0.0, 1.0, chain.uniforms, sticks.noise[draw])
             for h in range(n_open):
                 copy(process.latents[h], sticks.latents[n_kept + h])
             n_kept += n_open
@@ -156,15 +150,12 @@ def run_sweeps(
 
 @step
 def _update_sticks(chain: Chain, process: Process, n_open: int) -> None:
-    """Draw the latents z, and then the scores L (L' z + noise) in one pass over L."""
-    root, latents, weights, scores = process.root, process.latents, process.weights, chain.scores
+    """Draw the latents z, and then the scores L (L' z + noise)."""
+    latents, weights, scores = process.latents[:n_open], process.weights[:n_open], chain.scores[:n_open]
+    rank = process.transposed.values.shape[1]
     for h in range(n_open):
         fill_latents(chain.rng, scores[h], chain.labels, h, chain.uniforms, latents[h])
-        fill_normal(chain.rng, 0.0, 1.0, chain.uniforms, weights[h])
-        for i in range(scores.shape[1]):
-            scores[h, i] = 0
-    for first in range(0, len(root), WIDTH):
-        start = first // CACHE_LINE * CACHE_LINE  # the rows above are zero
-        for h in range(n_open):
-            add_projection(root, first, start, latents[h, start:], weights[h])
-            add_combination(root, first, start, weights[h], scores[h, start:])
+        fill_normal(chain.rng, 0.0, 1.0, chain.uniforms, weights[h, :rank])
+    add_product(latents, process.root, np.int64(0), weights)
+    clear(scores)
+    add_product(weights, process.transposed, np.int64(0), scores)

@@ -6,7 +6,7 @@ import numpy as np
 
 from capgm.mcmc import random
 from capgm.mcmc.compilation import inlined, step
-from capgm.mcmc.probit.gaussian import CDF_RANGE, cdf_pair, quantile
+from capgm.mcmc.probit.gaussian import CDF_RANGE, cdf_pair, fill_folded, quantile, unfold
 from capgm.mcmc.vector_math import F32
 
 # A truncation this many standard deviations into the tail is drawn by rejection, in float64.
@@ -21,14 +21,14 @@ def fill_latents(
 
     Rows that stopped before it are not truncated. `uniforms` is float64 scratch space.
     """
-    random.fill_uniform(rng, uniforms[: labels.size])
+    fill_folded(rng, uniforms, out[: labels.size])
     own, any_far = np.uint8(stick), False
     for i in range(labels.size):
         sign, margin = _side(scores[i], labels[i], own)
         any_far |= margin < -_FAR
         allowed, barred = cdf_pair(max(margin, -_FAR))
-        u = F32(uniforms[i])
-        out[i] = scores[i] - sign * min(quantile(u * allowed, F32(1 - uniforms[i]) + u * barred), margin)
+        below, above = unfold(out[i])
+        out[i] = scores[i] - sign * min(quantile(below * allowed, above + below * barred), margin)
     if any_far:
         for i in range(labels.size):
             sign, margin = _side(scores[i], labels[i], own)

@@ -75,8 +75,9 @@ def fill_likelihood(
             math.sqrt(0.5 / parameters[h, DISPERSION]),
         )
         for i in range(out.size):
-            distance = F32((y[i] - mean) * scale)
-            out[i] = _flushed(exp32(-distance * distance))
+            out[i] = (y[i] - mean) * scale
+        for i in range(out.size):  # apart, since a loop with a float64 in it gets half the lanes
+            out[i] = _flushed(exp32(-out[i] * out[i]))
     else:
         levels, relative = response.levels[start:], likelihoods.relative[h]
         for i in range(out.size):

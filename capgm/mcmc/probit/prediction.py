@@ -19,14 +19,14 @@ from capgm.mcmc.probit.mixture import (
     scores_to_log_joint,
     tabulate,
 )
-from capgm.mcmc.probit.panels import aligned_zeros, fill_product
+from capgm.mcmc.probit.tiles import Tiles, add_product, aligned_zeros, clear
 from capgm.mcmc.vector_math import F32, exp, log32
 
 
 class Sticks(NamedTuple):
-    """Stick h of draw m has the scores `basis @ coefficients[m, h]`, plus its shift if it has one."""
+    """Stick h of draw m has the scores `coefficients[m, h] @ basis`, plus its shift if it has one."""
 
-    basis: np.ndarray  # panels of (rows, d)
+    basis: Tiles  # (d, rows)
     coefficients: np.ndarray  # (M, H - 1, d) float32
     shifts: np.ndarray  # (any, rows) float32
     offsets: np.ndarray  # (M + 1,): `shifts[offsets[m]:offsets[m + 1]]` belong to draw m's first sticks
@@ -40,6 +40,7 @@ class Totals(NamedTuple):
     log_peak: np.ndarray
     density: np.ndarray
     # The rest is scratch space.
+    scores: np.ndarray  # (H, BLOCK) float32
     block: np.ndarray  # (4, BLOCK) float32
     logs: np.ndarray  # (BLOCK,)
     atom_values: np.ndarray  # (H,)
@@ -47,42 +48,41 @@ class Totals(NamedTuple):
 
 def new_totals(n_rows: int, n_atoms: int) -> Totals:
     mean, log_density, density = np.zeros((3, n_rows))
-    scratch = aligned_zeros(4, BLOCK), np.zeros(BLOCK), np.zeros(n_atoms)
+    scratch = aligned_zeros(n_atoms, BLOCK), aligned_zeros(4, BLOCK), np.zeros(BLOCK), np.zeros(n_atoms)
     return Totals(mean, log_density, np.full(n_rows, -np.inf), density, *scratch)
 
 
 @step
-def _fill_scores(sticks: Sticks, draw: int, h: int, start: int, padded: np.ndarray, out: np.ndarray) -> None:
-    if h == sticks.coefficients.shape[1]:
-        for i in range(out.size):
-            out[i] = CDF_RANGE
-        return
-    copy(sticks.coefficients[draw, h], padded[: sticks.coefficients.shape[2]])
-    fill_product(sticks.basis, start, padded, out)
-    if sticks.offsets[draw] + h < sticks.offsets[draw + 1]:
-        shifts = sticks.shifts[sticks.offsets[draw] + h, start:]
-        for i in range(out.size):
-            out[i] += shifts[i]
+def _fill_scores(sticks: Sticks, draw: int, start: int, size: int, out: np.ndarray) -> None:
+    """A block's scores for all H atoms. The last atom's stop every row."""
+    clear(out)
+    shifts = sticks.shifts[sticks.offsets[draw] : sticks.offsets[draw + 1]]
+    for h in range(len(shifts)):
+        copy(shifts[h, start:], out[h, :size])
+    add_product(sticks.coefficients[draw], sticks.basis, start, out)
+    for i in range(size):
+        out[-1, i] = CDF_RANGE
 
 
 @kernel
 def fill_weights(stored: Sticks, first_row: int, stop_row: int, out: np.ndarray) -> None:
     """Fill `out[:, first_row:stop_row]`. Weights under about 1e-33 may be stored as zero."""
-    sticks, padded = by_reference(stored), np.zeros(len(stored.basis), F32)
-    values, remaining = np.empty(BLOCK, F32), np.empty(BLOCK)
+    sticks, n_atoms = by_reference(stored), out.shape[2]
+    weights, remaining = np.empty((n_atoms, BLOCK), F32), np.empty(BLOCK)
     for draw in range(len(out)):
         for start in range(first_row, stop_row, BLOCK):
             size, block = min(BLOCK, stop_row - start), out[draw, start:]
+            _fill_scores(sticks, draw, start - first_row, size, weights)
             for i in range(size):
                 remaining[i] = 1.0
-            for h in range(out.shape[2]):
-                _fill_scores(sticks, draw, h, start - first_row, padded, values[:size])
+            for h in range(n_atoms):
                 for i in range(size):
-                    stop, go_on = cdf_pair(values[i])
+                    stop, go_on = cdf_pair(weights[h, i])
                     weight, rest = remaining[i] * stop, remaining[i] * go_on
-                    values[i], remaining[i] = weight * (weight > 1e-37), rest * (rest > 1e-37)
-                for i in range(size):
-                    block[i, h] = values[i]
+                    weights[h, i], remaining[i] = weight * (weight > 1e-37), rest * (rest > 1e-37)
+            for i in range(size):
+                for h in range(n_atoms):
+                    block[i, h] = weights[h, i]
 
 
 class _Scoring(NamedTuple):
@@ -93,7 +93,6 @@ class _Scoring(NamedTuple):
     likelihoods: Likelihoods
     has_response: bool
     totals: Totals
-    padded: np.ndarray
 
 
 @kernel
@@ -107,8 +106,7 @@ def add_draws(
     totals: Totals,
 ) -> None:
     """Add a chain's draws to the totals. Without a response, only the means are summed."""
-    padded = np.zeros(len(sticks.basis), F32)
-    _add_draws(_Scoring(sticks, atoms, atom_means, response, likelihoods, has_response, totals, padded))
+    _add_draws(_Scoring(sticks, atoms, atom_means, response, likelihoods, has_response, totals))
 
 
 @step
@@ -118,6 +116,7 @@ def _add_draws(whole: _Scoring) -> None:
         tabulate(scoring.response, scoring.atoms[draw], scoring.likelihoods)
         for start in range(0, n_rows, BLOCK):
             size = min(BLOCK, n_rows - start)
+            _fill_scores(scoring.sticks, draw, start, size, scoring.totals.scores)
             _weigh_atoms(scoring, draw, start, size)
             if scoring.has_response:
                 _add_densities(scoring, draw, start, size)
@@ -131,17 +130,17 @@ def _weigh_atoms(scoring: _Scoring, draw: int, start: int, size: int) -> None:
     for i in range(size):
         density[i], remaining[i] = 0, 1
     for h in range(len(atoms)):
-        _fill_scores(scoring.sticks, draw, h, start, scoring.padded, weights)
-        atom_mean, any_left = scoring.atom_means[draw, h], False
+        scores, atom_mean, any_left = scoring.totals.scores[h], scoring.atom_means[draw, h], False
         for i in range(size):
-            weights[i], rest = break_stick(remaining[i], weights[i])
+            weights[i], rest = break_stick(remaining[i], scores[i])
             remaining[i] = rest
             any_left |= rest > 0
-        if scoring.has_response:
-            fill_likelihood(scoring.response, atoms, scoring.likelihoods, h, start, likelihood)
         for i in range(size):
             mean[i] += weights[i] * atom_mean
-            density[i] += weights[i] * likelihood[i]
+        if scoring.has_response:
+            fill_likelihood(scoring.response, atoms, scoring.likelihoods, h, start, likelihood)
+            for i in range(size):
+                density[i] += weights[i] * likelihood[i]
         if not any_left:
             break
 
@@ -158,7 +157,7 @@ def _add_densities(scoring: _Scoring, draw: int, start: int, size: int) -> None:
         logs[i] = log32(max(relative[i], SMALLEST_TOTAL))
     for i in range(size):
         if relative[i] < SMALLEST_TOTAL:
-            logs[i] = _exact_log_density(scoring, draw, start + i)
+            logs[i] = _exact_log_density(scoring, draw, start, i)
         else:
             logs[i] += log_bounds[np.uint32(levels[i])]
     log_density, log_peak, density = (
@@ -176,10 +175,9 @@ def _add_densities(scoring: _Scoring, draw: int, start: int, size: int) -> None:
 
 
 @step
-def _exact_log_density(scoring: _Scoring, draw: int, row: int) -> float:
-    values, score = scoring.totals.atom_values, scoring.totals.block[2, :1]
-    for h in range(values.size - 1):
-        _fill_scores(scoring.sticks, draw, h, row, scoring.padded, score)
-        values[h] = score[0]
-    scores_to_log_joint(scoring.response, scoring.atoms[draw], row, values)
+def _exact_log_density(scoring: _Scoring, draw: int, start: int, i: int) -> float:
+    values = scoring.totals.atom_values
+    for h in range(values.size):
+        values[h] = scoring.totals.scores[h, i]
+    scores_to_log_joint(scoring.response, scoring.atoms[draw], start + i, values)
     return random.normalise(values)

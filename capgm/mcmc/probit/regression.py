@@ -28,7 +28,7 @@ from capgm.mcmc.probit.chain import (
 from capgm.mcmc.probit.gaussian import fill_normal
 from capgm.mcmc.probit.grams import Grams, draw_given_gram, follow_labels, new_grams, recount
 from capgm.mcmc.probit.latents import fill_latents
-from capgm.mcmc.probit.panels import WIDTH, add_projection, aligned_zeros, fill_product, to_panels
+from capgm.mcmc.probit.tiles import Tiles, add_product, aligned_zeros, clear, to_tiles
 from capgm.mcmc.vector_math import F32
 
 SWEEPS_PER_RECOUNT = 256
@@ -55,10 +55,12 @@ class RegressionDraws(NamedTuple):
 
 
 class Regression(NamedTuple):
-    columns: np.ndarray  # the design, as panels
+    design: Tiles
+    transposed: Tiles
     grams: Grams
     # The rest is scratch space.
-    latents: np.ndarray  # (n padded,) float32
+    latents: np.ndarray  # (H, n padded) float32
+    projections: np.ndarray  # (H, d padded) float32: X'z
     gram_at_risk: np.ndarray  # packed
     factor: np.ndarray  # (d, d)
     vector: np.ndarray  # (d,)
@@ -99,10 +101,18 @@ def sample_probit_regression(
 
 def new_regression(chain: Chain) -> Regression:
     design = chain.prior.basis
-    n_rows, size = design.shape
-    grams = new_grams(design, chain.labels, len(chain.scores))
-    latents, gram = aligned_zeros(1, n_rows)[0], np.zeros(grams.by_atom.shape[1])
-    return Regression(to_panels(design), grams, latents, gram, np.zeros((size, size)), np.zeros(size))
+    (n_rows, size), n_atoms = design.shape, len(chain.scores)
+    grams = new_grams(design, chain.labels, n_atoms)
+    return Regression(
+        to_tiles(design),
+        to_tiles(design.T),
+        grams,
+        latents=aligned_zeros(n_atoms, n_rows),
+        projections=aligned_zeros(n_atoms, size),
+        gram_at_risk=np.zeros(grams.by_atom.shape[1]),
+        factor=np.zeros((size, size)),
+        vector=np.zeros(size),
+    )
 
 
 @kernel
@@ -125,45 +135,40 @@ def run_sweeps(
 @step
 def _update_sticks(chain: Chain, regression: Regression) -> None:
     """A stick learns from the rows that reach it: those of its own atom and of all later ones."""
-    at_risk = regression.gram_at_risk
+    n_open, labels = count_open_sticks(chain), chain.labels
+    for h in range(n_open):
+        latents = regression.latents[h]
+        fill_latents(chain.rng, chain.scores[h], labels, h, chain.uniforms, latents)
+        for i in range(labels.size):
+            latents[i] = latents[i] if labels[i] >= np.uint8(h) else F32(0)
+    clear(regression.projections[:n_open])
+    add_product(regression.latents[:n_open], regression.design, np.int64(0), regression.projections)
+    _draw_coefficients(chain, regression, n_open)
+    clear(chain.scores[:n_open])
+    add_product(chain.coefficients[:n_open], regression.transposed, np.int64(0), chain.scores)
+
+
+@step
+def _draw_coefficients(chain: Chain, regression: Regression, n_open: int) -> None:
+    by_atom, at_risk, vector = regression.grams.by_atom, regression.gram_at_risk, regression.vector
+    precision = 1 / chain.prior.sd**2
+    last_is_open = n_open < count_open_atoms(chain)
     for k in range(at_risk.size):
-        at_risk[k] = 0.0
-    for h in range(count_open_atoms(chain) - 1, -1, -1):
-        gram = regression.grams.by_atom[h]
+        at_risk[k] = by_atom[-1, k] if last_is_open else 0.0
+    for h in range(n_open - 1, -1, -1):
         for k in range(at_risk.size):
-            at_risk[k] += gram[k]
-        if h < len(chain.scores) - 1:
-            _project_latents(chain, regression, h)
-            _draw_coefficients(chain, regression, h)
-            fill_product(regression.columns, np.int64(0), chain.coefficients[h], chain.scores[h])
+            at_risk[k] += by_atom[h, k]
+        for j in range(vector.size):
+            vector[j] = regression.projections[h, j] + precision * chain.prior.mean
+        coefficients = chain.coefficients[h]
+        fill_normal(chain.rng, 0.0, 1.0, chain.uniforms, coefficients)
+        draw_given_gram(at_risk, precision, coefficients, regression.factor, vector)
+        copy(vector, coefficients)
 
 
-@step
-def _project_latents(chain: Chain, regression: Regression, stick: int) -> None:
-    """Leave X'z plus the prior's pull in `regression.vector`."""
-    labels, latents, projection = chain.labels, regression.latents, chain.coefficients[stick]
-    fill_latents(chain.rng, chain.scores[stick], labels, stick, chain.uniforms, latents)
-    for i in range(labels.size):
-        latents[i] *= F32(labels[i] >= np.uint8(stick))
-    for j in range(projection.size):
-        projection[j] = chain.prior.mean / chain.prior.sd**2
-    for first in range(0, projection.size, WIDTH):
-        add_projection(regression.columns, first, np.int64(0), latents, projection)
-    copy(projection, regression.vector)
-
-
-@step
-def _draw_coefficients(chain: Chain, regression: Regression, stick: int) -> None:
-    coefficients, vector = chain.coefficients[stick], regression.vector
-    fill_normal(chain.rng, 0.0, 1.0, chain.uniforms, coefficients)
-    draw_given_gram(regression.gram_at_risk, chain.prior.sd**-2, coefficients, regression.factor, vector)
-    copy(vector, coefficients[: vector.size])
-
-
-@step
+@kernel
 def _keep_coefficients(chain: Chain, out: np.ndarray) -> None:
     n_open = count_open_sticks(chain)
     for h in range(n_open):
         copy(chain.coefficients[h], out[h])
-    for h in range(n_open, len(out)):
-        fill_normal(chain.rng, chain.prior.mean, chain.prior.sd, chain.uniforms, out[h])
+    fill_normal(chain.rng, chain.prior.mean, chain.prior.sd, chain.uniforms, out[n_open:].reshape(-1))

@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+
+from capgm.errors import CapgmError
+from capgm.mcmc import draws, probit
+from capgm.mcmc.draws import Schedule
+from capgm.mcmc.families import FAMILIES
+from capgm.posterior.probit import ProbitPredictor
+
+METHODS = {
+    "reg": (probit.sample_probit_regression, probit.RegressionSettings),
+    "lgp": (probit.sample_probit_gp, probit.GPSettings),
+}
+each_method = pytest.mark.parametrize("method", METHODS)
+SHORT = Schedule(100, 40)
+
+
+def two_groups(n_rows=300):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(n_rows, 2))
+    return X, rng.poisson(np.where(X[:, 0] > 0, 40, 2)).astype(float)
+
+
+def run(method, X, y, family="normal", schedule=SHORT, seed=0, progress=None, **settings):
+    sample, settings_class = METHODS[method]
+    family = FAMILIES[family].for_response(y)
+    chain = sample(y, X, family, settings_class(**settings), schedule, np.random.SeedSequence(seed), progress)
+    return chain, ProbitPredictor([chain], family)
+
+
+@each_method
+@pytest.mark.parametrize("family", FAMILIES)
+def test_learns_two_groups_and_labels_rows_in_the_given_order(method, family):
+    X, y = two_groups()
+    chain, predictor = run(method, X, y, family)
+    low, high = predictor.mean(np.array([[-1.2, 0], [1.2, 0]]))
+    assert low < 8 and high > 33
+    labels = chain.mixture.labels[-1]
+    assert np.isin(labels[y > 30], labels[y < 3]).mean() < 0.05
+    assert (np.bincount(labels, minlength=30) == chain.mixture.atom_counts[-1]).all()
+
+
+@each_method
+def test_thinning_and_label_strides_pick_from_the_same_chain(method, monkeypatch):
+    X, y = two_groups(40)
+    whole, _ = run(method, X, y, schedule=Schedule(7, 30, 3))
+    monkeypatch.setattr(draws, "LABEL_BYTES_PER_CHAIN", 40 * 8)
+    reports = []
+    strided, _ = run(method, X, y, schedule=Schedule(7, 30, 3), progress=reports.append)
+    assert sum(reports) == 97 and len(reports) > 1
+    np.testing.assert_array_equal(strided.mixture.atoms, whole.mixture.atoms)
+    np.testing.assert_array_equal(strided.mixture.labels, whole.mixture.labels[::4])
+    assert (
+        run(method, X, y, schedule=Schedule(7, 30, 3), seed=1)[0].mixture.atoms != whole.mixture.atoms
+    ).any()
+
+
+@each_method
+@pytest.mark.parametrize("n_atoms", [1, 2, 255])
+def test_any_truncation_level(method, n_atoms):
+    X, y = two_groups(40)
+    chain, predictor = run(method, X, y, n_atoms=n_atoms)
+    assert (chain.mixture.atom_counts.sum(axis=1) == 40).all()
+    np.testing.assert_allclose(predictor.atom_weights(X).sum(axis=2), 1, atol=1e-5)
+
+
+@each_method
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize(
+    "awkward",
+    [
+        lambda X, y: (X[:, :0], y),
+        lambda X, y: (np.ones_like(X), y),
+        lambda X, y: (np.c_[X, X, X.sum(axis=1)] * 1e6 + 1e7, y),
+        lambda X, y: (X, np.r_[y[:-1], 1e9]),
+        lambda X, y: (X[:2], y[:2]),
+    ],
+    ids=["no predictor", "constant", "huge and collinear", "outlier", "two rows"],
+)
+def test_awkward_data_gives_finite_predictions(method, family, awkward):
+    X, y = awkward(*two_groups(60))
+    assert np.isfinite(run(method, X, y, family)[1].scores(X, y)).all()
+
+
+@pytest.mark.parametrize(("method", "settings"), [("reg", {"standardize": True}), ("lgp", {})])
+def test_the_predictors_units_do_not_matter(method, settings):
+    X, y = two_groups(60)
+    rescaled = X * [1024, 1 / 64]
+    expected = run(method, X, y, **settings)[1].mean(X)
+    np.testing.assert_allclose(run(method, rescaled, y, **settings)[1].mean(rescaled), expected, rtol=1e-5)
+
+
+def test_limits_are_refused_by_name():
+    with pytest.raises(CapgmError, match="at most 5,000 rows and was given 5,001"):
+        run("lgp", *two_groups(probit.MAX_GP_ROWS + 1))
+    X, y = two_groups(20)
+    with pytest.raises(CapgmError, match="standardize=True"):
+        run("reg", X * 1e15, y)
