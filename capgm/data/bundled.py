@@ -14,6 +14,11 @@ RANDHIE_CREDIT = (
 )
 
 
+def locate(file: str) -> Path:
+    """The path of a table. `randhie` is the bundled one, unless a file has that name."""
+    return RANDHIE_PATH if file == "randhie" and not Path(file).is_file() else Path(file)
+
+
 def load_randhie() -> Dataset:
     """A year's doctor visits of 5,638 people in the RAND Health Insurance Experiment, with 13 predictors.
 

@@ -136,7 +136,7 @@ def _check_levels(column: Column, declared: bool) -> None:
     if n_levels > limit:
         allow = "" if declared else f", or allow up to {limits.MAX_DECLARED_LEVELS:,} with --categorical"
         raise CapgmError(
-            f"Column {column.name!r} has {n_levels:,} different values, too many for categories (the limit is "
-            f"{limit:,}). If it is an identifier or free text, leave it out with --exclude. Otherwise merge "
+            f"Column {column.name!r} has {n_levels:,} different values, and the limit for categories is "
+            f"{limit:,}. If it is an identifier or free text, leave it out with --exclude. Otherwise merge "
             f"its rare values{allow}."
         )

@@ -1,21 +1,21 @@
 """Turn a table into predictors and a response that a model can take, or say what stands in the way."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from capgm.data import limits
+from capgm.data.checks import check_finite, check_response, complete_rows, find_missing
 from capgm.data.columns import ColumnType
-from capgm.data.names import find_column, listed, matching, notice, rows_named, tidy
+from capgm.data.names import find_column, listed, matching, notice, tidy
 from capgm.data.options import ReadOptions
 from capgm.data.reader import Selection, Table, naming, read_selection
 from capgm.errors import CapgmError
 
 GROUPINGS = ("demographics", "conditions", "insurance")
-_LARGEST_VALUE = 1e150  # its square is still a float
+_LARGEST_TYPICAL_COUNT = 100
 
 
 class Dataset(NamedTuple):
@@ -62,6 +62,44 @@ def read_for_fit(
     return table
 
 
+def read_for_prediction(
+    path: str | PathLike[str], types: Mapping[str, ColumnType], options: ReadOptions
+) -> tuple[Table, pd.DataFrame]:
+    """Read a fit's columns as the types that they had then. Gives the table, and X for its complete rows."""
+    identifiers = [name for name, found in types.items() if found.kind == "identifier"]
+    predictors = [name for name in types if name not in identifiers]
+    table = read_selection(path, Selection(predictors, (), identifiers, types, rename=True), options)
+    X = table.frame[predictors]
+    incomplete, where = find_missing(X)
+    with naming(path):
+        check_finite(X)
+        if incomplete.all():
+            raise CapgmError(f"No row can be predicted, since values are missing in {where}.")
+    if incomplete.any():
+        notice(f"Predictions are left empty where values are missing, in {where}.")
+    return table, X[~incomplete]
+
+
+def choose_family(y: pd.Series) -> str:
+    """The family for a response whose owner named none. The choice is announced."""
+    y = y.dropna()
+    if y.empty or y.min() < 0 or (y != np.floor(y)).any():
+        notice(f"Using the normal family, since the values of {y.name!r} are not all counts.")
+        return "normal"
+    # Ages and blood pressures are whole numbers too, but lie far from zero; money runs far beyond counts.
+    if y.min() <= 1 and y[y > 0].median() <= _LARGEST_TYPICAL_COUNT:
+        notice(
+            f"Using the negative binomial family, since {y.name!r} looks like counts ({y.min():g} to "
+            f"{y.max():g}). If it is a measurement or a score, give --family normal."
+        )
+        return "negative-binomial"
+    notice(
+        f"Using the normal family, although {y.name!r} holds whole numbers ({y.min():g} to {y.max():g}). "
+        "If they are counts, give --family negative-binomial."
+    )
+    return "normal"
+
+
 def split_table(
     table: pd.DataFrame, response: str, *, family: str = "normal", drop_missing: bool = False
 ) -> Dataset:
@@ -76,58 +114,8 @@ def split_table(
     table = complete_rows(_without_useless_columns(table, response), drop_missing)
     check_finite(table)
     y = table[response].astype(float)
-    if family == "negative-binomial":
-        check_counts(y)
-    if len(table) < limits.MIN_ROWS:
-        raise CapgmError(
-            f"A fit needs at least {limits.MIN_ROWS} complete rows of {response!r} and its predictors, "
-            f"and there are {len(table)}."
-        )
-    if y.min() == y.max():
-        raise CapgmError(
-            f"The response {response!r} is {y.iloc[0]:g} in every row ({y.index[0]} to {y.index[-1]}), "
-            "so there is nothing to cluster."
-        )
+    check_response(y, family)
     return Dataset(table.drop(columns=response), y, pd.DataFrame(index=table.index))
-
-
-def complete_rows(table: pd.DataFrame, drop_missing: bool) -> pd.DataFrame:
-    missing = table.isna()
-    incomplete = missing.any(axis=1)
-    if not incomplete.any():
-        return table
-    counts = missing.sum().sort_values(ascending=False, kind="stable")
-    names = list(counts.index[counts > 0])
-    where = "; ".join(f"{name!r} in {rows_named(table.index[missing[name]])}" for name in names[:5])
-    where += f"; and {len(names) - 5} more columns" if len(names) > 5 else ""
-    found = f"{incomplete.sum():,} of {len(table):,} rows"
-    if not drop_missing:
-        raise CapgmError(
-            f"Values are missing in {found}: {where}. Fill them in, leave those rows out with "
-            "--drop-missing, or leave a column out with --exclude. If a word such as NA is a category, "
-            "name it in --not-missing."
-        )
-    notice(f"Left out {found} for missing values: {where}.")
-    return table[~incomplete]
-
-
-def check_finite(table: pd.DataFrame) -> None:
-    for name, values in table.select_dtypes("number").items():
-        extreme = values[values.abs() > _LARGEST_VALUE]
-        if len(extreme):
-            raise CapgmError(
-                f"Column {name!r} is infinite or too large to compute with ({extreme.iloc[0]:g}) in "
-                f"{rows_named(extreme.index)}. Mend it, or declare it missing with --missing={extreme.iloc[0]:g}"
-            )
-
-
-def check_counts(y: pd.Series) -> None:
-    for fault, wrong in (("negative", y[y < 0]), ("fractional", y[y != np.floor(y)])):
-        if len(wrong):
-            raise CapgmError(
-                f"The negative binomial family needs counts, but {y.name!r} is {fault} in "
-                f"{rows_named(wrong.index)} ({float(wrong.iloc[0])!r}). Mend that, or use --family normal."
-            )
 
 
 def _without_useless_columns(table: pd.DataFrame, response: str) -> pd.DataFrame:

@@ -26,6 +26,12 @@ class Table(NamedTuple):
     frame: pd.DataFrame
     types: dict[str, ColumnType]
 
+    def beside(self, results: pd.DataFrame) -> pd.DataFrame:
+        """Every row's number and identifiers, then its `results` if it has any."""
+        identifiers = self.frame[[name for name, found in self.types.items() if found.kind == "identifier"]]
+        taken = {name: f"{name} (in the file)" for name in ("row", *results.columns)}
+        return identifiers.rename(columns=taken).join(results).rename_axis("row").reset_index()
+
 
 @dataclass(frozen=True)
 class Selection:

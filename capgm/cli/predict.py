@@ -1,0 +1,66 @@
+"""Predict for new rows from a fit, as CSV on standard output.
+
+Gives each row's posterior mean response and its credible interval. Columns are matched by name and read
+as the same types as in the fit.
+"""
+
+import argparse
+import io
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from capgm.cli.read_flags import add_read_flags, comma_list, read_options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=Path, metavar="DIR", help="the folder that `capgm fit` wrote")
+    add("file", metavar="FILE", help="a table with the fit's predictors")
+    add("--probability", type=_probability, default=0.95, metavar="P", help="of the interval (default: 0.95)")
+    add(
+        "--quantiles",
+        type=lambda text: [_probability(part) for part in comma_list(text)],
+        default=[],
+        metavar="0.05,0.95",
+        help="also give these quantiles of a new response",
+    )
+    add_read_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    import pandas as pd
+
+    from capgm.csv_text import to_csv
+    from capgm.data.bundled import locate
+    from capgm.data.dataset import read_for_prediction
+    from capgm.data.fit_folder import model_path, read_record
+    from capgm.models import load
+
+    folder = arguments.folder.expanduser()
+    record = read_record(folder)
+    options = read_options(arguments)
+    options = replace(
+        options,
+        missing=record.missing + options.missing,
+        not_missing=record.not_missing + options.not_missing,
+    )
+    table, X = read_for_prediction(locate(arguments.file), record.columns, options)
+    model = load(model_path(folder, record))
+    predictions = pd.DataFrame({"mean": model.predict(X)}, index=X.index)
+    predictions[["lower", "upper"]] = model.predict_interval(X, arguments.probability)
+    if quantiles := list(dict.fromkeys(arguments.quantiles)):
+        predictions[[f"quantile_{q}" for q in quantiles]] = model.predict_quantiles(X, quantiles)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    sys.stdout.write(to_csv(table.beside(predictions)))
+    return 0
+
+
+def _probability(text: str) -> float:
+    try:
+        if 0 < float(text) < 1:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a probability between 0 and 1, such as 0.95")

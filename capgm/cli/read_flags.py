@@ -1,0 +1,40 @@
+"""The flags by which `fit` and `predict` say how a file is to be read."""
+
+import argparse
+import csv
+from dataclasses import fields
+
+from capgm.data.options import ReadOptions
+
+
+def add_read_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    group = parser.add_argument_group("reading the file", "Each is found from the file unless it is given.")
+    group.add_argument("--encoding", metavar="NAME", help="such as cp1252 or utf-16")
+    group.add_argument("--separator", metavar="CHARACTER", help="one character, 'tab' or 'space'")
+    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    group.add_argument("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y")
+    group.add_argument("--header-row", type=int, metavar="N", help="the row of column names, counted from 1")
+    group.add_argument("--sheet", metavar="NAME", help="the sheet of an Excel file")
+    words = {
+        "--missing": "a further spelling of missing, such as -999",
+        "--not-missing": "a word such as NA that is a real category",
+    }
+    for flag, meaning in words.items():
+        group.add_argument(flag, action="append", default=[], metavar="WORD", help=f"{meaning} (repeatable)")
+    return group
+
+
+def read_options(arguments: argparse.Namespace) -> ReadOptions:
+    given = {
+        field.name: getattr(arguments, field.name) for field in fields(ReadOptions) if field.name in arguments
+    }
+    for name, value in given.items():
+        if isinstance(value, list):
+            given[name] = dict(value) if name == "ordered" else tuple(value)
+    return ReadOptions(**given)
+
+
+def comma_list(text: str) -> list[str]:
+    """Names between commas. One that holds a comma goes in double quotes."""
+    cells = next(csv.reader([text.replace("\n", " ").replace("\r", " ")], skipinitialspace=True), [])
+    return [cell.strip() for cell in cells if cell.strip()]

@@ -1,0 +1,66 @@
+"""Checks on a table's values. Each error names the column and the row."""
+
+import numpy as np
+import pandas as pd
+
+from capgm.data import limits
+from capgm.data.names import notice, rows_named
+from capgm.errors import CapgmError
+
+_LARGEST_VALUE = 1e150  # its square is still a float
+
+
+def find_missing(table: pd.DataFrame) -> tuple[pd.Series, str]:
+    """Which rows are incomplete, and where in words."""
+    missing = table.isna()
+    incomplete = missing.any(axis=1)
+    counts = missing.sum().sort_values(ascending=False, kind="stable")
+    names = list(counts.index[counts > 0])
+    where = "; ".join(f"{name!r} in {rows_named(table.index[missing[name]])}" for name in names[:5])
+    where += f"; and {len(names) - 5} more columns" if len(names) > 5 else ""
+    return incomplete, f"{incomplete.sum():,} of {len(table):,} rows: {where}"
+
+
+def complete_rows(table: pd.DataFrame, drop_missing: bool) -> pd.DataFrame:
+    incomplete, where = find_missing(table)
+    if not incomplete.any():
+        return table
+    if not drop_missing:
+        raise CapgmError(
+            f"Values are missing in {where}. Fill them in, leave those rows out with --drop-missing, or "
+            "leave a column out with --exclude. If a word such as NA is a category, name it in --not-missing."
+        )
+    notice(f"For missing values, left out {where}.")
+    return table[~incomplete]
+
+
+def check_finite(table: pd.DataFrame) -> None:
+    for name, values in table.select_dtypes("number").items():
+        extreme = values[values.abs() > _LARGEST_VALUE]
+        if len(extreme):
+            raise CapgmError(
+                f"Column {name!r} is infinite or too large to compute with in {rows_named(extreme.index)}. "
+                f"Mend it, or declare it missing with --missing={float(extreme.iloc[0])!r}"
+            )
+
+
+def check_response(y: pd.Series, family: str) -> None:
+    faults = (
+        {"negative": y[y < 0], "fractional": y[y != np.floor(y)]} if family == "negative-binomial" else {}
+    )
+    for fault, wrong in faults.items():
+        if len(wrong):
+            raise CapgmError(
+                f"The negative binomial family needs counts, but {y.name!r} is {fault} in "
+                f"{rows_named(wrong.index)} ({float(wrong.iloc[0])!r}). Mend that, or use --family normal."
+            )
+    if len(y) < limits.MIN_ROWS:
+        raise CapgmError(
+            f"A fit needs at least {limits.MIN_ROWS} complete rows of {y.name!r} and its predictors, "
+            f"and there are {len(y)}."
+        )
+    if y.min() == y.max():
+        raise CapgmError(
+            f"The response {y.name!r} is {y.iloc[0]:g} in every row ({y.index[0]} to {y.index[-1]}), "
+            "so there is nothing to cluster."
+        )
