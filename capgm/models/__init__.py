@@ -1,0 +1,19 @@
+"""The five methods, as scikit-learn estimators."""
+
+from capgm.models.base import MixtureRegressor, NotConvergedWarning
+from capgm.models.nested import CAM, CAPGM, DP
+from capgm.models.probit import PSBPLGP, PSBPReg
+from capgm.models.registry import METHODS, compile_kernels, load
+
+__all__ = [
+    "CAM",
+    "CAPGM",
+    "DP",
+    "METHODS",
+    "PSBPLGP",
+    "MixtureRegressor",
+    "NotConvergedWarning",
+    "PSBPReg",
+    "compile_kernels",
+    "load",
+]

@@ -1,0 +1,160 @@
+"""How an estimator is fitted. The five methods differ in their encoding, sampler and posterior."""
+
+import copy
+import os
+import warnings
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.exceptions import ConvergenceWarning
+from threadpoolctl import threadpool_limits
+
+from capgm.errors import CapgmError, CapgmWarning
+from capgm.mcmc.draws import Schedule
+from capgm.mcmc.families import FAMILIES, Family
+from capgm.models.chains import Progress, run_chains
+from capgm.models.encoding import Encoding, read_columns
+from capgm.models.fitted import Fit
+from capgm.models.inputs import as_frame, as_response, check_size
+from capgm.models.predictions import Predictions
+from capgm.models.settings import check_settings, seed_sequence
+from capgm.models.storage import write_model
+from capgm.models.summaries import Summaries
+from capgm.posterior.base import Posterior
+
+
+class NotConvergedWarning(CapgmWarning, ConvergenceWarning):
+    """The fit failed its diagnostics. The message says what to change."""
+
+
+class Training(NamedTuple):
+    encoding: Encoding
+    design: np.ndarray
+    y: np.ndarray
+    family: Family
+
+
+class MixtureRegressor(Predictions, Summaries, RegressorMixin, BaseEstimator):
+    """The base of the five estimators."""
+
+    method: ClassVar[str]
+    _encoding_type: ClassVar[type[Encoding]]
+    _draws_type: ClassVar[Any]
+    _posterior_type: ClassVar[type[Posterior]]
+
+    family: str
+    family_prior: dict[str, float] | None
+    n_atoms: int
+    n_burn: int
+    n_draws: int
+    thin: int
+    n_chains: int
+    n_jobs: int | None
+    progress: bool | None
+    random_state: Any
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Sample the chains. It warns, with what to change, if they have not converged."""
+        training = self._prepare(X, y)
+        _give_notices(training)
+        seeds = seed_sequence(self.random_state).spawn(self.n_chains)
+        n_sweeps = self.n_burn + self.n_draws * self.thin
+        # BLAS rounds differently with more threads, and the draws must not depend on n_jobs.
+        with threadpool_limits(1, "blas"):
+            chains = run_chains(
+                lambda seed, report: self._sample(training, seed, report),
+                seeds,
+                n_sweeps,
+                self.n_jobs,
+                self.progress,
+            )
+        self._adopt(training, chains)
+        del chains  # the pooled copy is enough
+        if not self.diagnostics_.converged:
+            warnings.warn(str(self.diagnostics_), NotConvergedWarning, stacklevel=2)
+        elif self.diagnostics_.advice:
+            warnings.warn(" ".join(self.diagnostics_.advice), CapgmWarning, stacklevel=2)
+        return self
+
+    def check_settings(self) -> None:
+        """Refuse any setting that is out of range, without data and without compiling."""
+        check_settings(self.get_params())
+
+    def sample_chain(self, X: Any, y: Any, seed: np.random.SeedSequence) -> Any:
+        """One chain's draws, for `fit_chains`. The estimator is left as it was."""
+        return self._sample(self._prepare(X, y), seed_sequence(seed), None)
+
+    def fit_chains(self, X: Any, y: Any, chains: Sequence[Any]) -> Self:
+        """Pool the chains that `sample_chain` gave for the same data and settings."""
+        training = self._prepare(X, y)
+        expected = self.n_draws, self.n_atoms, len(training.y)
+        if not chains or not all(
+            isinstance(chain, self._draws_type)
+            and (*chain.mixture.atom_counts.shape, chain.mixture.labels.shape[1]) == expected
+            for chain in chains
+        ):
+            raise CapgmError("chains must be a list of what sample_chain gave for these data and settings.")
+        _give_notices(training)
+        self._adopt(training, chains)
+        return self
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit, training rows included, to one file that `capgm.load` reads."""
+        write_model(path, self.method, self._fitted)
+
+    def _store(self, arguments: dict[str, Any]) -> None:
+        """Keep a constructor's arguments under their own names, as scikit-learn expects."""
+        for name in self._get_param_names():
+            setattr(self, name, arguments[name])
+
+    def _settings_as(self, kind: Any) -> Any:
+        """A sampler's named tuple of settings, in the types of its defaults, which numba has compiled for."""
+        values = {}
+        for name, default in kind._field_defaults.items():
+            value = getattr(self, name, default)
+            if isinstance(default, tuple):
+                values[name] = tuple(map(float, value))
+            elif value is not None:
+                values[name] = float(value) if default is None else type(default)(value)
+        return kind(**values)
+
+    @property
+    def _schedule(self) -> Schedule:
+        return Schedule(int(self.n_burn), int(self.n_draws), int(self.thin))
+
+    def _prepare(self, X: Any, y: Any) -> Training:
+        self.check_settings()
+        frame, is_named = as_frame(X)
+        self._check_rows(len(frame))
+        response = as_response(y, len(frame), self.family, is_training=True)
+        encoding = self._encoding_type(*read_columns(frame), is_named)
+        family = FAMILIES[self.family].for_response(response, self.family_prior)
+        return Training(encoding, encoding.design(encoding.codes), response, family)
+
+    def _check_rows(self, n_rows: int) -> None:
+        check_size(n_rows)
+
+    def _sample(self, training: Training, seed: np.random.SeedSequence, progress: Progress | None) -> Any:
+        raise NotImplementedError
+
+    def _adopt(self, training: Training, chains: Sequence[Any]) -> None:
+        encoding = training.encoding
+        posterior = self._posterior_type(chains, training.family, training.design, training.y)
+        self._fit = Fit(copy.deepcopy(self.get_params()), encoding, posterior)
+        self.n_features_in_ = len(encoding.columns)
+        if encoding.is_named:
+            self.feature_names_in_ = np.array(encoding.names, object)
+        else:
+            vars(self).pop("feature_names_in_", None)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.string = True
+        return tags
+
+
+def _give_notices(training: Training) -> None:
+    for notice in training.encoding.notices:
+        warnings.warn(notice, CapgmWarning, stacklevel=3)

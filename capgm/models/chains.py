@@ -1,0 +1,55 @@
+"""Run a fit's chains side by side, under one progress bar."""
+
+import os
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+Progress = Callable[[int], None]
+
+
+class _Abandoned(Exception):
+    """Ends a chain after Ctrl-C, or after another chain has failed."""
+
+
+def run_chains(
+    sample: Callable[[np.random.SeedSequence, Progress], Any],
+    seeds: Sequence[np.random.SeedSequence],
+    n_sweeps: int,
+    n_jobs: int | None,
+    show_progress: bool | None,
+) -> list[Any]:
+    """The kernels release the interpreter's lock, so threads suffice."""
+    if show_progress is None:
+        show_progress = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    n_threads = min(len(seeds), _n_cores() if n_jobs is None or n_jobs == -1 else n_jobs)
+    lock, abandoned = threading.Lock(), threading.Event()
+    total = n_sweeps * len(seeds)
+    with tqdm(total=total, desc="Sampling", unit=" sweeps", leave=False, disable=not show_progress) as bar:
+
+        def report(sweeps: int) -> None:
+            if abandoned.is_set():
+                raise _Abandoned
+            with lock:
+                bar.update(sweeps)
+
+        if n_threads == 1:
+            return [sample(seed, report) for seed in seeds]
+        pool = ThreadPoolExecutor(n_threads)
+        try:
+            futures = [pool.submit(sample, seed, report) for seed in seeds]
+            for future in wait(futures, return_when=FIRST_EXCEPTION).done:
+                future.result()
+            return [future.result() for future in futures]
+        finally:
+            abandoned.set()
+            pool.shutdown(cancel_futures=True)
+
+
+def _n_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

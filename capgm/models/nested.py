@@ -1,0 +1,204 @@
+"""CAPGM, CAM and DP: one nested mixture, whose groups come from a tree, are given, or are all one."""
+
+from collections import Counter
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from capgm.mcmc.draws import NestedDraws
+from capgm.mcmc.nested import NestedSettings, TreeGroups, TreeSettings, sample_nested
+from capgm.models.base import MixtureRegressor, Training
+from capgm.models.chains import Progress
+from capgm.models.encoding import DummyEncoding, Encoding, GroupEncoding
+from capgm.models.settings import whole
+from capgm.models.tree import Tree, describe_tree
+from capgm.posterior.nested import GivenGroupsPosterior, NestedPosterior, TreePosterior
+
+
+class _Nested(MixtureRegressor):
+    _draws_type = NestedDraws
+
+    def _groups(self, design: np.ndarray) -> TreeGroups | np.ndarray | None:
+        return None
+
+    def _sample(self, training: Training, seed: np.random.SeedSequence, progress: Progress | None) -> Any:
+        groups, settings = self._groups(training.design), self._settings_as(NestedSettings)
+        return sample_nested(training.y, groups, training.family, settings, self._schedule, seed, progress)
+
+
+class _Grouped(_Nested):
+    @property
+    def group_labels_(self) -> np.ndarray:
+        """Each training row's predictor group in the Dahl partition. `group_names_` describes them."""
+        return self.partition("group")
+
+    @property
+    def distribution_labels_(self) -> np.ndarray:
+        """Each training row's Dahl distribution cluster, numbered by rising mean response."""
+        return self.partition("distribution")
+
+    @property
+    def group_names_(self) -> list[str]:
+        raise NotImplementedError
+
+    def profiles(self, level: str = "cluster") -> pd.DataFrame:
+        """For groups the table also has their names and their rows' commonest distribution cluster."""
+        table = super().profiles(level)
+        if level == "group":
+            table.insert(0, "name", self.group_names_)
+            table.insert(
+                1, "distribution", pd.crosstab(self.group_labels_, self.distribution_labels_).idxmax(axis=1)
+            )
+        return table
+
+
+class CAPGM(_Grouped):
+    """The common atoms pyramid group model (Parh and Gaskins).
+
+    A tree with one rule a level sorts the rows into groups. Groups that have the same weights on a
+    common set of atoms form a distribution cluster, and the rows on one atom form a cluster.
+
+    Parameters
+    ----------
+    family : "normal" or "negative-binomial"
+    family_prior : the atoms' prior, by key. What is left out scales with the response.
+    n_atoms, n_distributions : the truncation levels (H and K).
+    alpha_prior, beta_prior : gamma shape and rate of the concentrations of distributions and of atoms.
+    max_depth, split_probability, split_decay : a tree of depth d gains a level with prior
+        probability `split_probability * (1 + d) ** -split_decay`, up to `max_depth`.
+    threshold_quantiles : a threshold is uniform between these quantiles of its predictor.
+    move_probabilities : of the tree moves grow, prune, resplit and change.
+    sampler : "collapsed", or "published" for the paper's algorithm. The posterior is the same.
+    n_burn, n_draws, thin, n_chains : each chain makes `n_burn + n_draws * thin` sweeps.
+    n_jobs : threads for the chains, by default one a core. The draws do not depend on it.
+    progress : whether to show a bar, by default on a terminal or in a notebook.
+    random_state : a seed.
+    """
+
+    method = "capgm"
+    _encoding_type = DummyEncoding
+    _posterior_type = TreePosterior
+
+    def __init__(
+        self,
+        family: str = "normal",
+        *,
+        family_prior: dict[str, float] | None = None,
+        n_atoms: int = 30,
+        n_distributions: int = 12,
+        alpha_prior: tuple[float, float] = (2.0, 1.5),
+        beta_prior: tuple[float, float] = (1.5, 2.0),
+        max_depth: int = 10,
+        split_probability: float = 0.95,
+        split_decay: float = 0.5,
+        threshold_quantiles: tuple[float, float] = (0.05, 0.95),
+        move_probabilities: tuple[float, float, float, float] = (0.25, 0.25, 0.25, 0.25),
+        sampler: str = "collapsed",
+        n_burn: int = 2000,
+        n_draws: int = 1000,
+        thin: int = 4,
+        n_chains: int = 4,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self._store(locals())
+
+    def _groups(self, design: np.ndarray) -> TreeGroups:
+        return TreeGroups(design, self._settings_as(TreeSettings))
+
+    @property
+    def tree_(self) -> Tree:
+        """The tree of the draw that gave `group_labels_`."""
+        posterior, encoding = cast(TreePosterior, self._posterior), cast(DummyEncoding, self._fitted.encoding)
+        return describe_tree(posterior, posterior.dahl("group")[0], encoding)
+
+    @property
+    def group_names_(self) -> list[str]:
+        return self.tree_.group_names()
+
+    @property
+    def inclusion_probabilities_(self) -> np.ndarray:
+        """For each of `predictor_names_`, the share of draws whose tree splits on it."""
+        return self._fitted.included.mean(axis=0)
+
+    def predictor_combinations(self, top: int = 10) -> pd.DataFrame:
+        """The sets of predictors that the sampled trees use most often."""
+        whole(1).check("top", top)
+        names, included = self.predictor_names_, self._fitted.included
+        tally = Counter(tuple(names[source] for source in np.flatnonzero(draw)) for draw in included)
+        rows = [(predictors, count / len(included)) for predictors, count in tally.most_common(top)]
+        return pd.DataFrame(rows, columns=["predictors", "probability"])
+
+
+class CAM(_Grouped):
+    """The common atoms model. Each distinct row of X is a group: `CAM().fit(frame[["site"]], y)`.
+
+    The parameters are those of `CAPGM`, without the tree's.
+    """
+
+    method = "cam"
+    _encoding_type = GroupEncoding
+    _posterior_type = GivenGroupsPosterior
+
+    def __init__(
+        self,
+        family: str = "normal",
+        *,
+        family_prior: dict[str, float] | None = None,
+        n_atoms: int = 30,
+        n_distributions: int = 12,
+        alpha_prior: tuple[float, float] = (2.0, 1.5),
+        beta_prior: tuple[float, float] = (1.5, 2.0),
+        sampler: str = "collapsed",
+        n_burn: int = 2000,
+        n_draws: int = 1000,
+        thin: int = 4,
+        n_chains: int = 4,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self._store(locals())
+
+    def _groups(self, design: np.ndarray) -> np.ndarray:
+        return design[:, 0].astype(np.int64)
+
+    @property
+    def group_names_(self) -> list[str]:
+        return cast(GroupEncoding, self._fitted.encoding).group_names()
+
+
+class DP(_Nested):
+    """A Dirichlet process mixture. It ignores the predictors, of which there may be none.
+
+    The parameters are those of `CAPGM`, without the tree's and the distribution clusters'.
+    """
+
+    method = "dp"
+    _encoding_type = Encoding
+    _posterior_type = NestedPosterior
+
+    def __init__(
+        self,
+        family: str = "normal",
+        *,
+        family_prior: dict[str, float] | None = None,
+        n_atoms: int = 30,
+        beta_prior: tuple[float, float] = (1.5, 2.0),
+        sampler: str = "collapsed",
+        n_burn: int = 2000,
+        n_draws: int = 1000,
+        thin: int = 4,
+        n_chains: int = 4,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self._store(locals())
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.regressor_tags.poor_score = True  # every row gets the same prediction
+        return tags

@@ -1,0 +1,94 @@
+"""What a fitted estimator says about new rows."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capgm.errors import CapgmError
+from capgm.mcmc.families import DISPERSION, LOCATION
+from capgm.models.fitted import HoldsFit
+from capgm.models.inputs import as_numbers, as_response
+from capgm.models.settings import PROBABILITY, seed_sequence, whole
+from capgm.posterior import predictive
+from capgm.posterior.base import Scores
+
+
+class Predictions(HoldsFit):
+    def predict(self, X: Any) -> np.ndarray:
+        """The posterior mean of E[y | x], one value a row."""
+        return self._posterior.mean(self._design(X))
+
+    def predict_interval(self, X: Any, probability: float = 0.95) -> np.ndarray:
+        """The equal-tailed credible interval (rows, 2) of E[y | x]. For y itself, see `predict_quantiles`."""
+        means = self._posterior.family.mean(self._posterior.mixture.atoms)
+        return self._summarise(X, means, probability)[:, 1:]
+
+    def estimand(
+        self, X: Any, function: Callable[[np.ndarray, np.ndarray], np.ndarray], probability: float = 0.95
+    ) -> pd.DataFrame:
+        """The posterior mean and credible interval of the weighted mean of `function` (psi) over the atoms.
+
+        It is given arrays of the atoms' two parameters: mean and variance for a normal response,
+        and p and r for a negative binomial one. It returns one value for each atom.
+        """
+        atoms = self._posterior.mixture.atoms.copy()
+        values = np.asarray(function(atoms[..., LOCATION], atoms[..., DISPERSION]), float)
+        if values.shape != atoms.shape[:2] or not np.isfinite(values).all():
+            raise CapgmError(
+                f"function must return finite values in its arguments' shape, {atoms.shape[:2]}."
+            )
+        summary = self._summarise(X, values, probability)
+        return pd.DataFrame(summary, index=_index_of(X), columns=["mean", "lower", "upper"])
+
+    def predictive_scores(self, X: Any, y: Any) -> Scores:
+        """Each row's predicted mean, mean log density (`lpds`) and log mean density (`lppd`), in one pass."""
+        design = self._design(X)
+        return self._posterior.scores(design, self._response(y, len(design)))
+
+    def log_predictive_density(self, X: Any, y: Any) -> np.ndarray:
+        """The mean over draws of each row's log density. The sum is the paper's LPDS."""
+        return self.predictive_scores(X, y).lpds
+
+    def predictive_density(self, X: Any, values: Any) -> np.ndarray:
+        """The predictive density (rows, values) of the response. For counts it is a probability."""
+        points = self._response(np.ravel(values), np.size(values))
+        return predictive.density(self._posterior, self._design(X), points)
+
+    def predict_quantiles(self, X: Any, quantiles: Any = (0.025, 0.5, 0.975)) -> np.ndarray:
+        """Quantiles (rows, quantiles) of the predictive distribution of the response."""
+        shares = as_numbers("quantiles", pd.Series(np.ravel(quantiles)))
+        if not np.all(np.abs(shares - 0.5) <= 0.5 - 1e-9):
+            raise CapgmError(f"quantiles must be above 0 and below 1, not {quantiles!r}.")
+        return predictive.quantiles(self._posterior, self._design(X), shares)
+
+    def sample_predictive(self, X: Any, n_samples: int = 1, random_state: Any = None) -> np.ndarray:
+        """Responses (rows, n_samples) from the predictive distribution. A column uses one posterior draw."""
+        whole(1).check("n_samples", n_samples)
+        rng = np.random.default_rng(seed_sequence(random_state))
+        return predictive.sample(self._posterior, self._design(X), n_samples, rng)
+
+    def membership_probabilities(self, X: Any, y: Any = None) -> pd.DataFrame:
+        """The probability that each row joins each cluster of `labels_`, or a "new" one.
+
+        It rests on the predictors alone, unless the rows' responses are given too.
+        """
+        design = self._design(X)
+        response = None if y is None else self._response(y, len(design))
+        shares = predictive.memberships(self._posterior, design, response)
+        return pd.DataFrame(shares, index=_index_of(X), columns=[*range(shares.shape[1] - 1), "new"])
+
+    def _design(self, X: Any) -> np.ndarray:
+        return self._fitted.encoding.encode(X, type(self).__name__)
+
+    def _response(self, y: Any, n_rows: int) -> np.ndarray:
+        return as_response(y, n_rows, self._posterior.family.name, is_training=False)
+
+    def _summarise(self, X: Any, values: np.ndarray, probability: float) -> np.ndarray:
+        PROBABILITY.check("probability", probability)
+        return predictive.summarise_expectation(self._posterior, self._design(X), values, probability)
+
+
+def _index_of(X: Any) -> pd.Index | None:
+    return X.index if isinstance(X, pd.DataFrame) else None

@@ -1,0 +1,87 @@
+"""The probit stick-breaking mixtures, whose weights depend smoothly on the predictors."""
+
+from typing import Any
+
+import numpy as np
+
+from capgm.mcmc import probit
+from capgm.models.base import MixtureRegressor, Training
+from capgm.models.chains import Progress
+from capgm.models.encoding import DummyEncoding
+from capgm.posterior.dependent import DependentPosterior
+
+
+class PSBPReg(MixtureRegressor):
+    """Probit stick-breaking with scores that are linear in the predictors.
+
+    Each coefficient, the intercept included, is normal with `coefficient_mean` and `coefficient_variance`.
+    With `standardize` that prior is for predictors of mean 0 and variance 1; the paper's is without.
+    The other parameters are those of `CAPGM`.
+    """
+
+    method = "psbp-reg"
+    _encoding_type = DummyEncoding
+    _draws_type = probit.RegressionDraws
+    _posterior_type = DependentPosterior
+
+    def __init__(
+        self,
+        family: str = "normal",
+        *,
+        family_prior: dict[str, float] | None = None,
+        n_atoms: int = 30,
+        coefficient_mean: float = 0.0,
+        coefficient_variance: float = 1.0,
+        standardize: bool = True,
+        n_burn: int = 2000,
+        n_draws: int = 1000,
+        thin: int = 4,
+        n_chains: int = 4,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self._store(locals())
+
+    def _sample(self, training: Training, seed: np.random.SeedSequence, progress: Progress | None) -> Any:
+        model = training.y, training.design, training.family, self._settings_as(probit.RegressionSettings)
+        return probit.sample_probit_regression(*model, self._schedule, seed, progress)
+
+
+class PSBPLGP(MixtureRegressor):
+    """Probit stick-breaking with scores from a latent Gaussian process. It takes at most 5,000 rows.
+
+    The covariance is `kernel_variance * exp(-Mahalanobis distance / length_scale)`. The default length
+    scale is the paper's, sqrt(2 P) for P predictors. The other parameters are those of `CAPGM`.
+    """
+
+    method = "psbp-lgp"
+    _encoding_type = DummyEncoding
+    _draws_type = probit.GPDraws
+    _posterior_type = DependentPosterior
+
+    def __init__(
+        self,
+        family: str = "normal",
+        *,
+        family_prior: dict[str, float] | None = None,
+        n_atoms: int = 30,
+        kernel_variance: float = 1.0,
+        length_scale: float | None = None,
+        n_burn: int = 2000,
+        n_draws: int = 1000,
+        thin: int = 4,
+        n_chains: int = 4,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self._store(locals())
+
+    def _check_rows(self, n_rows: int) -> None:
+        probit.check_gp_rows(n_rows)
+        super()._check_rows(n_rows)
+
+    def _sample(self, training: Training, seed: np.random.SeedSequence, progress: Progress | None) -> Any:
+        model = training.y, training.design, training.family, self._settings_as(probit.GPSettings)
+        return probit.sample_probit_gp(*model, self._schedule, seed, progress)

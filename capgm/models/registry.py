@@ -1,0 +1,47 @@
+"""The five methods by name: loading any of them, and compiling them all."""
+
+import os
+
+import numpy as np
+
+from capgm.mcmc.families import FAMILIES
+from capgm.models.base import MixtureRegressor, Training
+from capgm.models.columns import Column
+from capgm.models.nested import CAM, CAPGM, DP
+from capgm.models.probit import PSBPLGP, PSBPReg
+from capgm.models.storage import open_model
+from capgm.posterior import dahl
+from capgm.posterior.partitions import Partitions
+
+METHODS: dict[str, type[MixtureRegressor]] = {
+    kind.method: kind for kind in (CAPGM, CAM, DP, PSBPReg, PSBPLGP)
+}
+
+
+def load(path: str | os.PathLike[str]) -> MixtureRegressor:
+    """The fitted estimator that `save` wrote."""
+    with open_model(path) as saved:
+        about = saved.description
+        settings = {name: tuple(v) if isinstance(v, list) else v for name, v in about["settings"].items()}
+        model = METHODS[about["method"]](**settings)
+        columns = [Column(c["name"], c["kind"], tuple(c["levels"])) for c in about["columns"]]
+        encoding = model._encoding_type(columns, saved.array("predictors"), about["columns_are_named"])
+        family = FAMILIES[model.family](**about["prior"])
+        training = Training(encoding, encoding.design(encoding.codes), saved.array("response"), family)
+        model._adopt(training, saved.chains(model._draws_type))
+    return model
+
+
+def compile_kernels() -> None:
+    """Compile what sampling and scoring need, into a cache that other processes read."""
+    X, y = np.repeat(np.eye(2), 6, axis=0), np.arange(12) // 2
+    for kind in METHODS.values():
+        for family in FAMILIES:
+            model = kind(family=family, n_burn=1, n_draws=8, thin=1)
+            model.fit_chains(X, y, [model.sample_chain(X, y, np.random.SeedSequence(0))])
+            model.predictive_scores(X, y)
+            model.membership_probabilities(X)
+    labels = np.eye(3, dtype=np.uint8)
+    partitions = Partitions.of_cells(labels, np.arange(3), np.arange(3))
+    dahl.paired_losses(partitions)
+    dahl.shortlisted_losses(partitions)

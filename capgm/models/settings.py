@@ -1,0 +1,113 @@
+"""What each setting of an estimator may be. The kernels trust these checks."""
+
+import math
+from collections.abc import Callable, Mapping
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from capgm.errors import CapgmError
+from capgm.mcmc.families import FAMILIES
+
+# Each draw stores its atoms' weights, so this bounds a fit's memory.
+MAX_POOLED_DRAWS = 1_000_000
+
+
+class Rule(NamedTuple):
+    wanted: str
+    holds: Callable[[Any], bool]
+
+    def check(self, name: str, value: object) -> None:
+        if not self.holds(value):
+            raise CapgmError(f"{name} must be {self.wanted}, not {value!r}.")
+
+    def or_none(self) -> "Rule":
+        return Rule(f"{self.wanted}, or None", lambda value: value is None or self.holds(value))
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and abs(float(value)) < 1e100
+
+
+def _are_numbers(values: Any, length: int) -> bool:
+    is_sequence = isinstance(values, tuple | list) or np.ndim(values) == 1
+    return is_sequence and len(values) == length and all(map(_is_number, values))
+
+
+def whole(least: int, most: int = 10**9) -> Rule:
+    return Rule(
+        f"a whole number from {least:,} to {most:,}",
+        lambda value: _is_number(value) and isinstance(value, Integral) and least <= int(value) <= most,
+    )
+
+
+def one_of(*choices: str) -> Rule:
+    return Rule(" or ".join(map(repr, choices)), lambda value: isinstance(value, str) and value in choices)
+
+
+def _is_seed(value: Any) -> bool:
+    sources = np.random.SeedSequence, np.random.Generator, np.random.RandomState
+    return isinstance(value, sources) or whole(0, 2**128).holds(value)
+
+
+PROBABILITY = Rule("a number above 0 and below 1", lambda value: _is_number(value) and 0 < value < 1)
+_POSITIVE = Rule("a positive number", lambda value: _is_number(value) and value > 0)
+_FLAG = Rule("True or False", lambda value: isinstance(value, bool | np.bool_))
+_GAMMA = Rule(
+    "a positive shape and rate, such as (2, 1.5)", lambda pair: _are_numbers(pair, 2) and min(pair) > 0
+)
+
+RULES = {
+    "family": one_of(*FAMILIES),
+    "n_atoms": whole(2, 255),
+    "n_burn": whole(0),
+    "n_draws": whole(1, MAX_POOLED_DRAWS),
+    "thin": whole(1),
+    "n_chains": whole(1, 1000),
+    "n_jobs": Rule("a number of threads, or -1 for all", lambda n: n != 0 and whole(-1).holds(n)).or_none(),
+    "progress": _FLAG.or_none(),
+    "random_state": Rule("a whole number from 0 or a NumPy generator", _is_seed).or_none(),
+    "sampler": one_of("collapsed", "published"),
+    "n_distributions": whole(2, 255),
+    "alpha_prior": _GAMMA,
+    "beta_prior": _GAMMA,
+    "max_depth": whole(1, 16),
+    "split_probability": PROBABILITY,
+    "split_decay": Rule("a number from 0 to 100", lambda value: _is_number(value) and 0 <= value <= 100),
+    "threshold_quantiles": Rule(
+        "two rising numbers from 0 to 1, such as (0.05, 0.95)",
+        lambda pair: _are_numbers(pair, 2) and 0 <= pair[0] < pair[1] <= 1,
+    ),
+    "move_probabilities": Rule(
+        "four probabilities (grow, prune, resplit, change) that sum to 1, the first two above 0",
+        lambda p: _are_numbers(p, 4) and min(p) >= 0 < min(p[:2]) and math.isclose(sum(p), 1, abs_tol=1e-6),
+    ),
+    "coefficient_mean": Rule("a number", _is_number),
+    "coefficient_variance": _POSITIVE,
+    "standardize": _FLAG,
+    "kernel_variance": _POSITIVE,
+    "length_scale": _POSITIVE.or_none(),
+}
+
+
+def check_settings(settings: Mapping[str, Any]) -> None:
+    for name, value in settings.items():
+        if name in RULES:
+            RULES[name].check(name, value)
+    FAMILIES[settings["family"]].check_prior(settings["family_prior"])
+    if (total := settings["n_chains"] * settings["n_draws"]) > MAX_POOLED_DRAWS:
+        raise CapgmError(
+            f"n_chains x n_draws is {total:,}, and at most {MAX_POOLED_DRAWS:,} draws can be kept. "
+            "Raise thin to run longer chains."
+        )
+
+
+def seed_sequence(random_state: Any) -> np.random.SeedSequence:
+    """A fresh sequence each time: spawning from the user's own would change it."""
+    RULES["random_state"].check("random_state", random_state)
+    if isinstance(random_state, np.random.SeedSequence):
+        return np.random.SeedSequence(random_state.entropy, spawn_key=random_state.spawn_key)
+    if isinstance(random_state, np.random.Generator | np.random.RandomState):
+        return np.random.SeedSequence(int.from_bytes(random_state.bytes(16)))
+    return np.random.SeedSequence(random_state)

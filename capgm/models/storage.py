@@ -1,0 +1,124 @@
+"""The saved model: a zip archive of one JSON description and plain NumPy arrays. Nothing is pickled."""
+
+import json
+import os
+import secrets
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, get_type_hints
+
+import numpy as np
+
+from capgm.errors import CapgmError
+from capgm.models.fitted import Fit
+
+FORMAT = "capgm-model"
+VERSION = 1
+_DESCRIPTION = "model.json"
+
+
+def write_model(path: str | os.PathLike[str], method: str, fit: Fit) -> None:
+    """The file appears whole or not at all, so a failed write leaves an earlier model as it was."""
+    path, posterior = Path(path), fit.posterior
+    if path.is_dir() or not path.parent.is_dir():
+        raise CapgmError(f"Cannot save to {path}. Give the name of a file in a folder that exists.")
+    description = {
+        "format": FORMAT,
+        "version": VERSION,
+        "method": method,
+        "settings": fit.settings,
+        "prior": asdict(posterior.family),
+        "columns": [asdict(column) for column in fit.encoding.columns],
+        "columns_are_named": fit.encoding.is_named,
+        "moves": [chain.moves for chain in posterior.chains],
+    }
+    arrays = {"predictors": fit.encoding.codes, "response": posterior.y}
+    for number, chain in enumerate(posterior.chains):
+        arrays.update(_flatten(f"chain{number}", chain))
+    partial = path.with_name(f".{secrets.token_hex(8)}.partial")
+    try:
+        with zipfile.ZipFile(partial, "x", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            archive.writestr(_DESCRIPTION, json.dumps(description, indent=1, default=_plain))
+            for name, array in arrays.items():
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                    np.lib.format.write_array(file, array, allow_pickle=False)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+class SavedModel:
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self._archive = archive
+        self.description = json.loads(archive.read(_DESCRIPTION))
+
+    def array(self, name: str) -> np.ndarray:
+        with self._archive.open(f"{name}.npy") as file:
+            array = np.lib.format.read_array(file, allow_pickle=False)
+        return np.require(array, array.dtype.newbyteorder("="), "CW")
+
+    def chains(self, kind: Any) -> list[Any]:
+        return [
+            self._unflatten(f"chain{number}", kind, {name: tuple(tally) for name, tally in moves.items()})
+            for number, moves in enumerate(self.description["moves"])
+        ]
+
+    def _unflatten(self, prefix: str, kind: Any, moves: dict[str, Any]) -> Any:
+        if kind is np.ndarray:
+            return self.array(prefix)
+        parts = get_type_hints(kind).items()
+        return kind(
+            *(
+                moves if name == "moves" else self._unflatten(f"{prefix}/{name}", part, moves)
+                for name, part in parts
+            )
+        )
+
+
+@contextmanager
+def open_model(path: str | os.PathLike[str]) -> Iterator[SavedModel]:
+    """Whatever goes wrong in making a model of the file is reported as the file's fault."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            saved = SavedModel(archive)
+            if saved.description["format"] != FORMAT:
+                raise ValueError("it is in another format")
+            if (version := saved.description["version"]) > VERSION:
+                raise CapgmError(
+                    f"{path} is in version {version} of the model format, and this capgm reads up to "
+                    f"version {VERSION}. Upgrade capgm."
+                )
+            yield saved
+    except CapgmError:
+        raise
+    except (FileNotFoundError, IsADirectoryError):
+        raise CapgmError(f"{path} is not a file. Give the one that save() or capgm fit wrote.") from None
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        ValueError,
+    ) as error:
+        raise CapgmError(f"{path} is not a saved capgm model, or is damaged: {error}") from None
+
+
+def _flatten(prefix: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
+    if isinstance(value, np.ndarray):
+        yield prefix, value
+    elif not isinstance(value, dict):
+        for name, part in value._asdict().items():
+            yield from _flatten(f"{prefix}/{name}", part)
+
+
+def _plain(value: object) -> object:
+    """A generator given as random_state has no plain form, and is stored as None."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return dict(value) if isinstance(value, Mapping) else None

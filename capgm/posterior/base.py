@@ -1,0 +1,157 @@
+"""What the posteriors of all five methods share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from capgm.errors import CapgmError
+from capgm.mcmc.draws import MixtureDraws, Schedule
+from capgm.mcmc.families import Family
+from capgm.posterior.dahl import dahl_draw
+from capgm.posterior.partitions import Partitions
+
+# Rows are worked through in blocks, so that no temporary array holds many more numbers than this.
+BLOCK_SIZE = 8_000_000
+_PROBE_ROWS = 100
+
+
+class Scores(NamedTuple):
+    """One value a row."""
+
+    mean: np.ndarray  # the posterior mean of E[y | x]
+    lpds: np.ndarray  # the mean over draws of the log density
+    lppd: np.ndarray  # the log of the mean density
+
+
+def blocks(n_items: int, numbers_per_item: int) -> Iterator[slice]:
+    length = max(1, BLOCK_SIZE // max(1, numbers_per_item))
+    return (slice(start, min(start + length, n_items)) for start in range(0, n_items, length))
+
+
+def join(parts: Sequence[np.ndarray]) -> np.ndarray:
+    return np.ascontiguousarray(parts[0]) if len(parts) == 1 else np.concatenate(parts)
+
+
+class Posterior(ABC):
+    """The M pooled draws of a fit, with its training rows. Summaries are computed when first asked for."""
+
+    levels: tuple[str, ...] = ("cluster",)
+
+    def __init__(self, chains: Sequence[Any], family: Family, X: np.ndarray, y: np.ndarray) -> None:
+        self.family, self.X, self.y = family, X, y
+        self.mixture = MixtureDraws(*map(join, zip(*(chain.mixture for chain in chains), strict=True)))
+        # The allocations are the bulk of a large fit, so the chains keep views of the pooled ones.
+        self.chains = [
+            chain._replace(mixture=chain.mixture._replace(labels=labels))
+            for chain, labels in zip(chains, np.split(self.mixture.labels, len(chains)), strict=True)
+        ]
+        self.n_draws, self.n_atoms = self.mixture.atom_counts.shape
+        self._dahl_draws: dict[str, tuple[int, np.ndarray]] = {}
+
+    @abstractmethod
+    def atom_weights(self, X: np.ndarray) -> np.ndarray:
+        """The weights (M, rows, H) of the atoms at each row."""
+
+    @abstractmethod
+    def mean(self, X: np.ndarray) -> np.ndarray:
+        """The posterior mean of E[y | x]."""
+
+    @abstractmethod
+    def scores(self, X: np.ndarray, y: np.ndarray) -> Scores: ...
+
+    def cells(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """One row of each set of rows that have the same weights in every draw, and each row's set."""
+        return X, np.arange(len(X))
+
+    def expectation_draws(self, X: np.ndarray, values: np.ndarray) -> Iterator[np.ndarray]:
+        """Each draw's weighted mean of the atoms' `values` (M, H), as (M, rows), in blocks of rows."""
+        for _, weights in self.weight_blocks(X):
+            yield weighted_means(weights, values)
+
+    def weight_blocks(self, X: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+        for rows in blocks(len(X), self.n_draws * self.n_atoms):
+            yield rows, self.atom_weights(X[rows])
+
+    def log_densities(self, X: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Each draw's log predictive density (M, rows), for a few rows. It never underflows."""
+        out = np.empty((self.n_draws, len(X)))
+        for rows, weights in self.weight_blocks(X):
+            terms = self.log_joint(weights, y[rows])
+            top = terms.max(axis=2)
+            out[:, rows] = top + np.log(np.exp(terms - top[..., None]).sum(axis=2))
+        return out
+
+    def log_joint(self, weights: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The log probability (M, rows, H) of each row's atom and response."""
+        with np.errstate(divide="ignore"):
+            return np.log(weights, dtype=float) + self.family.log_density(
+                y[:, None], self.mixture.atoms[:, None]
+            )
+
+    def log_likelihood(self) -> np.ndarray:
+        """Each draw's log likelihood, allocations summed out. Here evenly spaced rows stand for all."""
+        rows = np.linspace(0, len(self.y) - 1, min(len(self.y), _PROBE_ROWS)).astype(int)
+        return self.log_densities(self.X[rows], self.y[rows]).mean(axis=1) * len(self.y)
+
+    @cached_property
+    def labelled_draws(self) -> np.ndarray:
+        """The draws whose allocations were kept."""
+        n_chains = len(self.chains)
+        length, kept = self.n_draws // n_chains, len(self.mixture.labels) // n_chains
+        stride = Schedule(0, length).label_stride(len(self.y))
+        return (np.arange(n_chains)[:, None] * length + np.arange(kept) * stride).ravel()
+
+    def partitions(self, level: str) -> Partitions:
+        if level not in self.levels:
+            raise CapgmError(f"level must be {' or '.join(map(repr, self.levels))} here, not {level!r}.")
+        return self._partitions(level)
+
+    def _partitions(self, level: str) -> Partitions:
+        return Partitions.of_rows(self.mixture.labels, self.labelled_draws)
+
+    def dahl(self, level: str) -> tuple[int, np.ndarray]:
+        """The draw with the least Dahl loss, and its labels."""
+        if level not in self._dahl_draws:
+            partitions = self.partitions(level)
+            best = dahl_draw(partitions)
+            draw, labels = int(partitions.draws[best]), partitions.labels[best][partitions.cell_of_row]
+            self._dahl_draws[level] = draw, self.renumber(level, labels, draw)
+        return self._dahl_draws[level]
+
+    def renumber(self, level: str, labels: np.ndarray, draw: int | None = None) -> np.ndarray:
+        """Labels 0, 1, ... in the order of their rows' mean response."""
+        labels = np.unique(labels, return_inverse=True)[1]
+        means = np.bincount(labels, self.y) / np.bincount(labels)
+        return np.argsort(np.argsort(means, kind="stable"))[labels]
+
+    def counts(self) -> dict[str, np.ndarray]:
+        """Each draw's numbers and sizes of clusters."""
+        sizes = self.mixture.atom_counts
+        return {
+            "n_clusters": (sizes > 0).sum(axis=1),
+            "n_clusters_1pct": (sizes >= len(self.y) / 100).sum(axis=1),
+            "largest_cluster": sizes.max(axis=1),
+        }
+
+    def quantities(self) -> dict[str, np.ndarray]:
+        """Each draw's values of the quantities that do not depend on labels."""
+        sizes = self.mixture.atom_counts
+        variances = np.where(sizes > 0, self.family.variance(self.mixture.atoms), 0)
+        return {
+            "log_likelihood": self.log_likelihood(),
+            "within_cluster_sd": np.sqrt((sizes * variances).sum(axis=1) / len(self.y)),
+            **self.counts(),
+        }
+
+    def truncation(self) -> dict[str, float]:
+        """For each setting that truncates the model, the share of draws that reached it."""
+        return {"n_atoms": float(np.mean(self.mixture.atom_counts[:, -1] > 0))}
+
+
+def weighted_means(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The means of `values` (M, H) under `weights` (M, rows, H), which sum to 1 in float32 only."""
+    sums = weights @ np.stack([values, np.ones_like(values)], axis=2)
+    return sums[..., 0] / sums[..., 1]

@@ -1,0 +1,188 @@
+"""The posterior of the nested mixtures: DP, and on it CAM and CAPGM, which add groups."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.special import logsumexp
+
+from capgm.mcmc.draws import LABEL_BYTES_PER_CHAIN, NestedDraws, TreeDraws
+from capgm.mcmc.families import Family, Normal
+from capgm.posterior.base import Posterior, Scores, blocks, join, weighted_means
+from capgm.posterior.leaves import leaf_codes, look_up, shared_leaves
+from capgm.posterior.partitions import Partitions
+from capgm.posterior.scoring import mean_of_components, score_by_table, score_normal
+
+
+class NestedPosterior(Posterior):
+    """A row's component is its group's distribution cluster, or K where the group had no training rows."""
+
+    def __init__(self, chains: Sequence[NestedDraws], family: Family, X: np.ndarray, y: np.ndarray) -> None:
+        super().__init__(chains, family, X, y)
+        self.tree = TreeDraws(*map(join, zip(*(chain.tree for chain in chains), strict=True)))
+        self.group_codes = join([chain.group_codes for chain in chains])
+        self.group_distributions = join([chain.group_distributions for chain in chains])
+        self.n_groups = join([np.diff(chain.group_offsets) for chain in chains])
+        self.group_offsets = np.concatenate([[0], np.cumsum(self.n_groups)])
+        self.concentrations = join([chain.concentrations for chain in chains])
+        self.n_distributions = chains[0].atom_weights.shape[1]
+        # The last code belongs to no group.
+        self.n_codes = max(int(self.group_codes.max()) + 1, 1 << int(self.tree.depth.max())) + 1
+
+    @cached_property
+    def component_weights(self) -> np.ndarray:
+        """(M, K + 1, H). The last is the mixture of the others by their own weights (rho)."""
+        weights = join([chain.atom_weights for chain in self.chains])
+        shares = join([chain.distribution_weights for chain in self.chains])
+        mixture = np.einsum("mk,mkh->mh", shares, weights)
+        return np.concatenate([weights, mixture[:, None]], axis=1, dtype=np.float32)
+
+    @cached_property
+    def _component_means(self) -> np.ndarray:
+        return weighted_means(self.component_weights, self.family.mean(self.mixture.atoms))
+
+    def given_codes(self, X: np.ndarray) -> np.ndarray:
+        return np.zeros(len(X), np.uint32)
+
+    def cells(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        keys = shared_leaves(X, self.tree) + self.given_codes(X)
+        _, first, cell_of_row = np.unique(keys, return_index=True, return_inverse=True)
+        return X[first], cell_of_row
+
+    def look_up(self, X: np.ndarray, draws: np.ndarray, values: np.ndarray, empty: int) -> np.ndarray:
+        """For the draws and rows, the value of the row's group. `values` runs parallel to `group_codes`."""
+        out, table = np.empty((len(draws), len(X)), values.dtype), np.full(self.n_codes, empty, values.dtype)
+        columns, groups = np.array(X.T, order="C"), (self.group_offsets, self.group_codes, values)
+        look_up(columns, self.given_codes(X), self.tree, draws, *groups, table, out)
+        return out
+
+    def components(self, X: np.ndarray) -> np.ndarray:
+        return self.look_up(X, np.arange(self.n_draws), self.group_distributions, self.n_distributions)
+
+    def atom_weights(self, X: np.ndarray) -> np.ndarray:
+        return self.component_weights[np.arange(self.n_draws)[:, None], self.components(X)]
+
+    def expectation_draws(self, X: np.ndarray, values: np.ndarray) -> Iterator[np.ndarray]:
+        by_component = weighted_means(self.component_weights, values)
+        for rows in blocks(len(X), self.n_draws):
+            yield np.take_along_axis(by_component, self.components(X[rows]), axis=1)
+
+    def mean(self, X: np.ndarray) -> np.ndarray:
+        X, cell_of_row = self.cells(X)
+        parts = (self.components(X[rows]) for rows in blocks(len(X), self.n_draws))
+        return np.concatenate([mean_of_components(part, self._component_means) for part in parts])[
+            cell_of_row
+        ]
+
+    def scores(self, X: np.ndarray, y: np.ndarray) -> Scores:
+        if np.array_equal(y, self.y) and np.array_equal(X, self.X):
+            return Scores(*(values.copy() for values in self._training_scores[0]))
+        return self._score(X, y)[0]
+
+    def log_likelihood(self) -> np.ndarray:
+        return self._training_scores[1]
+
+    @cached_property
+    def _training_scores(self) -> tuple[Scores, np.ndarray]:
+        return self._score(self.X, self.y)
+
+    def _score(self, X: np.ndarray, y: np.ndarray) -> tuple[Scores, np.ndarray]:
+        means, sums, log_likelihood = np.empty(len(y)), np.empty((len(y), 2)), np.zeros(self.n_draws)
+        order = np.argsort(y, kind="stable")
+        for block in blocks(len(y), self.n_draws // 2):
+            rows = order[block]
+            components, totals = self.components(X[rows]), np.zeros((len(rows), 2))
+            shared = components, self.component_weights, self.mixture.atoms, totals, log_likelihood
+            if isinstance(self.family, Normal):
+                score_normal(y[rows], *shared)
+            else:
+                values, value_of_row = np.unique(y[rows], return_inverse=True)
+                score_by_table(self.family.code, values, value_of_row.astype(np.uint32), *shared)
+            means[rows], sums[rows] = mean_of_components(components, self._component_means), totals
+        lpds, lppd = sums[:, 0] / self.n_draws, np.log(sums[:, 1] / self.n_draws)
+        far = np.flatnonzero(np.isnan(lpds))
+        for block in blocks(len(far), self.n_draws):
+            logs = self.log_densities(X[far[block]], y[far[block]])
+            lpds[far[block]], lppd[far[block]] = logs.mean(axis=0), logsumexp(logs, 0, 1 / self.n_draws)
+        return Scores(means, lpds, lppd), log_likelihood
+
+    def quantities(self) -> dict[str, np.ndarray]:
+        return {**super().quantities(), "beta": self.concentrations[:, 1]}
+
+
+class GroupedPosterior(NestedPosterior):
+    """What CAM and CAPGM share."""
+
+    levels = ("cluster", "group", "distribution")
+
+    @cached_property
+    def _training_cells(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.cells(self.X)
+
+    def _group_places(self) -> np.ndarray:
+        """Each group's place among those of its draw."""
+        places = np.arange(len(self.group_codes)) - np.repeat(self.group_offsets[:-1], self.n_groups)
+        return places.astype(np.min_scalar_type(places.max()))
+
+    def _partitions(self, level: str) -> Partitions:
+        if level == "cluster":
+            return super()._partitions(level)
+        X, cell_of_row = self._training_cells
+        too_many = self.n_draws * len(X) > LABEL_BYTES_PER_CHAIN * len(self.chains)
+        draws = self.labelled_draws if too_many else np.arange(self.n_draws)
+        if level == "distribution":
+            labels = self.look_up(X, draws, self.group_distributions, 0)
+        elif self.tree.depth.any():
+            # Of the trees that give one partition, the first is chosen: it should have no idle levels.
+            draws = draws[np.argsort(self.tree.depth[draws], kind="stable")]
+            labels = self.look_up(X, draws, self._group_places(), 0)
+        else:  # the groups never change, and each is a cell
+            labels, draws = np.arange(len(X), dtype=np.min_scalar_type(len(X)))[None], draws[:1]
+        return Partitions.of_cells(labels, draws, cell_of_row)
+
+    def renumber(self, level: str, labels: np.ndarray, draw: int | None = None) -> np.ndarray:
+        """The groups of a draw are numbered in the order of their codes."""
+        if level != "group" or draw is None:
+            return super().renumber(level, labels)
+        codes = leaf_codes(self.X, self.tree, draw) + self.given_codes(self.X)
+        return np.unique(codes, return_inverse=True)[1]
+
+    @cached_property
+    def _distribution_is_used(self) -> np.ndarray:
+        used = np.zeros((self.n_draws, self.n_distributions), bool)
+        used[np.repeat(np.arange(self.n_draws), self.n_groups), self.group_distributions] = True
+        return used
+
+    def counts(self) -> dict[str, np.ndarray]:
+        return {**super().counts(), "n_distributions": self._distribution_is_used.sum(axis=1)}
+
+    def quantities(self) -> dict[str, np.ndarray]:
+        return {**super().quantities(), "alpha": self.concentrations[:, 0]}
+
+    def truncation(self) -> dict[str, float]:
+        return {**super().truncation(), "n_distributions": float(self._distribution_is_used[:, -1].mean())}
+
+
+class GivenGroupsPosterior(GroupedPosterior):
+    """CAM. X has one column: the row's group, or -1 for one that is new."""
+
+    def given_codes(self, X: np.ndarray) -> np.ndarray:
+        return np.where(X[:, 0] < 0, self.n_codes - 1, X[:, 0]).astype(np.uint32)
+
+
+class TreePosterior(GroupedPosterior):
+    """CAPGM."""
+
+    def counts(self) -> dict[str, np.ndarray]:
+        return {**super().counts(), "n_groups": self.n_groups, "tree_depth": self.tree.depth}
+
+    def truncation(self) -> dict[str, float]:
+        deepest = self.tree.depth == self.tree.predictors.shape[1]
+        return {**super().truncation(), "max_depth": float(deepest.mean())}
+
+    def included(self, source_of_column: np.ndarray, n_sources: int) -> np.ndarray:
+        """Whether each draw's tree splits on any of the columns of X that come from each source."""
+        draws, levels = np.nonzero(self.tree.predictors >= 0)
+        included = np.zeros((self.n_draws, n_sources), bool)
+        included[draws, source_of_column[self.tree.predictors[draws, levels]]] = True
+        return included

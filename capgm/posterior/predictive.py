@@ -1,0 +1,129 @@
+"""Intervals, densities, quantiles, draws and memberships, all from a posterior's atom weights."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from capgm.posterior.base import Posterior, blocks
+
+# A quantile is interpolated once its bracket holds this share of the smaller tail.
+_BRACKET_SHARE = 0.05
+_MAX_ROUNDS = 200
+
+
+def summarise_expectation(
+    posterior: Posterior, X: np.ndarray, values: np.ndarray, probability: float
+) -> np.ndarray:
+    """The mean and equal-tailed limits (rows, 3) of the draws' weighted means of the atoms' `values`."""
+    X, cell_of_row = posterior.cells(X)
+    parts = [summarise(draws, probability) for draws in posterior.expectation_draws(X, values)]
+    return np.concatenate(parts)[cell_of_row]
+
+
+def summarise(draws: np.ndarray, probability: float) -> np.ndarray:
+    """The mean and equal-tailed limits of each column."""
+    limits = np.quantile(np.sort(draws.T), [(1 - probability) / 2, (1 + probability) / 2], axis=1)
+    return np.column_stack([draws.mean(axis=0), *limits])
+
+
+def density(posterior: Posterior, X: np.ndarray, points: np.ndarray) -> np.ndarray:
+    X, cell_of_row = posterior.cells(X)
+    family = posterior.family
+    return _average(posterior, X, points, lambda y, atoms: np.exp(family.log_density(y, atoms)))[cell_of_row]
+
+
+def quantiles(posterior: Posterior, X: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """By bisection. All rows start alike, so they ask for the distribution at the same few points."""
+    X, cell_of_row = posterior.cells(X)
+    counts, centre, spread = (
+        posterior.family.name == "negative-binomial",
+        posterior.y.mean(),
+        posterior.y.std(),
+    )
+    wanted = np.broadcast_to(shares, (len(X), len(shares)))
+    low, high = np.full(wanted.shape, -1.0 if counts else -np.inf), np.full(wanted.shape, np.inf)
+    at_low, at_high = np.zeros(wanted.shape), np.ones(wanted.shape)
+    for _ in range(_MAX_ROUNDS):
+        if counts:
+            is_open = high - low > 1
+        else:
+            is_wide = at_high - at_low > _BRACKET_SHARE * np.minimum(wanted, 1 - wanted)
+            is_open = is_wide | np.isinf(high - low)
+        if not is_open.any():
+            break
+        middle = _between(low[is_open], high[is_open], centre, spread)
+        middle = np.floor(middle).clip(low[is_open] + 1) if counts else middle
+        points, point = np.unique(middle, return_inverse=True)
+        rows, row = np.unique(np.nonzero(is_open)[0], return_inverse=True)
+        found = _average(posterior, X[rows], points, posterior.family.cdf)[row, point]
+        reached = found >= wanted[is_open]
+        for bound, at_bound, moves in ((high, at_high, reached), (low, at_low, ~reached)):
+            bound[is_open] = np.where(moves, middle, bound[is_open])
+            at_bound[is_open] = np.where(moves, found, at_bound[is_open])
+    return (high if counts else low + (high - low) * (wanted - at_low) / (at_high - at_low))[cell_of_row]
+
+
+def _between(low: np.ndarray, high: np.ndarray, centre: float, spread: float) -> np.ndarray:
+    """The midpoint, or a step outwards that doubles while the bracket has an open end."""
+    with np.errstate(invalid="ignore"):
+        return np.select(
+            [np.isinf(low) & np.isinf(high), np.isinf(high), np.isinf(low)],
+            [centre, low + np.maximum(spread, low - centre), high - np.maximum(spread, centre - high)],
+            (low + high) / 2,
+        )
+
+
+def _average(
+    posterior: Posterior,
+    X: np.ndarray,
+    points: np.ndarray,
+    function: Callable[[np.ndarray, np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """The posterior mean (rows, points) of the mixture of `function(point, atom)`."""
+    atoms, out = posterior.mixture.atoms.reshape(-1, 1, 2), np.empty((len(X), len(points)))
+    for some in blocks(len(points), len(atoms) // 2):
+        table = function(points[some], atoms)
+        for rows, weights in posterior.weight_blocks(X):
+            flat = np.ascontiguousarray(weights.transpose(1, 0, 2), float).reshape(-1, len(atoms))
+            out[rows, some] = flat @ table / flat.sum(axis=1, keepdims=True)
+    return out
+
+
+def sample(posterior: Posterior, X: np.ndarray, n_samples: int, rng: np.random.Generator) -> np.ndarray:
+    """Responses (rows, n_samples). A column comes from one draw, so it is a replicate data set."""
+    draws = rng.choice(posterior.n_draws, n_samples, replace=n_samples > posterior.n_draws)
+    out = np.empty((len(X), n_samples))
+    for rows, weights in posterior.weight_blocks(X):
+        for some in blocks(n_samples, weights[0].size):
+            cumulative = weights[draws[some]].cumsum(axis=2, dtype=float)
+            thresholds = rng.random(cumulative.shape[:2]) * cumulative[..., -1]
+            chosen = (cumulative <= thresholds[..., None]).sum(axis=2)
+            atoms = posterior.mixture.atoms[draws[some, None], chosen]
+            out[rows, some] = posterior.family.sample(atoms, rng).T
+    return out
+
+
+def memberships(posterior: Posterior, X: np.ndarray, y: np.ndarray | None) -> np.ndarray:
+    """The probability (rows, clusters + 1) of joining each Dahl cluster, and last, an atom with no rows.
+
+    A row that joins an atom counts towards the clusters in the proportions of that atom's training rows.
+    """
+    clusters = posterior.dahl("cluster")[1]
+    n_columns, draws = clusters.max() + 2, posterior.labelled_draws
+    table = np.zeros((len(draws), posterior.n_atoms * n_columns))
+    for counts, labels in zip(table, posterior.mixture.labels, strict=True):
+        counts[:] = np.bincount(labels.astype(int) * n_columns + clusters, minlength=counts.size)
+    table = table.reshape(-1, n_columns)
+    table[:, -1] = ~table.any(axis=1)
+    table /= table.sum(axis=1, keepdims=True)
+
+    X, cell_of_row = posterior.cells(X) if y is None else (X, np.arange(len(X)))
+    out = np.empty((len(X), n_columns))
+    for rows, weights in posterior.weight_blocks(X):
+        if y is None:
+            weights = weights[draws]
+        else:
+            logs = posterior.log_joint(weights, y[rows])[draws]
+            weights = np.exp(logs - logs.max(axis=(0, 2), keepdims=True))
+        out[rows] = weights.transpose(1, 0, 2).reshape(-1, len(table)) @ table
+    return (out / out.sum(axis=1, keepdims=True))[cell_of_row]

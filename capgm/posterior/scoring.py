@@ -1,0 +1,154 @@
+"""Kernels that sum a nested mixture's predictions over draws.
+
+Row i takes the weights `weights[m, components[m, i]]` in draw m. Each kernel adds a row's log density
+and density to its two `totals`, and each draw's log densities to `log_likelihood`. A row whose density
+underflows in any draw gets NaN, and is left to the caller.
+"""
+
+import numpy as np
+
+from capgm.mcmc.compilation import kernel, reduction
+from capgm.mcmc.families import DISPERSION, LOCATION, log_density
+from capgm.mcmc.vector_math import HALF_LOG_2PI, exp, log
+
+_RUN = 64
+_UNDERFLOW = 1e-280
+# An atom this far below a run's least log density adds less than the rounding of the float32 weights.
+_NEGLIGIBLE = -21.0
+
+
+@kernel
+def mean_of_components(components: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The mean over draws of `values[m, components[m, i]]`."""
+    totals = np.zeros(components.shape[1])
+    for m in range(len(components)):
+        chosen, choices = components[m], values[m]
+        for i in range(totals.size):
+            totals[i] += choices[chosen[i]]
+    for i in range(totals.size):
+        totals[i] /= len(components)
+    return totals
+
+
+@kernel
+def score_by_table(
+    family: int,
+    values: np.ndarray,
+    value_of_row: np.ndarray,
+    components: np.ndarray,
+    weights: np.ndarray,
+    atoms: np.ndarray,
+    totals: np.ndarray,
+    log_likelihood: np.ndarray,
+) -> None:
+    """For any family. It tabulates the density at the response's distinct `values`, so suits counts."""
+    n_draws, n_components, n_atoms = weights.shape
+    atom_densities = np.empty((n_atoms, values.size))
+    densities, logs = np.empty((n_components, values.size)), np.empty((n_components, values.size))
+    tabulated_in = np.zeros(n_components, np.int64)
+    for m in range(n_draws):
+        for h in range(n_atoms):
+            location, dispersion, line = atoms[m, h, LOCATION], atoms[m, h, DISPERSION], atom_densities[h]
+            for v in range(values.size):
+                line[v] = exp(max(log_density(family, values[v], location, dispersion), -660.0))
+        total = 0.0
+        for i in range(value_of_row.size):
+            k = components[m, i]
+            if tabulated_in[k] != m + 1:
+                tabulated_in[k] = m + 1
+                _mix(weights[m, k], atom_densities, densities[k], logs[k])
+            density, logarithm = densities[k, value_of_row[i]], logs[k, value_of_row[i]]
+            totals[i, 0] += logarithm if density > _UNDERFLOW else np.nan
+            totals[i, 1] += density
+            total += logarithm
+        log_likelihood[m] += total
+
+
+@reduction
+def _mix(weights: np.ndarray, atom_densities: np.ndarray, densities: np.ndarray, logs: np.ndarray) -> None:
+    for v in range(densities.size):
+        densities[v] = 0.0
+    for h in range(weights.size):
+        weight, line = np.float64(weights[h]), atom_densities[h]
+        for v in range(densities.size):
+            densities[v] += weight * line[v]
+    for v in range(densities.size):
+        logs[v] = log(densities[v])
+
+
+@kernel
+def score_normal(
+    y: np.ndarray,
+    components: np.ndarray,
+    weights: np.ndarray,
+    atoms: np.ndarray,
+    totals: np.ndarray,
+    log_likelihood: np.ndarray,
+) -> None:
+    """For rising `y`. Rows are dealt to their components, where a run of them is near few atoms."""
+    n_draws, n_components, n_atoms = weights.shape
+    rows = np.empty((n_components, y.size), np.uint32)
+    counts = np.zeros(n_components, np.uint32)
+    normals, work = np.empty((5, n_atoms)), np.zeros((3, _RUN))
+    for m in range(n_draws):
+        chosen = components[m]
+        for i in range(y.size):
+            k = chosen[i]
+            rows[k, counts[k]] = i
+            counts[k] += 1
+        for k in range(n_components):
+            if counts[k]:
+                dealt = rows[k, : counts[k]]
+                log_likelihood[m] += _score_component(
+                    y, dealt, weights[m, k], atoms[m], normals, work, totals
+                )
+                counts[k] = 0
+
+
+@reduction
+def _score_component(
+    y: np.ndarray,
+    rows: np.ndarray,
+    weights: np.ndarray,
+    atoms: np.ndarray,
+    normals: np.ndarray,
+    work: np.ndarray,
+    totals: np.ndarray,
+) -> float:
+    means, curvatures, peaks, highest, lowest = normals[0], normals[1], normals[2], normals[3], normals[4]
+    values, densities, logs = work[0], work[1], work[2]
+    for h in range(weights.size):
+        means[h], curvatures[h] = atoms[h, LOCATION], -0.5 / atoms[h, DISPERSION]
+    for h in range(weights.size):
+        peak = 0.5 * log(-2 * curvatures[h] * (np.float64(weights[h]) ** 2 + 1e-200)) - HALF_LOG_2PI
+        peaks[h] = peak if weights[h] > 0 else -np.inf
+    total = 0.0
+    for start in range(0, rows.size, _RUN):
+        run = rows[start : start + _RUN]
+        for i in range(run.size):
+            values[i] = y[run[i]]
+        low, high = values[0], values[run.size - 1]
+        for h in range(weights.size):
+            near = max(low - means[h], means[h] - high, 0.0)
+            far = max(high - means[h], means[h] - low)
+            highest[h], lowest[h] = peaks[h] + curvatures[h] * near**2, peaks[h] + curvatures[h] * far**2
+        floor = lowest[0]
+        for h in range(weights.size):
+            floor = max(floor, lowest[h])
+        for i in range(_RUN):
+            densities[i] = 1e-300
+        for h in range(weights.size):
+            if highest[h] > floor + _NEGLIGIBLE:
+                mean, curvature, peak = means[h], curvatures[h], peaks[h]
+                for i in range(_RUN):
+                    densities[i] += exp(peak + curvature * (values[i] - mean) ** 2)
+        for i in range(_RUN):
+            logs[i] = log(densities[i])
+        for i in range(run.size):
+            total += logs[i]
+        for i in range(_RUN):
+            logs[i] = logs[i] if densities[i] > _UNDERFLOW else np.nan
+        for i in range(run.size):
+            totals[run[i], 0] += logs[i]
+            totals[run[i], 1] += densities[i]
+    return total
