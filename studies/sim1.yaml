@@ -40,7 +40,7 @@ methods:
   capgm-relevant:
     <<: *published
     predictors: relevant
-    effects: [2, 3]
+    only: {effect: [2, 3]}
 
   # CAM is given the true groups.
   cam: *collapsed
@@ -54,7 +54,7 @@ methods:
   psbp-reg-relevant:
     <<: *regression
     predictors: relevant
-    effects: [2, 3]
+    only: {effect: [2, 3]}
   psbp-lgp: &process
     method: psbp-lgp
     settings: {n_burn: 3000, n_draws: 2000}
@@ -62,4 +62,4 @@ methods:
   psbp-lgp-relevant:
     <<: *process
     predictors: relevant
-    effects: [2, 3]
+    only: {effect: [2, 3]}

@@ -3,9 +3,10 @@
 from dataclasses import astuple, dataclass
 from typing import Any, NamedTuple
 
+from capgm.data.generators import Sample
 from capgm.study.plan.data import Simulation, Split
 from capgm.study.plan.demands import Demands
-from capgm.study.plan.identity import RESULTS_VERSION, as_scalar, key_of, seed_of
+from capgm.study.plan.identity import RESULTS_VERSION, as_scalar, content_hash, key_of, seed_of
 from capgm.study.plan.methods import Method
 from capgm.study.plugins import Plugin
 
@@ -15,6 +16,7 @@ class Cell:
     """`scenario` holds the factors of the data, and `swept` the method's swept settings."""
 
     key: str
+    stream: str
     label: str
     scenario: dict[str, Any]
     swept: dict[str, Any]
@@ -38,21 +40,28 @@ class Cell:
         return range(wanted.start, stop, wanted.step)
 
 
-def cell_key(
-    seed: int, data: Simulation | Split, method: Method, metrics: dict[str, Plugin], content: str | None
-) -> str:
-    """A hash of all that determines a cell's results. `content` stands for the part of a table in use."""
+def cell_identity(
+    seed: int, data: Simulation | Split, method: Method, metrics: dict[str, Plugin], shown: Sample | None
+) -> tuple[str, str]:
+    """A cell's key, which covers all that determines its results, and its stream, which seeds its chains.
+
+    `shown` is what the method sees of a real table. The stream leaves out metrics and source
+    code, so that a fit makes the same draws after a metric or a print is added.
+    """
+    columns: Any = astuple(method.columns)
     if isinstance(data, Simulation):
-        rows = [data.plugin and data.plugin.fingerprint, data.shared_test, astuple(method.columns)]
-    else:
-        rows = [content]
-    return key_of(
+        rows = [data.plugin and data.plugin.fingerprint, data.shared_test]
+    elif shown is not None:
+        columns, rows = list(shown.X.columns), [content_hash(shown.X, shown.y)]
+    stream = key_of(method.plugin.name if method.plugin else method.name, method.chosen, columns)
+    key = key_of(
         RESULTS_VERSION,
         seed,
         [data.origin(), data.n_train, data.n_test, rows],
-        [method.plugin.fingerprint if method.plugin else method.name, method.settings],
+        [stream, method.plugin and method.plugin.fingerprint, method.settings],
         {name: plugin.fingerprint for name, plugin in metrics.items()},
     )
+    return key, stream
 
 
 class Fit(NamedTuple):
@@ -85,14 +94,13 @@ class Fit(NamedTuple):
     @property
     def seeds(self) -> dict[str, int]:
         """The data's seeds leave out the method, so that methods can be compared in pairs."""
-        seed, data, method = self.cell.seed, self.cell.data, self.cell.method
+        seed, data = self.cell.seed, self.cell.data
         data_seed = seed_of("train", seed, data.origin(), data.n_train, self.replicate)
         if isinstance(data, Split):
             test_seed = data_seed
         else:
             test_seed = seed_of("test", seed, data.origin(), None if data.shared_test else self.replicate)
-        name = method.plugin.name if method.plugin else method.name
-        method_seed = seed_of("method", data_seed, name, method.chosen)
+        method_seed = seed_of("method", data_seed, self.cell.stream)
         return {"data_seed": data_seed, "test_seed": test_seed, "method_seed": method_seed}
 
     @property

@@ -4,6 +4,8 @@ import hashlib
 import json
 from typing import Any
 
+import pandas as pd
+
 # Raise this when a change to a sampler, a generator or a metric changes results. Every fit then gets a
 # new key, so that old and new results are never averaged. Seeds do not depend on it.
 RESULTS_VERSION = 1
@@ -16,6 +18,17 @@ def key_of(*parts: Any) -> str:
 def seed_of(*parts: Any) -> int:
     """Entropy for a `numpy.random.SeedSequence`. It fits a signed 64-bit column."""
     return int.from_bytes(_digest(parts)[8:16], "big") >> 1
+
+
+def content_hash(X: pd.DataFrame, y: object) -> str:
+    """Depends on the values that a method sees, not on the file's format or its other columns."""
+    digest = hashlib.sha256(pd.Series(y).to_numpy("<f8").tobytes())
+    for name, column in X.items():
+        categorical = isinstance(column.dtype, pd.CategoricalDtype)
+        levels = (list(column.cat.categories), column.cat.ordered) if categorical else None
+        digest.update(repr((name, levels)).encode())
+        digest.update((column.cat.codes if categorical else column).to_numpy("<f8").tobytes())
+    return digest.hexdigest()
 
 
 def plain_numbers(value: Any) -> Any:

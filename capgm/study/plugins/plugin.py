@@ -36,7 +36,7 @@ class Plugin:
 
     def _module(self, file: str) -> ModuleType:
         # Named by content: a worker may serve several studies, or one study before and after an edit.
-        module_name = f"capgm_plugin_{_hash(repr((file, sorted(self.sources.items()))))}"
+        module_name = f"capgm_plugin_{_hash(repr((self.folder, file, sorted(self.sources.items()))))}"
         if module_name in sys.modules:
             return sys.modules[module_name]
         source, path = self.sources[file], str(Path(self.folder, file))

@@ -6,7 +6,7 @@ from typing import Any
 from capgm.study.metrics import METRICS
 from capgm.study.plan import Cell, Target
 from capgm.study.plan.demands import estimate_demands
-from capgm.study.plan.fits import cell_key
+from capgm.study.plan.fits import cell_identity
 from capgm.study.plan.identity import as_scalar
 from capgm.study.plugins import Plugin, PluginFolder
 from capgm.study.spec.checks import check_call, check_cell_count
@@ -15,7 +15,6 @@ from capgm.study.spec.refusal import Location, at, refuse
 from capgm.study.spec.scenario import Scenario
 from capgm.study.spec.scenarios import RESERVED_COLUMNS
 from capgm.study.spec.schema import StudyFile
-from capgm.study.spec.tables import content_hash
 from capgm.study.suggestions import unknown
 
 # The number of predictors assumed of a user's generator, for the estimates of time and memory.
@@ -80,15 +79,13 @@ def _cell(
     metrics: dict[str, Plugin],
 ) -> Cell:
     data, method = scenario.data, entry.method_for(scenario, swept)
-    n_predictors, content = USUAL_PREDICTORS, None
-    if scenario.example is not None:
-        n_predictors = scenario.example.X.shape[1]
+    n_predictors, shown = USUAL_PREDICTORS, None
+    if (example := scenario.example) is not None:
+        n_predictors = example.X.shape[1]
         with at(*entry.location):
-            X = method.columns.select(scenario.example, scenario.table)
-        if scenario.table is not None:
-            content = content_hash(X, scenario.example.y)
+            shown = example._replace(X=method.columns.select(example, scenario.table))
     return Cell(
-        key=cell_key(seed, data, method, metrics, content),
+        *cell_identity(seed, data, method, metrics, shown),
         label=label,
         scenario=scenario.factors,
         swept={f"method.{name}": as_scalar(value) for name, value in swept.items()},

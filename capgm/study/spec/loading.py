@@ -14,8 +14,8 @@ from capgm.study.spec.document import read_document
 from capgm.study.spec.expansion import cross_cells, load_metrics, resolve_target, select_labels
 from capgm.study.spec.methods import MethodEntry, check_defaults
 from capgm.study.spec.refusal import Refusal, refuse
-from capgm.study.spec.scenarios import data_blocks, expand_scenarios
-from capgm.study.spec.schema import GeneratorBlock, Overrides, StudyFile
+from capgm.study.spec.scenarios import data_blocks, expand_scenarios, factor_levels
+from capgm.study.spec.schema import Overrides, StudyFile
 from capgm.study.suggestions import unknown
 
 MAX_FILE_BYTES = 1_000_000
@@ -96,23 +96,22 @@ def _checked_study(text: str, path: Path, given: dict[str, Any], plugins: Plugin
 
 def _expand(file: StudyFile, overrides: Overrides, plugins: PluginFolder, text: str, path: Path) -> Study:
     blocks = data_blocks(file.data)
-    own_effects = [block.effects for block in blocks.values() if isinstance(block, GeneratorBlock)]
-    effects = sorted({effect for listed in (file.effects, *own_effects) for effect in listed or ()})
     check_defaults(file.defaults)
+    scenarios, tables = expand_scenarios(blocks, file, overrides, plugins)
+    levels = factor_levels(scenarios, blocks, file)
+    factors = list(levels)
     entries = [
-        MethodEntry(label, block, file.defaults, effects, plugins) for label, block in file.methods.items()
+        MethodEntry(label, block, file.defaults, levels, plugins) for label, block in file.methods.items()
     ]
     labels = select_labels(overrides.methods or list(file.methods), entries, ())
     reference = _reference(file, entries)
-
-    scenarios, tables = expand_scenarios(blocks, file, overrides, plugins)
-    has_effects = any(scenario.factors["effect"] is not None for scenario in scenarios)
-    factors = [name for name in scenarios[0].factors if name != "effect" or has_effects]
     metrics = load_metrics(file, factors, plugins)
     seed = file.seed if overrides.seed is None else overrides.seed
     cells = [cell for cell in cross_cells(file, seed, scenarios, entries, metrics) if cell.label in labels]
     if not cells:
-        raise refuse((), "nothing is left to run: the methods chosen have `effects` other than those chosen.")
+        raise refuse(
+            (), "nothing is left to run: `only` keeps the chosen methods from the chosen effect sizes."
+        )
 
     replicates = overrides.replicates or file.replicates
     return Study(

@@ -19,14 +19,17 @@ SET_BY_THE_STUDY = ("random_state", "n_jobs", "progress")
 
 
 class MethodEntry:
-    """One label of the file. A sweep gives it several variants, each with a label of its own."""
+    """One label of the file. A sweep gives it several variants, each with a label of its own.
+
+    `levels` holds the values that each factor of the data takes.
+    """
 
     def __init__(
         self,
         label: str,
         block: MethodBlock,
         defaults: dict[str, Any],
-        effects: list[float],
+        levels: dict[str, list[Any]],
         plugins: PluginFolder,
     ) -> None:
         self.label, self.block, self.location = label, block, ("methods", label)
@@ -40,10 +43,11 @@ class MethodEntry:
         )
         shared = {name: value for name, value in merged(defaults).items() if name in self.parameters}
         self.defaults = shared if self.is_sampler else {}
-        self.by_effect = self._settings_by_effect(effects)
+        self.by_effect = self._settings_by_effect(levels.get("effect", []))
         self.columns = self._columns()
         self._check_names(block.settings, "settings")
         self._check_names(block.sweep, "sweep")
+        self._check_only(levels)
         self._checked: set[str] = set()
 
     def variants(self) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -54,7 +58,7 @@ class MethodEntry:
             yield (f"{self.label}[{values}]" if swept else self.label), swept
 
     def applies_to(self, scenario: Scenario) -> bool:
-        return self.block.effects is None or scenario.factors["effect"] in self.block.effects
+        return all(scenario.factors[name] in map(as_scalar, kept) for name, kept in self.block.only.items())
 
     def method_for(self, scenario: Scenario, swept: dict[str, Any]) -> Method:
         family = {"family": scenario.data.family} if self.is_sampler else {}
@@ -70,10 +74,7 @@ class MethodEntry:
             if repr(settings) not in self._checked:
                 _check_values(method)
                 self._checked.add(repr(settings))
-            if self.name == "psbp-lgp":
-                from capgm.mcmc.probit import check_gp_rows
-
-                check_gp_rows(scenario.data.n_train)
+            _check_data(method, scenario)
         return method
 
     def _check_names(self, settings: dict[str, Any], *keys: str) -> None:
@@ -85,9 +86,15 @@ class MethodEntry:
         if not takes_any_name(self.factory):
             check_names(settings, self.parameters, self.name, (*self.location, *keys))
 
+    def _check_only(self, levels: dict[str, list[Any]]) -> None:
+        for factor, values in self.block.only.items():
+            where = (*self.location, "only", factor)
+            if factor not in levels:
+                raise refuse(where, unknown("factor of this study's data", factor, levels))
+            for value in values:
+                _check_level(factor, value, levels[factor], where)
+
     def _settings_by_effect(self, effects: list[float]) -> dict[float, dict[str, Any]]:
-        for effect in self.block.effects or ():
-            _check_effect(effect, effects, (*self.location, "effects"))
         by_effect = {}
         for written, settings in self.block.by_effect.items():
             where = (*self.location, "by_effect", written)
@@ -95,7 +102,7 @@ class MethodEntry:
                 effect = float(written)
             except ValueError:
                 raise refuse(where, "each key here is one effect size.") from None
-            _check_effect(effect, effects, where)
+            _check_level("effect", plain_numbers(effect), effects, where)
             if effect in by_effect:
                 raise refuse(where, "this effect size is given twice.")
             self._check_names(settings, "by_effect", written)
@@ -129,9 +136,23 @@ def check_defaults(defaults: dict[str, Any]) -> None:
         check_names(defaults, valid, "capgm's five methods", ("defaults",))
 
 
-def _check_effect(effect: float, effects: list[float], location: Location) -> None:
-    if effect not in effects:
-        raise refuse(location, unknown("listed effect size", plain_numbers(effect), plain_numbers(effects)))
+def _check_level(factor: str, value: Any, levels: list[Any], location: Location) -> None:
+    if as_scalar(value) not in levels:
+        raise refuse(location, unknown(f"value of {factor} in this study", value, levels))
+
+
+def _check_data(method: Method, scenario: Scenario) -> None:
+    if method.name == "psbp-lgp":
+        from capgm.mcmc.probit import check_gp_rows
+
+        check_gp_rows(scenario.data.n_train)
+    family = method.settings["family"] if method.is_sampler else None
+    if scenario.example is not None and (family == "negative-binomial" or method.name == "nb-regression"):
+        y = scenario.example.y
+        if (y < 0).any() or (y % 1).any():
+            raise CapgmError(
+                "a negative binomial needs counts 0, 1, 2, ..., and this response has other values."
+            )
 
 
 def _check_values(method: Method) -> None:

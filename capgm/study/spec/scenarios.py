@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from capgm.data.dataset import Dataset
-from capgm.study.plan.identity import as_scalar
+from capgm.study.plan.identity import as_scalar, plain_numbers
 from capgm.study.plugins import PluginFolder
 from capgm.study.spec.checks import check_cell_count, validated
 from capgm.study.spec.refusal import Location, refuse
@@ -67,6 +67,17 @@ def expand_scenarios(
         }
         complete.append(scenario._replace(factors=factors))
     return complete, tables
+
+
+def factor_levels(scenarios: list[Scenario], blocks: DataBlocks, file: StudyFile) -> dict[str, list[Any]]:
+    """Each factor's values. The effect sizes include the file's that the command line left out."""
+    values = {name: [scenario.factors[name] for scenario in scenarios] for name in scenarios[0].factors}
+    for block in blocks.values():
+        if isinstance(block, GeneratorBlock):
+            values["effect"] += plain_numbers(block.effects or file.effects or [])
+    if all(effect is None for effect in values["effect"]):
+        del values["effect"]
+    return {name: list(dict.fromkeys(taken)) for name, taken in values.items()}
 
 
 def _block(given: Any, location: Location) -> GeneratorBlock | TableBlock:

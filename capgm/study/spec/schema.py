@@ -12,7 +12,6 @@ from pydantic import (
     model_validator,
 )
 
-from capgm.study.plan.identity import as_scalar
 from capgm.study.suggestions import unknown
 
 MAX_REPLICATES = 10_000_000
@@ -22,9 +21,9 @@ MAX_ROWS = 10_000_000
 def _distinct(values: list[Any]) -> list[Any]:
     seen = set()
     for value in values:
-        if as_scalar(value) in seen:
+        if repr(value) in seen:
             raise ValueError(f"{value!r} is listed twice.")
-        seen.add(as_scalar(value))
+        seen.add(repr(value))
     return values
 
 
@@ -118,7 +117,7 @@ class MethodBlock(Block):
     predictors: Names = ["all"]
     exclude: Names | None = None
     groups: Names | None = None
-    effects: Effects | None = None
+    only: dict[str, Annotated[list[Any], *Filled, BeforeValidator(_listed)]] = {}
     replicates: Replicates | None = None
     time_limit: Positive | None = None
 

@@ -1,10 +1,7 @@
 """A `table` block: the table read and checked, and a scenario for each training size."""
 
 import dataclasses
-import hashlib
 from pathlib import Path
-
-import pandas as pd
 
 from capgm.data.bundled import load_randhie
 from capgm.data.dataset import Dataset, load_dataset
@@ -47,17 +44,6 @@ def table_scenarios(
         )
         for n in sizes
     ], table
-
-
-def content_hash(X: pd.DataFrame, y: object) -> str:
-    """Depends on the values that a method sees, not on the file's format or its other columns."""
-    digest = hashlib.sha256(pd.Series(y).to_numpy("<f8").tobytes())
-    for name, column in X.items():
-        categorical = isinstance(column.dtype, pd.CategoricalDtype)
-        levels = (list(column.cat.categories), column.cat.ordered) if categorical else None
-        digest.update(repr((name, levels)).encode())
-        digest.update((column.cat.codes if categorical else column).to_numpy("<f8").tobytes())
-    return digest.hexdigest()
 
 
 def _prepared(block: TableBlock, given: Path | None, location: Location) -> Dataset:
