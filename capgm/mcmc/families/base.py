@@ -51,6 +51,7 @@ class Family(ABC):
 
     name: ClassVar[str]
     code: ClassVar[int]
+    counts: ClassVar[bool] = False  # whether the response is 0, 1, 2, ...
     signed_fields: ClassVar[tuple[str, ...]] = ()
 
     @classmethod

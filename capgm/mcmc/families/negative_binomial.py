@@ -24,6 +24,7 @@ class NegativeBinomial(Family):
 
     name = "negative-binomial"
     code = 1
+    counts = True
 
     size_shape: float
     size_rate: float
