@@ -23,7 +23,7 @@ class ProbitPredictor:
     share. Each row has the right distribution, but the dependence between rows is not the process's.
     """
 
-    def __init__(self, chains: Sequence[RegressionDraws] | Sequence[GPDraws], family: Family) -> None:
+    def __init__(self, chains: Sequence[RegressionDraws | GPDraws], family: Family) -> None:
         self._chains, self._family = list(chains), family
         self._latent_factor: np.ndarray | None = None
 
@@ -80,7 +80,7 @@ class ProbitPredictor:
             n_draws = len(chain.mixture.atoms)
             if isinstance(chain, RegressionDraws):
                 no_shifts = np.zeros((0, len(X)), np.float32)
-                coefficients = np.require(chain.coefficients, requirements="CW")
+                coefficients = np.require(chain.coefficients, requirements=["C", "W"])
                 yield Sticks(basis, coefficients, no_shifts, np.zeros(n_draws + 1, np.int64))
             else:
                 is_open = np.arange(chain.noise.shape[1]) < chain.n_sticks[:, None]

@@ -156,6 +156,6 @@ def _update_sticks(chain: Chain, process: Process, n_open: int) -> None:
     for h in range(n_open):
         fill_latents(chain.rng, scores[h], chain.labels, h, chain.uniforms, latents[h])
         fill_normal(chain.rng, 0.0, 1.0, chain.uniforms, weights[h, :rank])
-    add_product(latents, process.root, np.int64(0), weights)
+    add_product(latents, process.root, 0, weights)
     clear(scores)
-    add_product(weights, process.transposed, np.int64(0), scores)
+    add_product(weights, process.transposed, 0, scores)

@@ -25,7 +25,7 @@ def fill_latents(
     own, any_far = np.uint8(stick), False
     for i in range(labels.size):
         sign, margin = _side(scores[i], labels[i], own)
-        any_far |= margin < -_FAR
+        any_far |= bool(margin < -_FAR)
         allowed, barred = cdf_pair(max(margin, -_FAR))
         below, above = unfold(out[i])
         out[i] = scores[i] - sign * min(quantile(below * allowed, above + below * barred), margin)

@@ -134,7 +134,7 @@ def _weigh_atoms(scoring: _Scoring, draw: int, start: int, size: int) -> None:
         for i in range(size):
             weights[i], rest = break_stick(remaining[i], scores[i])
             remaining[i] = rest
-            any_left |= rest > 0
+            any_left |= bool(rest > 0)
         for i in range(size):
             mean[i] += weights[i] * atom_mean
         if scoring.has_response:

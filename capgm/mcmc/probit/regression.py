@@ -142,10 +142,10 @@ def _update_sticks(chain: Chain, regression: Regression) -> None:
         for i in range(labels.size):
             latents[i] = latents[i] if labels[i] >= np.uint8(h) else F32(0)
     clear(regression.projections[:n_open])
-    add_product(regression.latents[:n_open], regression.design, np.int64(0), regression.projections)
+    add_product(regression.latents[:n_open], regression.design, 0, regression.projections)
     _draw_coefficients(chain, regression, n_open)
     clear(chain.scores[:n_open])
-    add_product(chain.coefficients[:n_open], regression.transposed, np.int64(0), chain.scores)
+    add_product(chain.coefficients[:n_open], regression.transposed, 0, chain.scores)
 
 
 @step

@@ -35,7 +35,7 @@ def to_tiles(matrix: np.ndarray) -> Tiles:
     for tile in range(n_tiles):
         part = matrix[:, tile * WIDTH : (tile + 1) * WIDTH]
         values[tile, :, : part.shape[1]] = part
-    used = values.any(axis=2)
+    used = np.asarray(values.any(axis=2))
     return Tiles(values, np.column_stack([used.argmax(axis=1), n_rows - used[:, ::-1].argmax(axis=1)]))
 
 

@@ -1,0 +1,1 @@
+"""Timings of capgm beside its peers. docs/benchmarks.md describes the method."""

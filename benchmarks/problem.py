@@ -1,0 +1,18 @@
+"""The data and priors that every contender gets: the paper's Study I at effect 4."""
+
+import numpy as np
+
+from capgm.data.generators import GENERATORS, Sample
+from capgm.mcmc.families import Normal
+from capgm.mcmc.nested import NestedSettings, TreeSettings
+
+N_ROWS, N_TEST_ROWS, EFFECT = 1000, 2000, 4.0
+FAMILY = Normal(atom_mean=0.0, atom_variance=100.0, noise_shape=1.0, noise_rate=1.0)
+NESTED = NestedSettings(
+    "published", n_distributions=12, n_atoms=30, alpha_prior=(2, 1.5), beta_prior=(1.5, 2)
+)
+TREE = TreeSettings()
+
+
+def study_one(seed: int, n_rows: int = N_ROWS) -> Sample:
+    return GENERATORS["study1"].generate(np.random.default_rng(seed), n_rows, EFFECT)
