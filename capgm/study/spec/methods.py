@@ -45,8 +45,8 @@ class MethodEntry:
         self.defaults = shared if self.is_sampler else {}
         self.by_effect = self._settings_by_effect(levels.get("effect", []))
         self.columns = self._columns()
-        self._check_names(block.settings, "settings")
-        self._check_names(block.sweep, "sweep")
+        self._check_settings(block.settings, "settings")
+        self._check_settings(block.sweep, "sweep")
         self._check_only(levels)
         self._checked: set[str] = set()
 
@@ -72,12 +72,12 @@ class MethodEntry:
         method = Method(self.name, self.plugin, self.is_sampler, settings, chosen, self.columns)
         with at(*self.location):
             if repr(settings) not in self._checked:
-                _check_values(method)
+                _check_estimator(method)
                 self._checked.add(repr(settings))
             _check_data(method, scenario)
         return method
 
-    def _check_names(self, settings: dict[str, Any], *keys: str) -> None:
+    def _check_settings(self, settings: dict[str, Any], *keys: str) -> None:
         for name in settings:
             if self.is_sampler and name in SET_BY_THE_STUDY:
                 raise refuse(
@@ -85,6 +85,8 @@ class MethodEntry:
                 )
         if not takes_any_name(self.factory):
             check_names(settings, self.parameters, self.name, (*self.location, *keys))
+        if self.is_sampler:
+            _check_each_value(settings, (*self.location, *keys), swept=keys == ("sweep",))
 
     def _check_only(self, levels: dict[str, list[Any]]) -> None:
         for factor, values in self.block.only.items():
@@ -105,7 +107,7 @@ class MethodEntry:
             _check_level("effect", plain_numbers(effect), effects, where)
             if effect in by_effect:
                 raise refuse(where, "this effect size is given twice.")
-            self._check_names(settings, "by_effect", written)
+            self._check_settings(settings, "by_effect", written)
             by_effect[effect] = settings
         return by_effect
 
@@ -134,6 +136,17 @@ def check_defaults(defaults: dict[str, Any]) -> None:
 
         valid = dict.fromkeys(name for sampler in METHODS.values() for name in sampler_settings(sampler))
         check_names(defaults, valid, "capgm's five methods", ("defaults",))
+        _check_each_value(defaults, ("defaults",))
+
+
+def _check_each_value(settings: dict[str, Any], location: Location, swept: bool = False) -> None:
+    """The estimator checks these too, but cannot say on which line they are."""
+    from capgm.models.settings import RULES
+
+    for name in filter(RULES.__contains__, settings):
+        for value in settings[name] if swept else [settings[name]]:
+            with at(*location, name):
+                RULES[name].check(name, plain_numbers(value))
 
 
 def _check_level(factor: str, value: Any, levels: list[Any], location: Location) -> None:
@@ -155,7 +168,7 @@ def _check_data(method: Method, scenario: Scenario) -> None:
             )
 
 
-def _check_values(method: Method) -> None:
+def _check_estimator(method: Method) -> None:
     if method.is_sampler:
         method.build().check_settings()
         return

@@ -1,0 +1,111 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from capgm.data.generators import GENERATORS, Sample
+from capgm.data.generators.sample import checked_sample
+from capgm.errors import CapgmError
+
+
+def draw(name, n=20_000, effect=2.0, seed=0, **settings):
+    return checked_sample(GENERATORS[name].generate(np.random.default_rng(seed), n, effect, **settings), n)
+
+
+def shares(sample, rows):
+    return np.bincount(sample.clusters[rows], minlength=4) / rows.sum()
+
+
+@pytest.mark.parametrize("name", GENERATORS)
+class TestEveryGenerator:
+    def test_draws_depend_on_the_seed_alone(self, name):
+        first, again, other = (draw(name, 50, seed=seed) for seed in (1, 1, 2))
+        assert first.X.equals(again.X) and np.array_equal(first.y, again.y)
+        assert not first.X.equals(other.X) and not np.array_equal(first.y, other.y)
+
+    def test_the_truth_is_nested(self, name):
+        sample = draw(name, 2000)
+        assert pd.Series(sample.distributions).groupby(sample.groups).nunique().max() == 1
+        assert len(set(sample.groups)) == 2 ** len(sample.relevant)
+
+    def test_each_relevant_predictor_is_cut_once(self, name):
+        sample = draw(name, 2000)
+        for level, predictor in enumerate(sample.relevant):
+            high = (sample.groups >> level) & 1 == 1
+            assert sample.X[predictor][~high].max() < sample.X[predictor][high].min()
+
+    def test_no_predictor_says_more_than_the_distribution_cluster(self, name):
+        sample = draw(name, 5000)
+        residuals = sample.y - pd.Series(sample.y).groupby(sample.distributions).transform("mean")
+        assert sample.X.corrwith(residuals).abs().max() < 5 / np.sqrt(5000)
+
+    def test_the_response_suits_the_family(self, name):
+        y = draw(name, 200).y
+        assert ((y >= 0) & (y % 1 == 0)).all() == (GENERATORS[name].family == "negative-binomial")
+
+
+def test_study1_follows_the_papers_equations():
+    sample = draw("study1", effect=3.0)
+    x1, x2, x3 = (sample.X[name].to_numpy() >= 0 for name in ("X1", "X2", "X3"))
+    clusters = np.select([~x1, ~x2, ~x3], [0, 1, 2], 3)
+    assert sample.X.shape[1] == 20
+    assert np.array_equal(sample.groups, x1 + 2 * x2 + 4 * x3)
+    assert np.array_equal(sample.clusters, clusters) and np.array_equal(sample.distributions, clusters)
+    assert stats.kstest(sample.y - np.array([-3, 0, 3, 6])[clusters], "norm").pvalue > 1e-3
+    assert stats.kstest(sample.X.to_numpy().ravel() + 0.5, "uniform").pvalue > 1e-3
+
+
+def test_study2_has_the_papers_weights():
+    sample = draw("study2", n=60_000, effect=4.0)
+    x1, x2 = (sample.X[name].to_numpy() >= 0 for name in ("X1", "X2"))
+    assert shares(sample, ~x1 & ~x2) == pytest.approx([0.4, 0.4, 0.2, 0], abs=0.015)
+    assert shares(sample, x1) == pytest.approx([0, 0.5, 0.3, 0.2], abs=0.015)
+    assert shares(sample, ~x1 & x2) == pytest.approx([0, 0.75, 0.1, 0.15], abs=0.015)
+    assert shares(sample, ~x1 & ~x2)[3] == shares(sample, x1)[0] == 0
+    assert stats.kstest(sample.y - np.array([-4, 0, 4, 8])[sample.clusters], "norm").pvalue > 1e-3
+
+
+def test_the_interaction_has_no_main_effects():
+    sample = draw("interaction")
+    x1, x2 = (sample.X[name].to_numpy() >= 0 for name in ("X1", "X2"))
+    gaps = [sample.y[side].mean() - sample.y[~side].mean() for side in (x1, x2, x1 ^ x2)]
+    assert gaps == pytest.approx([0, 0, 2], abs=0.08)
+
+
+def test_shapes_differ_and_means_do_not():
+    sample = draw("shape", n=60_000)
+    by_distribution = pd.Series(sample.y).groupby(sample.distributions)
+    assert by_distribution.mean().to_numpy() == pytest.approx([0, 0, 0], abs=0.1)
+    assert by_distribution.var().to_numpy() == pytest.approx([1, 5, 9], rel=0.05)
+
+
+def test_counts_are_overdispersed_about_the_stated_means():
+    sample = draw("counts", n=60_000, size=4.0)
+    means = 3 * np.exp([-1, 0, 1, 2])
+    by_cluster = pd.Series(sample.y).groupby(sample.clusters)
+    assert by_cluster.mean().to_numpy() == pytest.approx(means, rel=0.03)
+    assert by_cluster.var().to_numpy() == pytest.approx(means + means**2 / 4, rel=0.1)
+
+
+def test_the_predictors_are_what_each_design_is_named_for():
+    assert draw("many-predictors", 10).X.shape == (10, 200)
+    assert draw("binary-predictors", prevalence=0.2).X.to_numpy().mean() == pytest.approx(0.2, abs=0.01)
+    correlations = draw("correlated-predictors").X.corr().to_numpy()[np.triu_indices(20, 1)]
+    assert correlations == pytest.approx(6 / np.pi * np.arcsin(0.7 / 2), abs=0.02)
+    assert (draw("other-thresholds").groups & 1).mean() == pytest.approx(0.73, abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("returned", "message"),
+    [
+        ({"X": 1}, "not dict"),
+        ((np.zeros(3), np.zeros(3)), r"X has shape \(3,\)"),
+        ((np.zeros((3, 1)), np.zeros(4)), r"y has shape \(4,\)"),
+        ((np.zeros((3, 1)), [0, np.nan, 1]), "NaN"),
+        (Sample(np.zeros((3, 1)), np.zeros(3), clusters=[1]), "clusters has shape"),
+        (Sample(np.zeros((3, 1)), np.zeros(3), relevant=[0]), "first column is 'X1'"),
+    ],
+)
+def test_a_malformed_sample_is_explained(returned, message):
+    with pytest.raises(CapgmError, match=message):
+        checked_sample(returned, 3)

@@ -1,0 +1,56 @@
+"""The bundled studies, against the paper's design."""
+
+import pandas as pd
+import pytest
+
+from capgm.data.generators import GENERATORS
+from capgm.models import METHODS
+from capgm.resources import studies_folder
+from capgm.study.metrics import METRICS
+from capgm.study.spec import load_study
+
+PUBLISHED = pd.read_csv(studies_folder() / "published-results.csv", comment="#")
+
+
+def test_every_published_metric_is_one_of_ours():
+    assert set(PUBLISHED["metric"]) <= set(METRICS)
+
+
+@pytest.mark.parametrize(("name", "replicates"), [("sim1", 100), ("sim2", 200)])
+def test_the_papers_rows_are_all_there_with_its_settings(name, replicates):
+    study = load_study(name)
+    papers = [cell for cell in study.cells if cell.method.settings.get("sampler") != "collapsed"]
+    rows = PUBLISHED[PUBLISHED["study"] == name]
+    assert study.replicates == replicates
+    assert {(cell.data.effect, cell.method.name, cell.method.columns.predictors) for cell in papers} == set(
+        zip(rows["effect"], rows["method"].str.lower(), rows["predictors"], strict=True)
+    )
+    for cell in papers:
+        model, small_effect = cell.method.build(), cell.data.effect <= 2
+        if cell.method.name == "psbp-lgp":
+            assert (model.n_burn, model.n_draws) == (8000 if small_effect else 3000, 2000)
+        else:
+            assert (model.n_burn, model.n_draws) == (15000 if small_effect else 5000, 5000)
+        assert (model.thin, model.n_chains, model.n_atoms, cell.data.n_train) == (1, 1, 30, 1000)
+        assert model.family_prior == {"atom_mean": 0, "atom_variance": 100, "noise_shape": 1, "noise_rate": 1}
+
+
+def test_randhie_follows_the_hrs_design():
+    study = load_study("randhie")
+    samplers = [cell for cell in study.cells if cell.method.is_sampler]
+    assert {(cell.data.n_train, cell.data.n_test) for cell in samplers} == {
+        (n, 5638 - n) for n in (500, 1000, 2500)
+    }
+    assert {(cell.method.n_chains, cell.method.settings["family"]) for cell in samplers} == {
+        (3, "negative-binomial")
+    }
+    assert set(study.methods.values()) == {*METHODS, "nb-regression"}
+    assert list(study.methods.values()).count("cam") == 3
+
+
+def test_stress_has_every_design_beyond_the_papers_and_quick_every_method():
+    assert {cell.data.generator for cell in load_study("stress").cells} == {*GENERATORS} - {
+        "study1",
+        "study2",
+    }
+    assert set(load_study("quick").methods.values()) == set(METHODS)
