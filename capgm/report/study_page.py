@@ -99,4 +99,11 @@ def _time_table(study: StudySummary) -> Table | None:
                 ]
             )
     headings = [f"{heading} {scope}" for heading in columns.values() for scope in ("a fit", "in all")]
-    return simple_table("Time by method", ["Method", "Fits", *headings], rows) if rows and columns else None
+    notes = []
+    if wall := study.about.get("wall_seconds"):
+        cpu = study.about.get("cpu_seconds") or 0
+        notes = [
+            f"All runs of the study took {wall:,.0f} seconds on the clock, and {cpu:,.0f} CPU seconds in fits."
+        ]
+    table = simple_table("Time by method", ["Method", "Fits", *headings], rows, notes=notes)
+    return table if rows and columns else None

@@ -2,18 +2,25 @@
 
 import textwrap
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure, FigureBase
+from matplotlib.lines import Line2D
 
+from capgm.errors import CapgmError
 from capgm.report.table_formats import one_line
 
 INK = "#1f2933"
 MUTED = "#616e7c"
 RULE = "#b8c2cc"
 FAINT = "#e8ecf0"
+PALE_GREY = "#d3dae1"
+PALE_BLUE = "#9cc3dd"
 FONT_SIZE = 9
 PAGE_WIDTH = 10.0
 # The first seven are Okabe and Ito's, which stay distinct to colour-blind readers.
@@ -92,3 +99,35 @@ def legend_below(figure: FigureBase, handles: Sequence[Artist], names: Sequence[
     figure.legend(
         handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=FONT_SIZE
     )
+
+
+def line_key(shade: str) -> Line2D:
+    return Line2D([], [], color=shade, linewidth=2)
+
+
+def subtitle(ax: Axes, text: str) -> None:
+    """Fills the blank lines that end the title."""
+    ax.annotate(
+        text,
+        (0, 1),
+        (0, 4),
+        "axes fraction",
+        "offset points",
+        va="bottom",
+        fontsize=FONT_SIZE - 1,
+        color=MUTED,
+    )
+
+
+def colour_bar(ax: Axes, shaded: ScalarMappable, label: str) -> Colorbar:
+    """Inside the axis's own space, so that it moves no other axis of the user's figure."""
+    bar = ax.figure.colorbar(shaded, cax=ax.inset_axes((1.04, 0, 0.04, 1)))
+    bar.set_label(label, fontsize=FONT_SIZE, color=MUTED)
+    bar.ax.tick_params(which="both", color=RULE, labelcolor=INK, labelsize=FONT_SIZE - 1)
+    bar.ax.spines["outline"].set_color(RULE)
+    return bar
+
+
+def require_positive(name: str, value: Any) -> None:
+    if not isinstance(value, Integral) or value < 1:
+        raise CapgmError(f"{name} is {value!r}. Give a whole number, 1 or more.")

@@ -1,0 +1,16 @@
+"""Pictures of a fitted model. Each draws on the axis or figure given, or on a new one, and returns it."""
+
+from capgm.report.figures.chains import plot_traces
+from capgm.report.figures.co_clustering import plot_co_clustering
+from capgm.report.figures.inclusion import plot_inclusion
+from capgm.report.figures.predictive import plot_log_density_comparison, plot_predictive_densities
+from capgm.report.figures.tree import plot_tree
+
+__all__ = [
+    "plot_co_clustering",
+    "plot_inclusion",
+    "plot_log_density_comparison",
+    "plot_predictive_densities",
+    "plot_traces",
+    "plot_tree",
+]

@@ -1,0 +1,49 @@
+"""Traces of the quantities that convergence is judged on."""
+
+import math
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.figure import FigureBase
+
+from capgm.report import style
+from capgm.report.fitted import Model, evenly_spaced, require
+
+MOST_TRACES = 12
+MOST_DRAWS = 1000
+COLUMNS = 3
+
+
+def plot_traces(model: Model, figure: FigureBase | None = None) -> FigureBase:
+    """A panel for each quantity and a colour for each chain. Past twelve, those with the highest R-hat."""
+    require(model, "plot_traces")
+    names = _shown(model)
+    figure = style.figure_or_new(figure, style.PAGE_WIDTH, traces_height(model))
+    axes = style.panels(figure, len(names), COLUMNS)
+    for position, (ax, name) in enumerate(zip(axes, names, strict=True)):
+        chains = model.traces_[name]
+        draws = evenly_spaced(np.arange(chains.shape[1]), MOST_DRAWS)
+        for index, chain in enumerate(chains):
+            ax.plot(draws, chain[draws], color=style.colour(index), linewidth=0.5, alpha=0.7, rasterized=True)
+        rhat, ess = model.diagnostics_.rhat.get(name, math.nan), model.diagnostics_.ess.get(name, math.nan)
+        title = style.plain(name, 34) + "\n"
+        style.dress(ax, title, xlabel="Draw" if position >= len(names) - COLUMNS else "")
+        note = "Constant" if np.ptp(chains) == 0 else f"R-hat {rhat:.3f}, effective draws {ess:,.0f}"
+        style.subtitle(ax, note)
+        whole = bool(np.all(chains == np.round(chains)))
+        ax.yaxis.set_major_locator(ticker.MaxNLocator(4, integer=whole, min_n_ticks=1))
+        ax.ticklabel_format(axis="y", useOffset=False, style="plain")
+        ax.margins(x=0)
+    handles = [style.line_key(style.colour(index)) for index in range(len(chains))]
+    style.legend_below(figure, handles, [f"Chain {index + 1}" for index in range(len(chains))])
+    return figure
+
+
+def traces_height(model: Model) -> float:
+    return 0.5 + 1.75 * math.ceil(len(_shown(model)) / COLUMNS)
+
+
+def _shown(model: Model) -> list[str]:
+    rhat = model.diagnostics_.rhat
+    worst = sorted(model.traces_, key=lambda name: -np.nan_to_num(rhat.get(name, 0.0)))[:MOST_TRACES]
+    return [name for name in model.traces_ if name in worst]

@@ -1,0 +1,30 @@
+"""Which predictors the tree splits on."""
+
+from matplotlib.axes import Axes
+
+from capgm.report import style
+from capgm.report.fitted import Model, ranked_inclusion, require
+
+MOST_PREDICTORS = 25
+
+
+def plot_inclusion(model: Model, ax: Axes | None = None, *, top: int = MOST_PREDICTORS) -> Axes:
+    """The posterior probability that the tree splits on each of the `top` likeliest predictors."""
+    require(model, "plot_inclusion", ("capgm",))
+    style.require_positive("top", top)
+    ranked = ranked_inclusion(model)
+    names, probabilities = zip(*ranked[:top], strict=True)
+    ax = style.axis_or_new(ax, 6.5, inclusion_height(model, top))
+    shades = [style.colour(0) if probability >= 0.5 else style.PALE_BLUE for probability in probabilities]
+    bars = ax.barh(range(len(names)), probabilities, 0.68, color=shades)
+    ax.bar_label(bars, fmt="%.2f", padding=3, fontsize=style.FONT_SIZE - 1, color=style.MUTED)
+    scope = f" (top {top} of {len(ranked)} predictors)" if len(ranked) > top else ""
+    style.dress(ax, xlabel=f"Inclusion probability{scope}", grid="x")
+    style.name_rows(ax, names)
+    ax.set(xlim=(0, 1.12), xticks=[0, 0.25, 0.5, 0.75, 1])
+    ax.spines["bottom"].set_bounds(0, 1)
+    return ax
+
+
+def inclusion_height(model: Model, top: int = MOST_PREDICTORS) -> float:
+    return 0.7 + 0.24 * min(top, len(model.predictor_names_))

@@ -1,0 +1,142 @@
+"""Predictive densities against the data, and against another model's."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize, SymLogNorm
+from matplotlib.figure import FigureBase
+from matplotlib.patches import Patch
+
+from capgm.errors import CapgmError
+from capgm.report import style
+from capgm.report.fitted import (
+    METHOD_NAMES,
+    Model,
+    evenly_spaced,
+    has_groups,
+    is_count,
+    largest_labels,
+    require,
+)
+from capgm.report.table import counted, rounded
+
+MOST_PANELS = 12
+COLUMNS = 4
+ROWS_PER_PANEL = 40
+MOST_BARS = 40
+GRID_POINTS = 150
+
+
+def plot_predictive_densities(
+    model: Model, figure: FigureBase | None = None, *, by: Any = None, response: str = "Response"
+) -> FigureBase:
+    """Each group's predictive density, averaged over its rows, on the histogram of its responses.
+
+    `by` has a label for each training row. The default is the model's groups; the PSBPs have none, and use
+    the quarters of the fitted mean. The twelve largest groups are shown.
+    """
+    require(model, "plot_predictive_densities")
+    X, y = model.training_data_
+    panels = density_panels(model, by)
+    edges, grid = _bins_and_grid(y, is_count(model))
+    figure = style.figure_or_new(figure, style.PAGE_WIDTH, densities_height(len(panels)))
+    columns = 3 if len(panels) in (5, 6, 9) else min(COLUMNS, len(panels))
+    axes = style.panels(figure, len(panels), columns, sharey=True)
+    for position, (ax, (title, rule, rows)) in enumerate(zip(axes, panels, strict=True)):
+        density = model.predictive_density(X.iloc[evenly_spaced(rows, ROWS_PER_PANEL)], grid).mean(axis=0)
+        heights = np.histogram(y[rows], edges)[0] / (len(rows) * np.diff(edges))
+        ax.stairs(heights, edges, fill=True, color=style.PALE_GREY)
+        marker = "o" if is_count(model) and len(grid) <= MOST_BARS else ""
+        ax.plot(grid, density, color=style.colour(0), linewidth=1.5, marker=marker, markersize=2.5)
+        note = style.plain(rule, 140 // columns, 4)
+        note = f"{note}\n" * bool(note) + f"{counted(len(rows), 'row')}, mean {rounded(y[rows].mean())}"
+        heading = style.plain(title, 100 // columns) + "\n" * (note.count("\n") + 1)
+        xlabel = style.plain(response, 110 // columns) if position >= len(panels) - columns else ""
+        ylabel = "Probability" if is_count(model) else "Density"
+        style.dress(ax, heading, xlabel, ylabel if position % columns == 0 else "")
+        style.subtitle(ax, note)
+        ax.set_xlim(edges[0], edges[-1])
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10], integer=is_count(model)))
+    keys = [Patch(color=style.PALE_GREY), style.line_key(style.colour(0))]
+    style.legend_below(figure, keys, ["Observed", "Posterior predictive"])
+    return figure
+
+
+def densities_height(n_panels: int) -> float:
+    return 0.6 + 2.25 * math.ceil(n_panels / (3 if n_panels in (5, 6, 9) else COLUMNS))
+
+
+def density_panels(model: Model, by: Any = None) -> list[tuple[str, str, np.ndarray]]:
+    """Each panel's title, rule and row positions."""
+    X, y = model.training_data_
+    if by is not None:
+        if np.shape(by) != y.shape:
+            raise CapgmError(f"`by` needs one label for each of the {len(y):,} training rows.")
+        labels, values = pd.factorize(pd.Series(by), sort=True, use_na_sentinel=False)
+        names = [(str(value), "") for value in values]
+    elif has_groups(model):
+        labels = model.group_labels_
+        names = [(f"Group {group}", name) for group, name in enumerate(model.group_names_)]
+    elif model.method == "dp":
+        labels, names = np.zeros(len(y), int), [("All rows", "")]
+    else:
+        means = model.predictive_scores(X, y).mean
+        labels = np.searchsorted(np.quantile(means, [0.25, 0.5, 0.75]), means)
+        names = [(f"{rank} quarter", "by fitted mean") for rank in ("Lowest", "Second", "Third", "Highest")]
+    return [(*names[label], np.flatnonzero(labels == label)) for label in largest_labels(labels, MOST_PANELS)]
+
+
+def _bins_and_grid(y: np.ndarray, counts: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Both leave out the far tails, which would squeeze the rest into one bar."""
+    if counts:
+        highest = max(5, math.ceil(np.quantile(y, 0.98)))
+        width = math.ceil((highest + 1) / MOST_BARS)
+        grid = np.unique(np.linspace(0, highest, GRID_POINTS).round())
+        return np.arange(-0.5, highest + width, width), grid
+    low, high = np.quantile(y, [0.002, 0.998])
+    margin = 0.08 * (high - low) or float(np.std(y))
+    low, high = low - margin, high + margin
+    return np.linspace(low, high, MOST_BARS + 1), np.linspace(low, high, GRID_POINTS)
+
+
+def plot_log_density_comparison(
+    model: Model,
+    other: Model,
+    X: Any,
+    y: Any,
+    ax: Axes | None = None,
+    *,
+    X_other: Any = None,
+    names: tuple[str, str] | None = None,
+) -> Axes:
+    """Each row's log predictive density under `model` against `other`'s, coloured by the response.
+
+    Points above the diagonal favour `model`. Give `X_other` if `other` takes other columns, as CAM does.
+    """
+    for each in (model, other):
+        require(each, "plot_log_density_comparison")
+    name, other_name = (
+        style.plain(text, 26) for text in names or [METHOD_NAMES[m.method] for m in (model, other)]
+    )
+    ours = model.log_predictive_density(X, y)
+    theirs = other.log_predictive_density(X if X_other is None else X_other, y)
+    values = np.asarray(y, float).ravel()
+
+    ax = style.axis_or_new(ax, 5.6, 4.8)
+    scale = SymLogNorm(1) if is_count(model) else Normalize()
+    points = ax.scatter(theirs, ours, 12, values, norm=scale, alpha=0.75, linewidths=0, rasterized=True)
+    limits = min(ax.get_xlim()[0], ax.get_ylim()[0]), max(ax.get_xlim()[1], ax.get_ylim()[1])
+    ax.plot(limits, limits, color=style.MUTED, linewidth=0.8, zorder=0.9)
+    ax.set(xlim=limits, ylim=limits, aspect="equal")
+    title = f"{name} against {other_name}\n"
+    style.dress(ax, title, f"Log density under {other_name}", f"Log density under {name}", grid="both")
+    ahead = f"higher for {np.mean(ours > theirs):.0%} of {counted(len(ours), 'row')}"
+    style.subtitle(ax, f"LPDS {ours.sum():,.1f} against {theirs.sum():,.1f}; {ahead}")
+    bar = style.colour_bar(ax, points, style.plain(getattr(y, "name", None) or "Response", 40))
+    if is_count(model):
+        bar.ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
+    return ax

@@ -1,0 +1,181 @@
+"""The main figure: the tree's leaves, the distribution clusters they join, and the atoms those draw on."""
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.patches import Patch
+
+from capgm.report import style
+from capgm.report.figures.tree_layout import TreeLayout, lay_out_tree
+from capgm.report.fitted import Model, main_clusters, require
+from capgm.report.table import counted, rounded
+
+MOST_LEAVES = 40
+LEAF_INCHES = 0.27
+CHARACTER_INCHES = 0.07
+HEADER_INCHES = 0.85
+SMALL_FONT = style.FONT_SIZE - 1
+# Where the parts end and begin, as shares of the width.
+TREE_END, RIBBONS_START, RIBBONS_END, BARS_START = 0.42, 0.56, 0.68, 0.70
+
+
+def plot_tree(model: Model, ax: Axes | None = None, *, max_leaves: int = MOST_LEAVES) -> Axes:
+    """The point-estimate tree, joined to its distribution clusters and their shares of each cluster.
+
+    A ribbon's width is its number of rows. A tree with more than `max_leaves` non-empty leaves is cut at
+    the last level that fits. For CAM the given groups stand in for the tree.
+    """
+    require(model, "plot_tree", ("capgm", "cam"))
+    style.require_positive("max_leaves", max_leaves)
+    layout = lay_out_tree(model, max_leaves)
+    ax = style.axis_or_new(ax, style.PAGE_WIDTH, tree_height(model, max_leaves))
+    drawing = _Drawing(ax, layout, _legend_inches(model))
+    if layout.splits:
+        drawing.branches()
+    elif model.method == "capgm":
+        drawing.text(0, layout.n_slots / 2, layout.note or "The tree makes no split.", color=style.MUTED)
+    drawing.leaves(named=model.method == "cam")
+    drawing.ribbons()
+    drawing.shares(model)
+    return ax
+
+
+def tree_height(model: Model, max_leaves: int = MOST_LEAVES) -> float:
+    n_slots = lay_out_tree(model, max_leaves).n_slots
+    return HEADER_INCHES + _legend_inches(model) + max(LEAF_INCHES * n_slots, min(0.42 * n_slots, 4.2))
+
+
+def _legend_inches(model: Model) -> float:
+    return 0.2 + 0.2 * (len(main_clusters(model)) // 4 + 1)
+
+
+class _Drawing:
+    """Across, 0 to 1 spans the axis. Down, the unit is one leaf's slot."""
+
+    def __init__(self, ax: Axes, layout: TreeLayout, legend_inches: float) -> None:
+        self.ax, self.layout = ax, layout
+        self.leaf_y, self.distribution_y = layout.leaf_positions(), layout.distribution_positions()
+        # Margins that a layout engine will give back are not known yet, so this is the least room there is.
+        self.width, height = ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
+        slot_inches = max(height - HEADER_INCHES - legend_inches, 0.4 * height) / layout.n_slots
+        ax.set(xlim=(0, 1), ylim=(layout.n_slots + legend_inches / slot_inches, -HEADER_INCHES / slot_inches))
+        ax.set_axis_off()
+        self.slot_points = 72 * slot_inches
+
+    def text(self, x: float, y: float, text: str, lift: float = 0, **look: Any) -> None:
+        look = {"va": "center", "fontsize": style.FONT_SIZE, "color": style.INK, **look}
+        self.ax.annotate(text, (x, y), (0, lift), textcoords="offset points", annotation_clip=False, **look)
+
+    def heading(self, x: float, text: str, **look: Any) -> None:
+        self.text(x, 0, text, lift=6, **{"va": "bottom", "fontweight": "bold"} | look)
+
+    def characters_in(self, share: float) -> int:
+        return max(4, int(share * self.width / CHARACTER_INCHES))
+
+    def branches(self) -> None:
+        splits = self.layout.splits
+        step = TREE_END / len(splits)
+        room = self.characters_in(step) - 1
+        sides = [
+            [rule.removeprefix(split.predictor).strip() for rule in (split.below, split.above)]
+            for split in splits
+        ]
+        for level, split in enumerate(splits):
+            name = split.predictor
+            if max(map(len, sides[level])) > room:
+                name, sides[level] = f"{split.above}?", ["no", "yes"]
+            if room >= 11:
+                self.heading(level * step, style.plain(name, room, 4), fontsize=SMALL_FONT)
+            else:
+                slant = {"rotation": 28, "rotation_mode": "anchor", "fontsize": SMALL_FONT}
+                self.heading((level + 0.3) * step, style.plain(name, 26), **slant)
+            if level % 2 == 0:
+                self.ax.fill_between(
+                    [level * step, (level + 1) * step], 0, self.layout.n_slots, color="#f5f7f9", linewidth=0
+                )
+        self._subtree(list(range(len(self.layout.leaves))), 0, step, sides)
+        if self.layout.note:
+            self.text(
+                0, self.layout.n_slots, self.layout.note, -4, va="top", color=style.MUTED, fontsize=SMALL_FONT
+            )
+
+    def _subtree(self, leaves: list[int], level: int, step: float, sides: list[list[str]]) -> float:
+        """Draws the branches below a node, and returns the node's height."""
+        if level == len(sides):
+            return float(self.leaf_y[leaves[0]])
+        x, ends = level * step + 0.003, []
+        for side, below in groupby(leaves, key=lambda leaf: self.layout.leaves[leaf].path[level]):
+            ends.append(self._subtree(list(below), level + 1, step, sides))
+            self.ax.plot([x, x + step], [ends[-1]] * 2, color=style.MUTED, linewidth=1)
+            self.text(
+                x + 0.006, ends[-1], style.plain(sides[level][side]), 1.5, va="bottom", fontsize=SMALL_FONT
+            )
+        self.ax.plot([x, x], [ends[0], ends[-1]], color=style.MUTED, linewidth=1)
+        return float(np.mean(ends))
+
+    def leaves(self, named: bool) -> None:
+        x = 0 if named else TREE_END + 0.012
+        self.heading(x, "Group" if named else "")
+        self.heading(RIBBONS_START - 0.008, "Rows", ha="right")
+        for leaf, y in zip(self.layout.leaves, self.leaf_y, strict=True):
+            self.text(x, y, style.plain(leaf.name, self.characters_in(0.5)))
+            self.text(RIBBONS_START - 0.008, y, f"{leaf.rows.sum():,}", ha="right", color=style.MUTED)
+
+    def ribbons(self) -> None:
+        flows = np.array([leaf.rows for leaf in self.layout.leaves])
+        leaf_room = 0.8 * self.layout.n_slots / len(flows) / flows.sum(axis=1).max()
+        distribution_room = 0.8 * self.layout.n_slots / flows.shape[1] / flows.sum(axis=0).max()
+        widths = flows * min(leaf_room, distribution_room)
+        arrivals = self.distribution_y - widths.sum(axis=0) / 2
+        along = np.linspace(0, 1, 30)
+        x, bend = RIBBONS_START + along * (RIBBONS_END - RIBBONS_START), along**2 * (3 - 2 * along)
+        for leaf, y in enumerate(self.leaf_y):
+            departure = y - widths[leaf].sum() / 2
+            for distribution in np.argsort(self.distribution_y):
+                if width := widths[leaf, distribution]:
+                    top = departure + bend * (arrivals[distribution] - departure)
+                    # An outline keeps a small group's ribbon visible, but would exaggerate a few stray rows.
+                    outline = 0.8 if width == widths[leaf].max() else 0
+                    shade = style.colour(distribution)
+                    self.ax.fill_between(x, top, top + width, color=shade, alpha=0.5, linewidth=outline)
+                    departure += width
+                    arrivals[distribution] += width
+        for distribution, (y, width) in enumerate(zip(self.distribution_y, widths.sum(axis=0), strict=True)):
+            shade = style.colour(distribution)
+            self.ax.barh(y, 0.007, width, RIBBONS_END, color=shade, edgecolor=shade, linewidth=1)
+
+    def shares(self, model: Model) -> None:
+        clusters, profiles = main_clusters(model), model.profiles("distribution")
+        shades: list[Any] = list(colormaps["BuPu"](np.linspace(0.22, 0.97, len(clusters))))
+        means = model.profiles("cluster")["response_mean"]
+        names = [f"Cluster {cluster}: mean {rounded(means[cluster])}" for cluster in clusters]
+        shares = profiles[[f"cluster_{cluster}" for cluster in clusters]].to_numpy()
+        if len(clusters) < len(means):
+            shades.append(style.PALE_GREY)
+            names.append(counted(len(means) - len(clusters), "small cluster"))
+            shares = np.column_stack([shares, np.clip(1 - shares.sum(axis=1), 0, 1)])
+
+        self.heading(BARS_START, "Distribution cluster, and the\nshare of its rows in each cluster")
+        thickness = min(15 / self.slot_points, 0.45 * self.layout.n_slots / len(profiles))
+        for distribution, y in enumerate(self.distribution_y):
+            rows, mean = profiles["rows"][distribution], profiles["response_mean"][distribution]
+            title = f"Distribution {distribution}: {counted(rows, 'row')}, mean {rounded(mean)}"
+            self.text(BARS_START, y, title, 2, va="bottom", fontsize=SMALL_FONT + 0.5)
+            widths = shares[distribution] * (1 - BARS_START)
+            lefts = BARS_START + np.cumsum(widths) - widths
+            self.ax.barh(
+                y + thickness / 2, widths, thickness, lefts, color=shades, edgecolor="white", linewidth=0.5
+            )
+            for share, left, width, shade in zip(shares[distribution], lefts, widths, shades, strict=True):
+                if width * self.width > 0.27:
+                    ink = "white" if sum(to_rgb(shade)) < 1.8 else style.INK
+                    label = {"ha": "center", "color": ink, "fontsize": SMALL_FONT - 0.5}
+                    self.text(left + width / 2, y + thickness / 2, f"{share:.0%}", -0.5, **label)
+        keys = [Patch(color=shade) for shade in shades]
+        self.ax.legend(
+            keys, names, loc="lower right", ncols=4, frameon=False, fontsize=SMALL_FONT + 0.5, borderpad=0
+        )

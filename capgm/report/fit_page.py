@@ -1,0 +1,116 @@
+"""One self-contained HTML page on a fitted model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from capgm.report import figures, fit_tables, style
+from capgm.report.figures.chains import traces_height
+from capgm.report.figures.inclusion import inclusion_height
+from capgm.report.figures.predictive import densities_height, density_panels
+from capgm.report.figures.tree import tree_height
+from capgm.report.fit_text import describe_fit
+from capgm.report.fitted import METHOD_NAMES, Model, has_groups, has_tree, ranked_inclusion, require
+from capgm.report.html import Picture, picture, render_page
+from capgm.report.table import rounded
+
+MOST_TABLE_ROWS = 64
+# A group of a few rows would always have the most extreme mean.
+SMALLEST_QUOTED_GROUP = 20
+
+
+def fit_page(
+    model: Model, *, response: str = "response", source: str = "", notices: Sequence[str] = ()
+) -> str:
+    """`response` and `source` name the response and the data. `notices` are shown at the top."""
+    require(model, "fit_page")
+    levels = ["group", "distribution", "cluster"] if has_groups(model) else ["cluster"]
+    return render_page(
+        "fit.html",
+        title=f"{METHOD_NAMES[model.method]} fit of {response}",
+        method=model.method,
+        response=response,
+        source=source,
+        description=describe_fit(model),
+        notices=list(dict.fromkeys(notices)),
+        diagnostics=model.diagnostics_,
+        n_rows=len(model.labels_),
+        sizes={level: len(model.profiles(level)) for level in levels},
+        findings=_findings(model, response),
+        pictures=_pictures(model, levels, response),
+        partitions={
+            level: fit_tables.partition_table(model, level, response, MOST_TABLE_ROWS) for level in levels
+        },
+        combinations=fit_tables.combinations_table(model) if has_tree(model) else None,
+        profile=fit_tables.predictor_table(model, "group" if has_tree(model) else "cluster"),
+        counts=fit_tables.counts_table(model),
+        sampling=[
+            fit_tables.diagnostics_table(model),
+            fit_tables.moves_table(model),
+            fit_tables.truncation_table(model),
+        ],
+        settings=[fit_tables.settings_table(model), fit_tables.prior_table(model)],
+    )
+
+
+def _pictures(model: Model, levels: list[str], response: str) -> dict[str, Picture]:
+    pictures = {}
+    if has_groups(model):
+        figure = style.new_figure(style.PAGE_WIDTH, tree_height(model))
+        figures.plot_tree(model, figure.add_subplot())
+        pictures["tree"] = picture(figure, "The groups, joined to their distribution clusters")
+    if has_tree(model):
+        figure = style.new_figure(7.5, inclusion_height(model))
+        figures.plot_inclusion(model, figure.add_subplot())
+        pictures["inclusion"] = picture(figure, "Inclusion probability of each predictor")
+
+    figure = style.new_figure(style.PAGE_WIDTH, densities_height(len(density_panels(model))))
+    figures.plot_predictive_densities(model, figure, response=response)
+    pictures["densities"] = picture(figure, "Predictive densities against the observed responses")
+
+    figure = style.new_figure(*((style.PAGE_WIDTH, 3.2) if len(levels) > 1 else (6.5, 4.2)))
+    for level, ax in zip(levels, style.panels(figure, len(levels), 3), strict=True):
+        figures.plot_co_clustering(model, ax, level=level)
+    pictures["co_clustering"] = picture(figure, "Co-clustering probabilities")
+
+    figure = style.new_figure(style.PAGE_WIDTH, traces_height(model))
+    figures.plot_traces(model, figure)
+    pictures["traces"] = picture(figure, "Traces of the chains")
+    return pictures
+
+
+def _findings(model: Model, response: str) -> list[str]:
+    findings = [_predictor_finding(model)] if has_tree(model) else []
+    if has_groups(model):
+        groups = model.profiles("group")
+        groups = groups[groups["rows"] >= SMALLEST_QUOTED_GROUP].sort_values("response_mean")
+        if len(groups) > 1:
+            low, high = (
+                f"{rounded(groups['response_mean'][group])} in group {group} ({groups['name'][group]})"
+                for group in groups.index[[0, -1]]
+            )
+            findings.append(
+                f"Among groups of {SMALLEST_QUOTED_GROUP} rows or more, the mean of {response} "
+                f"runs from {low} to {high}."
+            )
+    counts = model.count_summary().loc["n_clusters_1pct"]
+    findings.append(
+        f"The number of clusters that hold at least 1% of the rows is {counts['mean']:.1f} on average "
+        f"(95% credible interval {counts['lower']:.0f} to {counts['upper']:.0f})."
+    )
+    X, y = model.training_data_
+    error = np.sqrt(np.mean((y - model.predictive_scores(X, y).mean) ** 2))
+    findings.append(
+        f"On the rows fitted, the root mean squared error is {rounded(error)}, against {rounded(np.std(y))} "
+        "from the overall mean alone. Expect a larger error on new rows."
+    )
+    return findings
+
+
+def _predictor_finding(model: Model) -> str:
+    ranked = ranked_inclusion(model)
+    likely = [f"{name} ({probability:.2f})" for name, probability in ranked if probability >= 0.5]
+    if not likely:
+        name, probability = ranked[0]
+        return f"No predictor is probably in the tree. The likeliest is {name} ({probability:.2f})."
+    return f"The predictors that shape the clusters, with their inclusion probabilities: {', '.join(likely)}."

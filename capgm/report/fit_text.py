@@ -1,0 +1,35 @@
+"""The summary that `capgm fit` prints."""
+
+from capgm.report import fit_tables
+from capgm.report.fitted import METHOD_NAMES, Model, has_groups, has_tree, require
+from capgm.report.table import counted
+from capgm.report.table_formats import as_text, one_line, wrapped
+
+MOST_PREDICTORS = 20
+MOST_GROUPS = 32
+MOST_CLUSTERS = 12
+
+
+def fit_text(model: Model, *, response: str = "response") -> str:
+    """The tree, the inclusion probabilities, the clusters and the convergence verdict."""
+    require(model, "fit_text")
+    blocks = [wrapped(f"{METHOD_NAMES[model.method]} fit of {response}. {describe_fit(model)}")]
+    if has_tree(model):
+        splits = [f"  {one_line(split.below)}  |  {one_line(split.above)}" for split in model.tree_.splits]
+        blocks.append("\n".join([f"Tree of depth {len(splits)}", *(splits or ["  It makes no split."])]))
+        blocks.append(as_text(fit_tables.inclusion_table(model, MOST_PREDICTORS)))
+    for level in ("group", "distribution") if has_groups(model) else ():
+        blocks.append(as_text(fit_tables.partition_table(model, level, response, MOST_GROUPS)))
+    blocks.append(as_text(fit_tables.partition_table(model, "cluster", response, MOST_CLUSTERS)))
+    blocks.append(as_text(fit_tables.counts_table(model)))
+    blocks.append("\n".join(map(wrapped, [model.diagnostics_.verdict, *model.diagnostics_.advice])))
+    return "\n\n".join(blocks) + "\n"
+
+
+def describe_fit(model: Model) -> str:
+    n_chains, n_draws = next(iter(model.traces_.values())).shape
+    return (
+        f"{counted(len(model.labels_), 'row')}, {counted(len(model.predictor_names_), 'predictor')}, "
+        f"a {model.family_.name.replace('-', ' ')} response, "
+        f"{counted(n_chains, 'chain')} of {counted(n_draws, 'draw')}."
+    )
