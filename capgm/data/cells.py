@@ -60,6 +60,8 @@ def sort_cells(name: str, cells: pd.Series, options: ReadOptions) -> Column:
     present = cells.dropna()
     if present.dtype == np.float32:  # 42.9 should not become 42.900002
         present = pd.Series(pa.array(present).cast(pa.string()).cast(pa.float64()), index=present.index)
+    elif present.dtype.kind in "mM":
+        present = present.astype(object)
     if pd.api.types.is_numeric_dtype(present):
         is_number = np.full(len(present), not (pd.api.types.is_integer_dtype(present) and _too_long(present)))
     elif present.dtype == object:

@@ -7,7 +7,7 @@ from capgm.data import limits
 from capgm.data.names import notice, rows_named
 from capgm.errors import CapgmError
 
-_LARGEST_VALUE = 1e150  # its square is still a float
+_LARGEST_VALUE = 1e100  # sums of squares stay finite
 
 
 def find_missing(table: pd.DataFrame) -> tuple[pd.Series, str]:

@@ -16,7 +16,7 @@ from capgm.data.number_text import choose_mark, parse_numbers, weigh_marks
 from capgm.data.options import ReadOptions
 from capgm.errors import CapgmError
 
-_IDENTIFIER_NAME = re.compile(
+IDENTIFIER_NAME = re.compile(
     r"(?i:(.*[ _.-])?(id|uuid)|id[ _.-].*|index|level_0|row[ _.]?(names?|number)?|seqn|obs)|.*[a-z](Id|ID)"
 )
 
@@ -77,7 +77,7 @@ def _type_of(kind: str, values: pd.Series) -> ColumnType:
 
 
 def _find_kind(column: Column, mark: str, options: ReadOptions, asked_for: bool) -> str:
-    if not asked_for and _IDENTIFIER_NAME.fullmatch(column.name) and _all_differ(column):
+    if not asked_for and IDENTIFIER_NAME.fullmatch(column.name) and _all_differ(column):
         return "identifier"
     if column.levels:
         return "category"

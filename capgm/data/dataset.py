@@ -9,7 +9,7 @@ import pandas as pd
 
 from capgm.data.checks import check_finite, check_response, complete_rows, find_missing
 from capgm.data.columns import ColumnType
-from capgm.data.names import find_column, listed, matching, notice, tidy
+from capgm.data.names import find_column, listed, matching, notice
 from capgm.data.options import ReadOptions
 from capgm.data.reader import Selection, Table, naming, read_selection
 from capgm.errors import CapgmError
@@ -49,10 +49,15 @@ def read_for_fit(
     options: ReadOptions,
 ) -> Table:
     """Read the response, as numbers, and the predictors: by default all other columns."""
-    if tidy(response) in map(tidy, (*(predictors or ()), *exclude, *options.categorical, *options.ordered)):
-        raise CapgmError(f"{response!r} is the response, so it cannot be a predictor or be left out.")
+    roles = (*(predictors or ()), *exclude, *options.categorical, *options.ordered)
     columns = None if predictors is None else [response, *predictors]
-    table = read_selection(path, Selection(columns, exclude, known={response: ColumnType("number")}), options)
+    known = {response: ColumnType("number")}
+    table = read_selection(path, Selection(columns, exclude, known=known, identifiers=bool(columns)), options)
+    columns = list(table.types)
+    if not matching(response, columns) or any(
+        matching(r, columns) == matching(response, columns) for r in roles
+    ):
+        raise CapgmError(f"{response!r} is the response, so it cannot be a predictor or be left out.")
     for name in predictors or ():
         if any(table.types[found].kind == "identifier" for found in matching(name, table.types)):
             raise CapgmError(
@@ -125,7 +130,7 @@ def _without_useless_columns(table: pd.DataFrame, response: str) -> pd.DataFrame
     text = table.drop(columns=empty).select_dtypes(["object", "string"])
     if len(text.columns):
         notice(
-            f"Left out as identifiers, since the rows have their own values: {listed(text.columns)}. "
+            f"Taken as identifiers and left out of the predictors: {listed(text.columns)}. "
             "To use one, name it in --predictors (numbers) or --categorical (text)."
         )
     table = table.drop(columns=[*empty, *text.columns])

@@ -46,7 +46,7 @@ def parse_dates(name: str, text: pd.Series, date_format: str | None) -> pd.Serie
 
 def fractional_years(dates: pd.Series) -> pd.Series:
     dates = pd.to_datetime(dates, utc=True)
-    days = dates.dt.dayofyear - 1 + (dates - dates.dt.normalize()).dt.total_seconds() / 86_400
+    days = dates.dt.day_of_year - 1 + (dates - dates.dt.normalize()).dt.total_seconds() / 86_400
     return (dates.dt.year + days / (365 + dates.dt.is_leap_year)).astype(float)
 
 

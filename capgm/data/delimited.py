@@ -17,11 +17,14 @@ from capgm.errors import CapgmError
 # Among equally good separators the first wins: commas also stand inside numbers and text.
 _SEPARATORS = "\t;|,"
 _SAMPLE_LINES = 200
+_CONTROL_BYTES = {*range(1, 9), *range(14, 26)}
 
 
 def read_delimited(path: Path, options: ReadOptions) -> tuple[Iterator[tuple[int, list[str]]], str]:
     """The numbered rows of a text file, and its separator."""
     data = _read_bytes(path)
+    if len(set(data[:4096]) & _CONTROL_BYTES) > 5 and data[:4096].count(0) < len(data[:4096]) / 20:
+        raise CapgmError("It is not a table of text, nor in one of the other formats that are read.")
     encoding = find_encoding(data, options.encoding)
     limits.check_shape(data.count(b"\n") - _SAMPLE_LINES if "16" not in encoding else 0, 1)
 

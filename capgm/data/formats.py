@@ -62,6 +62,8 @@ def _format_of(path: Path) -> str:
         raise CapgmError(f"{path.suffix} files are not read. {FORMATS} files are: unpack or export it first.")
     with path.open("rb") as file:
         start = file.read(64)
+    if start.startswith(b"HEADER RECORD*******LIBV8"):
+        raise CapgmError("SAS transport version 8 is not read. Save it as version 5, sas7bdat or CSV.")
     for signature, kind in _SIGNATURES.items():
         if start.startswith(signature):
             return kind

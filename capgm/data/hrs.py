@@ -15,7 +15,7 @@ from capgm.errors import CapgmError
 
 WHERE_TO_GET_IT = (
     "The RAND HRS Longitudinal File is free after registration, and may not be passed on. Register at "
-    "https://hrsdata.isr.umich.edu, download its Stata or SAS version (the paper used the 2020 release), "
+    "https://hrsdata.isr.umich.edu/data-products/rand, download its Stata or SAS version, "
     "unpack it, and run: capgm run hrs --data FILE"
 )
 RESPONSE = "hospital_nights"

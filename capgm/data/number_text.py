@@ -11,6 +11,7 @@ from capgm.errors import CapgmError
 
 _GAPS = " \xa0\u202f\u2009'\u2019"
 _CURRENCY = "[$€£¥₹]"
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}
 _SAMPLE = 2_000
 
 
@@ -32,9 +33,12 @@ def parse_numbers(text: pd.Series, mark: str) -> pd.Series:
     other = "," if mark == "." else "."
     if text.str.endswith("%").all():
         text = text.str.rstrip("%" + _GAPS)
+    if text.str.contains("[\uff0b-\uff19]").any():
+        text = text.str.translate(_FULL_WIDTH)
     text = text.str.replace("[\u2212\u2013]", "-", regex=True)
     text = text.str.replace(f"^([-(]?){_CURRENCY}[{_GAPS}]?|[{_GAPS}]?{_CURRENCY}$", r"\1", regex=True)
     text = text.str.replace(r"^\(([0-9].*)\)$", r"-\1", regex=True)
+    text = text.str.replace(r"^([0-9]+[.,][0-9.,]+)-$", r"-\1", regex=True)  # but '65-' is an age band
     group = f"[{other}{_GAPS}]"
     lakhs = f"[1-9][0-9]?([{other}][0-9]{{2}})+[{other}][0-9]{{3}}"
     whole = f"[0-9]+|[1-9][0-9]{{0,2}}({group}[0-9]{{3}})+|{lakhs}"

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from capgm.data import limits
-from capgm.data.columns import ColumnType, type_columns
+from capgm.data.columns import IDENTIFIER_NAME, ColumnType, type_columns
 from capgm.data.formats import read_cells
 from capgm.data.names import find_column, listed, matching, notice
 from capgm.data.options import ReadOptions
@@ -41,6 +41,7 @@ class Selection:
     exclude: Sequence[str] = ()
     optional: Sequence[str] = ()  # read as well, if the file has them
     known: Mapping[str, ColumnType] = field(default_factory=dict)  # types that are not to be inferred
+    identifiers: bool = False  # also read, as text, the columns whose names suggest identifiers
     rename: bool = False  # to the spelling in `columns` and `optional`
 
 
@@ -77,6 +78,8 @@ def read_selection(
         names = list(cells.frame.columns)
         known = {found: kind for name, kind in selection.known.items() for found in matching(name, names)}
         asked_for = {find_column(name, names) for name in selection.columns or ()}
+        if selection.identifiers:
+            known |= {name: ColumnType("identifier") for name in names if name not in asked_for}
         frame, types = type_columns(cells, options, known, asked_for)
     return Table(frame.rename_axis("row"), types)
 
@@ -114,6 +117,8 @@ def _select(header: list[str], selection: Selection, options: ReadOptions) -> di
                 f"There are no columns {listed(absent, 20)}. The columns are {listed(names, 20)}."
             )
         present = [name for name in selection.optional if len(matching(name, names)) == 1]
+        if selection.identifiers:
+            present += [name for name in names if IDENTIFIER_NAME.fullmatch(name) and names.count(name) == 1]
         wanted = {find_column(name, names): name for name in (*present, *selection.columns)}
         if selection.rename and not set(selection.columns) <= set(wanted.values()):
             lost = sorted(set(selection.columns) - set(wanted.values()))

@@ -1,5 +1,7 @@
 """Parquet, Stata and SAS files, whose columns come with names and types. Only chosen columns are kept."""
 
+import math
+import os
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -21,7 +23,13 @@ def read_parquet(path: Path, select: Selector) -> pd.DataFrame:
     with pyarrow.parquet.ParquetFile(path) as file:
         chosen = _choose(file.schema_arrow.names, select)
         limits.check_shape(file.metadata.num_rows, len(chosen))
-        return _joined([file.read(columns=list(chosen)).to_pandas(ignore_metadata=True)], chosen)
+        frame = file.read(columns=list(chosen)).to_pandas(ignore_metadata=True)
+        described = (file.schema_arrow.pandas_metadata or {}).get("columns", [])
+    for column in described:  # Parquet itself remembers only categories of text
+        name = column.get("field_name")
+        if column["pandas_type"] == "categorical" and name in frame:
+            frame[name] = pd.Categorical(frame[name], ordered=column["metadata"]["ordered"])
+    return _joined([frame], chosen)
 
 
 def read_stata(path: Path, select: Selector, *, value_labels: bool = True) -> pd.DataFrame:
@@ -50,9 +58,11 @@ def read_stata(path: Path, select: Selector, *, value_labels: bool = True) -> pd
 
 def read_sas(path: Path, select: Selector, encoding: str | None, *, transport: bool) -> pd.DataFrame:
     file: Any
-    with pd.read_sas(path, format="xport" if transport else "sas7bdat", iterator=True) as file:
+    with pd.read_sas(path, format="xport" if transport else "sas7bdat", encoding=None, iterator=True) as file:
         names = list(file.columns if transport else file.column_names)
         chosen = _choose(names, select)
+        if transport:
+            file.nobs = _count_records(path, file.record_start, file.record_length)
         limits.check_shape(file.nobs if transport else file.row_count, len(chosen))
         frame = _joined(_until_empty(lambda: file.read(1 + _CHUNK_CELLS // 5 // len(names))), chosen)
         stated = getattr(file, "inferred_encoding", "unknown")
@@ -63,6 +73,14 @@ def read_sas(path: Path, select: Selector, encoding: str | None, *, transport: b
     for name in texts:
         frame[name] = frame[name].map(lambda cell: cell.decode(encoding) if isinstance(cell, bytes) else cell)
     return frame.replace(_XPORT_ZERO, 0.0) if transport else frame
+
+
+def _count_records(path: Path, start: int, length: int) -> int:
+    """pandas takes blank text near a transport file's end for padding, and loses the last rows."""
+    with path.open("rb") as file:
+        file.seek(-80, os.SEEK_END)
+        padding = min(79, 80 - len(file.read().rstrip(b" ")))
+    return math.ceil((path.stat().st_size - start - padding) / length)
 
 
 def _choose(names: list[str], select: Selector) -> dict[str, str]:

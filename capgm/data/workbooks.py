@@ -3,7 +3,7 @@
 import io
 import warnings
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from capgm.data.names import listed, matching, notice
 from capgm.errors import CapgmError
 
 Rows = Iterator[tuple[int, list[Any]]]
+_SAMPLE_ROWS = 30
 
 
 def read_workbook(path: Path, sheet: str | None) -> Rows:
@@ -24,13 +25,21 @@ def read_workbook(path: Path, sheet: str | None) -> Rows:
             raise CapgmError(f"There is no sheet {sheet!r}. The sheets are {listed(sheets, 20)}.")
         return sheets[found[0]]
     filled: dict[str, Rows] = {}
+    looks = {}
     for name, rows in sheets.items():
-        first = next((row for row in rows if any(cell != "" for cell in row[1])), None)
-        if first and name not in hidden:
-            filled[name] = chain([first], rows)
+        head = list(islice((row for row in rows if any(cell != "" for cell in row[1])), _SAMPLE_ROWS))
+        if head and name not in hidden:
+            filled[name] = chain(head, rows)
+            looks[name] = (
+                sum(any(isinstance(c, int | float) for c in row) for _, row in head) > 1,
+                len(head) > 1,
+            )
+    if not filled:
+        return iter(())
+    chosen = max(filled, key=looks.__getitem__)  # the first with rows of numbers, not a page of notes
     if len(filled) > 1:
-        notice(f"Of the sheets {listed(filled)}, the first was read. Choose another with --sheet.")
-    return next(iter(filled.values()), iter(()))
+        notice(f"Of the sheets {listed(filled)}, {chosen!r} was read. Choose another with --sheet.")
+    return filled[chosen]
 
 
 def _xlsx_sheets(data: bytes) -> tuple[dict[str, Rows], set[str]]:

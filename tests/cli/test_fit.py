@@ -1,0 +1,151 @@
+"""`capgm fit`, from a file to a folder."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import capgm
+from capgm.cli.main import main
+from tests.support.tables import clinic
+
+EARLIER_FIT = Path(__file__).parents[1] / "fixtures" / "fit-v1"
+FILES = {"fit.json", "model.capgm", "clusters.csv", "summary.txt", "report.html"}
+
+
+@pytest.fixture
+def fit(tmp_path, capsys):
+    def run(*flags, table=None, file=tmp_path / "clinic.csv", response="Pressure"):
+        if isinstance(file, Path):
+            (clinic() if table is None else table).to_csv(file, index=False)
+        short = ["--chains", "2", "--burn", "100", "--draws", "50", "--thin", "1"]
+        status = main(
+            ["fit", str(file), "--response", response, "--out", str(tmp_path / "out"), *short, *flags]
+        )
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def plain_page(monkeypatch):
+    """The figures take most of a short fit's time."""
+    monkeypatch.setattr("capgm.report.fit_page.fit_page", lambda model, notices, **_: "\n".join(notices))
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_a_fit_finds_the_ward_and_accounts_for_every_row(fit, tmp_path):
+    table = clinic().astype({"Age": object})
+    table.loc[1, "Age"], table.loc[2, "patient_id"] = "NA", "=cmd()"
+    status, out, err = fit("--drop-missing", table=table)
+    folder = tmp_path / "out"
+    assert status == 0 and set(contents(folder)) == FILES
+    assert "ward is 02" in out and out == (folder / "summary.txt").read_text(encoding="utf-8")
+    for notice in ("normal family", "identifiers", "left out 1 of 120 rows"):
+        assert notice in err and notice in (folder / "report.html").read_text(encoding="utf-8")
+
+    rows = pd.read_csv(folder / "clusters.csv", dtype={"patient_id": str})
+    assert list(rows) == ["row", "patient_id", "cluster", "group", "distribution_cluster"]
+    assert rows["row"].tolist() == list(range(2, 122))
+    assert rows["patient_id"][:3].tolist() == ["00000", "00001", "'=cmd()"]
+    assert rows["cluster"].isna().tolist() == [row == 1 for row in range(120)]
+    assert rows["cluster"].dropna().tolist() == capgm.load(folder / "model.capgm").labels_.tolist()
+    assert rows["cluster"][table["ward"] == "02"].min() > rows["cluster"][table["ward"] != "02"].max()
+
+
+@pytest.mark.parametrize(
+    "method, predictors, labels",
+    [
+        ("cam", "ward", ["patient_id", "cluster", "group", "distribution_cluster"]),
+        ("dp", "", ["patient_id", "cluster"]),
+        ("psbp-reg", "age,ward", ["patient_id", "cluster"]),
+        ("psbp-lgp", "age,ward", ["patient_id", "cluster"]),
+    ],
+)
+def test_the_other_methods_fit_and_predict(fit, plain_page, tmp_path, capsys, method, predictors, labels):
+    assert fit("--method", method, "--predictors", predictors)[0] == 0
+    assert list(pd.read_csv(tmp_path / "out" / "clusters.csv"))[1:] == labels
+    assert main(["predict", str(tmp_path / "out"), str(tmp_path / "clinic.csv")]) == 0
+    assert len(capsys.readouterr().out.splitlines()) == 121
+
+
+def test_counts_are_recognised_and_settings_reach_the_model(fit, plain_page, tmp_path):
+    flags = [
+        "--set",
+        "max_depth=2",
+        "--set",
+        "alpha_prior=[3, 1]",
+        "--seed",
+        "7",
+        "--burn",
+        "5",
+        "--draws",
+        "10",
+    ]
+    status, _, err = fit(*flags, file="randhie", response="visits")
+    assert status == 0 and "negative binomial family" in err
+    assert "RAND Corporation" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    model = capgm.load(tmp_path / "out" / "model.capgm")
+    assert (model.family, model.max_depth, model.random_state, model.n_draws) == (
+        "negative-binomial",
+        2,
+        7,
+        10,
+    )
+    assert list(model.alpha_prior) == [3, 1]
+
+
+def test_fitting_again_replaces_the_fit_alone_and_repeats_it(fit, plain_page, tmp_path):
+    folder = shutil.copytree(EARLIER_FIT, tmp_path / "out")
+    (folder / "notes.txt").write_text("mine")
+    assert fit()[0] == 0
+    first = contents(folder)
+    assert set(first) == FILES | {"notes.txt"} and first["notes.txt"] == b"mine"
+    assert fit()[0] == 0 and contents(folder)["clusters.csv"] == first["clusters.csv"]
+    assert fit("--seed", "1")[0] == 0 and contents(folder)["model.capgm"] != first["model.capgm"]
+
+
+@pytest.mark.parametrize("name", sorted(FILES))
+@pytest.mark.parametrize("after_a_fit", [False, True])
+def test_a_users_file_is_never_overwritten(fit, tmp_path, name, after_a_fit):
+    folder = tmp_path / "out"
+    shutil.copytree(EARLIER_FIT, folder) if after_a_fit else folder.mkdir()
+    (folder / name).write_text("mine")
+    before = contents(folder)
+    status, _, err = fit()
+    assert status == 2 and name in err and "Fitting" not in err and contents(folder) == before
+
+
+def test_a_failed_report_costs_neither_the_draws_nor_an_earlier_fit(fit, tmp_path, monkeypatch):
+    def fail(*_, **__):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("capgm.report.fit_page.fit_page", fail)
+    assert fit()[0] == 2
+    first = contents(tmp_path / "out")
+    assert set(first) == FILES - {"report.html"} == {"fit.json", *json.loads(first["fit.json"])["files"]}
+    assert fit("--seed", "1")[0] == 2 and contents(tmp_path / "out") == first
+
+
+@pytest.mark.parametrize(
+    "flags, message",
+    [
+        (["--response", "presure"], "Did you mean 'pressure'"),
+        (["--family", "negative-binomial"], "'pressure' is fractional in rows 2"),
+        (["--family", "poisson"], "negative-binomial"),
+        (["--method", "forest"], "psbp-lgp"),
+        (["--set", "depth=3"], "max_depth"),
+        (["--set", "alpha_prior=[1"], "not a value"),
+        (["--chains", "0"], "n_chains"),
+        (["--exclude", "age,ward"], "--method dp"),
+        (["--ordered", "ward=east,west"], "not among the levels"),
+    ],
+)
+def test_a_mistake_is_explained_and_leaves_nothing_behind(fit, tmp_path, flags, message):
+    status, out, err = fit(*flags)
+    assert (status, out) == (2, "") and message in err and not (tmp_path / "out").exists()
