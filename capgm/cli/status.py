@@ -20,7 +20,7 @@ def run(arguments: argparse.Namespace) -> int:
     from capgm.study.store import is_running, open_store
 
     store = open_store(arguments.folder)
-    rows, failures, notices = [], [], Counter[str]()
+    rows, failures, notices, n_ok = [], [], Counter[str](), 0
     for label, keys in store.manifest.plan.items():
         counts = Counter[str]()
         for record in store.journal.read(keys):
@@ -29,11 +29,11 @@ def run(arguments: argparse.Namespace) -> int:
             notices.update({f"{label}: {notice}" for notice in record["notices"]})
             if record["status"] != "ok":
                 failures.append(record["fit"])
+        n_ok += counts["ok"]
         waiting = len(keys) - counts["ok"] - counts["failed"]
         rows.append([label, len(keys), counts["ok"], counts["failed"], waiting, counts["unconverged"]])
 
     about = store.about()
-    n_ok = sum(row[2] for row in rows)
     n_waiting = about["planned"] - n_ok - len(failures)
     state = "running" if is_running(store.folder) else "stopped" if n_waiting else "finished"
     print(f"{about['name']}: {state}. {n_ok:,} of {about['planned']:,} fits ok, {len(failures):,} failed.")

@@ -19,19 +19,20 @@ def run(arguments: argparse.Namespace) -> int:
     from capgm.study.tracking.server import serve_ui
 
     folder = arguments.folder
-    if (tracking := read_manifest(folder).tracking) is None:
+    manifest = read_manifest(folder)
+    if manifest.tracking is None:
         raise CapgmError(
             f"The study in {folder} was run with --no-tracking. Run it again without, which logs it to "
             "MLflow and recomputes nothing."
         )
-    destination = stored_destination(folder, tracking)
+    destination = stored_destination(folder, manifest.tracking)
     if destination.is_server:
         print(f"The study is in the experiment {destination.experiment!r} of this server:", file=sys.stderr)
         print(destination)
         return 0
     print("Starting MLflow's UI. Ctrl-C stops it.", file=sys.stderr)
     try:
-        with stop_requests(), serve_ui(destination, folder, arguments.port) as (page, server):
+        with stop_requests(), serve_ui(destination, folder, manifest.id, arguments.port) as (page, server):
             print(page, flush=True)
             raise CapgmError(f"MLflow's server ended, with status {server.wait()}.")
     except Stopped:

@@ -31,7 +31,8 @@ def stored_results(store: Store) -> StudyResults:
 def collect_results(records: Iterable[Record], about: dict[str, Any]) -> StudyResults:
     """The order of the rows and columns does not depend on that of `records`."""
     remaining, pieces = iter(records), []
-    factor_lists, metric_lists = set(), set()
+    factor_lists: set[tuple[str, ...]] = set()
+    metric_lists: set[tuple[str, ...]] = set()
     while chunk := list(islice(remaining, _ROWS_AT_ONCE)):
         factor_lists.update(tuple(record["factors"]) for record in chunk)
         metric_lists.update(tuple(record["metrics"]) for record in chunk)

@@ -82,7 +82,8 @@ def _join(address: str) -> None:
         "and RAY_ADDRESS to use this machine alone."
     )
     try:
-        _check_reachable(services.canonicalize_bootstrap_address(address) if address == "auto" else address)
+        found = services.canonicalize_bootstrap_address(address) if address == "auto" else None
+        _check_reachable(found or address)
         _init(address=address)
     except Exception as error:
         raise CapgmError(

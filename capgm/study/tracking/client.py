@@ -2,7 +2,6 @@
 
 import uuid
 from collections.abc import Iterator
-from itertools import zip_longest
 
 from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, Run, RunTag
@@ -46,13 +45,12 @@ def log_values(
     tags: dict[str, str],
 ) -> None:
     """In batches within MLflow's limits: 100 params, 100 tags and 1,000 items."""
-    for some_metrics, some_params, some_tags in zip_longest(
-        _batches([Metric(key, value, timestamp, 0) for key, value in metrics.items()], 800),
-        _batches([Param(key, value) for key, value in params.items()], 100),
-        _batches([RunTag(key, value) for key, value in tags.items()], 100),
-        fillvalue=[],
-    ):
-        client.log_batch(run_id, some_metrics, some_params, some_tags, synchronous=True)
+    all_metrics = [Metric(key, value, timestamp, 0) for key, value in metrics.items()]
+    all_params = [Param(key, value) for key, value in params.items()]
+    all_tags = [RunTag(key, value) for key, value in tags.items()]
+    while all_metrics or all_params or all_tags:
+        client.log_batch(run_id, all_metrics[:800], all_params[:100], all_tags[:100], synchronous=True)
+        del all_metrics[:800], all_params[:100], all_tags[:100]
 
 
 class ClientRuns:
@@ -85,7 +83,3 @@ class ClientRuns:
     def discard(self, run_id: str) -> None:
         self.client.set_terminated(run_id, "KILLED")
         self.client.delete_run(run_id)
-
-
-def _batches(items: list, size: int) -> list[list]:
-    return [items[start : start + size] for start in range(0, len(items), size)]

@@ -2,8 +2,11 @@
 
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+from mlflow.exceptions import MlflowException
 
 from capgm.study.store import FORMAT_VERSION, Manifest
 from capgm.study.tracking import layout
@@ -28,6 +31,11 @@ class ParentRun:
                 raise missing
             tags = {layout.STUDY_TAG: manifest.id, layout.ROLE_TAG: "study"}
             run = self.client.create_run(self.experiment_id, tags=tags, run_name=manifest.about["name"][:250])
+            view_tag = layout.VIEW_TAG_PREFIX + layout.view_key(manifest.id)
+            with suppress(MlflowException):  # a convenience, which a shared server may not permit
+                self.client.set_experiment_tag(
+                    self.experiment_id, view_tag, layout.saved_view(run.info.run_id)
+                )
         self.run_id: str = run.info.run_id
 
     def describe(self, about: dict[str, Any]) -> None:

@@ -16,6 +16,7 @@ from pathlib import Path
 from urllib.parse import urlencode
 
 from capgm.errors import CapgmError
+from capgm.study.tracking import layout
 from capgm.study.tracking.destination import ARTIFACTS, Destination, hide_password
 from capgm.study.tracking.sqlite import follow_move
 
@@ -25,7 +26,7 @@ _USUAL_PORT = 5000
 
 @contextmanager
 def serve_ui(
-    destination: Destination, folder: Path, port: int | None
+    destination: Destination, folder: Path, study_id: str, port: int | None
 ) -> Iterator[tuple[str, subprocess.Popen]]:
     """Yields the address of the experiment's page, once it answers, and the server."""
     if (file := destination.sqlite_file) is not None:
@@ -49,13 +50,16 @@ def serve_ui(
     environment = {name: value for name, value in os.environ.items() if name != "MLFLOW_TRACKING_URI"} | {
         "MLFLOW_BACKEND_STORE_URI": destination.uri,  # other users can read a command line
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",  # several more processes, of no use to a study
+        "MLFLOW_ENABLE_AI_GATEWAY": "false",
     }
     with tempfile.TemporaryDirectory(prefix="capgm-ui-") as scratch, tempfile.TemporaryFile() as log:
         server = subprocess.Popen(
             command, cwd=scratch, env=environment, stdout=log, stderr=log, start_new_session=True
         )
         try:
-            while (page := _experiment_page(f"http://{_HOST}:{port}", destination.experiment)) is None:
+            while (
+                page := _experiment_page(f"http://{_HOST}:{port}", destination.experiment, study_id)
+            ) is None:
                 if server.poll() is not None:
                     log.seek(0)
                     output = hide_password(log.read().decode(errors="replace"))
@@ -75,13 +79,17 @@ def _free_port(wanted: int | None) -> int:
     raise CapgmError(f"Port {wanted} is not available. Give --port another, or leave it out.")
 
 
-def _experiment_page(base: str, experiment: str) -> str | None:
+def _experiment_page(base: str, experiment: str, study_id: str) -> str | None:
     query = urlencode({"experiment_name": experiment})
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     try:
         with opener.open(f"{base}/api/2.0/mlflow/experiments/get-by-name?{query}", timeout=30) as response:
-            return f"{base}/#/experiments/{json.load(response)['experiment']['experiment_id']}/runs"
+            found = json.load(response)["experiment"]
     except urllib.error.HTTPError:
         return base
     except OSError:
         return None
+    page = f"{base}/#/experiments/{found['experiment_id']}/runs?workflowType=machine_learning"
+    view = layout.view_key(study_id)
+    has_view = any(tag["key"] == layout.VIEW_TAG_PREFIX + view for tag in found.get("tags", []))
+    return f"{page}&viewStateShareKey={view}" if has_view else page

@@ -1,0 +1,99 @@
+"""Commands run on a cluster's head through Ray's Jobs API."""
+
+import logging
+import os
+import socket
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from ray.exceptions import AuthenticationError
+from ray.job_submission import JobStatus, JobSubmissionClient
+
+from capgm.errors import CapgmError
+
+_USUAL_ADDRESS = "http://127.0.0.1:8265"  # where `ray dashboard cluster.yaml` forwards the head's
+_CONNECT_SECONDS = 5
+_SECONDS_BETWEEN_POLLS = 1
+_FOLDER_KEY = "capgm.folder"
+
+
+class Jobs:
+    def __init__(self, address: str | None) -> None:
+        self.address = _dashboard_address(address)
+        os.environ["RAY_API_SERVER_ADDRESS"] = self.address  # Ray prefers the environment to an argument
+        logging.getLogger("ray.dashboard.modules.dashboard_sdk").setLevel(logging.ERROR)
+        with self._explaining():
+            parts = urlsplit(self.address)
+            port = parts.port or (443 if parts.scheme == "https" else 80)
+            socket.create_connection((parts.hostname, port), timeout=_CONNECT_SECONDS).close()
+            self._client = JobSubmissionClient(self.address)
+
+    def start(self, command: str, files: Path | None = None, writes: str = "") -> str:
+        """Run a shell command in a temporary copy of `files`. Returns the job's id."""
+        with self._explaining():
+            return self._client.submit_job(
+                entrypoint=command,
+                runtime_env={"working_dir": str(files)} if files else {},
+                metadata={_FOLDER_KEY: writes},
+            )
+
+    def writing(self, folder: str) -> str | None:
+        """The job that is at work on this folder of the head, if any."""
+        with self._explaining():
+            for job in self._client.list_jobs():
+                if (job.metadata or {}).get(_FOLDER_KEY) == folder and not job.status.is_terminal():
+                    return job.submission_id
+        return None
+
+    def wait(self, job_id: str, show: Callable[[str], object] | None = None) -> int:
+        """The command's exit status. `show` is given its output as that arrives."""
+        n_shown = 0
+        while True:
+            with self._explaining():
+                job = self._client.get_job_info(job_id)
+            if show and job.status != JobStatus.PENDING:
+                log = self.log(job_id)
+                show(log[n_shown:])
+                n_shown = len(log)
+            if job.status == JobStatus.STOPPED:
+                return 143  # as SIGTERM gives
+            if job.status.is_terminal():
+                break
+            time.sleep(_SECONDS_BETWEEN_POLLS)
+        if job.driver_exit_code is None:
+            raise CapgmError(f"Ray could not run the job {job_id}: {job.message}")
+        return job.driver_exit_code if job.driver_exit_code >= 0 else 128 - job.driver_exit_code
+
+    def log(self, job_id: str) -> str:
+        with self._explaining():
+            return self._client.get_job_logs(job_id)
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except AuthenticationError as error:
+            raise CapgmError(
+                f"The cluster at {self.address} refused this machine's token. Put the head's in "
+                "~/.ray/auth_token or in RAY_AUTH_TOKEN."
+            ) from error
+        except OSError as error:
+            raise CapgmError(
+                f"No Ray dashboard answers at {self.address}. Give --address the head's, or forward it with "
+                "`ray dashboard cluster.yaml`. A job that has started goes on, and the same command finds it."
+            ) from error
+        except (RuntimeError, ValueError) as error:
+            raise CapgmError(f"Ray's Jobs API at {self.address} failed: {str(error)[:500]}") from error
+
+
+def _dashboard_address(given: str | None) -> str:
+    cluster = os.environ.get("RAY_ADDRESS", "")
+    address = given or os.environ.get("RAY_API_SERVER_ADDRESS") or cluster * cluster.startswith("http")
+    if not address:
+        return _USUAL_ADDRESS
+    if not address.startswith(("http://", "https://")):
+        raise CapgmError(f"{address!r} is not the address of a Ray dashboard, such as {_USUAL_ADDRESS}.")
+    return address

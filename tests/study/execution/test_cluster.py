@@ -1,0 +1,85 @@
+import json
+import os
+import socket
+import subprocess
+import sys
+
+import pytest
+
+from capgm.errors import CapgmError
+from capgm.study.execution.cluster import ray_session
+from tests.support.running import closed_port
+
+# Checks what Ray is about to be started with, and lets it start only if that is safe.
+PRIVATE_RAY = """
+import json, os, pathlib, psutil, ray
+from ray._private import services
+from capgm.study.execution import worker
+from capgm.study.execution.cluster import ray_session
+
+real_init, before, found = ray.init, dict(os.environ), {}
+
+def checked_init(**options):
+    assert os.environ["HOME"] != before["HOME"]
+    assert (pathlib.Path.home() / "ray_bootstrap_config.yaml").read_text().strip() == "{}"
+    assert os.environ["RAY_USAGE_STATS_ENABLED"] == os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] == "0"
+    assert os.environ["RAY_AUTH_MODE"] == "token" and len(os.environ["RAY_AUTH_TOKEN"]) >= 32
+    assert not services.ray_constants.ENABLE_RAY_CLUSTER
+    assert options["address"] == "local" and options["include_dashboard"] is False
+    assert options["_node_ip_address"] == "127.0.0.1"
+    found["scratch"] = options["_temp_dir"]
+    real_init(**options)
+
+def home_of_a_task(setup):
+    worker.prepare(setup)
+    return os.environ["HOME"]
+
+ray.init = checked_init
+with ray_session(None, 1) as setup:
+    found["task_home"] = ray.get(ray.remote(home_of_a_task).remote(setup))
+    processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
+    sockets = [one for process in processes if process.is_running() for one in process.net_connections()]
+    found["hosts"] = sorted({end.ip for one in sockets for end in (one.laddr, one.raddr) if end})
+    found["restored"] = all(os.environ.get(name) == before.get(name) for name in ("HOME", "RAY_AUTH_TOKEN"))
+found["left"] = [process.name() for process in psutil.wait_procs(processes[1:], timeout=60)[1]]
+print(json.dumps(found))
+"""
+
+
+def test_the_private_ray_keeps_to_loopback_and_leaves_nothing(tmp_path):
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
+    ended = subprocess.run(
+        [sys.executable, "-c", PRIVATE_RAY],
+        env=inherited | {"HOME": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    assert ended.returncode == 0, ended.stderr
+    found = json.loads(ended.stdout.splitlines()[-1])
+    assert {host.removeprefix("::ffff:") for host in found["hosts"]} - {"::1"} == {"127.0.0.1"}
+    assert found["task_home"] == str(tmp_path) and found["restored"]
+    assert list(tmp_path.iterdir()) == [] and not os.path.exists(found["scratch"]) and found["left"] == []
+
+
+@pytest.mark.parametrize(
+    "address, cause",
+    [
+        ("127.0.0.1:{}", "Connection refused"),
+        ("ray://127.0.0.1:{}", "Connection refused"),
+        ("http://127.0.0.1:{}", "dashboard"),
+        ("127.0.0.1", "HOST:PORT"),
+    ],
+)
+def test_an_unreachable_cluster_is_refused_with_the_cause(address, cause):
+    with (
+        pytest.raises(CapgmError, match=f"Cannot join.*{cause}"),
+        ray_session(address.format(closed_port()), 1),
+    ):
+        pass
+
+
+def test_ray_address_is_read_and_its_port_must_be_a_head(monkeypatch):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        monkeypatch.setenv("RAY_ADDRESS", f"127.0.0.1:{silent.getsockname()[1]}")
+        with pytest.raises(CapgmError, match="not a Ray head"), ray_session(None, None):
+            pass

@@ -1,0 +1,134 @@
+"""Small studies to run, and ways to look at what a run left in its folder and in MLflow."""
+
+import atexit
+import shutil
+import socket
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import yaml
+
+from capgm.study.fitting import run_fit
+from capgm.study.outcome import Failure, new_record
+from capgm.study.plan import plan_fits
+from capgm.study.results import read_results
+from capgm.study.session import Session
+from capgm.study.spec import load_study
+from capgm.study.store import Store
+from capgm.study.tracking import Destination, Tracker
+from capgm.study.tracking.destination import DATABASE, sqlite_uri
+
+PLUGINS = """
+import os
+from pathlib import Path
+
+import numpy as np
+
+
+def line(rng, n, effect):
+    X = rng.normal(size=(n, 2))
+    return X, effect * X[:, 0] + rng.normal(size=n)
+
+
+class Mean:
+    def __init__(self, shift=0.0):
+        self.shift = shift
+
+    def fit(self, X, y):
+        print("fitting")
+        self.mean_ = y.mean() + self.shift
+        return self
+
+    def predict(self, X):
+        return np.full(len(X), self.mean_)
+
+
+class Raises(Mean):
+    def fit(self, X, y):
+        if not Path(__file__).with_name("repaired").exists():
+            raise RuntimeError("=broken <b>")
+        return super().fit(X, y)
+
+
+class GivesNaN(Mean):
+    def predict(self, X):
+        return np.full(len(X), np.nan)
+"""
+MEAN = {"method": "mine.py:Mean"}
+SHIFTED = {"method": "mine.py:Mean", "settings": {"shift": 1.0}}
+
+
+def write_study(folder, plugins="", **changes):
+    """Eight instant fits, unless changed. Returns the path of the study file."""
+    study = {
+        "name": "small",
+        "replicates": 2,
+        "effects": [1, 2],
+        "data": {"generator": "mine.py:line", "n": 30, "n_test": 30},
+        "methods": {"mean": MEAN, "shifted": SHIFTED},
+    }
+    (folder / "mine.py").write_text(PLUGINS + plugins)
+    (folder / "study.yaml").write_text(yaml.safe_dump(study | changes, sort_keys=False))
+    return folder / "study.yaml"
+
+
+def record_here(path, folder, **flags):
+    """Run a study's missing fits in this process, without Ray or MLflow."""
+    folder.mkdir(exist_ok=True)
+    study, store = load_study(path, **flags), Store(folder)
+    session, fits = Session(study, store), list(plan_fits(study))
+    session.plan(fits)
+    for fit in fits:
+        if fit.key not in store.journal.entries or not store.journal.entries[fit.key].ok:
+            try:
+                outcome = run_fit(fit)
+            except Exception as error:
+                outcome = Failure.from_exception(error, 0.0)
+            session.record([new_record(fit, outcome)], 1)
+    store.save_manifest()
+    return store
+
+
+def track(store, destination, files=None):
+    store.manifest.tracking = destination.stored(store.folder)
+    store.save_manifest()
+    tracker = Tracker(store, destination)
+    tracker.catch_up()
+    tracker.finish(files or {})
+
+
+def reproducible_results(folder):
+    return read_results(folder).frame.drop(columns=["seconds", "cpu_seconds"])
+
+
+def empty_database(folder, experiment="small"):
+    """A copy of a new MLflow database, since setting one up takes seconds."""
+    folder.mkdir(exist_ok=True)
+    shutil.copy(_template_database(), folder / DATABASE)
+    return Destination(sqlite_uri(folder / DATABASE), experiment)
+
+
+def tracked_runs(destination):
+    """The experiment's parent runs and its child runs."""
+    from capgm.study.tracking.client import open_client, search_runs
+
+    client = open_client(destination)
+    runs = list(search_runs(client, client.get_experiment_by_name(destination.experiment).experiment_id, ""))
+    children = [run for run in runs if "mlflow.parentRunId" in run.data.tags]
+    return [run for run in runs if "mlflow.parentRunId" not in run.data.tags], children
+
+
+def closed_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+@cache
+def _template_database():
+    from capgm.study.tracking.client import open_client
+
+    folder = Path(tempfile.mkdtemp(prefix="capgm-test-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    open_client(Destination(sqlite_uri(folder / DATABASE), "unused"))
+    return folder / DATABASE
