@@ -14,7 +14,8 @@ from capgm.report.fitted import METHOD_NAMES, Model, has_groups, has_tree, ranke
 from capgm.report.html import Picture, picture, render_page
 from capgm.report.table import rounded
 
-MOST_TABLE_ROWS = 64
+MOST_TABLE_ROWS = 20
+MOST_FOLDED_ROWS = 500
 # A group of a few rows would always have the most extreme mean.
 SMALLEST_QUOTED_GROUP = 20
 
@@ -25,6 +26,11 @@ def fit_page(
     """`response` and `source` name the response and the data. `notices` are shown at the top."""
     require(model, "fit_page")
     levels = ["group", "distribution", "cluster"] if has_groups(model) else ["cluster"]
+    sizes = {level: len(model.profiles(level)) for level in levels}
+    # The groups are the more telling, if they all fit.
+    profiled = next(
+        level for level in levels if level != "group" or sizes[level] <= fit_tables.MOST_PROFILE_COLUMNS
+    )
     return render_page(
         "fit.html",
         title=f"{METHOD_NAMES[model.method]} fit of {response}",
@@ -35,14 +41,19 @@ def fit_page(
         notices=list(dict.fromkeys(notices)),
         diagnostics=model.diagnostics_,
         n_rows=len(model.labels_),
-        sizes={level: len(model.profiles(level)) for level in levels},
+        sizes=sizes,
+        folded={
+            level: fit_tables.partition_table(model, level, response, MOST_FOLDED_ROWS)
+            for level in levels
+            if sizes[level] > MOST_TABLE_ROWS
+        },
         findings=_findings(model, response),
         pictures=_pictures(model, levels, response),
         partitions={
             level: fit_tables.partition_table(model, level, response, MOST_TABLE_ROWS) for level in levels
         },
         combinations=fit_tables.combinations_table(model) if has_tree(model) else None,
-        profile=fit_tables.predictor_table(model, "group" if has_tree(model) else "cluster"),
+        profile=fit_tables.predictor_table(model, profiled if has_tree(model) else "cluster"),
         counts=fit_tables.counts_table(model),
         sampling=[
             fit_tables.diagnostics_table(model),

@@ -1,15 +1,17 @@
 """The tables that describe a fitted model, in print and on its page."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from capgm.models.tree import Tree
 from capgm.report.fitted import LEVEL_NAMES, Model, has_tree, largest_labels, ranked_inclusion
 from capgm.report.table import Table, counted, decimals_for, interval, number, simple_table
 
-MOST_PROFILE_COLUMNS = 8
+MOST_PROFILE_COLUMNS = 10
 MOST_PROFILE_ROWS = 40
 COUNT_NAMES = {
     "n_clusters": "Clusters",
@@ -43,28 +45,59 @@ def combinations_table(model: Model) -> Table:
 def partition_table(model: Model, level: str, response: str, most: int) -> Table:
     """The size and responses of each cluster, group or distribution cluster."""
     profiles = model.profiles(level)
-    shown = largest_labels(model.partition(level), most)
+    shown = profiles.loc[largest_labels(model.partition(level), most)]
     decimals = decimals_for([float(np.std(model.training_data_[1]))], 3)
-    labels = [LEVEL_NAMES[level]]
+    labels = [(LEVEL_NAMES[level], list(map(str, shown.index)))]
+    sizes = [("Rows", [f"{rows:,}" for rows in shown["rows"]])]
+    responses = [
+        ("Mean", [number(value, decimals) for value in shown["response_mean"]]),
+        ("SD", [number(value, decimals) for value in shown["response_sd"]]),
+    ]
     if level == "group":
-        labels += ["Rule" if has_tree(model) else "Name", "Distribution"]
-    rows = []
-    for label, profile in profiles.loc[shown].to_dict("index").items():
-        row = [str(label)] + ([profile["name"], str(profile["distribution"])] if level == "group" else [])
-        row += [f"{profile['rows']:,}", f"{profile['share']:.1%}"]
-        row += [number(profile[f"response_{name}"], decimals) for name in ("mean", "sd")]
-        row += [_observed(profile[f"response_{name}"], decimals) for name in ("median", "min", "max")]
-        rows.append(row)
+        labels += (
+            _rule_columns(model.tree_, shown.index) if has_tree(model) else [("Name", list(shown["name"]))]
+        )
+        sizes.insert(0, ("Distribution", list(map(str, shown["distribution"]))))
+    else:
+        sizes.append(("Share", [f"{share:.1%}" for share in shown["share"]]))
+        for name in ("median", "min", "max"):
+            responses.append(
+                (name.title(), [_observed(value, decimals) for value in shown[f"response_{name}"]])
+            )
+    headings, columns = zip(*labels, *sizes, *responses, strict=True)
     title = {"cluster": "Clusters", "group": "Groups", "distribution": "Distribution clusters"}[level]
-    headings = [*labels, "Rows", "Share", "Mean", "SD", "Median", "Min", "Max"]
-    table = simple_table(title, headings, rows, n_labels=min(2, len(labels)))
-    table.spanners = [""] * (len(headings) - 5) + [response] * 5
-    if len(shown) < len(profiles):
-        n_rows = int(profiles["rows"].drop(shown).sum())
-        table.notes = [
-            f"Not shown: the smallest {len(profiles) - len(shown):,}, with {counted(n_rows, 'row')}."
-        ]
+    table = simple_table(title, headings, zip(*columns, strict=True), n_labels=len(labels))
+    table.spanners = [""] * (len(labels) + len(sizes)) + [response] * len(responses)
+    if n_hidden := len(profiles) - len(shown):
+        n_rows = int(profiles["rows"].sum() - shown["rows"].sum())
+        table.notes = [f"Not shown: the smallest {n_hidden:,}, with {counted(n_rows, 'row')}."]
     return table
+
+
+def _rule_columns(tree: Tree, groups: Iterable[int]) -> list[tuple[str, list[str]]]:
+    """A column for each predictor in the tree, with each group's condition on it."""
+    columns: dict[str, list[str]] = {split.predictor: [] for split in tree.splits}
+    for group in groups:
+        for predictor, cells in columns.items():
+            cells.append(_condition(tree, group, predictor))
+    return list(columns.items())
+
+
+def _condition(tree: Tree, group: int, predictor: str) -> str:
+    """Of several rules on one predictor, those that the others do not imply."""
+    levels = [level for level, split in enumerate(tree.splits) if split.predictor == predictor]
+    sides = []
+    for level in sorted(levels, key=lambda level: tree.splits[level].threshold):
+        split = tree.splits[level]
+        side = (
+            (split.above if tree.leaves[group] >> level & 1 else split.below).removeprefix(predictor).strip()
+        )
+        sides.append(side)
+    lower, upper, excluded = (
+        [side for side in sides if side.startswith(sign)] for sign in ("≥", "<", "is not ")
+    )
+    exact = [side for side in sides if side not in lower + upper + excluded]
+    return ", ".join(dict.fromkeys(exact or lower[-1:] + upper[:1] + excluded))
 
 
 def _observed(value: float, decimals: int) -> str:
@@ -78,7 +111,8 @@ def predictor_table(model: Model, level: str) -> Table:
     profiles = model.predictor_profiles(level)
     rows = []
     for name, values in list(profiles.loc[shown].items())[:MOST_PROFILE_ROWS]:
-        decimals = 2 if 0.01 < values.abs().max() <= 1 else decimals_for([values.abs().max()], 3)
+        highest = profiles[name].abs().to_numpy().max()
+        decimals = 2 if 0.1 < highest <= 1 else decimals_for([highest], 3)
         rows.append([str(name), *(number(value, decimals) for value in values)])
     rows.insert(0, ["Rows", *(f"{size:,}" for size in np.bincount(labels)[shown])])
     notes = ["The mean of each numeric predictor, and the share of rows in each category."]
@@ -130,7 +164,7 @@ def settings_table(model: Model) -> Table:
         for name, value in model.get_params().items()
         if name not in ("progress", "n_jobs", "family_prior")
     }
-    return simple_table("Settings", ["Setting", "Value"], _setting_rows(settings))
+    return simple_table("The model and the chains", ["Setting", "Value"], _setting_rows(settings))
 
 
 def prior_table(model: Model) -> Table:

@@ -6,7 +6,7 @@ from capgm.report.table import counted
 from capgm.report.table_formats import as_text, one_line, wrapped
 
 MOST_PREDICTORS = 20
-MOST_GROUPS = 32
+MOST_GROUPS = 20
 MOST_CLUSTERS = 12
 
 

@@ -13,7 +13,7 @@ Model = Any
 METHOD_NAMES = {"capgm": "CAPGM", "cam": "CAM", "dp": "DP", "psbp-reg": "PSBP-Reg", "psbp-lgp": "PSBP-LGP"}
 LEVEL_NAMES = {"cluster": "Cluster", "group": "Group", "distribution": "Distribution"}
 SMALL_SHARE = 0.01
-MOST_CLUSTERS = 8
+MOST_CLUSTERS = 11
 
 
 def require(model: Model, purpose: str, methods: tuple[str, ...] = tuple(METHOD_NAMES)) -> None:

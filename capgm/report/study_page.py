@@ -102,8 +102,6 @@ def _time_table(study: StudySummary) -> Table | None:
     notes = []
     if wall := study.about.get("wall_seconds"):
         cpu = study.about.get("cpu_seconds") or 0
-        notes = [
-            f"All runs of the study took {wall:,.0f} seconds on the clock, and {cpu:,.0f} CPU seconds in fits."
-        ]
+        notes = [f"Its runs took {wall:,.0f} seconds on the clock, and {cpu:,.0f} CPU seconds in fits."]
     table = simple_table("Time by method", ["Method", "Fits", *headings], rows, notes=notes)
     return table if rows and columns else None

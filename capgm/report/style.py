@@ -1,5 +1,6 @@
 """The look that all figures share. It is set on each axis, which leaves matplotlib's settings alone."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from numbers import Integral
@@ -38,11 +39,13 @@ def colour(index: int) -> str:
 def plain(text: Any, width: int = 60, lines: int = 1) -> str:
     """A user's text for matplotlib: never mathematics, and wrapped. Too long a text loses its middle."""
     whole = one_line(str(text))
+    wrapper = textwrap.TextWrapper(width)
+    wrapper.wordsep_re = re.compile(r"(\s+|(?<=[_-]))")  # a name may break after an underscore
     room = width * lines
     while True:
         tail = room // 2
         short = whole if len(whole) <= room else f"{whole[: room - tail - 1]}…{whole[len(whole) - tail :]}"
-        wrapped = textwrap.wrap(short, width)
+        wrapped = wrapper.wrap(short)
         if len(wrapped) <= lines:
             return "\n".join(wrapped).replace("$", r"\$")
         room = min(room, len(whole)) - 1

@@ -24,7 +24,9 @@ def plot_traces(model: Model, figure: FigureBase | None = None) -> FigureBase:
         chains = model.traces_[name]
         draws = evenly_spaced(np.arange(chains.shape[1]), MOST_DRAWS)
         for index, chain in enumerate(chains):
-            ax.plot(draws, chain[draws], color=style.colour(index), linewidth=0.5, alpha=0.7, rasterized=True)
+            ax.plot(
+                draws, chain[draws], color=style.colour(index), linewidth=0.6, alpha=0.75, rasterized=True
+            )
         rhat, ess = model.diagnostics_.rhat.get(name, math.nan), model.diagnostics_.ess.get(name, math.nan)
         title = style.plain(name, 34) + "\n"
         style.dress(ax, title, xlabel="Draw" if position >= len(names) - COLUMNS else "")

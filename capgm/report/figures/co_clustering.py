@@ -7,7 +7,7 @@ from capgm.errors import CapgmError
 from capgm.report import style
 from capgm.report.fitted import LEVEL_NAMES, Model, evenly_spaced, require
 
-SMALLEST_LABELLED_SHARE = 0.045
+SMALLEST_LABELLED_SHARE = 0.06
 
 
 def plot_co_clustering(

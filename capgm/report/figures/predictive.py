@@ -45,7 +45,7 @@ def plot_predictive_densities(
     edges, grid = _bins_and_grid(y, is_count(model))
     figure = style.figure_or_new(figure, style.PAGE_WIDTH, densities_height(len(panels)))
     columns = 3 if len(panels) in (5, 6, 9) else min(COLUMNS, len(panels))
-    axes = style.panels(figure, len(panels), columns, sharey=True)
+    axes = style.panels(figure, len(panels), columns)
     for position, (ax, (title, rule, rows)) in enumerate(zip(axes, panels, strict=True)):
         density = model.predictive_density(X.iloc[evenly_spaced(rows, ROWS_PER_PANEL)], grid).mean(axis=0)
         heights = np.histogram(y[rows], edges)[0] / (len(rows) * np.diff(edges))

@@ -12,22 +12,22 @@ from matplotlib.patches import Patch
 from capgm.report import style
 from capgm.report.figures.tree_layout import TreeLayout, lay_out_tree
 from capgm.report.fitted import Model, main_clusters, require
-from capgm.report.table import counted, rounded
+from capgm.report.table import counted, decimals_for, number, rounded
 
-MOST_LEAVES = 40
+MOST_LEAVES = 32
 LEAF_INCHES = 0.27
-CHARACTER_INCHES = 0.07
-HEADER_INCHES = 0.85
+CHARACTER_INCHES = 0.072
+HEADER_INCHES = 0.7
 SMALL_FONT = style.FONT_SIZE - 1
 # Where the parts end and begin, as shares of the width.
-TREE_END, RIBBONS_START, RIBBONS_END, BARS_START = 0.42, 0.56, 0.68, 0.70
+TREE_END, ROWS_END, RIBBONS_START, RIBBONS_END, BARS_START = 0.42, 0.545, 0.615, 0.715, 0.73
 
 
 def plot_tree(model: Model, ax: Axes | None = None, *, max_leaves: int = MOST_LEAVES) -> Axes:
     """The point-estimate tree, joined to its distribution clusters and their shares of each cluster.
 
-    A ribbon's width is its number of rows. A tree with more than `max_leaves` non-empty leaves is cut at
-    the last level that fits. For CAM the given groups stand in for the tree.
+    A ribbon's width is its number of rows. Past `max_leaves` groups, the splits that do least to tell the
+    distribution clusters apart are left out. For CAM the given groups stand in for the tree.
     """
     require(model, "plot_tree", ("capgm", "cam"))
     style.require_positive("max_leaves", max_leaves)
@@ -37,7 +37,8 @@ def plot_tree(model: Model, ax: Axes | None = None, *, max_leaves: int = MOST_LE
     if layout.splits:
         drawing.branches()
     elif model.method == "capgm":
-        drawing.text(0, layout.n_slots / 2, layout.note or "The tree makes no split.", color=style.MUTED)
+        remark = "No split is drawn." if model.tree_.depth else "The tree makes no split."
+        drawing.text(0, layout.n_slots / 2, remark, color=style.MUTED)
     drawing.leaves(named=model.method == "cam")
     drawing.ribbons()
     drawing.shares(model)
@@ -50,7 +51,18 @@ def tree_height(model: Model, max_leaves: int = MOST_LEAVES) -> float:
 
 
 def _legend_inches(model: Model) -> float:
-    return 0.2 + 0.2 * (len(main_clusters(model)) // 4 + 1)
+    return 0.3 + 0.2 * (len(main_clusters(model)) // 4 + 1)
+
+
+def _inches(ax: Axes) -> tuple[float, float]:
+    """The axis's width and height once a layout engine has given it the margins that it does not need."""
+    cell, root = ax.get_subplotspec(), ax.get_figure(root=True)
+    width, height = ax.bbox.width, ax.bbox.height
+    if cell and root and root.get_layout_engine():
+        n_rows, n_columns = cell.get_gridspec().get_geometry()
+        width = 0.98 * ax.figure.bbox.width * len(cell.colspan) / n_columns
+        height = 0.98 * ax.figure.bbox.height * len(cell.rowspan) / n_rows
+    return width / ax.figure.dpi, height / ax.figure.dpi
 
 
 class _Drawing:
@@ -59,19 +71,18 @@ class _Drawing:
     def __init__(self, ax: Axes, layout: TreeLayout, legend_inches: float) -> None:
         self.ax, self.layout = ax, layout
         self.leaf_y, self.distribution_y = layout.leaf_positions(), layout.distribution_positions()
-        # Margins that a layout engine will give back are not known yet, so this is the least room there is.
-        self.width, height = ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
+        self.width, height = _inches(ax)
         slot_inches = max(height - HEADER_INCHES - legend_inches, 0.4 * height) / layout.n_slots
         ax.set(xlim=(0, 1), ylim=(layout.n_slots + legend_inches / slot_inches, -HEADER_INCHES / slot_inches))
         ax.set_axis_off()
         self.slot_points = 72 * slot_inches
 
     def text(self, x: float, y: float, text: str, lift: float = 0, **look: Any) -> None:
-        look = {"va": "center", "fontsize": style.FONT_SIZE, "color": style.INK, **look}
+        look = {"va": "center", "fontsize": style.FONT_SIZE, "color": style.INK, "in_layout": False, **look}
         self.ax.annotate(text, (x, y), (0, lift), textcoords="offset points", annotation_clip=False, **look)
 
     def heading(self, x: float, text: str, **look: Any) -> None:
-        self.text(x, 0, text, lift=6, **{"va": "bottom", "fontweight": "bold"} | look)
+        self.text(x, 0, text, lift=6, **{"va": "bottom", "fontweight": "bold", "in_layout": True} | look)
 
     def characters_in(self, share: float) -> int:
         return max(4, int(share * self.width / CHARACTER_INCHES))
@@ -79,7 +90,7 @@ class _Drawing:
     def branches(self) -> None:
         splits = self.layout.splits
         step = TREE_END / len(splits)
-        room = self.characters_in(step) - 1
+        room = self.characters_in(step - 0.006)
         sides = [
             [rule.removeprefix(split.predictor).strip() for rule in (split.below, split.above)]
             for split in splits
@@ -88,11 +99,11 @@ class _Drawing:
             name = split.predictor
             if max(map(len, sides[level])) > room:
                 name, sides[level] = f"{split.above}?", ["no", "yes"]
-            if room >= 11:
+            if room >= 13 or all(len(split.predictor) <= room for split in splits):
                 self.heading(level * step, style.plain(name, room, 4), fontsize=SMALL_FONT)
             else:
-                slant = {"rotation": 28, "rotation_mode": "anchor", "fontsize": SMALL_FONT}
-                self.heading((level + 0.3) * step, style.plain(name, 26), **slant)
+                slant = {"rotation": 24, "rotation_mode": "anchor", "fontsize": SMALL_FONT}
+                self.heading((level + 0.3) * step, style.plain(name, 22, 2 if room >= 9 else 1), **slant)
             if level % 2 == 0:
                 self.ax.fill_between(
                     [level * step, (level + 1) * step], 0, self.layout.n_slots, color="#f5f7f9", linewidth=0
@@ -105,25 +116,37 @@ class _Drawing:
 
     def _subtree(self, leaves: list[int], level: int, step: float, sides: list[list[str]]) -> float:
         """Draws the branches below a node, and returns the node's height."""
-        if level == len(sides):
-            return float(self.leaf_y[leaves[0]])
         x, ends = level * step + 0.003, []
-        for side, below in groupby(leaves, key=lambda leaf: self.layout.leaves[leaf].path[level]):
+        if level == len(self.layout.leaves[leaves[0]].path):
+            y = float(self.leaf_y[leaves[0]])
+            self.ax.plot([x, TREE_END + 0.003], [y, y], color=style.RULE, linewidth=1, linestyle=":")
+            return y
+        paths = [leaf.path for leaf in self.layout.leaves]
+        predictors = [split.predictor for split in self.layout.splits]
+        # Where an earlier rule on the same predictor has settled this one, its text would only distract.
+        settled = (
+            paths[leaves[0]][level] == paths[leaves[-1]][level] and predictors[level] in predictors[:level]
+        )
+        for side, below in groupby(leaves, key=lambda leaf: paths[leaf][level]):
             ends.append(self._subtree(list(below), level + 1, step, sides))
             self.ax.plot([x, x + step], [ends[-1]] * 2, color=style.MUTED, linewidth=1)
-            self.text(
-                x + 0.006, ends[-1], style.plain(sides[level][side]), 1.5, va="bottom", fontsize=SMALL_FONT
-            )
+            if not settled:
+                rule = style.plain(sides[level][side])
+                self.text(x + 0.004, ends[-1], rule, 1.5, va="bottom", fontsize=SMALL_FONT)
         self.ax.plot([x, x], [ends[0], ends[-1]], color=style.MUTED, linewidth=1)
         return float(np.mean(ends))
 
     def leaves(self, named: bool) -> None:
-        x = 0 if named else TREE_END + 0.012
+        x, means_end = 0 if named else TREE_END + 0.01, RIBBONS_START - 0.008
         self.heading(x, "Group" if named else "")
-        self.heading(RIBBONS_START - 0.008, "Rows", ha="right")
+        self.heading(ROWS_END, "Rows", ha="right")
+        self.heading(means_end, "Mean", ha="right")
+        decimals = decimals_for([max(abs(leaf.mean) for leaf in self.layout.leaves)], 3)
+        figures: dict[str, Any] = {"ha": "right", "color": style.MUTED, "fontsize": SMALL_FONT}
         for leaf, y in zip(self.layout.leaves, self.leaf_y, strict=True):
-            self.text(x, y, style.plain(leaf.name, self.characters_in(0.5)))
-            self.text(RIBBONS_START - 0.008, y, f"{leaf.rows.sum():,}", ha="right", color=style.MUTED)
+            self.text(x, y, style.plain(leaf.name, self.characters_in(0.56)), fontsize=SMALL_FONT)
+            self.text(ROWS_END, y, f"{leaf.rows.sum():,}", **figures)
+            self.text(means_end, y, number(leaf.mean, decimals), **figures)
 
     def ribbons(self) -> None:
         flows = np.array([leaf.rows for leaf in self.layout.leaves])
@@ -150,13 +173,13 @@ class _Drawing:
 
     def shares(self, model: Model) -> None:
         clusters, profiles = main_clusters(model), model.profiles("distribution")
-        shades: list[Any] = list(colormaps["BuPu"](np.linspace(0.22, 0.97, len(clusters))))
+        shades: list[Any] = list(colormaps["YlGnBu"](np.linspace(0.14, 0.92, len(clusters))))
         means = model.profiles("cluster")["response_mean"]
         names = [f"Cluster {cluster}: mean {rounded(means[cluster])}" for cluster in clusters]
         shares = profiles[[f"cluster_{cluster}" for cluster in clusters]].to_numpy()
         if len(clusters) < len(means):
             shades.append(style.PALE_GREY)
-            names.append(counted(len(means) - len(clusters), "small cluster"))
+            names.append(counted(len(means) - len(clusters), "smaller cluster"))
             shares = np.column_stack([shares, np.clip(1 - shares.sum(axis=1), 0, 1)])
 
         self.heading(BARS_START, "Distribution cluster, and the\nshare of its rows in each cluster")
@@ -164,7 +187,7 @@ class _Drawing:
         for distribution, y in enumerate(self.distribution_y):
             rows, mean = profiles["rows"][distribution], profiles["response_mean"][distribution]
             title = f"Distribution {distribution}: {counted(rows, 'row')}, mean {rounded(mean)}"
-            self.text(BARS_START, y, title, 2, va="bottom", fontsize=SMALL_FONT + 0.5)
+            self.text(BARS_START, y, title, 2, va="bottom", fontsize=SMALL_FONT)
             widths = shares[distribution] * (1 - BARS_START)
             lefts = BARS_START + np.cumsum(widths) - widths
             self.ax.barh(
