@@ -15,6 +15,7 @@ from capgm.errors import CapgmError, CapgmWarning
 from capgm.mcmc.draws import Schedule
 from capgm.mcmc.families import FAMILIES, Family
 from capgm.models.chains import Progress, run_chains
+from capgm.models.consistency import fits
 from capgm.models.encoding import Encoding, read_columns
 from capgm.models.fitted import Fit
 from capgm.models.inputs import as_frame, as_response, check_size
@@ -89,12 +90,7 @@ class MixtureRegressor(Predictions, Summaries, RegressorMixin, BaseEstimator):
     def fit_chains(self, X: Any, y: Any, chains: Sequence[Any]) -> Self:
         """Pool the chains that `sample_chain` gave for the same data and settings."""
         training = self._prepare(X, y)
-        expected = self.n_draws, self.n_atoms, len(training.y)
-        if not chains or not all(
-            isinstance(chain, self._draws_type)
-            and (*chain.mixture.atom_counts.shape, chain.mixture.labels.shape[1]) == expected
-            for chain in chains
-        ):
+        if not self._can_adopt(training, chains):
             raise CapgmError("chains must be a list of what sample_chain gave for these data and settings.")
         _give_notices(training)
         self._adopt(training, chains)
@@ -111,7 +107,7 @@ class MixtureRegressor(Predictions, Summaries, RegressorMixin, BaseEstimator):
 
     def _settings_as(self, kind: Any) -> Any:
         """A sampler's named tuple of settings, in the types of its defaults, which numba has compiled for."""
-        values = {}
+        values: dict[str, Any] = {}
         for name, default in kind._field_defaults.items():
             value = getattr(self, name, default)
             if isinstance(default, tuple):
@@ -139,6 +135,10 @@ class MixtureRegressor(Predictions, Summaries, RegressorMixin, BaseEstimator):
     def _sample(self, training: Training, seed: np.random.SeedSequence, progress: Progress | None) -> Any:
         raise NotImplementedError
 
+    def _can_adopt(self, training: Training, chains: Sequence[Any]) -> bool:
+        sizes = self.n_draws, self.n_atoms, training.design
+        return len(chains) > 0 and all(isinstance(c, self._draws_type) and fits(c, *sizes) for c in chains)
+
     def _adopt(self, training: Training, chains: Sequence[Any]) -> None:
         encoding = training.encoding
         posterior = self._posterior_type(chains, training.family, training.design, training.y)
@@ -146,8 +146,8 @@ class MixtureRegressor(Predictions, Summaries, RegressorMixin, BaseEstimator):
         self.n_features_in_ = len(encoding.columns)
         if encoding.is_named:
             self.feature_names_in_ = np.array(encoding.names, object)
-        else:
-            vars(self).pop("feature_names_in_", None)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -39,7 +39,9 @@ class Column:
         texts = values.astype(str)
         is_word = pd.to_numeric(texts, errors="coerce").isna()
         if not is_word.any():
-            return cls(name, NUMBER)
+            raise CapgmError(
+                f'{subject} holds numbers as text. Convert it with .astype(float) or .astype("category").'
+            )
         if is_word.mean() < 0.5:
             remedy = 'Correct it or, if the values are categories, say so with .astype("category").'
             refuse(subject, values, is_word, "mostly numbers, but {value}", remedy)

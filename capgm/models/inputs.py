@@ -7,6 +7,7 @@ import pandas as pd
 from sklearn.utils import check_array, column_or_1d
 
 from capgm.errors import CapgmError
+from capgm.mcmc.families import FAMILIES
 
 MIN_ROWS = 5
 MAX_ROWS = 2_000_000
@@ -25,7 +26,7 @@ def as_frame(X: Any) -> tuple[pd.DataFrame, bool]:
             X = pd.DataFrame(check_array(X, dtype=None, ensure_all_finite=False, input_name="X"), copy=False)
         except ValueError as error:
             raise CapgmError(str(error)) from None
-    is_named = any(isinstance(name, str) for name in X.columns)
+    is_named = X.columns.empty or any(isinstance(name, str) for name in X.columns)
     names = [str(name) if is_named else f"X{place}" for place, name in enumerate(X.columns, 1)]
     if len(X) == 0:
         raise CapgmError("X has no rows.")
@@ -85,7 +86,7 @@ def as_response(y: Any, n_rows: int, family: str, *, is_training: bool) -> np.nd
     if len(y) != n_rows:
         raise CapgmError(f"{subject} has {len(y):,} values, but X has {n_rows:,} rows.")
     numbers = np.array(as_numbers(subject, y))
-    if family == "negative-binomial":
+    if FAMILIES[family].counts:
         is_wrong = (numbers < 0) | (numbers % 1 != 0) | (numbers > MAX_COUNT)
         remedy = f"The {family} family needs counts: whole numbers from 0 to {MAX_COUNT:.0e}."
         refuse(subject, y, is_wrong, "{value}", remedy)

@@ -169,6 +169,11 @@ class CAM(_Grouped):
     def group_names_(self) -> list[str]:
         return cast(GroupEncoding, self._fitted.encoding).group_names()
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.regressor_tags.poor_score = True  # continuous predictors make each row a group of its own
+        return tags
+
 
 class DP(_Nested):
     """A Dirichlet process mixture. It ignores the predictors, of which there may be none.

@@ -85,3 +85,8 @@ class PSBPLGP(MixtureRegressor):
     def _sample(self, training: Training, seed: np.random.SeedSequence, progress: Progress | None) -> Any:
         model = training.y, training.design, training.family, self._settings_as(probit.GPSettings)
         return probit.sample_probit_gp(*model, self._schedule, seed, progress)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.regressor_tags.poor_score = True  # the kernel weighs irrelevant predictors like the rest
+        return tags

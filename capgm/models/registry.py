@@ -28,7 +28,10 @@ def load(path: str | os.PathLike[str]) -> MixtureRegressor:
         encoding = model._encoding_type(columns, saved.array("predictors"), about["columns_are_named"])
         family = FAMILIES[model.family](**about["prior"])
         training = Training(encoding, encoding.design(encoding.codes), saved.array("response"), family)
-        model._adopt(training, saved.chains(model._draws_type))
+        chains = saved.chains(model._draws_type)
+        if training.y.shape != encoding.codes.shape[:1] or not model._can_adopt(training, chains):
+            raise ValueError("its arrays do not fit one another")
+        model._adopt(training, chains)
     return model
 
 

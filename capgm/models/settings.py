@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Rule(NamedTuple):
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and abs(float(value)) < 1e100
+    return isinstance(value, Real) and not isinstance(value, bool) and -1e100 < cast(float, value) < 1e100
 
 
 def _are_numbers(values: Any, length: int) -> bool:
@@ -48,7 +48,7 @@ def one_of(*choices: str) -> Rule:
 
 def _is_seed(value: Any) -> bool:
     sources = np.random.SeedSequence, np.random.Generator, np.random.RandomState
-    return isinstance(value, sources) or whole(0, 2**128).holds(value)
+    return isinstance(value, sources) or whole(0, 2**256).holds(value)
 
 
 PROBABILITY = Rule("a number above 0 and below 1", lambda value: _is_number(value) and 0 < value < 1)

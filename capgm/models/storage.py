@@ -59,7 +59,7 @@ class SavedModel:
     def array(self, name: str) -> np.ndarray:
         with self._archive.open(f"{name}.npy") as file:
             array = np.lib.format.read_array(file, allow_pickle=False)
-        return np.require(array, array.dtype.newbyteorder("="), "CW")
+        return np.require(array, array.dtype.newbyteorder("="), ["C", "W"])
 
     def chains(self, kind: Any) -> list[Any]:
         return [

@@ -1,11 +1,11 @@
 """A pyramid tree in the names and units of the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from capgm.models.columns import NUMBER, Column
+from capgm.models.columns import CATEGORY, NUMBER, Column
 from capgm.models.encoding import DummyEncoding
 from capgm.posterior.leaves import leaf_codes
 from capgm.posterior.nested import TreePosterior
@@ -26,18 +26,18 @@ class Tree:
 
     splits: tuple[Split, ...]
     leaves: tuple[int, ...]
+    _rules: tuple[tuple[str, ...], ...] = field(repr=False)
 
     @property
     def depth(self) -> int:
         return len(self.splits)
 
     def rules(self, group: int) -> list[str]:
-        code = self.leaves[group]
-        return [split.above if code >> level & 1 else split.below for level, split in enumerate(self.splits)]
+        """What the group's rows have in common: one condition for each predictor of the tree."""
+        return list(self._rules[group])
 
     def group_names(self) -> list[str]:
-        names = (", ".join(dict.fromkeys(self.rules(group))) for group in range(len(self.leaves)))
-        return [name or "all rows" for name in names]
+        return [", ".join(rules) or "all rows" for rules in self._rules]
 
     def __str__(self) -> str:
         levels = [
@@ -46,42 +46,72 @@ class Tree:
         return "\n".join(levels + [f"group {group}: {name}" for group, name in enumerate(self.group_names())])
 
 
+class _Level(NamedTuple):
+    column: Column
+    split: Split
+    cut: str  # the threshold as it is shown, or the category
+
+
 def describe_tree(posterior: TreePosterior, draw: int, encoding: DummyEncoding) -> Tree:
-    splits, tree = [], posterior.tree
-    for level in range(tree.depth[draw]):
-        place, threshold = tree.predictors[draw, level], float(tree.thresholds[draw, level])
+    tree, depth = posterior.tree, posterior.tree.depth[draw]
+    levels = []
+    for place, threshold in zip(tree.predictors[draw, :depth], tree.thresholds[draw].tolist(), strict=False):
         source, category = encoding.features[place]
-        column = encoding.columns[source]
         if category is None:
-            sides = _sides_of_threshold(column, posterior.X[:, place], threshold)
+            levels.append(_threshold_level(encoding.columns[source], posterior.X[:, place], threshold))
         else:
-            sides = _sides_of_category(column, category)
-        splits.append(Split(column.name, threshold, *sides))
-    return Tree(tuple(splits), tuple(np.unique(leaf_codes(posterior.X, tree, draw)).tolist()))
+            levels.append(_category_level(encoding.columns[source], category, threshold))
+    leaves = tuple(np.unique(leaf_codes(posterior.X, tree, draw)).tolist())
+    return Tree(
+        tuple(level.split for level in levels), leaves, tuple(_rules(levels, code) for code in leaves)
+    )
 
 
-def _sides_of_category(column: Column, category: int) -> tuple[str, str]:
-    level = column.levels[category]
+def _rules(levels: list[_Level], code: int) -> tuple[str, ...]:
+    sides: dict[Column, tuple[list[_Level], list[_Level]]] = {}
+    for bit, level in enumerate(levels):
+        sides.setdefault(level.column, ([], []))[code >> bit & 1].append(level)
+    return tuple(_condition(column, below, above) for column, (below, above) in sides.items())
+
+
+def _condition(column: Column, below: list[_Level], above: list[_Level]) -> str:
+    """One condition for a leaf that is below some of a column's splits and above the others."""
+    lower = max(above, key=lambda level: level.split.threshold, default=None)
+    upper = min(below, key=lambda level: level.split.threshold, default=None)
+    if lower and upper and column.kind != CATEGORY:
+        return f"{lower.cut} ≤ {column.name} < {upper.cut}"
+    if lower:
+        return lower.split.above
+    excluded = sorted({level.cut for level in below})
+    if upper and (column.kind != CATEGORY or len(excluded) == 1):
+        return upper.split.below
+    left = [category for category in column.levels if category not in excluded]
+    return f"{column.name} is {left[0] if len(left) == 1 else 'not ' + ' or '.join(excluded)}"
+
+
+def _category_level(column: Column, category: int, threshold: float) -> _Level:
+    name, level = column.name, column.levels[category]
     other = column.levels[0] if len(column.levels) == 2 else f"not {level}"
-    return f"{column.name} is {other}", f"{column.name} is {level}"
+    return _Level(column, Split(name, threshold, f"{name} is {other}", f"{name} is {level}"), level)
 
 
-def _sides_of_threshold(column: Column, codes: np.ndarray, threshold: float) -> tuple[str, str]:
+def _threshold_level(column: Column, codes: np.ndarray, threshold: float) -> _Level:
     name, values = column.name, np.unique(codes)
     below, above = values[values < threshold], values[values >= threshold]
-    if len(below) == len(above) == 1:
-        return f"{name} = {column.text(below[0])}", f"{name} = {column.text(above[0])}"
-    if column.kind != NUMBER:
-        cut = column.text(np.ceil(threshold))
-    else:
+    if column.kind == NUMBER:
         cut = column.text(_shortest(threshold, below.max(initial=-np.inf), above.min(initial=np.inf)))
-    return f"{name} < {cut}", f"{name} ≥ {cut}"
+    else:
+        cut = column.text(np.ceil(threshold))
+    sides = f"{name} < {cut}", f"{name} ≥ {cut}"
+    if len(below) == len(above) == 1:
+        sides = f"{name} = {column.text(below[0])}", f"{name} = {column.text(above[0])}"
+    return _Level(column, Split(name, threshold, *sides), cut)
 
 
 def _shortest(threshold: float, low: float, high: float) -> float:
     """The number above `low` and at most `high` that has the fewest digits."""
     for digits in range(16):
-        for near in (threshold, high):
+        for near in (high, threshold):
             if low < (rounded := float(f"{near:.{digits}e}")) <= high and np.isfinite(rounded):
                 return rounded
     return threshold

@@ -66,7 +66,8 @@ def diagnose(
     for name, trace in traces.items():
         if trace.shape[1] >= _MIN_DRAWS:
             rhat[name], ess[name] = _rhat_and_ess(trace)
-    tallies = {name: np.sum([chain.get(name, (0, 0)) for chain in moves], axis=0) for name in moves[0]}
+    names = dict.fromkeys(name for chain in moves for name in chain)
+    tallies = {name: np.sum([chain.get(name, (0, 0)) for chain in moves], axis=0) for name in names}
     acceptance = {name: float(accepted / made) for name, (made, accepted) in tallies.items() if made}
     mixing = _mixing_advice(rhat, ess, settings)
     limits = [

@@ -167,7 +167,8 @@ class GivenGroupsPosterior(GroupedPosterior):
     """CAM. X has one column: the row's group, or -1 for one that is new."""
 
     def given_codes(self, X: np.ndarray) -> np.ndarray:
-        return np.where(X[:, 0] < 0, self.n_codes - 1, X[:, 0]).astype(np.uint32)
+        is_known = (X[:, 0] >= 0) & (X[:, 0] < self.n_codes)
+        return np.where(is_known, X[:, 0], self.n_codes - 1).astype(np.uint32)
 
 
 class TreePosterior(GroupedPosterior):

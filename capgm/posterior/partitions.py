@@ -27,7 +27,7 @@ class Partitions(NamedTuple):
     @classmethod
     def of_cells(cls, labels: np.ndarray, draws: np.ndarray, cell_of_row: np.ndarray) -> Self:
         """Finds the repeats. It renumbers `labels` in place."""
-        salts = np.random.default_rng(0).integers(2**64, size=labels.shape[1], dtype=np.uint64)
+        salts = np.random.PCG64(0).random_raw(labels.shape[1])
         hashes = _renumber_and_hash(labels, int(labels.max()) + 1, salts)
         _, first, repeats = np.unique(hashes, return_index=True, return_counts=True)
         order = np.argsort(first)

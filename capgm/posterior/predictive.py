@@ -36,7 +36,7 @@ def quantiles(posterior: Posterior, X: np.ndarray, shares: np.ndarray) -> np.nda
     """By bisection. All rows start alike, so they ask for the distribution at the same few points."""
     X, cell_of_row = posterior.cells(X)
     counts, centre, spread = (
-        posterior.family.name == "negative-binomial",
+        posterior.family.counts,
         posterior.y.mean(),
         posterior.y.std(),
     )

@@ -14,7 +14,7 @@ from capgm.mcmc.vector_math import HALF_LOG_2PI, exp, log
 _RUN = 64
 _UNDERFLOW = 1e-280
 # An atom this far below a run's least log density adds less than the rounding of the float32 weights.
-_NEGLIGIBLE = -21.0
+_NEGLIGIBLE = -20.0
 
 
 @kernel
@@ -89,52 +89,56 @@ def score_normal(
     n_draws, n_components, n_atoms = weights.shape
     rows = np.empty((n_components, y.size), np.uint32)
     counts = np.zeros(n_components, np.uint32)
-    normals, work = np.empty((5, n_atoms)), np.zeros((3, _RUN))
+    # Padded with atoms of no weight, so that loops over atoms are whole vectors.
+    padded = (n_atoms + 31) // 32 * 32
+    means, variances, shares = np.zeros(padded), np.ones(padded), np.zeros(padded)
+    normals, work = np.empty((3, padded)), np.zeros((3, _RUN))
     for m in range(n_draws):
         chosen = components[m]
         for i in range(y.size):
             k = chosen[i]
             rows[k, counts[k]] = i
             counts[k] += 1
+        for h in range(n_atoms):
+            means[h], variances[h] = atoms[m, h, LOCATION], atoms[m, h, DISPERSION]
         for k in range(n_components):
             if counts[k]:
+                for h in range(n_atoms):
+                    shares[h] = weights[m, k, h]
                 dealt = rows[k, : counts[k]]
-                log_likelihood[m] += _score_component(
-                    y, dealt, weights[m, k], atoms[m], normals, work, totals
-                )
+                log_likelihood[m] += _score_mixture(y, dealt, shares, means, variances, normals, work, totals)
                 counts[k] = 0
 
 
 @reduction
-def _score_component(
+def _score_mixture(
     y: np.ndarray,
     rows: np.ndarray,
     weights: np.ndarray,
-    atoms: np.ndarray,
+    means: np.ndarray,
+    variances: np.ndarray,
     normals: np.ndarray,
     work: np.ndarray,
     totals: np.ndarray,
 ) -> float:
-    means, curvatures, peaks, highest, lowest = normals[0], normals[1], normals[2], normals[3], normals[4]
+    curvatures, peaks, highest = normals[0], normals[1], normals[2]
     values, densities, logs = work[0], work[1], work[2]
     for h in range(weights.size):
-        means[h], curvatures[h] = atoms[h, LOCATION], -0.5 / atoms[h, DISPERSION]
-    for h in range(weights.size):
-        peak = 0.5 * log(-2 * curvatures[h] * (np.float64(weights[h]) ** 2 + 1e-200)) - HALF_LOG_2PI
-        peaks[h] = peak if weights[h] > 0 else -np.inf
+        curvatures[h] = -0.5 / variances[h]
+        peak = 0.5 * log(max(weights[h] ** 2 / variances[h], 1e-300)) - HALF_LOG_2PI
+        peaks[h] = peak if weights[h] > 0 else -1e300
     total = 0.0
     for start in range(0, rows.size, _RUN):
         run = rows[start : start + _RUN]
         for i in range(run.size):
             values[i] = y[run[i]]
         low, high = values[0], values[run.size - 1]
+        floor = -1000  # a whole number, since the maximum of floats would not vectorise
         for h in range(weights.size):
             near = max(low - means[h], means[h] - high, 0.0)
             far = max(high - means[h], means[h] - low)
-            highest[h], lowest[h] = peaks[h] + curvatures[h] * near**2, peaks[h] + curvatures[h] * far**2
-        floor = lowest[0]
-        for h in range(weights.size):
-            floor = max(floor, lowest[h])
+            highest[h] = peaks[h] + curvatures[h] * near**2
+            floor = max(floor, np.int32(max(peaks[h] + curvatures[h] * far**2, -1000.0)) - 1)
         for i in range(_RUN):
             densities[i] = 1e-300
         for h in range(weights.size):
@@ -143,11 +147,9 @@ def _score_component(
                 for i in range(_RUN):
                     densities[i] += exp(peak + curvature * (values[i] - mean) ** 2)
         for i in range(_RUN):
-            logs[i] = log(densities[i])
-        for i in range(run.size):
-            total += logs[i]
-        for i in range(_RUN):
-            logs[i] = logs[i] if densities[i] > _UNDERFLOW else np.nan
+            logarithm = log(densities[i])
+            total += logarithm if i < run.size else 0.0
+            logs[i] = logarithm if densities[i] > _UNDERFLOW else np.nan
         for i in range(run.size):
             totals[run[i], 0] += logs[i]
             totals[run[i], 1] += densities[i]
