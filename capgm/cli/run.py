@@ -43,6 +43,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    study, folder = checked_study(arguments)
+    if arguments.dry_run:
+        _print_preview(study, folder, arguments.workers)
+        return 0
+    return _run(study, folder, arguments)
+
+
+def checked_study(arguments: argparse.Namespace) -> tuple["Study", Path]:
+    """The study that the flags describe, and its folder."""
     from capgm.study.spec import load_study
 
     if arguments.no_tracking and (arguments.tracking_uri or arguments.experiment):
@@ -52,10 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
     folder = (arguments.out or Path("results", study.name)).expanduser()
     if arguments.published:
         _require_published(study)
-    if arguments.dry_run:
-        _print_preview(study, folder, arguments.workers)
-        return 0
-    return _run(study, folder, arguments)
+    return study, folder
 
 
 def _run(study: "Study", folder: Path, arguments: argparse.Namespace) -> int:

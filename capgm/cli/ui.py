@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
         return 0
     print("Starting MLflow's UI. Ctrl-C stops it.", file=sys.stderr)
     try:
-        with stop_requests(), serve_ui(destination, folder, manifest.id, arguments.port) as (page, server):
+        with stop_requests(), serve_ui(destination, folder, arguments.port) as (page, server):
             print(page, flush=True)
             raise CapgmError(f"MLflow's server ended, with status {server.wait()}.")
     except Stopped:

@@ -17,7 +17,8 @@ ABOUT_TAG = "capgm.about"
 RECORD_TAG = "capgm.record"
 PARENT_TAG = "mlflow.parentRunId"
 NAME_TAG = "mlflow.runName"
-VIEW_TAG_PREFIX = "mlflow.sharedViewState."  # on the experiment
+VIEW_KEY = "capgm"
+VIEW_TAG = f"mlflow.sharedViewState.{VIEW_KEY}"  # on the experiment
 
 _VALUE_LENGTH = 5000  # the least that any MLflow store allows a tag or a param
 _SAFE_KEY = re.compile(r"[\w\-]+(?:[. ][\w\-]+)*")
@@ -93,18 +94,15 @@ def run_filter(role: str, study_id: str | None = None) -> str:
     return f"{text} and tags.`{STUDY_TAG}` = '{re.sub('[^0-9a-f]', '', study_id)}'"
 
 
-def view_key(study_id: str) -> str:
-    return f"capgm-{study_id}"
-
-
-def saved_view(parent_id: str) -> str:
+def saved_view() -> str:
     """For the UI, which would otherwise open on one folded row with no metrics."""
     columns = [f"metrics.`{name}`" for name in ("rmspe_test", "lpds_test", "ari_oc", "converged", "seconds")]
     return json.dumps(
         {
             "searchFilter": f"tags.`{CURRENT_TAG}` = 'true'",
             "selectedColumns": ["params.`method`", "params.`effect`", "params.`replicate`", *columns],
-            "runsExpanded": {parent_id: True},
+            "orderByKey": f"tags.`{NAME_TAG}`",  # in order of time, children are folded under the parent
+            "orderByAsc": True,
         }
     )
 

@@ -2,11 +2,8 @@
 
 import tempfile
 import time
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
-
-from mlflow.exceptions import MlflowException
 
 from capgm.study.store import FORMAT_VERSION, Manifest
 from capgm.study.tracking import layout
@@ -29,13 +26,8 @@ class ParentRun:
         if (run := next(found, None)) is None:
             if not create:
                 raise missing
-            tags = {layout.STUDY_TAG: manifest.id, layout.ROLE_TAG: "study"}
+            tags = {layout.STUDY_TAG: manifest.id, layout.ROLE_TAG: "study", layout.CURRENT_TAG: "true"}
             run = self.client.create_run(self.experiment_id, tags=tags, run_name=manifest.about["name"][:250])
-            view_tag = layout.VIEW_TAG_PREFIX + layout.view_key(manifest.id)
-            with suppress(MlflowException):  # a convenience, which a shared server may not permit
-                self.client.set_experiment_tag(
-                    self.experiment_id, view_tag, layout.saved_view(run.info.run_id)
-                )
         self.run_id: str = run.info.run_id
 
     def describe(self, about: dict[str, Any]) -> None:
@@ -75,5 +67,5 @@ class ParentRun:
         return self.client.create_experiment(
             destination.experiment,
             artifact_location=artifacts.as_uri() if is_database else None,
-            tags={"mlflow.experimentKind": "custom_model_development"},  # the UI then opens on the runs
+            tags={"mlflow.experimentKind": "custom_model_development", layout.VIEW_TAG: layout.saved_view()},
         )

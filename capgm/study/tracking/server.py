@@ -26,7 +26,7 @@ _USUAL_PORT = 5000
 
 @contextmanager
 def serve_ui(
-    destination: Destination, folder: Path, study_id: str, port: int | None
+    destination: Destination, folder: Path, port: int | None
 ) -> Iterator[tuple[str, subprocess.Popen]]:
     """Yields the address of the experiment's page, once it answers, and the server."""
     if (file := destination.sqlite_file) is not None:
@@ -57,9 +57,7 @@ def serve_ui(
             command, cwd=scratch, env=environment, stdout=log, stderr=log, start_new_session=True
         )
         try:
-            while (
-                page := _experiment_page(f"http://{_HOST}:{port}", destination.experiment, study_id)
-            ) is None:
+            while (page := _experiment_page(f"http://{_HOST}:{port}", destination.experiment)) is None:
                 if server.poll() is not None:
                     log.seek(0)
                     output = hide_password(log.read().decode(errors="replace"))
@@ -79,7 +77,7 @@ def _free_port(wanted: int | None) -> int:
     raise CapgmError(f"Port {wanted} is not available. Give --port another, or leave it out.")
 
 
-def _experiment_page(base: str, experiment: str, study_id: str) -> str | None:
+def _experiment_page(base: str, experiment: str) -> str | None:
     query = urlencode({"experiment_name": experiment})
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     try:
@@ -90,6 +88,5 @@ def _experiment_page(base: str, experiment: str, study_id: str) -> str | None:
     except OSError:
         return None
     page = f"{base}/#/experiments/{found['experiment_id']}/runs?workflowType=machine_learning"
-    view = layout.view_key(study_id)
-    has_view = any(tag["key"] == layout.VIEW_TAG_PREFIX + view for tag in found.get("tags", []))
-    return f"{page}&viewStateShareKey={view}" if has_view else page
+    has_view = any(tag["key"] == layout.VIEW_TAG for tag in found.get("tags", []))
+    return f"{page}&viewStateShareKey={layout.VIEW_KEY}" if has_view else page
