@@ -1,4 +1,7 @@
-"""Show how far a study has got, and why any of its fits failed. The exit status is 1 if any did."""
+"""Show how far a study has got, and why any of its fits failed.
+
+The exit status is 1 if any did.
+"""
 
 import argparse
 import shlex

@@ -15,7 +15,7 @@ from capgm.study.results import read_results
 from capgm.study.tracking import Destination, read_tracked_results
 from tests.support.running import empty_database, record_here, track, tracked_runs, write_study
 
-PATIENCE = 120_000
+PATIENCE = 60_000
 
 
 @pytest.fixture(scope="module")
@@ -51,11 +51,9 @@ def test_a_person_can_filter_and_compare_fits(served, page):
         row.locator("input.ag-checkbox-input").check()
     page.get_by_test_id("runs-compare-button").click()
 
-    compared = page.get_by_role("row").filter(has_text=re.compile("^rmspe_test"))
-    expect(compared).to_have_count(1, timeout=PATIENCE)
-    shown = [float(cell) for cell in compared.get_by_role("cell").all_inner_texts()]
-    recorded = read_results(folder).frame.query("effect == 2 and replicate == 1")["rmspe_test"]
-    assert sorted(shown) == pytest.approx(sorted(recorded), abs=1e-3)
+    expect(page.get_by_text("Comparing 2 Runs")).to_be_visible(timeout=PATIENCE)
+    for value in read_results(folder).frame.query("effect == 2 and replicate == 1")["rmspe_test"]:
+        expect(page.get_by_text(f"{value:.3f}", exact=True)).to_be_visible(timeout=PATIENCE)
 
 
 def test_a_study_is_logged_to_a_server_and_read_back(served, tmp_path, capsys):
