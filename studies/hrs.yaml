@@ -8,11 +8,11 @@ data:
   table: hrs
   sweep: {n_train: [500, 1000, 2500]}
 
-defaults:
+defaults:  # 10,000 sweeps, of which every fifth in the second half is kept
   n_chains: 3
   n_burn: 5000
-  n_draws: 5000
-  thin: 1
+  n_draws: 1000
+  thin: 5
   n_atoms: 30
   n_distributions: 12
   alpha_prior: [2, 1.5]
@@ -39,6 +39,6 @@ methods:
     settings: {coefficient_mean: 0, coefficient_variance: 1, standardize: true}
   psbp-lgp:
     exclude: [conditions]  # the sum of the eight conditions
-    settings: {n_burn: 3000, n_draws: 2000}
+    settings: {n_burn: 3000, thin: 2}
 
 reference: capgm

@@ -60,7 +60,9 @@ def sort_cells(name: str, cells: pd.Series, options: ReadOptions) -> Column:
     present = cells.dropna()
     if present.dtype == np.float32:  # 42.9 should not become 42.900002
         present = pd.Series(pa.array(present).cast(pa.string()).cast(pa.float64()), index=present.index)
-    elif present.dtype.kind in "mM":
+    elif present.dtype.kind == "m":
+        present = present.dt.total_seconds() / 86_400  # durations, in days
+    elif present.dtype.kind == "M":
         present = present.astype(object)
     if pd.api.types.is_numeric_dtype(present):
         is_number = np.full(len(present), not (pd.api.types.is_integer_dtype(present) and _too_long(present)))
@@ -80,6 +82,8 @@ def sort_cells(name: str, cells: pd.Series, options: ReadOptions) -> Column:
 
 def missing_codes(options: ReadOptions) -> list[float]:
     """The numbers that stand for a missing value, such as -999."""
+    if not options.missing:
+        return []
     return list(pd.to_numeric(pd.Series(options.missing, dtype=object), errors="coerce").dropna())
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from capgm.data import limits
@@ -12,7 +13,7 @@ from capgm.data.cells import Column, missing_codes, sort_cells
 from capgm.data.dates import look_like_dates, parse_dates
 from capgm.data.formats import Cells
 from capgm.data.names import listed, matching, notice, quoted
-from capgm.data.number_text import choose_mark, parse_numbers, weigh_marks
+from capgm.data.number_text import choose_mark, parse_numbers, plain_numbers, weigh_marks
 from capgm.data.options import ReadOptions
 from capgm.errors import CapgmError
 
@@ -28,18 +29,31 @@ class ColumnType:
     ordered: bool = False
 
 
+NUMBER = ColumnType("number")
+
+
 def type_columns(
     cells: Cells, options: ReadOptions, known: Mapping[str, ColumnType], asked_for: Collection[str]
 ) -> tuple[pd.DataFrame, dict[str, ColumnType]]:
     """Numbers and dates come out as floats, categories as categoricals and identifiers as text."""
-    columns = [sort_cells(name, raw, options) for name, raw in cells.frame.items()]
     names = list(cells.frame.columns)
     orders = {found: order for name, order in options.ordered.items() for found in matching(name, names)}
     declared = {found for name in options.categorical for found in matching(name, names)} | set(orders)
-    evidence = {column.name: weigh_marks(column.text) for column in columns}
+    codes = missing_codes(options)
+    values, types, evidence, columns = {}, {}, {}, []
+    for name, raw in cells.frame.items():
+        special = (
+            known[name] != NUMBER if name in known else name in declared or IDENTIFIER_NAME.fullmatch(name)
+        )
+        plain = None if special or options.decimal == "," else plain_numbers(raw)
+        if plain:
+            numbers, evidence[name] = plain
+            values[name], types[name] = np.where(np.isin(numbers, codes), np.nan, numbers), NUMBER
+        else:
+            columns.append(sort_cells(name, raw, options))
+            evidence[name] = weigh_marks(columns[-1].text)
     marks = {found.mark for found in evidence.values() if found.mark}
 
-    values, types = {}, {}
     for column in columns:
         name = column.name
         given = known.get(name)
@@ -67,7 +81,8 @@ def type_columns(
     dates = [name for name in names if types[name].kind == "date" and name not in known]
     if dates:
         notice(f"The dates in {listed(dates)} are used as years: the start of July 2020 is 2020.5.")
-    return pd.DataFrame(values, index=cells.frame.index), types
+    frame = pd.DataFrame({name: values[name] for name in names}, index=cells.frame.index)
+    return frame, {name: types[name] for name in names}
 
 
 def _type_of(kind: str, values: pd.Series) -> ColumnType:
@@ -84,11 +99,9 @@ def _find_kind(column: Column, mark: str, options: ReadOptions, asked_for: bool)
     words = column.words()
     if words.empty and (len(column.numbers) or column.text.empty):
         return "number"
-    if len(words) and truth_values(words.head(100)) is not None and truth_values(words) is not None:
-        return "number"
     parsed = parse_numbers(words, mark)
     strays = words[parsed.isna()]
-    if len(words) and strays.empty:
+    if len(words) and (strays.empty or truth_values(words) is not None):
         return "number"
     if len(words) and look_like_dates(words, options.date_format):
         return "date"
@@ -108,11 +121,11 @@ def _numbers(column: Column, mark: str, options: ReadOptions, *, fixed: bool) ->
     words = column.words()
     parsed = parse_numbers(words, mark)
     strays = words[parsed.isna()]
-    truths = truth_values(strays)
-    if truths is not None and parsed.dropna().isin([0, 1]).all():
+    if len(strays):
+        truths = truth_values(strays)
+        if truths is None or not parsed.dropna().isin([0, 1]).all():
+            raise CapgmError(_stray_message(column, strays, mark, fixed))
         parsed = parsed.fillna(truths)
-    elif len(strays):
-        raise CapgmError(_stray_message(column, strays, mark, fixed))
     parsed = parsed[~parsed.isin(missing_codes(options))]
     return pd.concat([column.numbers, parsed]) if len(column.numbers) else parsed
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from capgm.data.checks import check_finite, check_response, complete_rows, find_missing
-from capgm.data.columns import ColumnType
+from capgm.data.columns import NUMBER, ColumnType
 from capgm.data.names import find_column, listed, matching, notice
 from capgm.data.options import ReadOptions
 from capgm.data.reader import Selection, Table, naming, read_selection
@@ -51,7 +51,7 @@ def read_for_fit(
     """Read the response, as numbers, and the predictors: by default all other columns."""
     roles = (*(predictors or ()), *exclude, *options.categorical, *options.ordered)
     columns = None if predictors is None else [response, *predictors]
-    known = {response: ColumnType("number")}
+    known = {response: NUMBER}
     table = read_selection(path, Selection(columns, exclude, known=known, identifiers=bool(columns)), options)
     columns = list(table.types)
     if not matching(response, columns) or any(

@@ -65,7 +65,8 @@ def _find_separator(lines: list[str]) -> str:
     if agreeing_rows(best) >= len(lines) / 3:
         return best
     # Spaces separate columns only if they do so in the header too, as R's write.table has it.
-    if len(lines) > 2 and " " in lines[0] and agreeing_rows(" ") >= len(lines) - 1:
+    spaced = len(lines) > 1 and " " in lines[0] and re.search(r'" "|(^| )-?[0-9.]+( |$)', lines[-1])
+    if spaced and agreeing_rows(" ") >= len(lines) - 1:
         return " "
     return best if agreeing_rows(best) > 1 else ","
 

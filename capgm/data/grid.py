@@ -8,7 +8,7 @@ import pandas as pd
 
 from capgm.data import limits
 from capgm.data.header import Row, find_header
-from capgm.data.names import notice, quoted, rows_named, tidy
+from capgm.data.names import notice, quoted, rows_named
 from capgm.errors import CapgmError
 
 TEXT = "string[pyarrow]"
@@ -62,7 +62,7 @@ def _without_footer(rows: Iterator[Row], width: int) -> Iterator[Row]:
     held: list[Row] = []
     for row in rows:
         first = row[1][0]
-        note = width > 2 and isinstance(first, str) and _is_empty(row[1][1:]) and _is_prose(first)
+        note = width > 2 and isinstance(first, str) and _is_prose(first) and _is_empty(row[1][1:])
         total = isinstance(first, str) and first.strip(" :").casefold() in ("total", "totals", "grand total")
         if (note or (total and not held)) and len(held) < _MOST_FOOTER_ROWS:
             held.append(row)
@@ -78,5 +78,5 @@ def _without_footer(rows: Iterator[Row], width: int) -> Iterator[Row]:
 
 
 def _is_prose(text: str) -> bool:
-    text = tidy(text)
-    return " " in text or text.startswith(("`", "#", "*"))
+    """A note, as against a name whose row has no other values."""
+    return len(text.split()) > 3 or text.lstrip().casefold().startswith(("`", "# ", "*", "source", "note"))

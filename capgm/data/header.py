@@ -47,13 +47,24 @@ def _likeliest(texts: list[Row]) -> int:
     rows = [cells for _, cells in texts]
     width = len({i for cells in rows[len(rows) // 2 :] for i, cell in enumerate(cells) if cell})
 
+    first_numbers = next((position for position, cells in enumerate(rows) if _numbers(cells)), None)
+
     def named(position: int) -> int:
-        cells, body = rows[position], rows[position + 1 :]
-        above_data = bool(body) and bool(_numbers(body[0]))
-        row_names = (not cells[0] and bool(body) and bool(body[0][0])) or len(cells) == width - 1
-        return min(width, len(set(cells) - {""}) + (row_names and (above_data or position == 0 < width - 3)))
+        """Row names have an empty heading, or none at all."""
+        cells, below = rows[position], rows[position + 1] if position + 1 < len(rows) else [""]
+        empty_heading = not cells[0] and bool(below[0])
+        if _numbers(below):
+            row_names = empty_heading or len(cells) == width - 1
+        else:
+            row_names = empty_heading and position == 0 and (first_numbers is None or width > 3)
+        return min(width, len(set(cells) - {""}) + row_names)
 
     best = max(range(len(rows)), key=named)
+    if first_numbers is not None and first_numbers - 1 > best + 1:
+        # Notes such as "Author,me" fill a narrow table's width too, but an empty row sets them apart.
+        last = first_numbers - 1
+        if texts[last][0] > texts[last - 1][0] + 1 and named(last) == width and "NA" not in rows[last]:
+            return last
     if _numbers(rows[best]):  # a header with a blank or a repeated name loses to a full row of data
         for position in reversed(range(best)):
             if not _numbers(rows[position]) and 2 * sum(map(bool, rows[position])) > width:
@@ -76,7 +87,9 @@ def _lacks_row_name_heading(names: list[str], body: list[list[str]]) -> bool:
     first = [cells[0] for cells in body]
     fractional = any(_NUMBER.fullmatch(cell) and not cell.isdigit() for cell in first)
     filled = all(_extent(cells) == len(names) + 1 for cells in body)
-    return filled and len(set(first)) == len(first) and not fractional
+    # In a single column, decimal commas would look the same.
+    counted = len(names) > 1 or not first[0].isdigit() or first == [str(i + 1) for i in range(len(first))]
+    return filled and counted and len(set(first)) == len(first) and not fractional
 
 
 def _numbers(cells: list[str]) -> set[int]:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from capgm.data.columns import ColumnType
+from capgm.data.columns import NUMBER
 from capgm.data.dataset import Dataset, split_table
 from capgm.data.names import notice, rows_named
 from capgm.data.options import ReadOptions
@@ -61,7 +61,7 @@ def load_hrs(path: str | PathLike[str]) -> Dataset:
     if not Path(path).expanduser().is_file():
         raise CapgmError(f"There is no file {path}. {WHERE_TO_GET_IT}")
     needed = [name for name in VARIABLES if name != "h1inpov"]
-    numbers = dict.fromkeys(VARIABLES, ColumnType("number"))
+    numbers = dict.fromkeys(VARIABLES, NUMBER)
     selection = Selection(needed, optional=["h1inpov"], known=numbers, rename=True)
     raw = read_selection(path, selection, ReadOptions(), value_labels=False).frame
     if "h1inpov" not in raw:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from capgm.data.names import notice, quoted
 from capgm.errors import CapgmError
@@ -20,6 +21,24 @@ class Evidence(NamedTuple):
 
     mark: str | None = None
     doubt: tuple[int, str] | None = None  # the row and text of a value such as 1,234, if none settles it
+
+
+def plain_numbers(cells: pd.Series) -> tuple[np.ndarray, Evidence] | None:
+    """The quick way through the usual column, whose every cell is a number that has just one reading."""
+    if cells.dtype == np.float64:
+        return cells.to_numpy(), Evidence()
+    if not isinstance(cells.dtype, pd.StringDtype):
+        return None
+    text = pa.array(cells)
+    try:
+        values = text.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        return None
+    pointed = text.filter(pc.match_substring(text, "."))
+    if not len(pointed):
+        return values, Evidence()
+    doubtful = pc.match_substring_regex(pointed[:_SAMPLE], r"^[-+]?[1-9][0-9]{0,2}\.[0-9]{3}$")
+    return None if pc.all(doubtful).as_py() else (values, Evidence("."))
 
 
 def parse_numbers(text: pd.Series, mark: str) -> pd.Series:

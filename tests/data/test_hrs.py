@@ -98,7 +98,7 @@ def test_the_study_is_the_papers(tmp_path):
 
 def test_every_method_of_the_study_runs(tmp_path):
     text = (studies_folder() / "hrs.yaml").read_text(encoding="utf-8").replace("[500, 1000, 2500]", "[60]")
-    for length in ("5000", "3000", "2000"):
+    for length in ("5000", "3000", "1000"):
         text = text.replace(f": {length}", ": 10")
     (tmp_path / "short.yaml").write_text(text, encoding="utf-8")
     study = load_study(tmp_path / "short.yaml", data=stata_file(tmp_path, made_up_hrs(80)))

@@ -165,6 +165,22 @@ def test_other_columns_settle_a_doubtful_mark(tmp_path):
     assert read_table(saved(tmp_path, "x;y\n1.234;0,5\n"))["x"].tolist() == [1234]
 
 
+@pytest.mark.parametrize(
+    "content, names, n_rows",
+    [
+        ("home town\nNew York\nSan Jose\n", ["home town"], 2),
+        ("Title\nx,y\n1,2\n", ["x", "y"], 1),
+        ("Exported,today\nBy,me\n\nx,y\n1,2\n", ["x", "y"], 1),
+        (",a,b\nfirst,x,y\nsecond,x,z\n", ["a", "b"], 2),
+        ("a,,c\n1,2,3\n", ["a", "column 2", "c"], 1),
+        ("name,a,b\nAl B,1,2\nCy D,,\n", ["name", "a", "b"], 2),
+    ],
+)
+def test_narrow_and_sparse_tables(tmp_path, content, names, n_rows):
+    table = read_table(saved(tmp_path, content))
+    assert (list(table), len(table)) == (names, n_rows)
+
+
 def test_numbers_can_be_column_names(tmp_path):
     assert list(read_table(saved(tmp_path, "0,1,y\n0.5,2,3\n1,2,4\n"))) == ["0", "1", "y"]
     path = saved(tmp_path, "2019,2020\n1,2\n")
