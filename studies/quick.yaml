@@ -10,6 +10,12 @@ data:
   n_test: 1000
   settings: {n_predictors: 10}
 
-defaults: {n_chains: 2, n_burn: 1000, n_draws: 500, thin: 2}
+defaults: {n_chains: 2, n_burn: 1000, n_draws: 500, thin: 30}
 
-methods: [capgm, cam, dp, psbp-reg, psbp-lgp]
+methods:
+  capgm:
+  cam:
+  dp:
+  # These two mix slowly. Expect the tables to count their fits as unconverged.
+  psbp-reg: {settings: {thin: 4}}
+  psbp-lgp: {settings: {thin: 2}}

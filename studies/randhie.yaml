@@ -11,7 +11,8 @@ data:
   sweep: {n_train: [500, 1000, 2500]}
 
 # The family's prior is the estimators' own: under the paper's uniform p, predictions have no finite mean.
-defaults: {n_chains: 3, n_burn: 2000, n_draws: 1000, thin: 3}
+# The chains are as long as the paper's, and thinned to 1,000 draws each.
+defaults: {n_chains: 3, n_burn: 5000, n_draws: 1000, thin: 5}
 
 methods:
   capgm:
@@ -21,7 +22,7 @@ methods:
   dp:
   # Income is in dollars, so a unit prior on the coefficients needs standardised predictors.
   psbp-reg:
-    settings: {standardize: true, n_burn: 5000, thin: 5}
+    settings: {standardize: true}
   psbp-lgp:
     settings: {n_burn: 3000, thin: 2}
   nb-regression:

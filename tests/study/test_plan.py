@@ -162,3 +162,24 @@ def test_planning_is_lazy_and_batches_add_up(tmp_path):
     batches = [*plan_fits(study, 10), *plan_fits(study, range(11, 21))]
     assert sorted(fit.key for fit in batches) == sorted(fit.key for fit in plan_fits(study, 20))
     assert count_fits(study, range(11, 21)) == 12
+
+
+def test_keys_and_seeds_are_those_that_stored_results_have(tmp_path, monkeypatch):
+    """If these move, on any version of Python, every user's finished study is computed again."""
+    monkeypatch.setattr(fits, "RESULTS_VERSION", 1)
+    source = """
+        def labelled(rng, n, effect):
+            sizes = {"rows": n}
+            print(f"{sizes['rows']!r:>{n}} rows")
+    """
+    studies = (
+        load(tmp_path),
+        load(tmp_path, source=source, data="{generator: mine.py:labelled}"),
+        load(tmp_path, effects=None, data="{table: randhie, n_train: 100}"),
+    )
+    first_fits = [next(plan_fits(study)) for study in studies]
+    assert [(fit.key, fit.seeds["method_seed"]) for fit in first_fits] == [
+        ("c988bf64c6d2a979", 2641340603543300985),
+        ("cc6d88679e8165b7", 511264334891342479),
+        ("d912cea806a38eed", 3772084821373690413),
+    ]

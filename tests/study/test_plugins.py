@@ -87,6 +87,7 @@ def test_an_edit_to_an_imported_file_counts_and_takes_effect(tmp_path, study):
         "import sys\nA = 41\ndef f(): return sys.modules[__name__].A",
         "A = 41\ndef g():\n    global B\n    B = A\ng()\ndef f(): return B",
         "try:\n    A = 41\nexcept Exception:\n    pass\ndef f(): return A",
+        "A = 41\ndef f(x): return f'{x:.{A}f}'",
         "class Base:\n    a = 41\nclass f(Base): pass",
     ],
 )

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from capgm.errors import CapgmError
+from capgm.errors import CapgmError, CapgmWarning
 from capgm.study.plan import count_fits, plan_fits
 from capgm.study.spec import bundled_studies, load_study, restore_study
 from tests.support.study_files import clinic_table, keys_by_label, load, study_text
@@ -41,6 +41,8 @@ REFUSALS = [
     ({**RANDHIE, "methods": "[cam]"}, "CAM needs `groups`"),
     ({**RANDHIE, "methods": "{cam: {groups: insurence}}"}, "Did you mean 'insurance'?"),
     ({**RANDHIE, "methods": "{dp: {predictors: relevant}}"}, "needs a generator"),
+    ({"methods": "[dp]", "data": "{generator: study1, n: 3}"}, "needs at least 5 rows"),
+    ({"name": 2024}, "put it in quotes"),
     ({"methods": "[capmg]"}, "Did you mean 'capgm'?"),
     ({"methods": "[dp, dp]"}, "'dp' is listed twice"),
     ({"methods": "{}"}, "at least 1 item"),
@@ -174,6 +176,16 @@ def test_a_table_is_found_beside_the_study_and_read_with_its_options(tmp_path):
     for mistake, message in ((("stai", "ordered"), "'stay'"), (("stay", "order"), "'ordered'")):
         with pytest.raises(CapgmError, match=f"Did you mean {message}"):
             load(tmp_path, effects=None, data=data % mistake)
+
+
+def test_missing_value_codes_may_be_written_as_numbers(tmp_path):
+    table = clinic_table()
+    table.loc[:2, "age"] = -9
+    table.to_csv(tmp_path / "t.csv", index=False)
+    data = "{table: t.csv, response: stay, n_train: 50, drop_missing: true, read: {missing: -9}}"
+    with pytest.warns(CapgmWarning):
+        study = load(tmp_path, effects=None, data=data)
+    assert study.cells[0].data.n_test == 80 - 3 - 50
 
 
 def test_a_snapshot_from_a_newer_capgm_is_refused(tmp_path):

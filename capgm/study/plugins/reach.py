@@ -13,7 +13,7 @@ LOOKUPS_BY_TEXT = {"globals", "eval", "exec"}
 
 def reached_code(source: str, name: str | None) -> ast.Module:
     """What `name` reaches (the whole file for None), without comments, docstrings or layout."""
-    module = ast.parse(source)
+    module = _FormatStringsAsLists().visit(ast.parse(source))
     _drop_docstrings(module)
     statements = [
         part for statement in module.body if not _is_main_block(statement) for part in _split(statement)
@@ -80,3 +80,15 @@ def _drop_docstrings(module: ast.Module) -> None:
     for node in ast.walk(module):
         if isinstance(node, (ast.Module, *DEFINITIONS)) and ast.get_docstring(node) is not None:
             del node.body[0]
+
+
+class _FormatStringsAsLists(ast.NodeTransformer):
+    """Python 3.11 and 3.12 print an f-string differently, which would give one file two keys."""
+
+    def visit_JoinedStr(self, node: ast.JoinedStr) -> ast.List:
+        parts = [part for part in node.values if not isinstance(part, ast.Constant) or part.value]
+        return ast.List([ast.Constant("f-string"), *map(self.visit, parts)], ast.Load())
+
+    def visit_FormattedValue(self, node: ast.FormattedValue) -> ast.List:
+        parts = [node.value, ast.Constant(node.conversion), node.format_spec or ast.Constant(None)]
+        return ast.List(list(map(self.visit, parts)), ast.Load())

@@ -33,6 +33,8 @@ def _problem(detail: Any, location: Location) -> tuple[Location, str]:
         return location, "this is required."
     if detail["type"] in ("model_type", "dict_type"):
         expected = "should be a mapping of `key: value` lines"
+    elif detail["type"] == "string_type" and isinstance(detail["input"], int | float):
+        expected = "should be text: put it in quotes"
     else:
         expected = detail["msg"].removeprefix("Input ").replace(" after validation", "")
     return location, f"{expected}. Got {detail['input']!r:.80}."
@@ -40,7 +42,7 @@ def _problem(detail: Any, location: Location) -> tuple[Location, str]:
 
 def named_parameters(function: Callable[..., Any], skip: int = 0) -> dict[str, inspect.Parameter]:
     """The parameters that can be given by name, after the first `skip`."""
-    parameters = list(inspect.signature(function).parameters.values())[skip:]
+    parameters = list(_signature(function).parameters.values())[skip:]
     return {
         parameter.name: parameter
         for parameter in parameters
@@ -49,7 +51,7 @@ def named_parameters(function: Callable[..., Any], skip: int = 0) -> dict[str, i
 
 
 def takes_any_name(function: Callable[..., Any]) -> bool:
-    parameters = inspect.signature(function).parameters.values()
+    parameters = _signature(function).parameters.values()
     return any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
 
 
@@ -92,6 +94,14 @@ def check_call(
     function: Callable[..., Any], n_positional: int, names: Iterable[str], convention: str, location: Location
 ) -> None:
     try:
-        inspect.signature(function).bind(*range(n_positional), **dict.fromkeys(names))
+        _signature(function).bind(*range(n_positional), **dict.fromkeys(names))
     except TypeError as error:
         raise refuse(location, f"{convention}, and this one cannot be: {error}.") from None
+
+
+def _signature(function: Callable[..., Any]) -> inspect.Signature:
+    try:
+        return inspect.signature(function)
+    except ValueError:
+        # Compiled code may not say what it takes, so anything is let through.
+        return inspect.signature(lambda *arguments, **keywords: None)

@@ -155,6 +155,12 @@ def _check_level(factor: str, value: Any, levels: list[Any], location: Location)
 
 
 def _check_data(method: Method, scenario: Scenario) -> None:
+    if method.is_sampler:
+        from capgm.models.inputs import check_size
+
+        check_size(scenario.data.n_train)
+    if method.name != "dp" and scenario.example is not None and scenario.example.X.shape[1] == 0:
+        raise CapgmError("the table has no predictors, and only dp needs none.")
     if method.name == "psbp-lgp":
         from capgm.mcmc.probit import check_gp_rows
 

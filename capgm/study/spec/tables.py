@@ -2,6 +2,7 @@
 
 import dataclasses
 from pathlib import Path
+from typing import Any
 
 from capgm.data.bundled import load_randhie
 from capgm.data.dataset import Dataset, load_dataset
@@ -72,13 +73,7 @@ def _own(block: TableBlock, family: str, folder: Path, given: Path | None, locat
         raise refuse((*location, "table"), unknown(kind, path.name, [*PREPARED_TABLES, *sorted(beside)]))
     if block.response is None:
         raise refuse((*location, "response"), "this is required: the name of the column to model.")
-    check_names(
-        block.read,
-        [field.name for field in dataclasses.fields(ReadOptions)],
-        "the reader",
-        (*location, "read"),
-    )
-    options = validated(ReadOptions, block.read, (*location, "read"))
+    options = _read_options(block.read, (*location, "read"))
     with at(*location):
         return load_dataset(
             path,
@@ -89,3 +84,22 @@ def _own(block: TableBlock, family: str, folder: Path, given: Path | None, locat
             drop_missing=block.drop_missing,
             options=options,
         )
+
+
+def _read_options(given: dict[str, Any], location: Location) -> ReadOptions:
+    """Numbers stand for their text, as in `missing: [-9, 99]`, and one value for a list of one."""
+    defaults = {field.name: field.default for field in dataclasses.fields(ReadOptions)}
+    check_names(given, defaults, "the reader", location)
+    options = {}
+    for name, value in given.items():
+        listed = [value] if defaults.get(name) == () and not isinstance(value, list) else value
+        options[name] = value if name == "header_row" else _numbers_as_text(listed)
+    return validated(ReadOptions, options, location)
+
+
+def _numbers_as_text(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _numbers_as_text(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_numbers_as_text, value))
+    return str(value) if type(value) in (int, float) else value
