@@ -9,7 +9,7 @@ from capgm.report.figures.chains import traces_height
 from capgm.report.figures.inclusion import inclusion_height
 from capgm.report.figures.predictive import densities_height, density_panels
 from capgm.report.figures.tree import tree_height
-from capgm.report.fit_text import describe_fit
+from capgm.report.fit_text import describe_fit, no_effect_remark
 from capgm.report.fitted import METHOD_NAMES, Model, has_groups, has_tree, ranked_inclusion, require
 from capgm.report.html import Picture, picture, render_page
 from capgm.report.table import rounded
@@ -91,8 +91,11 @@ def _pictures(model: Model, levels: list[str], response: str) -> dict[str, Pictu
 
 
 def _findings(model: Model, response: str) -> list[str]:
-    findings = [_predictor_finding(model)] if has_tree(model) else []
-    if has_groups(model):
+    findings = []
+    if remark := no_effect_remark(model):
+        findings.append(remark)
+    elif has_groups(model):
+        findings += [_predictor_finding(model)] if has_tree(model) else []
         groups = model.profiles("group")
         groups = groups[groups["rows"] >= SMALLEST_QUOTED_GROUP].sort_values("response_mean")
         if len(groups) > 1:
@@ -123,5 +126,5 @@ def _predictor_finding(model: Model) -> str:
     likely = [f"{name} ({probability:.2f})" for name, probability in ranked if probability >= 0.5]
     if not likely:
         name, probability = ranked[0]
-        return f"No predictor is probably in the tree. The likeliest is {name} ({probability:.2f})."
+        return f"No inclusion probability reaches 0.5. The highest is that of {name} ({probability:.2f})."
     return f"The predictors that shape the clusters, with their inclusion probabilities: {', '.join(likely)}."

@@ -78,26 +78,9 @@ def _rule_columns(tree: Tree, groups: Iterable[int]) -> list[tuple[str, list[str
     """A column for each predictor in the tree, with each group's condition on it."""
     columns: dict[str, list[str]] = {split.predictor: [] for split in tree.splits}
     for group in groups:
-        for predictor, cells in columns.items():
-            cells.append(_condition(tree, group, predictor))
+        for (predictor, cells), rule in zip(columns.items(), tree.rules(group), strict=True):
+            cells.append(rule.replace(f" ≤ {predictor} < ", " ≤ x < ").removeprefix(f"{predictor} "))
     return list(columns.items())
-
-
-def _condition(tree: Tree, group: int, predictor: str) -> str:
-    """Of several rules on one predictor, those that the others do not imply."""
-    levels = [level for level, split in enumerate(tree.splits) if split.predictor == predictor]
-    sides = []
-    for level in sorted(levels, key=lambda level: tree.splits[level].threshold):
-        split = tree.splits[level]
-        side = (
-            (split.above if tree.leaves[group] >> level & 1 else split.below).removeprefix(predictor).strip()
-        )
-        sides.append(side)
-    lower, upper, excluded = (
-        [side for side in sides if side.startswith(sign)] for sign in ("≥", "<", "is not ")
-    )
-    exact = [side for side in sides if side not in lower + upper + excluded]
-    return ", ".join(dict.fromkeys(exact or lower[-1:] + upper[:1] + excluded))
 
 
 def _observed(value: float, decimals: int) -> str:

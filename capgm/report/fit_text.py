@@ -18,12 +18,24 @@ def fit_text(model: Model, *, response: str = "response") -> str:
         splits = [f"  {one_line(split.below)}  |  {one_line(split.above)}" for split in model.tree_.splits]
         blocks.append("\n".join([f"Tree of depth {len(splits)}", *(splits or ["  It makes no split."])]))
         blocks.append(as_text(fit_tables.inclusion_table(model, MOST_PREDICTORS)))
+    if remark := no_effect_remark(model):
+        blocks.append(wrapped(remark))
     for level in ("group", "distribution") if has_groups(model) else ():
         blocks.append(as_text(fit_tables.partition_table(model, level, response, MOST_GROUPS)))
     blocks.append(as_text(fit_tables.partition_table(model, "cluster", response, MOST_CLUSTERS)))
     blocks.append(as_text(fit_tables.counts_table(model)))
     blocks.append("\n".join(map(wrapped, [model.diagnostics_.verdict, *model.diagnostics_.advice])))
     return "\n\n".join(blocks) + "\n"
+
+
+def no_effect_remark(model: Model) -> str:
+    """Without it, a tree that the prior alone has grown would read as a finding."""
+    if not has_groups(model) or model.distribution_labels_.any():
+        return ""
+    remark = "The point estimate gives all rows one distribution: it finds no effect of the predictors."
+    if has_tree(model):
+        remark += " The tree and the inclusion probabilities may reflect little but their prior."
+    return remark
 
 
 def describe_fit(model: Model) -> str:

@@ -21,8 +21,13 @@ _POSTERIOR_NOTE = "Posterior mean and 95% credible interval, each averaged over 
 
 def metric_tables(study: StudySummary, published: bool) -> list[Table]:
     """The paper's three tables, its real-data table of cluster counts, and the study's own metrics."""
+    # The paper gives the training LPDS for real data only, and the table is wide enough without it.
+    simulated = "effect" in study.factors
+    prediction = [
+        measure for measure in measures.PREDICTION if not (simulated and measure.name == "lpds_train")
+    ]
     layouts: list[tuple[str, str, Sequence[Measure], list[str]]] = [
-        ("prediction", "Prediction", measures.PREDICTION, [_PREDICTION_NOTE]),
+        ("prediction", "Prediction", prediction, [_PREDICTION_NOTE]),
         ("clusters", "Clusters", measures.CLUSTERS, [_CLUSTERS_NOTE]),
         ("tree", "Tree and distribution clusters", measures.TREE, [_TREE_NOTE]),
         ("posterior", "Posterior cluster counts", measures.POSTERIOR_COUNTS, [_POSTERIOR_NOTE]),

@@ -33,13 +33,21 @@ def replicates_figure(study: StudySummary, metric: str) -> Figure:
             # Multiples of the golden ratio spread the points evenly, with no randomness.
             jitter = ((0.5 + np.arange(len(values)) * 0.618034) % 1 - 0.5) * 0.5
             shade = style.colour(study.methods.index(arm.method))
-            ax.plot(values, row + jitter, "o", color=shade, markersize=3.5, alpha=0.55, markeredgewidth=0)
+            ax.plot(
+                values,
+                row + jitter,
+                "o",
+                color=shade,
+                markersize=3.5 if len(values) > 20 else 5,
+                alpha=0.6,
+                markeredgewidth=0,
+            )
             ax.vlines(
                 arm.estimate(metric).mean, row - 0.36, row + 0.36, color=style.INK, linewidth=1.3, zorder=3
             )
         style.dress(ax, title, xlabel=style.plain(measure_named(metric).title, 30), grid="x")
         style.name_rows(ax, methods)
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(3))
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(3 if len(panels) > 2 else 6))
         ax.ticklabel_format(axis="x", useOffset=False)
     return figure
 

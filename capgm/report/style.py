@@ -30,6 +30,7 @@ COLOURS = (
     *("#5b3f99", "#8c613c", "#24484f", "#94b447", "#882255"),
 )
 MARKERS = "osD^vPX"
+_TITLE_LOOK: dict[str, Any] = {"fontsize": FONT_SIZE + 0.5, "fontweight": "bold", "color": INK}
 
 
 def colour(index: int) -> str:
@@ -81,7 +82,7 @@ def dress(ax: Axes, title: str = "", xlabel: str = "", ylabel: str = "", grid: s
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(RULE)
     ax.tick_params(which="both", color=RULE, labelcolor=INK, labelsize=FONT_SIZE - 0.5)
-    ax.set_title(title, loc="left", fontsize=FONT_SIZE + 0.5, fontweight="bold", color=INK)
+    ax.set_title(title, loc="left", **_TITLE_LOOK)
     ax.set_xlabel(xlabel, fontsize=FONT_SIZE, color=MUTED)
     ax.set_ylabel(ylabel, fontsize=FONT_SIZE, color=MUTED)
     ax.set_axisbelow(True)
@@ -89,7 +90,7 @@ def dress(ax: Axes, title: str = "", xlabel: str = "", ylabel: str = "", grid: s
         ax.grid(axis=grid, color=FAINT, linewidth=0.8)  # type: ignore[arg-type]
 
 
-def name_rows(ax: Axes, names: Sequence[Any], width: int = 34) -> None:
+def name_rows(ax: Axes, names: Sequence[Any], width: int = 44) -> None:
     """Label positions 0, 1, ... of the vertical axis, from the top down."""
     ax.set_yticks(range(len(names)), [plain(name, width) for name in names])
     ax.set_ylim(len(names) - 0.4, -0.6)
@@ -109,7 +110,9 @@ def line_key(shade: str) -> Line2D:
 
 
 def subtitle(ax: Axes, text: str) -> None:
-    """Fills the blank lines that end the title."""
+    """Goes between the title, which it lifts, and the axis."""
+    pad = 7 + 1.25 * (FONT_SIZE - 1) * (text.count("\n") + 1)
+    ax.set_title(ax.get_title("left"), loc="left", pad=pad, **_TITLE_LOOK)
     ax.annotate(
         text,
         (0, 1),

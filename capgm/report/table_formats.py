@@ -4,15 +4,17 @@ import re
 import textwrap
 import unicodedata
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import pandas as pd
 
 from capgm.csv_text import to_csv
 from capgm.errors import CapgmError
-from capgm.report.table import Table
+from capgm.report.table import Row, Table, chunks
 
 GAP = "  "
 NOTE_WIDTH = 100
+LATEX_ROWS = 45
 _LATEX_ESCAPES = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -108,13 +110,32 @@ def _latex_escape(text: str) -> str:
 
 
 def _latex(table: Table) -> str:
+    """A float cannot break across pages, so a long table becomes several, parted between sections."""
+    parts: list[list[list[Row]]] = [[]]
+    for section in table.sections:
+        for rows in chunks(section, LATEX_ROWS):
+            if sum(map(len, parts[-1])) + len(rows) > LATEX_ROWS:
+                parts.append([])
+            parts[-1].append(list(rows))
+    continued = replace(table, title=f"{table.title}, continued", notes=[])
+    return "\n\n".join(
+        _latex_float(replace(continued if position else table, sections=sections))
+        for position, sections in enumerate(parts)
+    )
+
+
+def _latex_float(table: Table) -> str:
     def line(cells: Sequence[str], published: bool = False) -> str:
         escaped = [_latex_escape(cell) for cell in cells]
         return " & ".join(rf"\textit{{{cell}}}" if published and cell else cell for cell in escaped) + r" \\"
 
     alignment = "l" * table.n_labels + "r" * (len(table.headings) - table.n_labels)
     caption = _latex_escape(" ".join([table.title + ".", *table.notes]))
-    lines = [r"\begin{table}[htbp]", r"\centering\footnotesize", rf"\caption{{{caption}}}"]
+    lines = [
+        r"\begin{table}[htbp]",
+        r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
+        rf"\caption{{{caption}}}",
+    ]
     lines += [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
     if spans := table.spans:
         heads = [rf"\multicolumn{{{count}}}{{c}}{{{_latex_escape(text)}}}" for text, _, count in spans]

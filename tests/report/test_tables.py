@@ -158,3 +158,13 @@ def test_latex_rows_fill_their_columns():
         for row in body.split(r"\\")[:-1]:
             spanned = sum(int(count) - 1 for count in re.findall(r"multicolumn\{(\d+)", row))
             assert row.count("&") + 1 + spanned == len(alignment)
+
+
+def test_a_long_latex_table_continues_in_a_second_float():
+    frame = made_up_results(effects=range(10), replicates=1)[
+        ["effect", "replicate", "method", "status", "rmspe_test"]
+    ]
+    latex = render_tables(frame, ABOUT, "latex")
+    first, second = latex.split(r"\begin{table}")[1:3]
+    assert "Prediction, continued" in second
+    assert (first.count("psbp-reg"), second.count("psbp-reg")) == (9, 1)

@@ -28,7 +28,7 @@ def plot_traces(model: Model, figure: FigureBase | None = None) -> FigureBase:
                 draws, chain[draws], color=style.colour(index), linewidth=0.6, alpha=0.75, rasterized=True
             )
         rhat, ess = model.diagnostics_.rhat.get(name, math.nan), model.diagnostics_.ess.get(name, math.nan)
-        title = style.plain(name, 34) + "\n"
+        title = style.plain(name, 34)
         style.dress(ax, title, xlabel="Draw" if position >= len(names) - COLUMNS else "")
         note = "Constant" if np.ptp(chains) == 0 else f"R-hat {rhat:.3f}, effective draws {ess:,.0f}"
         style.subtitle(ax, note)

@@ -52,14 +52,17 @@ def plot_predictive_densities(
         ax.stairs(heights, edges, fill=True, color=style.PALE_GREY)
         marker = "o" if is_count(model) and len(grid) <= MOST_BARS else ""
         ax.plot(grid, density, color=style.colour(0), linewidth=1.5, marker=marker, markersize=2.5)
-        note = style.plain(rule, 140 // columns, 4)
+        note = style.plain(rule, 132 // columns, 4)
+        if "…" in note and "…" not in rule:
+            note = ""  # a rule that has lost its middle would mislead
         note = f"{note}\n" * bool(note) + f"{counted(len(rows), 'row')}, mean {rounded(y[rows].mean())}"
-        heading = style.plain(title, 100 // columns) + "\n" * (note.count("\n") + 1)
+        heading = style.plain(title, 100 // columns)
         xlabel = style.plain(response, 110 // columns) if position >= len(panels) - columns else ""
         ylabel = "Probability" if is_count(model) else "Density"
         style.dress(ax, heading, xlabel, ylabel if position % columns == 0 else "")
         style.subtitle(ax, note)
         ax.set_xlim(edges[0], edges[-1])
+        ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
         ax.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10], integer=is_count(model)))
     keys = [Patch(color=style.PALE_GREY), style.line_key(style.colour(0))]
     style.legend_below(figure, keys, ["Observed", "Posterior predictive"])
@@ -67,7 +70,7 @@ def plot_predictive_densities(
 
 
 def densities_height(n_panels: int) -> float:
-    return 0.6 + 2.25 * math.ceil(n_panels / (3 if n_panels in (5, 6, 9) else COLUMNS))
+    return 0.6 + 2.35 * math.ceil(n_panels / (3 if n_panels in (5, 6, 9) else COLUMNS))
 
 
 def density_panels(model: Model, by: Any = None) -> list[tuple[str, str, np.ndarray]]:
@@ -131,8 +134,8 @@ def plot_log_density_comparison(
     points = ax.scatter(theirs, ours, 12, values, norm=scale, alpha=0.75, linewidths=0, rasterized=True)
     limits = min(ax.get_xlim()[0], ax.get_ylim()[0]), max(ax.get_xlim()[1], ax.get_ylim()[1])
     ax.plot(limits, limits, color=style.MUTED, linewidth=0.8, zorder=0.9)
-    ax.set(xlim=limits, ylim=limits, aspect="equal")
-    title = f"{name} against {other_name}\n"
+    ax.set(xlim=limits, ylim=limits)
+    title = f"{name} against {other_name}"
     style.dress(ax, title, f"Log density under {other_name}", f"Log density under {name}", grid="both")
     ahead = f"higher for {np.mean(ours > theirs):.0%} of {counted(len(ours), 'row')}"
     style.subtitle(ax, f"LPDS {ours.sum():,.1f} against {theirs.sum():,.1f}; {ahead}")
