@@ -6,9 +6,11 @@ import pytest
 
 from capgm.csv_text import read_csv
 from capgm.errors import CapgmError
-from capgm.report.agreement import render_agreement, tolerance, verdict
+from capgm.report.agreement import compare, render_agreement, tolerance, verdict
 from capgm.report.published import PublishedFigure, published_figures
-from capgm.report.study_summary import Estimate
+from capgm.report.study_summary import Estimate, StudySummary
+from capgm.study.plan import plan_fits
+from capgm.study.spec import load_study
 
 
 def published(metric, mean, se, study="sim1"):
@@ -80,3 +82,11 @@ def test_a_missing_study_is_not_judged_and_a_repeated_one_is_refused():
     assert "| as published | both | 328 | 194 | 0 | 0 | 134 |" in render_agreement([sim1], "markdown")
     with pytest.raises(CapgmError, match="Two of the results"):
         render_agreement([sim1, sim1])
+
+
+@pytest.mark.parametrize("name", ["sim1", "sim2"])
+def test_the_bundled_studies_run_a_method_for_every_published_figure(name):
+    planned = pd.DataFrame([fit.factors for fit in plan_fits(load_study(name), 1)]).assign(status="ok")
+    ours = [each for each in compare([StudySummary(planned, {"name": name})]) if each.figure.study == name]
+    assert ours
+    assert [each.figure for each in ours if not each.method] == []
