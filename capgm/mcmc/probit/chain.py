@@ -11,7 +11,7 @@ from capgm.mcmc.draws import MixtureDraws, Schedule
 from capgm.mcmc.families import Atoms, Family, Response, new_atoms, start_atoms
 from capgm.mcmc.probit.gaussian import CDF_RANGE
 from capgm.mcmc.probit.mixture import BLOCK, Likelihoods, new_likelihoods
-from capgm.mcmc.probit.tiles import aligned_zeros
+from capgm.mcmc.probit.tiles import aligned_zeros, copy
 from capgm.mcmc.vector_math import F32
 
 Progress = Callable[[int], None] | None
@@ -135,12 +135,6 @@ def keep_mixture(chain: Chain, record: Record, sweep: int) -> int:
     if draw % record.label_stride == 0:
         copy(chain.labels, draws.labels[draw // record.label_stride])
     return draw
-
-
-@step
-def copy(source: np.ndarray, target: np.ndarray) -> None:
-    for i in range(target.size):
-        target[i] = source[i]
 
 
 def finish_mixture(chain: Chain, record: Record, family: Family) -> MixtureDraws:

@@ -20,7 +20,6 @@ from capgm.mcmc.probit.chain import (
     Record,
     StickPrior,
     batches,
-    copy,
     count_open_sticks,
     finish_mixture,
     keep_mixture,
@@ -30,7 +29,7 @@ from capgm.mcmc.probit.chain import (
 from capgm.mcmc.probit.gaussian import fill_normal
 from capgm.mcmc.probit.gp_prior import check_gp_rows, conditional_root, covariance, pivoted_root, whitening_of
 from capgm.mcmc.probit.latents import fill_latents
-from capgm.mcmc.probit.tiles import Tiles, add_product, aligned_zeros, clear, to_tiles
+from capgm.mcmc.probit.tiles import Tiles, add_product, aligned_zeros, clear, copy, to_tiles
 from capgm.mcmc.vector_math import F32
 
 
@@ -156,6 +155,6 @@ def _update_sticks(chain: Chain, process: Process, n_open: int) -> None:
     for h in range(n_open):
         fill_latents(chain.rng, scores[h], chain.labels, h, chain.uniforms, latents[h])
         fill_normal(chain.rng, 0.0, 1.0, chain.uniforms, weights[h, :rank])
-    add_product(latents, process.root, 0, weights)
+    add_product(latents, process.root, 0, 0, weights)
     clear(scores)
-    add_product(weights, process.transposed, 0, scores)
+    add_product(weights, process.transposed, 0, 0, scores)

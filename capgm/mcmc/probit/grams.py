@@ -1,6 +1,6 @@
 """Each atom's X'X, kept up to date as rows move, and the normal draw that it gives a stick.
 
-Symmetric matrices are float64 and packed: the rows of the lower triangle, one after another.
+Symmetric matrices are float64, with padded rows, and only their lower triangles are meaningful.
 """
 
 import math
@@ -8,62 +8,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from capgm.mcmc.compilation import inlined, kernel, step
-
-# The rows' outer products are worked out once if they fit in this much memory.
-TABLE_BYTES = 256_000_000
+from capgm.mcmc.compilation import inlined, step
+from capgm.mcmc.probit.lanes import N_DOUBLES, add_scaled_doubles
+from capgm.mcmc.probit.tiles import aligned_zeros, clear, copy
 
 
 class Grams(NamedTuple):
     design: np.ndarray  # (n, d) float32
-    products: np.ndarray  # (n, packed), or one row of scratch space
-    by_atom: np.ndarray  # (H, packed)
+    by_atom: np.ndarray  # (H, d, d padded)
     labels: np.ndarray  # the allocation that `by_atom` describes
+    row: np.ndarray  # (d padded,) scratch space
 
 
 def new_grams(design: np.ndarray, labels: np.ndarray, n_atoms: int) -> Grams:
-    n_rows, n_columns = design.shape
-    size = n_columns * (n_columns + 1) // 2
-    products = np.empty((n_rows if 8 * n_rows * size <= TABLE_BYTES else 1, size))
-    grams = Grams(design, products, np.zeros((n_atoms, size)), labels.copy())
-    _start(grams)
-    return grams
-
-
-@kernel
-def _start(grams: Grams) -> None:
-    for row in range(len(grams.products)):
-        _fill_product(grams.design[row], grams.products[row])
+    size = design.shape[1]
+    width = size + -size % N_DOUBLES
+    by_atom = aligned_zeros(1, n_atoms * size * width, float)[0, : n_atoms * size * width]
+    grams = Grams(
+        design, by_atom.reshape(n_atoms, size, width), labels.copy(), aligned_zeros(1, width, float)[0]
+    )
     recount(grams)
-
-
-@step
-def _fill_product(x: np.ndarray, out: np.ndarray) -> None:
-    for j in range(x.size):
-        factor, part = np.float64(x[j]), out[j * (j + 1) // 2 :]
-        for k in range(j + 1):
-            part[k] = factor * x[k]
-
-
-@inlined
-def _place_of_product(grams: Grams, row: int) -> int:
-    if len(grams.products) > 1:
-        return row
-    _fill_product(grams.design[row], grams.products[0])
-    return 0
+    return grams
 
 
 @step
 def recount(grams: Grams) -> None:
     """Sum afresh, which clears the rounding that `follow_labels` gathers."""
-    by_atom = grams.by_atom
-    for h in range(len(by_atom)):
-        for k in range(by_atom.shape[1]):
-            by_atom[h, k] = 0.0
+    for gram in grams.by_atom:
+        clear(gram)
     for row in range(grams.labels.size):
-        product, gram = grams.products[_place_of_product(grams, row)], by_atom[grams.labels[row]]
-        for k in range(product.size):
-            gram[k] += product[k]
+        copy(grams.design[row], grams.row[: grams.design.shape[1]])
+        _add_outer(grams.by_atom[grams.labels[row]], grams.row, 1.0)
 
 
 @step
@@ -71,12 +46,18 @@ def follow_labels(grams: Grams, labels: np.ndarray) -> None:
     known = grams.labels
     for row in range(labels.size):
         if labels[row] != known[row]:
-            product = grams.products[_place_of_product(grams, row)]
-            old, new = grams.by_atom[known[row]], grams.by_atom[labels[row]]
-            for k in range(product.size):
-                old[k] -= product[k]
-                new[k] += product[k]
+            copy(grams.design[row], grams.row[: grams.design.shape[1]])
+            _add_outer(grams.by_atom[known[row]], grams.row, -1.0)
+            _add_outer(grams.by_atom[labels[row]], grams.row, 1.0)
             known[row] = labels[row]
+
+
+@inlined
+def _add_outer(gram: np.ndarray, x: np.ndarray, sign: float) -> None:
+    size, width = gram.shape
+    for k in range(0, size, N_DOUBLES):
+        for j in range(k, size):
+            add_scaled_doubles(gram, j * width + k, x, k, sign * x[np.uint64(j)])
 
 
 @step
@@ -89,7 +70,7 @@ def draw_given_gram(
     """
     size = vector.size
     for j in range(size):
-        own, pivot, value = factor[j], gram[j * (j + 3) // 2] + ridge, vector[j]
+        own, pivot, value = factor[j], gram[j, j] + ridge, vector[j]
         for k in range(j):
             pivot -= own[k] * own[k]
             value -= own[k] * vector[k]
@@ -97,7 +78,7 @@ def draw_given_gram(
         own[j] = scale = 1 / math.sqrt(max(pivot, ridge))
         vector[j] = value * scale
         for i in range(j + 1, size):
-            other, entry = factor[i], gram[i * (i + 1) // 2 + j]
+            other, entry = factor[i], gram[i, j]
             for k in range(j):
                 entry -= other[k] * own[k]
             other[j] = entry * scale

@@ -8,7 +8,6 @@ from capgm.mcmc import random
 from capgm.mcmc.compilation import kernel, step
 from capgm.mcmc.families import Response
 from capgm.mcmc.intrinsics import by_reference
-from capgm.mcmc.probit.chain import copy
 from capgm.mcmc.probit.gaussian import CDF_RANGE, cdf_pair
 from capgm.mcmc.probit.mixture import (
     BLOCK,
@@ -19,7 +18,7 @@ from capgm.mcmc.probit.mixture import (
     scores_to_log_joint,
     tabulate,
 )
-from capgm.mcmc.probit.tiles import Tiles, add_product, aligned_zeros, clear
+from capgm.mcmc.probit.tiles import Tiles, add_product, aligned_zeros, clear, copy
 from capgm.mcmc.vector_math import F32, exp, log32
 
 
@@ -59,7 +58,7 @@ def _fill_scores(sticks: Sticks, draw: int, start: int, size: int, out: np.ndarr
     shifts = sticks.shifts[sticks.offsets[draw] : sticks.offsets[draw + 1]]
     for h in range(len(shifts)):
         copy(shifts[h, start:], out[h, :size])
-    add_product(sticks.coefficients[draw], sticks.basis, start, out)
+    add_product(sticks.coefficients[draw], sticks.basis, 0, start, out)
     for i in range(size):
         out[-1, i] = CDF_RANGE
 

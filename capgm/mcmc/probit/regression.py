@@ -17,7 +17,6 @@ from capgm.mcmc.probit.chain import (
     Record,
     StickPrior,
     batches,
-    copy,
     count_open_atoms,
     count_open_sticks,
     finish_mixture,
@@ -27,11 +26,14 @@ from capgm.mcmc.probit.chain import (
 )
 from capgm.mcmc.probit.gaussian import fill_normal
 from capgm.mcmc.probit.grams import Grams, draw_given_gram, follow_labels, new_grams, recount
+from capgm.mcmc.probit.lanes import N_DOUBLES, add_scaled_doubles
 from capgm.mcmc.probit.latents import fill_latents
-from capgm.mcmc.probit.tiles import Tiles, add_product, aligned_zeros, clear, to_tiles
+from capgm.mcmc.probit.tiles import Tiles, add_product, aligned_zeros, clear, copy, to_tiles
 from capgm.mcmc.vector_math import F32
 
 SWEEPS_PER_RECOUNT = 256
+# The latents of this many rows stay in cache until they are summed.
+ROWS_PER_SUM = 1024
 LARGEST_PREDICTOR = 1e12
 
 
@@ -59,11 +61,11 @@ class Regression(NamedTuple):
     transposed: Tiles
     grams: Grams
     # The rest is scratch space.
-    latents: np.ndarray  # (H, n padded) float32
-    projections: np.ndarray  # (H, d padded) float32: X'z
-    gram_at_risk: np.ndarray  # packed
+    latents: np.ndarray  # (H, ROWS_PER_SUM) float32
+    partial_sums: np.ndarray  # (H, d padded) float32
+    projections: np.ndarray  # (H, d): X'z
+    gram_at_risk: np.ndarray  # (d, d padded)
     factor: np.ndarray  # (d, d)
-    vector: np.ndarray  # (d,)
 
 
 def design_matrix(X: np.ndarray, centre: np.ndarray, scale: np.ndarray) -> np.ndarray:
@@ -101,17 +103,17 @@ def sample_probit_regression(
 
 def new_regression(chain: Chain) -> Regression:
     design = chain.prior.basis
-    (n_rows, size), n_atoms = design.shape, len(chain.scores)
+    size, n_atoms = design.shape[1], len(chain.scores)
     grams = new_grams(design, chain.labels, n_atoms)
     return Regression(
         to_tiles(design),
         to_tiles(design.T),
         grams,
-        latents=aligned_zeros(n_atoms, n_rows),
-        projections=aligned_zeros(n_atoms, size),
-        gram_at_risk=np.zeros(grams.by_atom.shape[1]),
+        latents=aligned_zeros(n_atoms, ROWS_PER_SUM),
+        partial_sums=aligned_zeros(n_atoms, size),
+        projections=np.zeros((n_atoms, size)),
+        gram_at_risk=np.zeros(grams.by_atom.shape[1:]),
         factor=np.zeros((size, size)),
-        vector=np.zeros(size),
     )
 
 
@@ -135,35 +137,45 @@ def run_sweeps(
 @step
 def _update_sticks(chain: Chain, regression: Regression) -> None:
     """A stick learns from the rows that reach it: those of its own atom and of all later ones."""
-    n_open, labels = count_open_sticks(chain), chain.labels
-    for h in range(n_open):
-        latents = regression.latents[h]
-        fill_latents(chain.rng, chain.scores[h], labels, h, chain.uniforms, latents)
-        for i in range(labels.size):
-            latents[i] = latents[i] if labels[i] >= np.uint8(h) else F32(0)
+    n_open = count_open_sticks(chain)
     clear(regression.projections[:n_open])
-    add_product(regression.latents[:n_open], regression.design, 0, regression.projections)
+    for start in range(0, chain.labels.size, ROWS_PER_SUM):
+        _project_latents(chain, regression, n_open, start)
     _draw_coefficients(chain, regression, n_open)
     clear(chain.scores[:n_open])
-    add_product(chain.coefficients[:n_open], regression.transposed, 0, chain.scores)
+    add_product(chain.coefficients[:n_open], regression.transposed, 0, 0, chain.scores)
+
+
+@step
+def _project_latents(chain: Chain, regression: Regression, n_open: int, start: int) -> None:
+    labels, sums = chain.labels[start : start + ROWS_PER_SUM], regression.partial_sums[:n_open]
+    for h in range(n_open):
+        latents = regression.latents[h]
+        fill_latents(chain.rng, chain.scores[h, start:], labels, h, chain.uniforms, latents)
+        for i in range(labels.size):
+            latents[i] = latents[i] if labels[i] >= np.uint8(h) else F32(0)
+    clear(sums)
+    add_product(regression.latents[:n_open], regression.design, start, 0, sums)
+    for h in range(n_open):
+        for j in range(regression.projections.shape[1]):
+            regression.projections[h, j] += sums[h, j]
 
 
 @step
 def _draw_coefficients(chain: Chain, regression: Regression, n_open: int) -> None:
-    by_atom, at_risk, vector = regression.grams.by_atom, regression.gram_at_risk, regression.vector
-    precision = 1 / chain.prior.sd**2
-    last_is_open = n_open < count_open_atoms(chain)
-    for k in range(at_risk.size):
-        at_risk[k] = by_atom[-1, k] if last_is_open else 0.0
-    for h in range(n_open - 1, -1, -1):
-        for k in range(at_risk.size):
-            at_risk[k] += by_atom[h, k]
-        for j in range(vector.size):
-            vector[j] = regression.projections[h, j] + precision * chain.prior.mean
-        coefficients = chain.coefficients[h]
-        fill_normal(chain.rng, 0.0, 1.0, chain.uniforms, coefficients)
-        draw_given_gram(at_risk, precision, coefficients, regression.factor, vector)
-        copy(vector, coefficients)
+    at_risk, precision = regression.gram_at_risk, 1 / chain.prior.sd**2
+    clear(at_risk)
+    for h in range(count_open_atoms(chain) - 1, -1, -1):
+        gram = regression.grams.by_atom[h]
+        for k in range(0, gram.size, N_DOUBLES):
+            add_scaled_doubles(at_risk, k, gram, k, 1.0)
+        if h < n_open:
+            vector, coefficients = regression.projections[h], chain.coefficients[h]
+            for j in range(vector.size):
+                vector[j] += precision * chain.prior.mean
+            fill_normal(chain.rng, 0.0, 1.0, chain.uniforms, coefficients)
+            draw_given_gram(at_risk, precision, coefficients, regression.factor, vector)
+            copy(vector, coefficients)
 
 
 @kernel

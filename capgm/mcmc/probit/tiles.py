@@ -21,10 +21,10 @@ class Tiles(NamedTuple):
     spans: np.ndarray  # (tiles, 2): the bounds of the rows that are not zero
 
 
-def aligned_zeros(n_vectors: int, length: int) -> np.ndarray:
-    """float32 vectors that start on cache lines, lengthened to a multiple of WIDTH."""
+def aligned_zeros(n_vectors: int, length: int, dtype: type = F32) -> np.ndarray:
+    """Vectors that start on cache lines, lengthened to a multiple of WIDTH."""
     length += -length % WIDTH
-    spare = np.zeros(n_vectors * length + WIDTH, F32)
+    spare: np.ndarray = np.zeros(n_vectors * length + WIDTH, dtype)
     start = -spare.ctypes.data % _CACHE_LINE_BYTES // spare.itemsize
     return spare[start : start + n_vectors * length].reshape(n_vectors, length)
 
@@ -39,6 +39,12 @@ def to_tiles(matrix: np.ndarray) -> Tiles:
     return Tiles(values, np.column_stack([used.argmax(axis=1), n_rows - used[:, ::-1].argmax(axis=1)]))
 
 
+@inlined
+def copy(source: np.ndarray, target: np.ndarray) -> None:
+    for i in range(target.size):
+        target[i] = source[i]
+
+
 @step
 def clear(vectors: np.ndarray) -> None:
     for h in range(len(vectors)):
@@ -47,15 +53,21 @@ def clear(vectors: np.ndarray) -> None:
 
 
 @step
-def add_product(vectors: np.ndarray, matrix: Tiles, first_column: int, out: np.ndarray) -> None:
-    """out += vectors @ matrix[:, first_column:], as far as both reach. `out` is from `aligned_zeros`."""
+def add_product(
+    vectors: np.ndarray, matrix: Tiles, first_row: int, first_column: int, out: np.ndarray
+) -> None:
+    """out += vectors @ matrix[first_row:, first_column:], as far as all three reach.
+
+    `out` is from `aligned_zeros`, and `first_column` is a multiple of WIDTH.
+    """
     first_tile = first_column // WIDTH
     for tile in range(first_tile, min(len(matrix.values), first_tile + out.shape[1] // WIDTH)):
-        start, stop = matrix.spans[tile, 0], matrix.spans[tile, 1]
+        start = max(matrix.spans[tile, 0] - first_row, 0)
+        stop = min(matrix.spans[tile, 1] - first_row, vectors.shape[1])
         for first in range(0, len(vectors), 4):
             for lane in range(0, WIDTH, 2 * N_LANES):
                 column = (tile - first_tile) * WIDTH + lane
-                _add_four(vectors, first, matrix.values[tile], start, stop, lane, out, column)
+                _add_four(vectors, first, matrix.values[tile, first_row:], start, stop, lane, out, column)
 
 
 @inlined

@@ -9,28 +9,27 @@ from capgm.mcmc.probit.tiles import WIDTH, add_product, aligned_zeros, to_tiles
 
 @pytest.mark.parametrize("n_vectors", [1, 4, 7])
 @pytest.mark.parametrize("part", [np.asarray, np.tril, np.triu])
-@pytest.mark.parametrize("first_column", [0, WIDTH])
-def test_tiled_product_matches_numpy(n_vectors, part, first_column):
+@pytest.mark.parametrize(("first_row", "first_column"), [(0, 0), (0, WIDTH), (17, 0), (60, 0)])
+def test_tiled_product_matches_numpy(n_vectors, part, first_row, first_column):
     rng = np.random.default_rng(0)
-    vectors, matrix = rng.normal(size=(n_vectors, 70)).astype(np.float32), part(rng.normal(size=(70, 101)))
-    expected = 1 + vectors @ matrix[:, first_column:]
+    vectors, matrix = rng.normal(size=(n_vectors, 70)).astype(np.float32), part(rng.normal(size=(90, 101)))
+    expected = 1 + vectors[:, : 90 - first_row] @ matrix[first_row : first_row + 70, first_column:]
     out = aligned_zeros(n_vectors + 1, 101) + 1
-    add_product(vectors, to_tiles(matrix), first_column, out)
+    add_product(vectors, to_tiles(matrix), first_row, first_column, out)
     np.testing.assert_allclose(out[:-1, : expected.shape[1]], expected, atol=2e-5)
     assert (out[-1] == 1).all() and (out[:, expected.shape[1] :] == 1).all()
 
 
-@pytest.mark.parametrize("table_bytes", [0, grams.TABLE_BYTES])
-def test_gram_matrices_follow_the_rows(table_bytes, monkeypatch):
-    monkeypatch.setattr(grams, "TABLE_BYTES", table_bytes)
+@pytest.mark.parametrize("size", [1, 8, 21])
+def test_gram_matrices_follow_the_rows(size):
     rng = np.random.default_rng(0)
-    design = rng.normal(size=(50, 4)).astype(np.float32)
+    design = rng.normal(size=(50, size)).astype(np.float32)
     first, second = rng.integers(3, size=(2, 50), dtype=np.uint8)
     tracked = grams.new_grams(design, first, 3)
     grams.follow_labels(tracked, second)
     for h in range(3):
         rows = design[second == h].astype(float)
-        np.testing.assert_allclose(tracked.by_atom[h], (rows.T @ rows)[np.tril_indices(4)], atol=1e-12)
+        np.testing.assert_allclose(np.tril(tracked.by_atom[h, :, :size]), np.tril(rows.T @ rows), atol=1e-12)
 
 
 def test_coefficients_have_the_conjugate_mean_and_covariance():
@@ -39,7 +38,7 @@ def test_coefficients_have_the_conjugate_mean_and_covariance():
 
     def draw(noise):
         vector = target.copy()
-        grams.draw_given_gram(gram[np.tril_indices(6)], 0.3, noise, np.empty((6, 6)), vector)
+        grams.draw_given_gram(np.tril(gram), 0.3, noise, np.empty((6, 6)), vector)
         return vector
 
     mean, expected = draw(np.zeros(6, np.float32)), np.linalg.inv(gram + 0.3 * np.eye(6))

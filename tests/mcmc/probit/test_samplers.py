@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import optimize, special, stats
 
 from capgm.errors import CapgmError
 from capgm.mcmc import draws, probit
@@ -88,6 +89,27 @@ def test_the_predictors_units_do_not_matter(method, settings):
     rescaled = X * [1024, 1 / 64]
     expected = run(method, X, y, **settings)[1].mean(X)
     np.testing.assert_allclose(run(method, rescaled, y, **settings)[1].mean(rescaled), expected, rtol=1e-5)
+
+
+def test_regression_recovers_a_sticks_coefficients_from_many_blocks_of_rows():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(5000, 2))
+    stops = X @ [1.0, -0.5] + 0.3 + rng.normal(size=5000) > 0
+    chain, _ = run("reg", X, 20 * stops + rng.normal(size=5000), n_atoms=2, schedule=Schedule(100, 400))
+    mode = optimize.minimize(
+        lambda eta: eta @ eta / 2 - special.log_ndtr((2 * stops - 1) * (eta[0] + X @ eta[1:])).sum(),
+        np.zeros(3),
+    )
+    coefficients = chain.coefficients[:, 0] * (1 if chain.mixture.atoms[-1, 0, 0] > 10 else -1)
+    np.testing.assert_allclose(coefficients.mean(axis=0), mode.x, atol=0.015)
+    design = np.c_[np.ones(5000), X]
+    scores = design @ mode.x
+    information = (
+        design.T * stats.norm.pdf(scores) ** 2 / special.ndtr(scores) / special.ndtr(-scores) @ design
+    )
+    np.testing.assert_allclose(
+        coefficients.std(axis=0), np.linalg.inv(information).diagonal() ** 0.5, rtol=0.3
+    )
 
 
 def test_limits_are_refused_by_name():
