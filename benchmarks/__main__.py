@@ -4,9 +4,11 @@ import argparse
 import os
 import pkgutil
 import platform
+import sys
 from importlib.metadata import version
 
 from benchmarks.results import Effort, markdown
+from capgm.study.threads import ONE_THREAD
 
 # Imported when run, since BLAS reads its thread count as it loads.
 PARTS = {
@@ -19,7 +21,11 @@ PARTS = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
+    if sys.argv[1:2] == ["scale"]:
+        os.environ.update(ONE_THREAD)
+        sys.exit(pkgutil.resolve_name("benchmarks.scale:main")(sys.argv[2:]))
+    epilog = "`scripts/benchmark scale` times whole studies on two cores, and has its own --help."
+    parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__, epilog=epilog)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)} (default: all)")
     parser.add_argument(
         "--quick", action="store_true", help="one repeat of short chains, to see that it runs"
@@ -42,8 +48,7 @@ def main() -> None:
 
 def _keep_to_one_core() -> None:
     """Child processes, R among them, inherit both settings."""
-    for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "VECLIB_MAXIMUM"):
-        os.environ[f"{library}_THREADS"] = "1"
+    os.environ.update(ONE_THREAD)
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 
