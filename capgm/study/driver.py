@@ -8,7 +8,6 @@ from contextlib import ExitStack, closing, contextmanager, redirect_stdout, supp
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from capgm.csv_text import to_csv
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.study.agenda import batches, is_done
 from capgm.study.fitting import load_tables
@@ -16,7 +15,7 @@ from capgm.study.forecast import Forecast
 from capgm.study.outcome import new_record
 from capgm.study.plan import Fit, Study
 from capgm.study.progress import Progress
-from capgm.study.results import StudyResults, stored_results
+from capgm.study.results import StudyResults, results_csv, stored_results
 from capgm.study.session import Session
 from capgm.study.stopping import StopRequests, stop_requests
 from capgm.study.store import RECORDS, RESULTS, Store, own_store
@@ -130,7 +129,7 @@ def _run_fits(
 def _save_results(store: Store) -> tuple[StudyResults, str]:
     store.save_manifest()
     results = stored_results(store)
-    csv = to_csv(results.frame)
+    csv = results_csv(results.frame)
     store.write(RESULTS, csv)
     return results, csv
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from capgm.csv_text import to_csv
 from capgm.study.journal import Record
 from capgm.study.store import Store, open_store
 
@@ -58,6 +59,11 @@ def collect_results(records: Iterable[Record], about: dict[str, Any]) -> StudyRe
 
     frame = frame.sort_values([*scenario, "replicate", "method", "fit"], key=sort_key, ignore_index=True)
     return StudyResults(frame, about)
+
+
+def results_csv(frame: pd.DataFrame) -> str:
+    starts = range(0, max(len(frame), 1), _ROWS_AT_ONCE)
+    return "".join(to_csv(frame.iloc[start : start + _ROWS_AT_ONCE], header=start == 0) for start in starts)
 
 
 def _row(record: Record) -> dict[str, Any]:

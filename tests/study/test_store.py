@@ -5,10 +5,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from capgm.csv_text import to_csv
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.study.journal import Journal
 from capgm.study.replay import find_fit
-from capgm.study.results import collect_results, read_results
+from capgm.study.results import collect_results, read_results, results_csv
 from capgm.study.store import is_running, open_store, own_store
 from tests.support.running import record_here, write_study
 
@@ -92,6 +93,12 @@ def test_results_do_not_depend_on_the_order_of_completion():
     records = list(store.records())
     forward, backward = (collect_results(order, store.about()).frame for order in (records, records[::-1]))
     pd.testing.assert_frame_equal(forward, backward)
+
+
+def test_a_long_csv_is_the_same_written_in_pieces():
+    frame = pd.concat([read_results(FIXTURE).frame] * 1100, ignore_index=True)
+    assert results_csv(frame) == to_csv(frame)
+    assert results_csv(frame[:0]).split(",")[0] == "fit"
 
 
 def test_version_1_is_read_whole():

@@ -82,7 +82,7 @@ def record_here(path, folder, **flags):
     for fit in fits:
         if fit.key not in store.journal.entries or not store.journal.entries[fit.key].ok:
             try:
-                outcome = run_fit(fit)
+                outcome = run_fit(fit, study.tables.get(fit.table))
             except Exception as error:
                 outcome = Failure.from_exception(error, 0.0)
             session.record([new_record(fit, outcome)], 1)

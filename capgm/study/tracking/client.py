@@ -1,5 +1,6 @@
 """Runs written and read through MLflow's client, which serves every kind of store."""
 
+import glob
 import uuid
 from collections.abc import Iterator
 
@@ -23,6 +24,8 @@ def open_client(destination: Destination) -> MlflowClient:
                 partial.replace(file)
         finally:
             partial.unlink(missing_ok=True)
+        for abandoned in file.parent.glob(f".{glob.escape(file.name)}.*.partial*"):
+            abandoned.unlink(missing_ok=True)
     return MlflowClient(destination.uri)
 
 
