@@ -34,21 +34,17 @@ def read_parquet(path: Path, select: Selector) -> pd.DataFrame:
 
 def read_stata(path: Path, select: Selector, *, value_labels: bool = True) -> pd.DataFrame:
     """Labelled values become categories in the order of their codes. Every kind of missing becomes NaN."""
-    with pd.read_stata(path, iterator=True) as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore", pd.errors.CategoricalConversionWarning)
+    with pd.read_stata(path, iterator=True) as file:
         names = list(file.variable_labels())
-        chosen = _choose(names, select)
-        settings = {
-            "columns": list(chosen),
-            "convert_categoricals": value_labels,
-            "order_categoricals": False,
-        }
-
-        def next_chunk() -> pd.DataFrame:
-            return file.read(1 + _CHUNK_CELLS // len(names), **settings)
-
+    chosen = _choose(names, select)
+    settings = {"columns": list(chosen), "convert_categoricals": value_labels, "order_categoricals": False}
+    with (
+        pd.read_stata(path, chunksize=1 + _CHUNK_CELLS // len(names), **settings) as file,
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("ignore", pd.errors.CategoricalConversionWarning)
         try:
-            return _joined(_until_empty(next_chunk), chosen)
+            return _joined(file, chosen)
         except ValueError as error:
             if not value_labels or "not unique" not in str(error):
                 raise
@@ -64,7 +60,8 @@ def read_sas(path: Path, select: Selector, encoding: str | None, *, transport: b
         if transport:
             file.nobs = _count_records(path, file.record_start, file.record_length)
         limits.check_shape(file.nobs if transport else file.row_count, len(chosen))
-        frame = _joined(_until_empty(lambda: file.read(1 + _CHUNK_CELLS // 5 // len(names))), chosen)
+        file.chunksize = 1 + _CHUNK_CELLS // 5 // len(names)
+        frame = _joined(file, chosen)
         stated = getattr(file, "inferred_encoding", "unknown")
     texts = [name for name in frame if frame[name].dtype == object]
     cells = {cell for name in texts for cell in frame[name].unique() if isinstance(cell, bytes)}
@@ -85,14 +82,6 @@ def _count_records(path: Path, start: int, length: int) -> int:
 
 def _choose(names: list[str], select: Selector) -> dict[str, str]:
     return {names[position]: name for position, name in select([tidy(name) for name in names]).items()}
-
-
-def _until_empty(read: Any) -> Iterable[pd.DataFrame]:
-    try:
-        while len(chunk := read()):
-            yield chunk
-    except StopIteration:
-        return
 
 
 def _joined(chunks: Iterable[pd.DataFrame], chosen: dict[str, str]) -> pd.DataFrame:

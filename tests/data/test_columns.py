@@ -89,7 +89,9 @@ def test_parquet_keeps_its_types(tmp_path):
     assert table["id"].tolist() == [str(2**60 + i) for i in range(4)]
 
 
-def test_stata_labels_are_categories_whose_order_can_be_used(tmp_path):
+@pytest.mark.parametrize("chunk_cells", [2, 100])
+def test_stata_labels_are_categories_whose_order_can_be_used(tmp_path, monkeypatch, chunk_cells):
+    monkeypatch.setattr("capgm.data.typed_files._CHUNK_CELLS", chunk_cells)
     frame = pd.DataFrame({"grade": GRADES, "age": [30, 99, 41, 52]})
     frame.to_stata(tmp_path / "a.dta", write_index=False, value_labels={"age": {99: "refused"}})
     with pytest.raises(CapgmError, match="'age' holds numbers, but row 2 has 'refused'"):
@@ -97,6 +99,13 @@ def test_stata_labels_are_categories_whose_order_can_be_used(tmp_path):
     table = read_table(tmp_path / "a.dta", missing="refused", ordered={"grade": ()})
     assert table["grade"].dtype == GRADES.dtype
     np.testing.assert_array_equal(table["age"], [30, np.nan, 41, 52])
+
+
+def test_stata_codes_are_read_where_two_share_a_label(tmp_path):
+    labels = {"x": {1: "no", 2: "no", 3: "yes"}}
+    pd.DataFrame({"x": [1, 2, 3]}).to_stata(tmp_path / "a.dta", write_index=False, value_labels=labels)
+    with pytest.warns(CapgmWarning, match="share a label"):
+        assert read_table(tmp_path / "a.dta")["x"].tolist() == [1, 2, 3]
 
 
 def test_an_order_can_be_given_for_text(tmp_path):
