@@ -24,7 +24,8 @@ class Jobs:
     def __init__(self, address: str | None) -> None:
         self.address = _dashboard_address(address)
         os.environ["RAY_API_SERVER_ADDRESS"] = self.address  # Ray prefers the environment to an argument
-        logging.getLogger("ray.dashboard.modules.dashboard_sdk").setLevel(logging.ERROR)
+        for uploader in ("ray.dashboard.modules.dashboard_sdk", "ray._private.runtime_env.packaging"):
+            logging.getLogger(uploader).setLevel(logging.ERROR)
         with self._explaining():
             parts = urlsplit(self.address)
             port = parts.port or (443 if parts.scheme == "https" else 80)
