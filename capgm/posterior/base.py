@@ -71,6 +71,14 @@ class Posterior(ABC):
         for _, weights in self.weight_blocks(X):
             yield weighted_means(weights, values)
 
+    def average(self, X: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """The posterior means (rows, Q) of the weighted means of the atoms' `values` (M, H, Q)."""
+        out, table = np.empty((len(X), values.shape[2])), values.reshape(-1, values.shape[2])
+        for rows, weights in self.weight_blocks(X):
+            flat = np.ascontiguousarray(weights.transpose(1, 0, 2), float).reshape(-1, len(table))
+            out[rows] = flat @ table / flat.sum(axis=1, keepdims=True)
+        return out
+
     def weight_blocks(self, X: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
         for rows in blocks(len(X), self.n_draws * self.n_atoms):
             yield rows, self.atom_weights(X[rows])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,11 @@ MIN_ESS = 100
 MAX_TRUNCATED_SHARE = 0.05
 _MIN_DRAWS = 8
 
+# Each truncation level, with the quantity that it caps and what reaching it means.
 _LIMITS = {
-    "n_atoms": "used the last atom",
-    "n_distributions": "used the last distribution cluster",
-    "max_depth": "had a tree of the greatest depth allowed",
+    "n_atoms": ("n_clusters", "used the last atom"),
+    "n_distributions": ("n_distributions", "used the last distribution cluster"),
+    "max_depth": ("tree_depth", "had a tree of the greatest depth allowed"),
 }
 
 
@@ -59,7 +61,7 @@ def diagnose(
     traces: Mapping[str, np.ndarray],
     moves: Sequence[Mapping[str, tuple[int, int]]],
     truncation: Mapping[str, float],
-    settings: Mapping[str, object],
+    settings: Mapping[str, Any],
 ) -> Diagnostics:
     """`traces` are (chains, draws), `moves` has each chain's tallies, and `settings` are the estimator's."""
     rhat, ess = {}, {}
@@ -70,11 +72,12 @@ def diagnose(
     tallies = {name: np.sum([chain.get(name, (0, 0)) for chain in moves], axis=0) for name in names}
     acceptance = {name: float(accepted / made) for name, (made, accepted) in tallies.items() if made}
     mixing = _mixing_advice(rhat, ess, settings)
-    limits = [
-        f"{share:.0%} of the draws {_LIMITS[name]}: raise {name} from {settings[name]}."
-        for name, share in truncation.items()
-        if share > MAX_TRUNCATED_SHARE
-    ]
+    limits = []
+    for name, share in truncation.items():
+        capped, reached = _LIMITS[name]
+        # Labels wander, so a few clusters often include the last although there is room to spare.
+        if share > MAX_TRUNCATED_SHARE and traces[capped].mean() > settings[name] / 2:
+            limits.append(f"{share:.0%} of the draws {reached}: raise {name} from {settings[name]}.")
     return Diagnostics(not mixing, (*mixing, *limits), rhat, ess, acceptance, dict(truncation))
 
 
@@ -93,7 +96,7 @@ def _rhat_and_ess(trace: np.ndarray) -> tuple[float, float]:
     return (1.0 if math.isnan(rhat) else min(rhat, 99.0)), ess
 
 
-def _mixing_advice(rhat: dict[str, float], ess: dict[str, float], settings: Mapping) -> list[str]:
+def _mixing_advice(rhat: dict[str, float], ess: dict[str, float], settings: Mapping[str, Any]) -> list[str]:
     if not rhat:
         return [f"Raise n_draws from {settings['n_draws']} to 1000."]
     apart = sorted((name for name in rhat if rhat[name] > MAX_RHAT), key=lambda name: -rhat[name])

@@ -11,7 +11,7 @@ from capgm.mcmc.families import Family, Normal
 from capgm.posterior.base import Posterior, Scores, blocks, join, weighted_means
 from capgm.posterior.leaves import leaf_codes, look_up, shared_leaves
 from capgm.posterior.partitions import Partitions
-from capgm.posterior.scoring import mean_of_components, score_by_table, score_normal
+from capgm.posterior.scoring import add_components, mean_of_components, score_by_table, score_normal
 
 
 class NestedPosterior(Posterior):
@@ -66,6 +66,13 @@ class NestedPosterior(Posterior):
         by_component = weighted_means(self.component_weights, values)
         for rows in blocks(len(X), self.n_draws):
             yield np.take_along_axis(by_component, self.components(X[rows]), axis=1)
+
+    def average(self, X: np.ndarray, values: np.ndarray) -> np.ndarray:
+        weights, out = self.component_weights, np.zeros((len(X), values.shape[2]))
+        by_component = weights @ values / weights.sum(axis=2, dtype=float, keepdims=True)
+        for rows in blocks(len(X), self.n_draws):
+            add_components(self.components(X[rows]), by_component, out[rows])
+        return out / self.n_draws
 
     def mean(self, X: np.ndarray) -> np.ndarray:
         X, cell_of_row = self.cells(X)

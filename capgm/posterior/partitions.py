@@ -27,7 +27,7 @@ class Partitions(NamedTuple):
     @classmethod
     def of_cells(cls, labels: np.ndarray, draws: np.ndarray, cell_of_row: np.ndarray) -> Self:
         """Finds the repeats. It renumbers `labels` in place."""
-        salts = np.random.PCG64(0).random_raw(labels.shape[1])
+        salts = np.frombuffer(np.random.default_rng(0).bytes(8 * labels.shape[1]), np.uint64)
         hashes = _renumber_and_hash(labels, int(labels.max()) + 1, salts)
         _, first, repeats = np.unique(hashes, return_index=True, return_counts=True)
         order = np.argsort(first)
@@ -44,7 +44,15 @@ class Partitions(NamedTuple):
 
     def average(self, values: np.ndarray) -> float:
         """The posterior mean of one value for each distinct draw."""
-        return float(values @ self.repeats) / len(self.labels)
+        return float(values @ self.repeats / self.repeats.sum())
+
+    def thinned(self, n_draws: int) -> Self:
+        """With at most `n_draws` evenly spaced draws left in `distinct`, to stand for all."""
+        if len(self.distinct) <= n_draws:
+            return self
+        spaced = np.repeat(self.distinct, self.repeats)[:: -(-self.repeats.sum() // n_draws)]
+        distinct, repeats = np.unique(spaced, return_counts=True)
+        return self._replace(distinct=distinct, repeats=repeats)
 
     def co_clustering(self, rows: np.ndarray) -> np.ndarray:
         """The share of draws in which each pair of the rows is together."""

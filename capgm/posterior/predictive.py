@@ -80,12 +80,9 @@ def _average(
     function: Callable[[np.ndarray, np.ndarray], np.ndarray],
 ) -> np.ndarray:
     """The posterior mean (rows, points) of the mixture of `function(point, atom)`."""
-    atoms, out = posterior.mixture.atoms.reshape(-1, 1, 2), np.empty((len(X), len(points)))
-    for some in blocks(len(points), len(atoms) // 2):
-        table = function(points[some], atoms)
-        for rows, weights in posterior.weight_blocks(X):
-            flat = np.ascontiguousarray(weights.transpose(1, 0, 2), float).reshape(-1, len(atoms))
-            out[rows, some] = flat @ table / flat.sum(axis=1, keepdims=True)
+    atoms, out = posterior.mixture.atoms[:, :, None], np.empty((len(X), len(points)))
+    for some in blocks(len(points), posterior.n_draws * posterior.n_atoms):
+        out[:, some] = posterior.average(X, function(points[some], atoms))
     return out
 
 
@@ -110,20 +107,20 @@ def memberships(posterior: Posterior, X: np.ndarray, y: np.ndarray | None) -> np
     """
     clusters = posterior.dahl("cluster")[1]
     n_columns, draws = clusters.max() + 2, posterior.labelled_draws
-    table = np.zeros((len(draws), posterior.n_atoms * n_columns))
-    for counts, labels in zip(table, posterior.mixture.labels, strict=True):
-        counts[:] = np.bincount(labels.astype(int) * n_columns + clusters, minlength=counts.size)
-    table = table.reshape(-1, n_columns)
-    table[:, -1] = ~table.any(axis=1)
-    table /= table.sum(axis=1, keepdims=True)
+    table = np.zeros((posterior.n_draws, posterior.n_atoms, n_columns))
+    for draw, labels in zip(draws, posterior.mixture.labels, strict=True):
+        counts = np.bincount(labels.astype(int) * n_columns + clusters, minlength=table[draw].size)
+        table[draw] = counts.reshape(-1, n_columns)
+    table[draws, :, -1] = ~table[draws].any(axis=2)
+    table /= table.sum(axis=2, keepdims=True).clip(1)
 
-    X, cell_of_row = posterior.cells(X) if y is None else (X, np.arange(len(X)))
-    out = np.empty((len(X), n_columns))
-    for rows, weights in posterior.weight_blocks(X):
-        if y is None:
-            weights = weights[draws]
-        else:
+    if y is None:
+        X, cell_of_row = posterior.cells(X)
+        out = posterior.average(X, table)[cell_of_row]
+    else:
+        out = np.empty((len(X), n_columns))
+        for rows, weights in posterior.weight_blocks(X):
             logs = posterior.log_joint(weights, y[rows])[draws]
-            weights = np.exp(logs - logs.max(axis=(0, 2), keepdims=True))
-        out[rows] = weights.transpose(1, 0, 2).reshape(-1, len(table)) @ table
-    return (out / out.sum(axis=1, keepdims=True))[cell_of_row]
+            joint = np.exp(logs - logs.max(axis=(0, 2), keepdims=True))
+            out[rows] = np.tensordot(joint, table[draws], axes=([0, 2], [0, 1]))
+    return out / out.sum(axis=1, keepdims=True)

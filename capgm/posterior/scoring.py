@@ -31,6 +31,16 @@ def mean_of_components(components: np.ndarray, values: np.ndarray) -> np.ndarray
 
 
 @kernel
+def add_components(components: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
+    """Add the vector `values[m, components[m, i]]` of every draw to `totals[i]`."""
+    for m in range(len(components)):
+        for i in range(len(totals)):
+            k = components[m, i]
+            for column in range(totals.shape[1]):
+                totals[i, column] += values[m, k, column]
+
+
+@kernel
 def score_by_table(
     family: int,
     values: np.ndarray,
@@ -133,12 +143,12 @@ def _score_mixture(
         for i in range(run.size):
             values[i] = y[run[i]]
         low, high = values[0], values[run.size - 1]
-        floor = -1000  # a whole number, since the maximum of floats would not vectorise
+        floor = np.int32(-1000)  # a whole number, since the maximum of floats would not vectorise
         for h in range(weights.size):
             near = max(low - means[h], means[h] - high, 0.0)
             far = max(high - means[h], means[h] - low)
             highest[h] = peaks[h] + curvatures[h] * near**2
-            floor = max(floor, np.int32(max(peaks[h] + curvatures[h] * far**2, -1000.0)) - 1)
+            floor = max(floor, np.int32(max(peaks[h] + curvatures[h] * far**2, -1000.0) - 1))
         for i in range(_RUN):
             densities[i] = 1e-300
         for h in range(weights.size):

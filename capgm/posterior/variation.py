@@ -10,7 +10,8 @@ from capgm.mcmc.compilation import kernel
 from capgm.posterior.partitions import Partitions
 
 # How many labels may be read in the choice of a start.
-_START_BUDGET = 500_000_000
+_START_BUDGET = 200_000_000
+_SEARCH_DRAWS = 250
 _N_STARTS = 3
 _MAX_SWEEPS = 20
 _TOLERANCE = 1e-9
@@ -33,19 +34,15 @@ def expected_variation(partitions: Partitions, partition: np.ndarray) -> float:
 def least_variation(partitions: Partitions) -> np.ndarray:
     """A partition of the cells that no move of a cell and no merger brings nearer to the draws.
 
-    The search starts from the best draws, of as many as the budget allows, and from one cluster.
+    The search starts from the best draws and from one cluster. Only its last descent uses all the draws.
     """
-    labels, distinct = partitions.labels, partitions.distinct
-    if len(distinct) == 1:
-        return labels[distinct[0]]
-    n_tried = max(_N_STARTS, _START_BUDGET // (len(distinct) * labels.shape[1]))
-    tried = sorted(
-        distinct[:: -(-len(distinct) // n_tried)],
-        key=lambda draw: expected_variation(partitions, labels[draw]),
-    )
-    starts = [*labels[tried[:_N_STARTS]], np.zeros_like(labels[0])]
-    ends = [_descend(partitions, start) for start in starts]
-    return min(ends, key=lambda end: expected_variation(partitions, end))
+    labels, few = partitions.labels, partitions.thinned(_SEARCH_DRAWS)
+    if len(partitions.distinct) == 1:
+        return labels[partitions.distinct[0]]
+    n_tried = max(_N_STARTS, _START_BUDGET // (len(few.distinct) * labels.shape[1]))
+    tried = sorted(few.thinned(n_tried).distinct, key=lambda draw: expected_variation(few, labels[draw]))
+    ends = [_descend(few, start) for start in (*labels[tried[:_N_STARTS]], np.zeros_like(labels[0]))]
+    return _descend(partitions, min(ends, key=lambda end: expected_variation(partitions, end)))
 
 
 def credible_ball(partitions: Partitions, centre: np.ndarray, probability: float) -> CredibleBall:
@@ -66,7 +63,7 @@ def credible_ball(partitions: Partitions, centre: np.ndarray, probability: float
 def _descend(partitions: Partitions, start: np.ndarray) -> np.ndarray:
     """With f(n) = n log n, the loss is the sum of f over the clusters less twice its mean over the tables."""
     labels, distinct, sizes = partitions.labels, partitions.distinct, partitions.sizes
-    shares = partitions.repeats / len(labels)
+    shares = partitions.repeats / partitions.repeats.sum()
     whole_numbers = np.arange(sizes.sum() + 1)
     f = xlogy(whole_numbers, whole_numbers)
     partition = start.astype(np.int64)

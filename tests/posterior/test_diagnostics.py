@@ -7,8 +7,8 @@ from capgm.posterior.diagnostics import diagnose
 SETTINGS = {"n_burn": 2000, "n_draws": 1000, "thin": 4, "n_chains": 4, "n_atoms": 30, "sampler": "collapsed"}
 
 
-def diagnosed(trace, moves=({},), truncation=None, **settings):
-    return diagnose({"beta": np.asarray(trace)}, moves, truncation or {}, {**SETTINGS, **settings})
+def diagnosed(trace, moves=({},), **settings):
+    return diagnose({"beta": np.asarray(trace)}, moves, {}, {**SETTINGS, **settings})
 
 
 def noise(*shape):
@@ -64,7 +64,10 @@ def test_acceptance_is_pooled_over_chains_that_made_different_moves():
     assert diagnosed(noise(2, 500), moves).acceptance == {"grow": 0.25, "prune": 0.2}
 
 
-def test_a_truncation_that_is_often_reached_is_named():
-    assert diagnosed(noise(2, 500), truncation={"n_atoms": 0.001}).advice == ()
-    result = diagnosed(noise(2, 500), truncation={"n_atoms": 0.4})
-    assert result.advice == ("40% of the draws used the last atom: raise n_atoms from 30.",)
+@pytest.mark.parametrize(
+    "share, n_clusters, is_advised", [(0.4, 25, True), (0.001, 25, False), (0.4, 4, False)]
+)
+def test_a_truncation_that_binds_is_named(share, n_clusters, is_advised):
+    result = diagnose({"n_clusters": np.full((2, 500), n_clusters)}, [{}], {"n_atoms": share}, SETTINGS)
+    assert result.truncation == {"n_atoms": share}
+    assert result.advice == ("40% of the draws used the last atom: raise n_atoms from 30.",) * is_advised

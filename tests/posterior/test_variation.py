@@ -49,6 +49,15 @@ def test_the_search_finds_the_best_of_all_partitions(seed):
     assert variation.expected_variation(partitions, found) == pytest.approx(least)
 
 
+def test_a_search_on_few_draws_ends_at_a_local_minimum_for_all(monkeypatch):
+    monkeypatch.setattr(variation, "_SEARCH_DRAWS", 3)
+    partitions = noisy_partitions(1, n_draws=60, noise=0.6)
+    found = variation.least_variation(partitions)
+    moved = [np.where(np.arange(6) == cell, label, found) for cell in range(6) for label in range(7)]
+    least = min(variation.expected_variation(partitions, other) for other in moved)
+    assert variation.expected_variation(partitions, found) == pytest.approx(least)
+
+
 def test_the_estimate_need_not_be_a_draw():
     labels = np.tile(np.repeat([0, 1], 4), (8, 1)).astype(np.uint8)
     np.fill_diagonal(labels, 2)
