@@ -58,9 +58,10 @@ def _mostly_utf8(sample: bytes) -> bool:
 
 
 def _code_page(sample: bytes) -> str | None:
-    # Western accents stand alone among ASCII letters. Detectors often miss that in a table of numbers.
+    # Western accents stand among more ASCII letters, and signs alone. Detectors often miss that.
     runs = re.findall(rb"[\x80-\xff]+", sample)
-    western = sum(map(len, runs)) < 1.5 * len(runs)
+    letters = sum(map(len, re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*", sample)))
+    western = sum(map(len, runs)) < max(letters / 2, 1.1 * len(runs))
     if western and "\ufffd" not in sample.decode("cp1252", errors="replace"):
         return "cp1252"
     from charset_normalizer import from_bytes

@@ -101,6 +101,7 @@ def test_rows_are_numbered_as_a_spreadsheet_shows_them(tmp_path):
 @pytest.mark.parametrize(
     "encoding, cities",
     [
+        ("cp1252", ["Conceição", "mäßig", "Größe", "Nações"]),
         ("cp1251", ["Москва", "Новосибирск", "Казань", "Самара"]),
         ("cp932", ["東京都", "さいたま市", "大阪", "京都"]),
     ],
