@@ -33,11 +33,15 @@ HANGS = """
 
 class Spins(Mean):
     def fit(self, X, y):
-        import ctypes
+        import numba
 
-        pause = ctypes.PyDLL(None).sleep if self.shift else ctypes.CDLL(None).sleep  # with the GIL, or not
-        while True:
-            pause(1000)
+        @numba.njit(nogil=self.shift == 0)
+        def spin(x):
+            while x > 0:
+                x = np.sqrt(x) + 1
+            return x
+
+        spin(2.0)
 """
 DIES_ONCE = """
 
@@ -219,7 +223,7 @@ def test_a_fit_that_raises_hangs_or_gives_nan_fails_alone(tmp_path, out, capsys)
         "mean": MEAN,
         "raises": {"method": "mine.py:Raises"},
         "nan": {"method": "mine.py:GivesNaN"},
-        "hangs": {"method": "mine.py:Spins", "time_limit": 0.5, "sweep": {"shift": [0, 1]}},
+        "hangs": {"method": "mine.py:Spins", "time_limit": 3, "sweep": {"shift": [0, 1]}},
     }
     path, destination = (
         write_study(tmp_path, HANGS, methods=methods, effects=[1], replicates=1),
@@ -230,7 +234,7 @@ def test_a_fit_that_raises_hangs_or_gives_nan_fails_alone(tmp_path, out, capsys)
     assert main(["status", str(out)]) == 1
     status = capsys.readouterr().out
 
-    for cause in ("RuntimeError: =broken <b>", "NaN or infinite", "time limit of 0.5 seconds"):
+    for cause in ("RuntimeError: =broken <b>", "NaN or infinite", "time limit of 3 seconds"):
         assert cause in tables and cause in status
     runs = {run.data.params["method"]: run for run in tracked_runs(destination)[1]}
     assert runs.pop("mean").info.status == "FINISHED"
