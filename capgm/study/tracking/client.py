@@ -1,6 +1,7 @@
 """Runs written and read through MLflow's client, which serves every kind of store."""
 
 import glob
+import logging
 import uuid
 from collections.abc import Iterator
 
@@ -10,6 +11,9 @@ from mlflow.entities import Metric, Param, Run, RunTag
 from capgm.study.tracking import layout
 from capgm.study.tracking.destination import Destination, sqlite_uri
 from capgm.study.tracking.layout import FitRun, LoggedFit
+
+# It logs a long traceback before raising an error, which our callers report in one line.
+logging.getLogger("mlflow.store.db.utils").setLevel(logging.CRITICAL)
 
 
 def open_client(destination: Destination) -> MlflowClient:
