@@ -8,6 +8,8 @@ therefore also exchanges two atoms' labels inside one leaf of the finer tree. Th
 inverse, and the atoms' locations are integrated out.
 """
 
+import math
+
 import numpy as np
 
 from capgm.mcmc import families, random
@@ -15,7 +17,7 @@ from capgm.mcmc.compilation import reduction, step
 from capgm.mcmc.nested.collapsed_groups import place_in_sequence
 from capgm.mcmc.nested.groups import adopt_proposal, tally_groups
 from capgm.mcmc.nested.state import GROW, PRUNE, RELABEL, Chain, decide
-from capgm.mcmc.nested.sticks import SLOT_SCALE, early_slot, occupied_width
+from capgm.mcmc.nested.sticks import occupied_width
 from capgm.mcmc.nested.transfers import log_transfer_ratio, refresh_log_bases
 from capgm.mcmc.nested.tree_proposals import choose_move, propose_same_groups, propose_tree
 
@@ -64,24 +66,48 @@ def move_tree(chain: Chain, current: float) -> float:
 
 
 @step
+def _weigh_partners(chain: Chain, own: int, other: int, moved: int) -> None:
+    """Fill `scratch.atom_chances` with the chances of each atom as `own`'s partner.
+
+    Half goes to the first empty atom and half to the occupied ones, after `moved` rows have gone
+    from `other` to `own`.
+    """
+    counts, chances, n_occupied, empty_found = chain.atoms.counts, chain.scratch.atom_chances, 0, False
+    for h in range(counts.size):
+        n_occupied += h != own and counts[h] - (moved if h == other else 0) > 0
+    total = 0.0
+    for h in range(counts.size):
+        empty = h != own and counts[h] - (moved if h == other else 0) == 0
+        chances[h] = 0.0 if h == own or (empty and empty_found) else 1.0 if empty else 1 / n_occupied
+        empty_found |= empty
+        total += chances[h]
+    for h in range(counts.size):
+        chances[h] /= total
+
+
+@step
 def move_tree_and_relabel(chain: Chain, current: float) -> float:
     """As `move_tree`: grow, prune or keep the tree, and exchange two labels in a random row's leaf."""
-    anchor, other = random.below(chain.rng, chain.labels.size), early_slot(chain.rng, chain.atoms.counts.size)
+    anchor, chances = random.below(chain.rng, chain.labels.size), chain.scratch.atom_chances
     own, move, log_ratio = np.int64(chain.labels[anchor]), choose_move(chain), 0.0
     if chain.tree_prior.max_depth and move in (GROW, PRUNE):
         log_ratio = propose_tree(chain, move)
     else:
         propose_same_groups(chain)
-    if log_ratio == -np.inf:
+    if log_ratio == -np.inf or chances.size == 1:
         return current
+    _weigh_partners(chain, own, own, np.int64(0))
+    other = random.categorical(chain.rng, chances)
+    forward = chances[other]
+
     finer = chain.groups.of_row if move == PRUNE else chain.proposal.of_row
+    refresh_log_bases(chain, own, other)
+    count, total, gain = _net_transfer(chain, finer, anchor, other)
+    _weigh_partners(chain, other, own, count)
+    log_ratio += log_transfer_ratio(chain, own, other, count, total) + gain + math.log(chances[own] / forward)
     tally_groups(chain.proposal, chain.labels)
-    if other != own:
-        refresh_log_bases(chain, own, other)
-        count, total, gain = _net_transfer(chain, finer, anchor, other)
-        log_ratio += log_transfer_ratio(chain, own, other, count, total) + gain + (other - own) / SLOT_SCALE
-        chain.proposal.atom_counts[chain.proposal.of_row[anchor], own] -= count
-        chain.proposal.atom_counts[chain.proposal.of_row[anchor], other] += count
+    chain.proposal.atom_counts[chain.proposal.of_row[anchor], own] -= count
+    chain.proposal.atom_counts[chain.proposal.of_row[anchor], other] += count
     width = max(occupied_width(chain.atoms.counts), other + 1)
     proposed = place_in_sequence(chain, chain.proposal, np.bool_(True), width)
     if not decide(chain, np.int64(RELABEL), log_ratio + proposed - current):

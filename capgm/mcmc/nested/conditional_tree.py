@@ -9,8 +9,8 @@ from capgm.mcmc.nested.tree_proposals import choose_move, propose_tree
 
 
 @step
-def update_groups(chain: Chain, n_proposals: int, marginal: bool) -> None:
-    """Move the tree with D summed out, then draw D.
+def update_groups(chain: Chain, n_proposals: int, marginal: bool) -> float:
+    """Move the tree with D summed out, then draw D. Return the log likelihood.
 
     The published step conditions on the allocations. A `marginal` one sums them out too, which frees
     a threshold from the rows beside it; the allocations must then be drawn next.
@@ -27,3 +27,4 @@ def update_groups(chain: Chain, n_proposals: int, marginal: bool) -> None:
             adopt_proposal(chain)
             current = proposed
     draw_distributions(chain)
+    return current

@@ -12,7 +12,7 @@ from capgm.mcmc import families
 from capgm.mcmc.compilation import inlined, step
 from capgm.mcmc.families import DISPERSION, LOCATION, NORMAL, Atoms, Response
 from capgm.mcmc.nested.sticks import Sticks
-from capgm.mcmc.vector_math import F32, exp32, log32
+from capgm.mcmc.vector_math import F32, exp32, log, log32
 
 BLOCK = 256
 # Relative densities and weights stop here (4e-18), so that their products stay normal in float32.
@@ -26,7 +26,7 @@ class Densities(NamedTuple):
     points: np.ndarray  # float32: the rows' responses, or the distinct counts
     point_of_row: np.ndarray  # uint32
     log_mixtures: np.ndarray  # (points, K rounded up) float32: log density under each distribution cluster
-    block: np.ndarray  # (H + 2, BLOCK) float32
+    block: np.ndarray  # (H + 3, BLOCK) float32
     choices: np.ndarray  # (BLOCK,) int32
 
 
@@ -40,7 +40,7 @@ def new_densities(response: Response, n_atoms: int, lanes: int) -> Densities:
         points=points.astype(F32),
         point_of_row=(np.arange(points.size) if by_row else response.levels).astype(np.uint32),
         log_mixtures=np.zeros((points.size, lanes), F32),
-        block=np.zeros((n_atoms + 2, BLOCK), F32),
+        block=np.zeros((n_atoms + 3, BLOCK), F32),
         choices=np.zeros(BLOCK, np.int32),
     )
 
@@ -64,6 +64,17 @@ def refresh_table(densities: Densities, response: Response, atoms: Atoms) -> Non
         for level in range(values.size):
             logs[level] -= peaks[level]
             table[level] = exp32(F32(max(logs[level], LOG_FLOOR)))
+
+
+@step
+def total_log_bound(densities: Densities, response: Response, atoms: Atoms) -> float:
+    """What turns a sum of relative log densities into a log likelihood, up to a constant of the data."""
+    if response.family == NORMAL:
+        return -0.5 * response.y.size * log(atoms.parameters[0, DISPERSION])
+    total = 0.0
+    for point in densities.point_of_row:
+        total += densities.peaks[point]
+    return total
 
 
 @inlined
@@ -127,7 +138,7 @@ def _fill_block(
 def refresh_mixtures(
     densities: Densities, family: int, atoms: Atoms, sticks: Sticks, atom_list: np.ndarray
 ) -> None:
-    """Fill `log_mixtures`, up to a constant for each point."""
+    """Fill `log_mixtures`, which like all densities here are relative to the bound."""
     n_distributions, n_atoms = sticks.counts.shape
     block, log_mixtures, log_weights, n_live = densities.block, densities.log_mixtures, sticks.log_weights, 0
     for h in range(n_atoms):
@@ -136,7 +147,7 @@ def refresh_mixtures(
                 atom_list[n_live] = h
                 n_live += 1
                 break
-    live, totals = atom_list[:n_live], block[1]
+    live, peaks, totals = atom_list[:n_live], block[1], block[-1]
     for start in range(0, len(log_mixtures), BLOCK):
         size, out = min(BLOCK, len(log_mixtures) - start), log_mixtures[start:]
         _fill_block(densities, family, atoms, live, start, size)
@@ -149,6 +160,6 @@ def refresh_mixtures(
                     for i in range(size):
                         totals[i] += weight * line[i]
             for i in range(size):
-                totals[i] = log32(totals[i])
+                totals[i] = log32(totals[i]) + peaks[i]
             for i in range(size):
                 out[i, k] = totals[i]

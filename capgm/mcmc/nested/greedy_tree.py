@@ -4,8 +4,6 @@ Rules are scored by a rough Bayes factor for a shift in the response's normal sc
 spread, within any of the leaves. Nothing here bears on the distribution sampled.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import special
 
@@ -16,11 +14,6 @@ SHIFT_VARIANCE = 0.5  # of a real shift between two leaves, in residual variance
 GUIDE_CONTRAST = 8.0  # the best rule's log advantage as a proposal, at most
 
 Rule = tuple[int, float]  # a predictor and its threshold
-
-
-class Search(NamedTuple):
-    rules: list[Rule]
-    cell_chances: np.ndarray  # (P, CELLS)
 
 
 def normal_scores(y: np.ndarray) -> np.ndarray:
@@ -35,9 +28,19 @@ def leaf_codes(columns: np.ndarray, rules: list[Rule]) -> np.ndarray:
     return codes
 
 
-def search_tree(y: np.ndarray, prior: TreePrior, rng: np.random.Generator) -> Search:
+def search_trees(
+    y: np.ndarray, prior: TreePrior, n_trees: int, rng: np.random.Generator
+) -> tuple[list[list[Rule]], np.ndarray]:
+    """Some trees, and the promise (P, CELLS) of each rule as a part of one of them or an addition."""
     scorer = _Scorer(y, prior, rng)
-    most_levels, temperature = min(MOST_LEVELS, prior.max_depth), rng.uniform(1, 2)
+    trees, guides = zip(
+        *(_search(scorer, prior.max_depth, rng.uniform(1, 3)) for _ in range(n_trees)), strict=True
+    )
+    return list(trees), np.sum(guides, axis=0)
+
+
+def _search(scorer: "_Scorer", max_depth: int, temperature: float) -> tuple[list[Rule], np.ndarray]:
+    most_levels = min(MOST_LEVELS, max_depth)
     rules: list[Rule] = []
     while len(rules) < most_levels:
         if rule := scorer.draw_rule(scorer.gains(rules), temperature):
@@ -52,7 +55,7 @@ def search_tree(y: np.ndarray, prior: TreePrior, rng: np.random.Generator) -> Se
         gains = scorer.gains(rules)
         chances += _guide(gains)
         rules += filter(None, [scorer.draw_rule(gains, temperature)])
-    return Search(rules, chances + (1 + len(rules)) * _guide(scorer.gains(rules)))
+    return rules, chances + _guide(scorer.gains(rules))
 
 
 def _guide(gains: np.ndarray) -> np.ndarray:

@@ -81,9 +81,11 @@ def weigh_groups(chain: Chain, groups: Groups, marginal: bool) -> float:
     if marginal:
         of_row, points, terms = groups.of_row, chain.densities.point_of_row, chain.densities.log_mixtures
         width = chances.shape[1]
-        for lane in range(0, width, LANES):
+        for lane in range(0, width, 2 * LANES):  # two at a time, to halve the passes
             for i in range(of_row.size):
-                add_lanes(chances, of_row[i] * width + lane, terms, points[i] * width + lane)
+                total_at, term_at = of_row[i] * width + lane, points[i] * width + lane
+                add_lanes(chances, total_at, terms, term_at)
+                add_lanes(chances, total_at + LANES, terms, term_at + LANES)
     else:
         counts, log_nu = groups.atom_counts, chain.atom_sticks.log_weights
         n_atoms, width = counts.shape[1], occupied_width(chain.atoms.counts)

@@ -6,7 +6,7 @@ from capgm.mcmc import families, random
 from capgm.mcmc.compilation import step
 from capgm.mcmc.nested.groups import tally_distributions, tally_groups
 from capgm.mcmc.nested.state import SWAP_ATOMS, SWAP_DISTRIBUTIONS, Chain, decide
-from capgm.mcmc.nested.sticks import SMALLEST_CONCENTRATION, Sticks, early_slot, total_log_marginal
+from capgm.mcmc.nested.sticks import SMALLEST_CONCENTRATION, Sticks, total_log_marginal
 from capgm.mcmc.vector_math import exp, log
 
 CONCENTRATION_STEPS = 2
@@ -30,8 +30,8 @@ def _swap_slots(chain: Chain, sticks: Sticks, move: int) -> bool:
         order[slot] = slot
     current = total_log_marginal(sticks, counts)
     for _ in range(chain.effort.swaps):
-        first = early_slot(chain.rng, order.size)
-        second = (first + 1 + early_slot(chain.rng, order.size) // 2) % order.size
+        first = int(-4 * log(random.uniform(chain.rng))) % order.size  # geometric, since early slots are used
+        second = (first + 1 + int(-2 * log(random.uniform(chain.rng)))) % order.size
         if _swap_columns(counts, first, second):
             proposed = total_log_marginal(sticks, counts)
             if decide(chain, move, proposed - current):

@@ -11,6 +11,9 @@ from capgm.mcmc.nested.groups import copy_values
 from capgm.mcmc.nested.state import Chain
 from capgm.mcmc.nested.sweeps import collapsed_sweep, published_sweep
 
+# A call of `advance` ends after about this many row updates, to report progress and let Ctrl-C through.
+BATCH_WORK = 2_000_000
+
 
 class Record(NamedTuple):
     """The arrays of NestedDraws. The groups' two are buffers that each call of `advance` fills anew."""
@@ -28,6 +31,10 @@ class Record(NamedTuple):
     predictors: np.ndarray
     thresholds: np.ndarray
     concentrations: np.ndarray
+
+
+def sweeps_a_call(chain: Chain) -> int:
+    return max(1, BATCH_WORK // max(chain.labels.size, 500))
 
 
 def new_record(chain: Chain, schedule: Schedule, draws_a_call: int) -> Record:

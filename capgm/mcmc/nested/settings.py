@@ -5,12 +5,24 @@ from typing import NamedTuple
 import numpy as np
 
 
+class Effort(NamedTuple):
+    """Proposals of each kind in one collapsed sweep."""
+
+    marginal_trees: int = 6
+    collapsed_trees: int = 2
+    relabels: int = 4
+    splits: int = 1
+    swaps: int = 4
+    gibbs_passes: int = 0  # further passes over all but the groups
+
+
 class NestedSettings(NamedTuple):
     sampler: str = "collapsed"  # or "published"
     n_distributions: int = 12  # K, at most 255
     n_atoms: int = 30  # H, at most 255
     alpha_prior: tuple[float, float] = (2.0, 1.5)  # gamma shape and rate
     beta_prior: tuple[float, float] = (1.5, 2.0)
+    effort: Effort = Effort()
 
 
 class TreeSettings(NamedTuple):
@@ -24,13 +36,3 @@ class TreeSettings(NamedTuple):
 class TreeGroups(NamedTuple):
     X: np.ndarray
     settings: TreeSettings
-
-
-class Effort(NamedTuple):
-    """Proposals of each kind in one collapsed sweep."""
-
-    marginal_trees: int = 6
-    collapsed_trees: int = 2
-    relabels: int = 4
-    splits: int = 1
-    swaps: int = 4

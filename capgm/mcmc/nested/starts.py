@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from capgm.mcmc.families import NORMAL
 from capgm.mcmc.nested.greedy_tree import Rule, leaf_codes, normal_scores
 from capgm.mcmc.nested.state import Chain
 from capgm.mcmc.nested.sweeps import complete_start
 
-SLICES = 8
+SLICES, BLUR = 8, 0.7
 MERGE_BELOW = 4.0  # the loss of log likelihood at which groups' means count as different
 
 
@@ -36,6 +37,8 @@ def random_distributions(chain: Chain, rng: np.random.Generator) -> np.ndarray:
 def response_slices(chain: Chain, rng: np.random.Generator) -> np.ndarray:
     """Atoms that each take a run of the sorted responses, cut at jittered quantiles."""
     y, n_slices = chain.response.y, min(SLICES, chain.atoms.counts.size)
+    if chain.response.family != NORMAL:  # atoms with their own dispersions take long to spread out
+        y = normal_scores(y) + rng.normal(0, BLUR, y.size)
     cuts = np.quantile(y, (np.arange(1, n_slices) + rng.uniform(-0.4, 0.4, n_slices - 1)) / n_slices)
     return _by_size(np.searchsorted(cuts, y))
 

@@ -40,7 +40,7 @@ class Groups(NamedTuple):
     codes: np.ndarray
     atom_counts: np.ndarray  # (G, H) int32: n_gh
     distributions: np.ndarray  # uint8: D
-    chances: np.ndarray  # (G, K rounded up to LANES): of each distribution cluster
+    chances: np.ndarray  # (G, K rounded up): of each distribution cluster
 
 
 class SortedRows(NamedTuple):
@@ -76,6 +76,7 @@ class Chain(NamedTuple):
     atom_sticks: Sticks  # nu and beta
     distribution_sticks: Sticks  # rho and alpha
     moves: np.ndarray  # (MOVES, 2): proposed and accepted
+    score: np.ndarray  # (1,): the log likelihood with C and D summed out, added up over collapsed sweeps
     densities: Densities
     sorted: SortedRows
     scratch: Scratch
@@ -86,13 +87,12 @@ def new_chain(
     tree_prior: TreePrior,
     row_codes: np.ndarray,
     settings: NestedSettings,
-    effort: Effort,
     rng: np.ndarray,
 ) -> Chain:
     """A chain with no tree and every row in the first atom. `row_codes` are the given groups, or zeros."""
     n_rows, n_atoms, n_distributions = response.y.size, settings.n_atoms, settings.n_distributions
     n_codes = max(2**tree_prior.max_depth, int(row_codes.max()) + 1)
-    most_groups, lanes = min(n_rows, n_codes), -(-n_distributions // LANES) * LANES
+    most_groups, lanes = min(n_rows, n_codes), -(-n_distributions // (2 * LANES)) * 2 * LANES
 
     def new_groups() -> Groups:
         return Groups(
@@ -114,7 +114,7 @@ def new_chain(
         rng=rng,
         response=response,
         tree_prior=tree_prior,
-        effort=effort,
+        effort=settings.effort,
         labels=np.zeros(n_rows, np.uint8),
         atoms=new_atoms(response, n_atoms),
         groups=new_groups(),
@@ -122,6 +122,7 @@ def new_chain(
         atom_sticks=new_sticks(n_distributions, n_atoms, settings.beta_prior, n_rows),
         distribution_sticks=new_sticks(1, n_distributions, settings.alpha_prior, most_groups),
         moves=np.zeros((len(MOVES), 2), np.int64),
+        score=np.zeros(1),
         densities=densities,
         sorted=SortedRows(
             stale=np.ones(1, bool),

@@ -10,7 +10,6 @@ from capgm.mcmc.compilation import inlined, step
 from capgm.mcmc.vector_math import exp, log, log_gamma
 
 SMALLEST_CONCENTRATION = 1e-100
-SLOT_SCALE = 4.0
 
 
 class Sticks(NamedTuple):
@@ -136,9 +135,3 @@ def clear(counts: np.ndarray) -> None:
     for row in range(counts.shape[0]):
         for slot in range(counts.shape[1]):
             counts[row, slot] = 0
-
-
-@inlined
-def early_slot(rng: np.ndarray, n_slots: int) -> int:
-    """A geometric slot, wrapped round. The chance of slot s is proportional to exp(-s / SLOT_SCALE)."""
-    return int(-SLOT_SCALE * log(random.uniform(rng))) % n_slots

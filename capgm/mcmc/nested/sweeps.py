@@ -9,7 +9,7 @@ from capgm.mcmc.nested.allocation import allocate_rows
 from capgm.mcmc.nested.collapsed_groups import place_in_sequence, redraw_each_group
 from capgm.mcmc.nested.collapsed_tree import move_tree, move_tree_and_relabel
 from capgm.mcmc.nested.conditional_tree import update_groups
-from capgm.mcmc.nested.densities import refresh_mixtures, refresh_table
+from capgm.mcmc.nested.densities import refresh_mixtures, refresh_table, total_log_bound
 from capgm.mcmc.nested.groups import find_groups, tally_distributions
 from capgm.mcmc.nested.label_moves import swap_labels, tally_labels, walk_concentration
 from capgm.mcmc.nested.split_merge import split_or_merge
@@ -24,17 +24,35 @@ def _has_distributions(chain: Chain) -> bool:
 
 
 @step
+def _draw_allocations(chain: Chain) -> None:
+    allocate_rows(chain)
+    tally_labels(chain)
+
+
+@step
+def _draw_weights_and_atoms(chain: Chain, collapsed: bool) -> None:
+    draw_weights(chain.distribution_sticks, chain.rng)
+    draw_weights(chain.atom_sticks, chain.rng)
+    families.update_atoms(chain.response, chain.atoms, chain.rng, collapsed)
+
+
+@step
 def published_sweep(chain: Chain) -> None:
     if _has_distributions(chain):
         update_groups(chain, np.int64(1), np.bool_(False))
     refresh_table(chain.densities, chain.response, chain.atoms)
-    allocate_rows(chain)
-    tally_labels(chain)
-    draw_weights(chain.distribution_sticks, chain.rng)
-    draw_weights(chain.atom_sticks, chain.rng)
-    families.update_atoms(chain.response, chain.atoms, chain.rng, np.bool_(False))
+    _draw_allocations(chain)
+    _draw_weights_and_atoms(chain, np.bool_(False))
     draw_concentration(chain.distribution_sticks, chain.rng)
     draw_concentration(chain.atom_sticks, chain.rng)
+
+
+@step
+def _update_groups_without_allocations(chain: Chain) -> None:
+    densities, response, atoms = chain.densities, chain.response, chain.atoms
+    refresh_mixtures(densities, response.family, atoms, chain.atom_sticks, chain.scratch.atom_list)
+    chain.score[0] += update_groups(chain, chain.effort.marginal_trees, np.bool_(True))
+    chain.score[0] += total_log_bound(densities, response, atoms)
 
 
 @step
@@ -50,29 +68,27 @@ def _update_groups_without_weights(chain: Chain) -> None:
 
 
 @step
-def collapsed_sweep(chain: Chain) -> None:
-    # With the allocations summed out.
-    refresh_table(chain.densities, chain.response, chain.atoms)
-    if _has_distributions(chain):
-        family, atom_list = chain.response.family, chain.scratch.atom_list
-        refresh_mixtures(chain.densities, family, chain.atoms, chain.atom_sticks, atom_list)
-        update_groups(chain, chain.effort.marginal_trees, np.bool_(True))
-    allocate_rows(chain)
-    tally_labels(chain)
-
-    # With the weights and the atoms' locations integrated out.
-    if _has_distributions(chain):
-        _update_groups_without_weights(chain)
+def _update_atoms_without_weights(chain: Chain) -> None:
     for _ in range(chain.effort.splits):
         split_or_merge(chain)
     swap_labels(chain)
     walk_concentration(chain.distribution_sticks, chain.rng)
     walk_concentration(chain.atom_sticks, chain.rng)
 
-    # Drawn afresh, before anything conditions on them.
-    draw_weights(chain.distribution_sticks, chain.rng)
-    draw_weights(chain.atom_sticks, chain.rng)
-    families.update_atoms(chain.response, chain.atoms, chain.rng, np.bool_(True))
+
+@step
+def collapsed_sweep(chain: Chain) -> None:
+    """Whatever a step sums or integrates out is drawn afresh before anything conditions on it."""
+    for done in range(1 + chain.effort.gibbs_passes):
+        with_groups = done == 0 and _has_distributions(chain)
+        refresh_table(chain.densities, chain.response, chain.atoms)
+        if with_groups:
+            _update_groups_without_allocations(chain)
+        _draw_allocations(chain)
+        if with_groups and chain.effort.collapsed_trees + chain.effort.relabels:
+            _update_groups_without_weights(chain)
+        _update_atoms_without_weights(chain)
+        _draw_weights_and_atoms(chain, np.bool_(True))
 
 
 @step
