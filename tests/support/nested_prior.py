@@ -5,6 +5,7 @@ import numpy as np
 from capgm.mcmc.families.negative_binomial import NegativeBinomial
 from capgm.mcmc.families.normal import Normal
 from capgm.mcmc.nested.settings import Effort
+from capgm.mcmc.nested.warm_up import MANY_GROUPS_EFFORT
 
 FAMILIES = {
     "normal": Normal(atom_mean=0.5, atom_variance=4.0, noise_shape=3.0, noise_rate=1.5),
@@ -16,6 +17,7 @@ NO_EFFORT = Effort(*[0] * len(Effort._fields))
 EFFORTS = {name: NO_EFFORT._replace(**{name: 4}) for name in Effort._fields}
 for name in "splits", "swaps":  # something has to move the tree
     EFFORTS[name] = EFFORTS[name]._replace(marginal_trees=1)
+EFFORTS["gibbs_passes"] = MANY_GROUPS_EFFORT
 
 
 def row_codes(draws, X):

@@ -72,13 +72,18 @@ def reorder_atoms(chain: Chain) -> None:
 
 
 @step
-def swap_labels(chain: Chain) -> None:
+def swap_atoms(chain: Chain) -> None:
     if _swap_slots(chain, chain.atom_sticks, np.int64(SWAP_ATOMS)):
         reorder_atoms(chain)
+
+
+@step
+def swap_distributions(chain: Chain) -> None:
     if _swap_slots(chain, chain.distribution_sticks, np.int64(SWAP_DISTRIBUTIONS)):
         distributions = chain.groups.distributions[: chain.groups.count[0]]
         _rename(distributions, chain.distribution_sticks.order, chain.scratch.atom_list)
         tally_distributions(chain)
+        chain.sorted.stale[0] = True
 
 
 @step

@@ -11,7 +11,7 @@ from capgm.mcmc.nested.collapsed_tree import move_tree, move_tree_and_relabel
 from capgm.mcmc.nested.conditional_tree import update_groups
 from capgm.mcmc.nested.densities import refresh_mixtures, refresh_table, total_log_bound
 from capgm.mcmc.nested.groups import find_groups, tally_distributions
-from capgm.mcmc.nested.label_moves import swap_labels, tally_labels, walk_concentration
+from capgm.mcmc.nested.label_moves import swap_atoms, swap_distributions, tally_labels, walk_concentration
 from capgm.mcmc.nested.split_merge import split_or_merge
 from capgm.mcmc.nested.state import Chain
 from capgm.mcmc.nested.sticks import draw_concentration, draw_weights, occupied_width
@@ -57,22 +57,24 @@ def _update_groups_without_allocations(chain: Chain) -> None:
 
 @step
 def _update_groups_without_weights(chain: Chain) -> None:
-    weight = place_in_sequence(chain, chain.groups, np.bool_(False), occupied_width(chain.atoms.counts))
-    for _ in range(chain.effort.collapsed_trees if chain.tree_prior.max_depth else 0):
-        weight = move_tree(chain, weight)
-    for _ in range(chain.effort.relabels):
-        weight = move_tree_and_relabel(chain, weight)
-    redraw_each_group(chain)
-    tally_distributions(chain)
-    chain.sorted.stale[0] = True
+    if chain.effort.collapsed_trees + chain.effort.relabels:
+        weight = place_in_sequence(chain, chain.groups, np.bool_(False), occupied_width(chain.atoms.counts))
+        for _ in range(chain.effort.collapsed_trees if chain.tree_prior.max_depth else 0):
+            weight = move_tree(chain, weight)
+        for _ in range(chain.effort.relabels):
+            weight = move_tree_and_relabel(chain, weight)
+        redraw_each_group(chain)
+        tally_distributions(chain)
+        chain.sorted.stale[0] = True
+    swap_distributions(chain)
+    walk_concentration(chain.distribution_sticks, chain.rng)
 
 
 @step
 def _update_atoms_without_weights(chain: Chain) -> None:
     for _ in range(chain.effort.splits):
         split_or_merge(chain)
-    swap_labels(chain)
-    walk_concentration(chain.distribution_sticks, chain.rng)
+    swap_atoms(chain)
     walk_concentration(chain.atom_sticks, chain.rng)
 
 
@@ -85,7 +87,7 @@ def collapsed_sweep(chain: Chain) -> None:
         if with_groups:
             _update_groups_without_allocations(chain)
         _draw_allocations(chain)
-        if with_groups and chain.effort.collapsed_trees + chain.effort.relabels:
+        if with_groups:
             _update_groups_without_weights(chain)
         _update_atoms_without_weights(chain)
         _draw_weights_and_atoms(chain, np.bool_(True))
