@@ -5,7 +5,6 @@ import numpy as np
 from capgm.mcmc.families.negative_binomial import NegativeBinomial
 from capgm.mcmc.families.normal import Normal
 from capgm.mcmc.nested.settings import Effort
-from capgm.mcmc.nested.warm_up import MANY_GROUPS_EFFORT
 
 FAMILIES = {
     "normal": Normal(atom_mean=0.5, atom_variance=4.0, noise_shape=3.0, noise_rate=1.5),
@@ -15,9 +14,9 @@ FAMILIES = {
 # Each kind of collapsed move alone, and often, so that the others cannot hide a fault in it.
 NO_EFFORT = Effort(*[0] * len(Effort._fields))
 EFFORTS = {name: NO_EFFORT._replace(**{name: 4}) for name in Effort._fields}
-for name in "splits", "swaps":  # something has to move the tree
+for name in "splits", "swaps", "gibbs_passes":  # something has to move the tree
     EFFORTS[name] = EFFORTS[name]._replace(marginal_trees=1)
-EFFORTS["gibbs_passes"] = MANY_GROUPS_EFFORT
+EFFORTS["gibbs_passes"] = EFFORTS["gibbs_passes"]._replace(swaps=4, gibbs_passes=2)
 
 
 def row_codes(draws, X):

@@ -8,12 +8,12 @@ import numpy as np
 class Effort(NamedTuple):
     """Proposals of each kind in one collapsed sweep."""
 
-    marginal_trees: int = 6
-    collapsed_trees: int = 2
-    relabels: int = 4
-    splits: int = 1
+    marginal_trees: int = 8
+    collapsed_trees: int = 1
+    relabels: int = 2
+    splits: int = 2
     swaps: int = 4
-    gibbs_passes: int = 0  # further passes over all but the groups
+    gibbs_passes: int = 3  # further passes over all but the groups
 
 
 class NestedSettings(NamedTuple):
@@ -22,7 +22,7 @@ class NestedSettings(NamedTuple):
     n_atoms: int = 30  # H, at most 255
     alpha_prior: tuple[float, float] = (2.0, 1.5)  # gamma shape and rate
     beta_prior: tuple[float, float] = (1.5, 2.0)
-    effort: Effort = Effort()
+    effort: Effort | None = None  # None suits it to the data
 
 
 class TreeSettings(NamedTuple):

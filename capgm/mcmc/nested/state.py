@@ -114,7 +114,7 @@ def new_chain(
         rng=rng,
         response=response,
         tree_prior=tree_prior,
-        effort=settings.effort,
+        effort=settings.effort or Effort(),
         labels=np.zeros(n_rows, np.uint8),
         atoms=new_atoms(response, n_atoms),
         groups=new_groups(),

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from capgm.mcmc.draws import Schedule
-from capgm.mcmc.families import Response
+from capgm.mcmc.families import NORMAL, Response
 from capgm.mcmc.nested import starts
 from capgm.mcmc.nested.greedy_tree import Rule, search_trees
 from capgm.mcmc.nested.recording import advance, new_record, sweeps_a_call
@@ -20,11 +20,10 @@ from capgm.mcmc.nested.state import Chain, new_chain
 from capgm.mcmc.nested.tree_prior import new_tree_prior, with_informed_proposals
 from capgm.mcmc.random import new_rng
 
-BURN_A_START, MOST_STARTS = 250, 16
+BURN_A_START, MOST_STARTS = 125, 16
 LOG_THRESHOLD_MASS = -2.0  # roughly, the prior mass of the thresholds that serve as well as a given one
 # Past this many groups, placing them in sequence costs most of a sweep and is almost never accepted.
 MANY_GROUPS = 32
-MANY_GROUPS_EFFORT = Effort(marginal_trees=6, collapsed_trees=0, relabels=0, gibbs_passes=2)
 
 Report = Callable[[int], object]
 
@@ -80,9 +79,12 @@ def _start_chains(
 
 def _suit_effort(chain: Chain, settings: NestedSettings) -> Chain:
     """Only ever called in burn-in: an effort that followed the state would change the posterior."""
-    return chain._replace(
-        effort=MANY_GROUPS_EFFORT if chain.groups.count[0] > MANY_GROUPS else settings.effort
-    )
+    effort = Effort()
+    if chain.response.family != NORMAL:  # atoms of counts overlap, so the allocations move them slowly
+        effort = effort._replace(gibbs_passes=6)
+    if chain.groups.count[0] > MANY_GROUPS:
+        effort = effort._replace(marginal_trees=36, collapsed_trees=0, relabels=0)
+    return chain._replace(effort=settings.effort or effort)
 
 
 def _burn(chain: Chain, collapsed: bool, n_sweeps: int, report: Report) -> None:
