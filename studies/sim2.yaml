@@ -32,7 +32,7 @@ defaults:
 
 methods:
   capgm: &collapsed
-    settings: {sampler: collapsed, n_burn: 1000, n_draws: 1000, thin: 2}
+    settings: {sampler: collapsed, n_burn: 250, n_draws: 750, thin: 2}
   capgm-published: &published
     method: capgm
     settings: {sampler: published}

@@ -15,7 +15,7 @@ data:
   - generator: no-signal
 
 # The priors are the estimators' own, which scale with the data. The chain lengths are those of sim1.
-defaults: {n_chains: 1, n_burn: 1000, n_draws: 1000, thin: 2}
+defaults: {n_chains: 1, n_burn: 250, n_draws: 750, thin: 2}
 
 methods:
   capgm:

@@ -62,12 +62,12 @@ def _is_writable(folder: Path) -> bool:
 def _compile(function: Function, **options: Any) -> Function:
     # numba notices a change to a kernel's own file only, so the folder's name covers those it calls.
     folder = cache_folder() / _fingerprint(Path(function.__code__.co_filename).resolve())
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         shared = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-        return cast(Function, numba.jit(nopython=True, **shared, **options)(function))  # type: ignore[call-overload]
+        return cast(Function, numba.jit(nopython=True, **shared, **options)(function))
     finally:
-        numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
+        numba.config.CACHE_DIR = previous
 
 
 @cache

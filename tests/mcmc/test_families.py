@@ -7,7 +7,10 @@ from capgm.mcmc import families
 from capgm.mcmc.families import FAMILIES
 
 Y = np.array([0.0, 1, 4, 30])
-CASES = [("normal", [1.5, 4.0], stats.norm(1.5, 2)), ("negative-binomial", [0.3, 2.5], stats.nbinom(2.5, 0.3))]
+CASES = [
+    ("normal", [1.5, 4.0], stats.norm(1.5, 2)),
+    ("negative-binomial", [0.3, 2.5], stats.nbinom(2.5, 0.3)),
+]
 
 
 @pytest.mark.parametrize(("name", "atom", "law"), CASES)
@@ -31,7 +34,12 @@ def test_the_default_prior_is_centred_on_the_response(name):
 
 @pytest.mark.parametrize(
     ("prior", "message"),
-    [({"mean": 0}, "atom_mean"), ({"noise_rate": 0}, "positive"), ({"atom_mean": np.nan}, "finite"), (3, "map")],
+    [
+        ({"mean": 0}, "atom_mean"),
+        ({"noise_rate": 0}, "positive"),
+        ({"atom_mean": np.nan}, "finite"),
+        (3, "map"),
+    ],
 )
 def test_a_bad_prior_is_named(prior, message):
     with pytest.raises(CapgmError, match=message):

@@ -21,7 +21,10 @@ ALPHA, BETA, N_DRAWS = 1.5, 0.8, 8000
 @cache
 def flat_chain(sampler):
     # The response follows the first predictor, so the collapsed sampler's proposals are far from the prior.
-    settings, schedule = NestedSettings(sampler, 4, 1), Schedule(100, N_DRAWS, 25 if sampler == "published" else 3)
+    settings, schedule = (
+        NestedSettings(sampler, 4, 1),
+        Schedule(100, N_DRAWS, 25 if sampler == "published" else 3),
+    )
     seed = np.random.SeedSequence(0)
     return sample_nested(5 * X[:, 0], TreeGroups(X, TREE), FAMILIES["normal"], settings, schedule, seed)
 
