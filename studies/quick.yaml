@@ -10,7 +10,7 @@ data:
   n_test: 1000
   settings: {n_predictors: 10}
 
-defaults: {n_chains: 2, n_burn: 1000, n_draws: 500, thin: 30}
+defaults: {n_chains: 2, n_burn: 1000, n_draws: 500, thin: 10}
 
 methods:
   capgm:

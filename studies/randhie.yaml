@@ -11,8 +11,8 @@ data:
   sweep: {n_train: [500, 1000, 2500]}
 
 # The family's prior is the estimators' own: under the paper's uniform p, predictions have no finite mean.
-# The chains are as long as the paper's, and thinned to 1,000 draws each.
-defaults: {n_chains: 3, n_burn: 5000, n_draws: 1000, thin: 5}
+# A collapsed sweep of counts draws the allocations seven times, so these chains outrun the paper's 10,000.
+defaults: {n_chains: 3, n_burn: 500, n_draws: 500, thin: 3}
 
 methods:
   capgm:
@@ -22,7 +22,7 @@ methods:
   dp:
   # Income is in dollars, so a unit prior on the coefficients needs standardised predictors.
   psbp-reg:
-    settings: {standardize: true}
+    settings: {standardize: true, n_burn: 5000, thin: 10}
   psbp-lgp:
-    settings: {n_burn: 3000, thin: 2}
+    settings: {n_burn: 3000, thin: 4}
   nb-regression:
