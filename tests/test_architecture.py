@@ -1,0 +1,29 @@
+import ast
+from pathlib import Path
+
+import capgm
+
+PACKAGE = Path(capgm.__file__).parent
+LAYERS = ["mcmc", "posterior", "models", "data", "study", "report", "cli"]
+
+
+def imports():
+    for path in PACKAGE.rglob("*.py"):
+        place = path.relative_to(PACKAGE).parts
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                yield from ((place, alias.name.split(".")) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield from ((place, [*node.module.split("."), alias.name]) for alias in node.names)
+
+
+def test_imports_point_one_way():
+    pairs = {(place[0], name[1]) for place, name in imports() if name[0] == "capgm" and len(name) > 1}
+    layered = [pair for pair in pairs if set(pair) <= set(LAYERS)]
+    assert ("cli", "study") in layered
+    assert [(a, b) for a, b in layered if LAYERS.index(b) > LAYERS.index(a) or (a, b) == ("report", "study")] == []
+
+
+def test_one_package_talks_to_ray_and_one_to_mlflow():
+    users = {(name[0], *place[:2]) for place, name in imports() if name[0] in ("ray", "mlflow", "pickle")}
+    assert users == {("ray", "study", "execution"), ("mlflow", "study", "tracking")}
