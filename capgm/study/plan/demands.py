@@ -9,7 +9,7 @@ from capgm.study.plan.methods import Method
 PROCESS_BYTES = 350_000_000
 # One core's seconds for a row and a sweep. Only their ratios matter.
 ROW_SECONDS = {"capgm": 2e-8, "cam": 1e-8, "dp": 1e-8, "psbp-reg": 1e-7, "psbp-lgp": 1e-7}
-COLLAPSED_SLOWDOWN = 7
+COLLAPSED_SLOWDOWN = 15
 GP_PAIR_SECONDS = 4e-10
 
 
