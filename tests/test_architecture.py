@@ -21,7 +21,9 @@ def test_imports_point_one_way():
     pairs = {(place[0], name[1]) for place, name in imports() if name[0] == "capgm" and len(name) > 1}
     layered = [pair for pair in pairs if set(pair) <= set(LAYERS)]
     assert ("cli", "study") in layered
-    assert [(a, b) for a, b in layered if LAYERS.index(b) > LAYERS.index(a) or (a, b) == ("report", "study")] == []
+    assert [
+        (a, b) for a, b in layered if LAYERS.index(b) > LAYERS.index(a) or (a, b) == ("report", "study")
+    ] == []
 
 
 def test_one_package_talks_to_ray_and_one_to_mlflow():

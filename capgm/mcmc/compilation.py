@@ -10,8 +10,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# numba compiles a kernel anew for each literal or narrow integer that it is passed. These prevent that.
+as_int = cast(Callable[[Any], int], np.int64)
+as_bool = cast(Callable[[bool], bool], np.bool_)
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _IMPORT = re.compile(r"^from capgm\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)

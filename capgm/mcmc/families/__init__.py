@@ -5,7 +5,7 @@ The choice is made at run time, so that each sampler compiles once for all famil
 
 import numpy as np
 
-from capgm.mcmc.compilation import inlined, step
+from capgm.mcmc.compilation import as_bool, as_int, inlined, step
 from capgm.mcmc.families import negative_binomial, normal
 from capgm.mcmc.families.base import DISPERSION, LOCATION, Atoms, Family, Response, new_atoms
 from capgm.mcmc.families.negative_binomial import NegativeBinomial
@@ -88,4 +88,4 @@ def start_atoms(response: Response, labels: np.ndarray, atoms: Atoms, rng: np.nd
     """Fit new atoms to the starting allocations."""
     tally_atoms(response, labels, atoms)
     for _ in range(10):
-        update_atoms(response, atoms, rng, np.bool_(True))
+        update_atoms(response, atoms, rng, as_bool(True))

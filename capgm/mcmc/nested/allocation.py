@@ -8,7 +8,7 @@ draw exact.
 import numpy as np
 
 from capgm.mcmc import random
-from capgm.mcmc.compilation import step
+from capgm.mcmc.compilation import as_int, step
 from capgm.mcmc.nested.densities import BLOCK, add_density, log_density
 from capgm.mcmc.nested.state import Chain
 from capgm.mcmc.vector_math import F32
@@ -96,7 +96,7 @@ def _allocate_block(chain: Chain, k: int, start: int, size: int, n_heavy: int, b
     for _ in range(n_past):
         while choices[i] != n_heavy:
             i += 1
-        labels[rows[i]] = _draw_past_the_heavy(chain, k, np.int64(rows[i]), bound)
+        labels[rows[i]] = _draw_past_the_heavy(chain, k, as_int(rows[i]), bound)
         i += 1
 
 
@@ -108,7 +108,7 @@ def allocate_rows(chain: Chain) -> None:
     for k in range(offsets.size - 1):
         if offsets[k] == offsets[k + 1]:
             continue
-        weights, n_heavy, bound = chain.atom_sticks.weights[k * n_atoms :], np.int64(0), SLACK
+        weights, n_heavy, bound = chain.atom_sticks.weights[k * n_atoms :], as_int(0), SLACK
         for h in range(n_atoms):
             if weights[h] < HEAVY_WEIGHT:
                 bound += weights[h]

@@ -1,9 +1,7 @@
 """Allocate groups to distribution clusters with both sets of weights integrated out."""
 
-import numpy as np
-
 from capgm.mcmc import random
-from capgm.mcmc.compilation import step
+from capgm.mcmc.compilation import as_bool, as_int, step
 from capgm.mcmc.nested.state import Chain, Groups
 from capgm.mcmc.nested.sticks import clear, log_marginal, occupied_width
 from capgm.mcmc.vector_math import log
@@ -43,7 +41,7 @@ def _place(chain: Chain, groups: Groups, g: int, draw: bool, width: int) -> None
         groups.distributions[g] = random.categorical(
             chain.rng, groups.chances[g][: len(chain.atom_sticks.trial)]
         )
-    _shift(chain, groups, g, np.int64(1), width)
+    _shift(chain, groups, g, as_int(1), width)
     chain.scratch.scores[0, groups.distributions[g]] = chain.scratch.scores[1, groups.distributions[g]]
 
 
@@ -71,12 +69,12 @@ def redraw_each_group(chain: Chain) -> None:
     clear(sticks.trial)
     clear(chain.distribution_sticks.trial)
     for g in range(groups.count[0]):
-        _shift(chain, groups, g, np.int64(1), width)
+        _shift(chain, groups, g, as_int(1), width)
     for k in range(len(sticks.trial)):
         chain.scratch.scores[0, k] = log_marginal(sticks, sticks.trial[k], sticks.no_counts, width)
     for g in range(groups.count[0]):
-        _shift(chain, groups, g, np.int64(-1), width)
+        _shift(chain, groups, g, as_int(-1), width)
         own = groups.distributions[g]
         chain.scratch.scores[0, own] = log_marginal(sticks, sticks.trial[own], sticks.no_counts, width)
         _weigh_group(chain, groups, g, groups.count[0] - 1, width)
-        _place(chain, groups, g, np.bool_(True), width)
+        _place(chain, groups, g, as_bool(True), width)

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from capgm.mcmc import families, random
-from capgm.mcmc.compilation import reduction, step
+from capgm.mcmc.compilation import as_bool, as_int, reduction, step
 from capgm.mcmc.nested.collapsed_groups import place_in_sequence
 from capgm.mcmc.nested.groups import adopt_proposal, tally_groups
 from capgm.mcmc.nested.state import GROW, PRUNE, RELABEL, Chain, decide
@@ -33,7 +33,7 @@ def _net_transfer(chain: Chain, of_row: np.ndarray, anchor: int, other: int) -> 
     )
     leaf, own, count, total, gain = of_row[anchor], labels[anchor], 0, 0.0, 0.0
     for i in range(labels.size):
-        sign = np.int64(of_row[i] == leaf) * (np.int64(labels[i] == own) - np.int64(labels[i] == other))
+        sign = as_int(of_row[i] == leaf) * (as_int(labels[i] == own) - as_int(labels[i] == other))
         count += sign
         total += sign * y[i]
         gain += sign * gains[np.uint32(levels[i])]
@@ -56,9 +56,7 @@ def move_tree(chain: Chain, current: float) -> float:
     log_ratio, proposed = propose_tree(chain, move), 0.0
     if log_ratio > -np.inf:
         tally_groups(chain.proposal, chain.labels)
-        proposed = place_in_sequence(
-            chain, chain.proposal, np.bool_(True), occupied_width(chain.atoms.counts)
-        )
+        proposed = place_in_sequence(chain, chain.proposal, as_bool(True), occupied_width(chain.atoms.counts))
     if not decide(chain, move, log_ratio + proposed - current):
         return current
     adopt_proposal(chain)
@@ -89,14 +87,14 @@ def _weigh_partners(chain: Chain, own: int, other: int, moved: int) -> None:
 def move_tree_and_relabel(chain: Chain, current: float) -> float:
     """As `move_tree`: grow, prune or keep the tree, and exchange two labels in a random row's leaf."""
     anchor, chances = random.below(chain.rng, chain.labels.size), chain.scratch.atom_chances
-    own, move, log_ratio = np.int64(chain.labels[anchor]), choose_move(chain), 0.0
+    own, move, log_ratio = as_int(chain.labels[anchor]), choose_move(chain), 0.0
     if chain.tree_prior.max_depth and move in (GROW, PRUNE):
         log_ratio = propose_tree(chain, move)
     else:
         propose_same_groups(chain)
     if log_ratio == -np.inf or chances.size == 1:
         return current
-    _weigh_partners(chain, own, own, np.int64(0))
+    _weigh_partners(chain, own, own, as_int(0))
     other = random.categorical(chain.rng, chances)
     forward = chances[other]
 
@@ -109,8 +107,8 @@ def move_tree_and_relabel(chain: Chain, current: float) -> float:
     chain.proposal.atom_counts[chain.proposal.of_row[anchor], own] -= count
     chain.proposal.atom_counts[chain.proposal.of_row[anchor], other] += count
     width = max(occupied_width(chain.atoms.counts), other + 1)
-    proposed = place_in_sequence(chain, chain.proposal, np.bool_(True), width)
-    if not decide(chain, np.int64(RELABEL), log_ratio + proposed - current):
+    proposed = place_in_sequence(chain, chain.proposal, as_bool(True), width)
+    if not decide(chain, as_int(RELABEL), log_ratio + proposed - current):
         return current
     _exchange(chain, finer, anchor, other)
     adopt_proposal(chain)

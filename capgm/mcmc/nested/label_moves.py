@@ -3,7 +3,7 @@
 import numpy as np
 
 from capgm.mcmc import families, random
-from capgm.mcmc.compilation import step
+from capgm.mcmc.compilation import as_int, step
 from capgm.mcmc.nested.groups import tally_distributions, tally_groups
 from capgm.mcmc.nested.state import SWAP_ATOMS, SWAP_DISTRIBUTIONS, Chain, decide
 from capgm.mcmc.nested.sticks import SMALLEST_CONCENTRATION, Sticks, total_log_marginal
@@ -73,13 +73,13 @@ def reorder_atoms(chain: Chain) -> None:
 
 @step
 def swap_atoms(chain: Chain) -> None:
-    if _swap_slots(chain, chain.atom_sticks, np.int64(SWAP_ATOMS)):
+    if _swap_slots(chain, chain.atom_sticks, as_int(SWAP_ATOMS)):
         reorder_atoms(chain)
 
 
 @step
 def swap_distributions(chain: Chain) -> None:
-    if _swap_slots(chain, chain.distribution_sticks, np.int64(SWAP_DISTRIBUTIONS)):
+    if _swap_slots(chain, chain.distribution_sticks, as_int(SWAP_DISTRIBUTIONS)):
         distributions = chain.groups.distributions[: chain.groups.count[0]]
         _rename(distributions, chain.distribution_sticks.order, chain.scratch.atom_list)
         tally_distributions(chain)

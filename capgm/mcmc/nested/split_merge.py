@@ -8,7 +8,7 @@ closes the gap that it leaves and sends the emptied atom to the end.
 import numpy as np
 
 from capgm.mcmc import families, random
-from capgm.mcmc.compilation import step
+from capgm.mcmc.compilation import as_bool, as_int, step
 from capgm.mcmc.families import DISPERSION
 from capgm.mcmc.nested.groups import copy_values
 from capgm.mcmc.nested.label_moves import reorder_atoms
@@ -60,7 +60,7 @@ def _divide(chain: Chain, size: int, kept: int, other: int, draw: bool) -> tuple
     )
     for k in range(urns.shape[1]):
         urns[0, k] = urns[1, k] = 0
-    n_left, sum_left, sum_all, gain = np.int64(0), 0.0, 0.0, 0.0
+    n_left, sum_left, sum_all, gain = as_int(0), 0.0, 0.0, 0.0
     log_probability, probability, slope, intercept, refresh_at = 0.0, 1.0, 0.0, 0.0, 2
     for m in range(size):
         row = members[m]
@@ -122,22 +122,22 @@ def _finish(chain: Chain, move: int, size: int, target: int, old_place: int, new
 
 @step
 def _try_split(chain: Chain, staying: int, leaving: int, log_bar: float) -> None:
-    kept, last = np.int64(chain.labels[staying]), chain.atoms.counts.size - 1
+    kept, last = as_int(chain.labels[staying]), chain.atoms.counts.size - 1
     if chain.atoms.counts[last]:
         return
     n_places = occupied_width(chain.atoms.counts) + 1
     place, size = random.below(chain.rng, n_places), _shuffle_members(chain, staying, leaving)
     refresh_log_bases(chain, kept, last)
-    log_proposal, count, total, gain = _divide(chain, size, kept, last, np.bool_(True))
+    log_proposal, count, total, gain = _divide(chain, size, kept, last, as_bool(True))
     log_ratio = log_transfer_ratio(chain, kept, last, count, total) + gain
     log_ratio += _log_prior_ratio(chain, kept, last, last, place)
     if log_ratio + log(float(n_places)) - log_proposal > log_bar:
-        _finish(chain, np.int64(SPLIT), size, last, last, place)
+        _finish(chain, as_int(SPLIT), size, last, last, place)
 
 
 @step
 def _try_merge(chain: Chain, staying: int, leaving: int, log_bar: float) -> None:
-    atoms, kept, lost = chain.atoms, np.int64(chain.labels[staying]), np.int64(chain.labels[leaving])
+    atoms, kept, lost = chain.atoms, as_int(chain.labels[staying]), as_int(chain.labels[leaving])
     width, last = occupied_width(atoms.counts), atoms.counts.size - 1
     if lost == width - 1 and atoms.counts[lost - 1] == 0:
         return  # no split puts an atom beyond a gap
@@ -150,8 +150,8 @@ def _try_merge(chain: Chain, staying: int, leaving: int, log_bar: float) -> None
     log_ratio += _log_prior_ratio(chain, lost, kept, lost, last) - log(float(width))
     if log_ratio > log_bar:  # the reverse split's probability can only lower the ratio
         size = _shuffle_members(chain, staying, leaving)
-        if log_ratio + _divide(chain, size, kept, lost, np.bool_(False))[0] > log_bar:
-            _finish(chain, np.int64(MERGE), size, kept, lost, last)
+        if log_ratio + _divide(chain, size, kept, lost, as_bool(False))[0] > log_bar:
+            _finish(chain, as_int(MERGE), size, kept, lost, last)
 
 
 @step

@@ -1,9 +1,7 @@
 """The two samplers, each as its list of steps. Both leave the same posterior invariant."""
 
-import numpy as np
-
 from capgm.mcmc import families
-from capgm.mcmc.compilation import step
+from capgm.mcmc.compilation import as_bool, as_int, step
 from capgm.mcmc.intrinsics import by_reference
 from capgm.mcmc.nested.allocation import allocate_rows
 from capgm.mcmc.nested.collapsed_groups import place_in_sequence, redraw_each_group
@@ -39,10 +37,10 @@ def _draw_weights_and_atoms(chain: Chain, collapsed: bool) -> None:
 @step
 def published_sweep(chain: Chain) -> None:
     if _has_distributions(chain):
-        update_groups(chain, np.int64(1), np.bool_(False))
+        update_groups(chain, as_int(1), as_bool(False))
     refresh_table(chain.densities, chain.response, chain.atoms)
     _draw_allocations(chain)
-    _draw_weights_and_atoms(chain, np.bool_(False))
+    _draw_weights_and_atoms(chain, as_bool(False))
     draw_concentration(chain.distribution_sticks, chain.rng)
     draw_concentration(chain.atom_sticks, chain.rng)
 
@@ -51,14 +49,14 @@ def published_sweep(chain: Chain) -> None:
 def _update_groups_without_allocations(chain: Chain) -> None:
     densities, response, atoms = chain.densities, chain.response, chain.atoms
     refresh_mixtures(densities, response.family, atoms, chain.atom_sticks, chain.scratch.atom_list)
-    chain.score[0] += update_groups(chain, chain.effort.marginal_trees, np.bool_(True))
+    chain.score[0] += update_groups(chain, chain.effort.marginal_trees, as_bool(True))
     chain.score[0] += total_log_bound(densities, response, atoms)
 
 
 @step
 def _update_groups_without_weights(chain: Chain) -> None:
     if chain.effort.collapsed_trees + chain.effort.relabels:
-        weight = place_in_sequence(chain, chain.groups, np.bool_(False), occupied_width(chain.atoms.counts))
+        weight = place_in_sequence(chain, chain.groups, as_bool(False), occupied_width(chain.atoms.counts))
         for _ in range(chain.effort.collapsed_trees if chain.tree_prior.max_depth else 0):
             weight = move_tree(chain, weight)
         for _ in range(chain.effort.relabels):
@@ -90,7 +88,7 @@ def collapsed_sweep(chain: Chain) -> None:
         if with_groups:
             _update_groups_without_weights(chain)
         _update_atoms_without_weights(chain)
-        _draw_weights_and_atoms(chain, np.bool_(True))
+        _draw_weights_and_atoms(chain, as_bool(True))
 
 
 @step

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from capgm.mcmc import random
-from capgm.mcmc.compilation import step
+from capgm.mcmc.compilation import as_int, step
 from capgm.mcmc.nested.groups import copy_values, find_groups
 from capgm.mcmc.nested.state import CHANGE, GROW, NUDGE, PRUNE, RESPLIT, Chain
 from capgm.mcmc.nested.tree_prior import CELLS, TreePrior
@@ -99,7 +99,7 @@ def propose_tree(chain: Chain, move: int) -> float:
         log_ratio = _log_growth_ratio(prior, depth, j, threshold)
     else:
         level, log_ratio = random.below(rng, depth), 0.0
-        j, threshold = np.int64(chain.groups.predictors[level]), chain.groups.thresholds[level]
+        j, threshold = as_int(chain.groups.predictors[level]), chain.groups.thresholds[level]
         if move == PRUNE:
             _remove_level(chain, level)
             log_ratio = -_log_growth_ratio(prior, depth - 1, j, threshold)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from capgm.mcmc.compilation import kernel, step
+from capgm.mcmc.compilation import as_bool, kernel, step
 from capgm.mcmc.draws import MixtureDraws, Schedule
 from capgm.mcmc.families import Family, update_atoms
 from capgm.mcmc.intrinsics import by_reference
@@ -135,7 +135,7 @@ def run_sweeps(
     for sweep in range(first, stop):
         n_open = count_open_sticks(chain)
         _update_sticks(chain, process, n_open)
-        update_atoms(chain.response, chain.atoms, chain.rng, np.bool_(True))
+        update_atoms(chain.response, chain.atoms, chain.rng, as_bool(True))
         draw = keep_mixture(chain, record, sweep)
         if draw >= 0:
             sticks.n_sticks[draw] = n_open

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from capgm.errors import CapgmError
-from capgm.mcmc.compilation import kernel, step
+from capgm.mcmc.compilation import as_bool, kernel, step
 from capgm.mcmc.draws import MixtureDraws, Schedule
 from capgm.mcmc.families import Family, update_atoms
 from capgm.mcmc.intrinsics import by_reference
@@ -127,7 +127,7 @@ def run_sweeps(
         if (sweep + 1) % SWEEPS_PER_RECOUNT == 0:
             recount(regression.grams)
         _update_sticks(chain, regression)
-        update_atoms(chain.response, chain.atoms, chain.rng, np.bool_(True))
+        update_atoms(chain.response, chain.atoms, chain.rng, as_bool(True))
         draw = keep_mixture(chain, record, sweep)
         if draw >= 0:
             _keep_coefficients(chain, coefficients[draw])
