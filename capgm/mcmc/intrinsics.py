@@ -5,6 +5,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.imputils import impl_ret_borrowed, lower_getattr_generic
+from numba.core.types.containers import BaseNamedTuple
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, models, register_model
 
@@ -55,7 +56,7 @@ class _Reference(types.Type):
 
     def field(self, name: str) -> Any:
         member = self.target[self.target.fields.index(name)]
-        return _Reference(member) if isinstance(member, types.BaseNamedTuple) else member
+        return _Reference(member) if isinstance(member, BaseNamedTuple) else member
 
     @property
     def mangling_args(self) -> tuple[str, tuple]:

@@ -5,7 +5,7 @@ The choice is made at run time, so that each sampler compiles once for all famil
 
 import numpy as np
 
-from capgm.mcmc.compilation import as_bool, as_int, inlined, step
+from capgm.mcmc.compilation import as_bool, inlined, step
 from capgm.mcmc.families import negative_binomial, normal
 from capgm.mcmc.families.base import DISPERSION, LOCATION, Atoms, Family, Response, new_atoms
 from capgm.mcmc.families.negative_binomial import NegativeBinomial

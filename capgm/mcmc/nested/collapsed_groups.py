@@ -56,7 +56,7 @@ def place_in_sequence(chain: Chain, groups: Groups, draw: bool, width: int) -> f
     for k in range(chain.scratch.scores.shape[1]):
         chain.scratch.scores[0, k] = 0.0
     total = 0.0
-    for g in range(groups.count[0]):
+    for g in range(groups.size[0]):
         total += _weigh_group(chain, groups, g, g, width)
         _place(chain, groups, g, draw, width)
     return total
@@ -68,13 +68,13 @@ def redraw_each_group(chain: Chain) -> None:
     groups, sticks, width = chain.groups, chain.atom_sticks, occupied_width(chain.atoms.counts)
     clear(sticks.trial)
     clear(chain.distribution_sticks.trial)
-    for g in range(groups.count[0]):
+    for g in range(groups.size[0]):
         _shift(chain, groups, g, as_int(1), width)
     for k in range(len(sticks.trial)):
         chain.scratch.scores[0, k] = log_marginal(sticks, sticks.trial[k], sticks.no_counts, width)
-    for g in range(groups.count[0]):
+    for g in range(groups.size[0]):
         _shift(chain, groups, g, as_int(-1), width)
         own = groups.distributions[g]
         chain.scratch.scores[0, own] = log_marginal(sticks, sticks.trial[own], sticks.no_counts, width)
-        _weigh_group(chain, groups, g, groups.count[0] - 1, width)
+        _weigh_group(chain, groups, g, groups.size[0] - 1, width)
         _place(chain, groups, g, as_bool(True), width)

@@ -28,13 +28,13 @@ def find_groups(groups: Groups, group_of_code: np.ndarray) -> None:
         of_row[i] = g
     for listed in range(count):
         group_of_code[codes[listed]] = -1
-    groups.count[0] = count
+    groups.size[0] = count
 
 
 @step
 def tally_groups(groups: Groups, labels: np.ndarray) -> None:
     counts, of_row = groups.atom_counts, groups.of_row
-    clear(counts[: groups.count[0]])
+    clear(counts[: groups.size[0]])
     for i in range(labels.size):
         counts[of_row[i], labels[i]] += 1
 
@@ -46,7 +46,7 @@ def tally_distributions(chain: Chain) -> None:
     clear(counts)
     clear(sizes)
     atom_counts, width = groups.atom_counts, occupied_width(chain.atoms.counts)
-    for g in range(groups.count[0]):
+    for g in range(groups.size[0]):
         k = groups.distributions[g]
         sizes[0, k] += 1
         for h in range(width):
@@ -56,12 +56,12 @@ def tally_distributions(chain: Chain) -> None:
 @step
 def adopt_proposal(chain: Chain) -> None:
     source, target = chain.proposal, chain.groups
-    target.depth[0], target.count[0] = source.depth[0], source.count[0]
+    target.depth[0], target.size[0] = source.depth[0], source.size[0]
     copy_values(source.predictors, target.predictors, source.depth[0])
     copy_values(source.thresholds, target.thresholds, source.depth[0])
     copy_values(source.row_codes, target.row_codes, source.row_codes.size)
     copy_values(source.of_row, target.of_row, source.of_row.size)
-    for g in range(source.count[0]):
+    for g in range(source.size[0]):
         target.codes[g], target.distributions[g] = source.codes[g], source.distributions[g]
         copy_values(source.atom_counts[g], target.atom_counts[g], source.atom_counts.shape[1])
         copy_values(source.chances[g], target.chances[g], source.chances.shape[1])
@@ -76,7 +76,7 @@ def weigh_groups(chain: Chain, groups: Groups, marginal: bool) -> float:
     with the allocations summed out too.
     """
     chances, log_rho = groups.chances, chain.distribution_sticks.log_weights
-    for g in range(groups.count[0]):
+    for g in range(groups.size[0]):
         copy_values(log_rho, chances[g], log_rho.size)
     if marginal:
         of_row, points, terms = groups.of_row, chain.densities.point_of_row, chain.densities.log_mixtures
@@ -89,14 +89,14 @@ def weigh_groups(chain: Chain, groups: Groups, marginal: bool) -> float:
     else:
         counts, log_nu = groups.atom_counts, chain.atom_sticks.log_weights
         n_atoms, width = counts.shape[1], occupied_width(chain.atoms.counts)
-        for g in range(groups.count[0]):
+        for g in range(groups.size[0]):
             for h in range(width):
                 count = counts[g, h]
                 if count:
                     for k in range(log_rho.size):
                         chances[g, k] += count * log_nu[np.uint64(k * n_atoms + h)]
     total = 0.0
-    for g in range(groups.count[0]):
+    for g in range(groups.size[0]):
         total += random.normalise(chances[g][: log_rho.size])
     return total
 
@@ -104,7 +104,7 @@ def weigh_groups(chain: Chain, groups: Groups, marginal: bool) -> float:
 @step
 def draw_distributions(chain: Chain) -> None:
     groups, n_distributions = chain.groups, chain.distribution_sticks.weights.size
-    for g in range(groups.count[0]):
+    for g in range(groups.size[0]):
         k = random.categorical(chain.rng, groups.chances[g][:n_distributions])
         if k != groups.distributions[g]:
             groups.distributions[g] = k

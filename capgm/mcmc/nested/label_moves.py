@@ -80,7 +80,7 @@ def swap_atoms(chain: Chain) -> None:
 @step
 def swap_distributions(chain: Chain) -> None:
     if _swap_slots(chain, chain.distribution_sticks, as_int(SWAP_DISTRIBUTIONS)):
-        distributions = chain.groups.distributions[: chain.groups.count[0]]
+        distributions = chain.groups.distributions[: chain.groups.size[0]]
         _rename(distributions, chain.distribution_sticks.order, chain.scratch.atom_list)
         tally_distributions(chain)
         chain.sorted.stale[0] = True

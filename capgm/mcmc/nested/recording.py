@@ -72,9 +72,9 @@ def _write_draw(chain: Chain, record: Record, m: int, first: int) -> None:
         chain.distribution_sticks.weights, record.distribution_weights[m], len(chain.atom_sticks.counts)
     )
     start = record.group_offsets[m] - record.group_offsets[first]
-    copy_values(groups.codes, record.group_codes[start:], groups.count[0])
-    copy_values(groups.distributions, record.group_distributions[start:], groups.count[0])
-    record.group_offsets[m + 1] = record.group_offsets[m] + groups.count[0]
+    copy_values(groups.codes, record.group_codes[start:], groups.size[0])
+    copy_values(groups.distributions, record.group_distributions[start:], groups.size[0])
+    record.group_offsets[m + 1] = record.group_offsets[m] + groups.size[0]
     record.depth[m] = groups.depth[0]
     copy_values(groups.predictors, record.predictors[m], groups.depth[0])
     copy_values(groups.thresholds, record.thresholds[m], groups.depth[0])

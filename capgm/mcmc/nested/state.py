@@ -35,7 +35,7 @@ class Groups(NamedTuple):
     predictors: np.ndarray  # by level
     thresholds: np.ndarray
     row_codes: np.ndarray  # uint32: each row's leaf code or given group
-    count: np.ndarray  # (1,): G
+    size: np.ndarray  # (1,): G
     of_row: np.ndarray  # uint32
     codes: np.ndarray
     atom_counts: np.ndarray  # (G, H) int32: n_gh
@@ -100,7 +100,7 @@ def new_chain(
             predictors=np.zeros(tree_prior.max_depth, np.int32),
             thresholds=np.zeros(tree_prior.max_depth),
             row_codes=row_codes.astype(np.uint32),
-            count=np.zeros(1, np.int64),
+            size=np.zeros(1, np.int64),
             of_row=np.zeros(n_rows, np.uint32),
             codes=np.zeros(most_groups, np.uint32),
             atom_counts=np.zeros((most_groups, n_atoms), np.int32),

@@ -82,7 +82,7 @@ def _suit_effort(chain: Chain, settings: NestedSettings) -> Chain:
     effort = Effort()
     if chain.response.family != NORMAL:  # atoms of counts overlap, so the allocations move them slowly
         effort = effort._replace(gibbs_passes=6)
-    if chain.groups.count[0] > MANY_GROUPS:
+    if chain.groups.size[0] > MANY_GROUPS:
         effort = effort._replace(marginal_trees=36, collapsed_trees=0, relabels=0)
     return chain._replace(effort=settings.effort or effort)
 

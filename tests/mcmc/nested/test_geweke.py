@@ -45,7 +45,7 @@ def statistics(chain, family, y, method):
         depth = groups.depth[0]
         found |= {
             "depth": depth,
-            "leaves": groups.count[0],
+            "leaves": groups.size[0],
             "second predictor": groups.predictors[:depth].sum(),
         }
         found["thresholds"] = (groups.thresholds[:depth] - 0.5).sum()
