@@ -90,6 +90,7 @@ def measure_driver(scratch: Path, sizes: list[int]) -> tuple[Result, float]:
     costs = {n: run_command(study, scratch / str(n), 2, f"--replicates={n}") for n in (FEW_FITS, *sizes)}
     start_up = costs.pop(FEW_FITS)
     a_fit = {n: (cost.cpu_seconds - start_up.cpu_seconds) / (n - FEW_FITS) for n, cost in costs.items()}
+    a_fit = {n: seconds if seconds > 0 else math.nan for n, seconds in a_fit.items()}  # too few to show
     rows = [
         [f"{n:,}", *map(figure, (cost.wall_seconds, 1000 * a_fit[n], cost.peak_bytes / 1e6))]
         for n, cost in costs.items()
