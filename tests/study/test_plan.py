@@ -74,7 +74,6 @@ def test_a_grown_study_keeps_every_fit_it_had(tmp_path, growth):
         ({"data": "{generator: study1, n: 60, n_test: 41, settings: {n_predictors: 4}}"}, {"capgm", "dp"}),
         ({"data": "{generator: study2, n: 60, n_test: 40, settings: {n_predictors: 4}}"}, {"capgm", "dp"}),
     ],
-    ids=str,
 )
 def test_a_change_gives_new_keys_to_just_the_fits_that_it_touches(tmp_path, change, touched):
     before = keys_by_label(load(tmp_path, methods=TWO_METHODS))
