@@ -36,17 +36,21 @@ def sketched_losses(partitions: Partitions) -> np.ndarray:
     basis = np.random.default_rng(0).standard_normal((labels.shape[1], RANK))
     for _ in range(2):
         basis = by_cell(few, by_cluster(few, sizes * basis))
-        basis = np.pad(np.linalg.qr(basis)[0], [(0, 0), (0, max(0, RANK - len(basis)))])
+        basis = basis @ _whitening(basis.T @ basis, 1e-14)  # a QR this tall would leave the cache
 
     projected = by_cluster(distinct, sizes * basis)
     core = (shares * projected).reshape(-1, RANK).T @ projected.reshape(-1, RANK)
-    scales, axes = np.linalg.eigh(core)
-    # The last column is set aside to count each cluster's rows in the same pass.
-    whitening = (axes * np.where(scales > 1e-9 * scales[-1], scales, np.inf) ** -0.5)[:, 1:]
-    factor = by_cell(distinct, shares * projected) @ whitening
+    # The weakest column is set aside to count each cluster's rows in the same pass.
+    factor = by_cell(distinct, shares * projected) @ _whitening(core, 1e-9)[:, 1:]
     sums = by_cluster(distinct, sizes * np.column_stack([factor, np.ones(len(factor))]))
     pairs = (sums[..., -1] ** 2).sum(axis=1)
     return pairs + partitions.average(pairs) - 2 * (sums[..., :-1] ** 2).sum(axis=(1, 2))
+
+
+def _whitening(gram: np.ndarray, tolerance: float) -> np.ndarray:
+    """W with W' gram W = I, weakest direction first. Those lost in rounding get a column of zeros."""
+    scales, axes = np.linalg.eigh(gram)
+    return axes * np.where(scales > tolerance * scales[-1], scales, np.inf) ** -0.5
 
 
 @kernel
