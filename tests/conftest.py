@@ -3,9 +3,23 @@ import shutil
 
 import pytest
 
+from tests.support.lanes import compile_once, lane_of, starting_order
+
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.hookimpl(tryfirst=True)  # before xdist reads the marks
+def pytest_collection_modifyitems(items):
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(lane_of(item.path)))
+    items.sort(key=lambda item: starting_order(item.path))
+
+
+def pytest_runtest_setup(item):
+    if "PYTEST_XDIST_WORKER" in os.environ and item.path.parent.name != "cluster":
+        compile_once()
 
 
 @pytest.fixture(scope="module")

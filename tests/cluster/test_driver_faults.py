@@ -2,6 +2,7 @@ import os
 import signal
 from functools import partial
 
+import psutil
 import pytest
 
 from tests.support.cut_writes import kill_within_transaction, signal_while_writing
@@ -25,18 +26,20 @@ def test_a_driver_takes_its_private_ray_with_it_and_a_cluster_resumes(run, study
     study.hold_after(5)
     driver = run(study, address="local")
     driver.wait_for(lambda: n_logged(study) == 5 and study.held_workers())
-    private_ray = driver.descendants()
+    private_ray, worker = driver.descendants(), psutil.Process(study.held_workers()[0])
     try:
         send(driver.pid, number)
         driver.ends_with(status)
+        wait_until(lambda: not is_alive(worker))
+        [parent], _ = tracked_runs(study.destination)
+        assert parent.info.status == ("RUNNING" if number == signal.SIGKILL else "KILLED")
+        study.release()
+        assert "11 of 16 fits to run" in run(study).ends_with(0).stderr
+        study.assert_nothing_lost()
+        # After SIGKILL, Ray's agents try for a minute to report the loss.
         wait_until(lambda: not any(map(is_alive, private_ray)))
     finally:
         kill_all(private_ray)
-    [parent], _ = tracked_runs(study.destination)
-    assert parent.info.status == ("RUNNING" if number == signal.SIGKILL else "KILLED")
-    study.release()
-    assert "11 of 16 fits to run" in run(study).ends_with(0).stderr
-    study.assert_nothing_lost()
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 from capgm.mcmc.compilation import cache_folder
-from capgm.models import compile_kernels
 from capgm.posterior import dahl
 from tests.support.held_study import HeldStudy
+from tests.support.lanes import compile_once
 from tests.support.nodes import CORES_A_NODE
 
 # Chains this long go to their node's object store, and not to the driver.
@@ -23,7 +23,7 @@ SAMPLED = {
 @pytest.fixture(scope="module")
 def nearly_compiled(cluster):
     """Compiling everything takes minutes, so each node is lent all the kernels but one module's."""
-    compile_kernels()
+    compile_once()
     left_out = Path(dahl._transpose.stats.cache_path).parent
     for name in cluster.workers():
         cluster.kernel_cache(name).mkdir(parents=True)
