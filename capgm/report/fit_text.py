@@ -1,5 +1,8 @@
 """The summary that `capgm fit` prints."""
 
+from collections import Counter
+
+from capgm.models.tree import Tree
 from capgm.report import fit_tables
 from capgm.report.fitted import METHOD_NAMES, Model, has_groups, has_tree, require
 from capgm.report.table import counted
@@ -15,8 +18,7 @@ def fit_text(model: Model, *, response: str = "response") -> str:
     require(model, "fit_text")
     blocks = [wrapped(f"{METHOD_NAMES[model.method]} fit of {response}. {describe_fit(model)}")]
     if has_tree(model):
-        splits = [f"  {one_line(split.below)}  |  {one_line(split.above)}" for split in model.tree_.splits]
-        blocks.append("\n".join([f"Tree of depth {len(splits)}", *(splits or ["  It makes no split."])]))
+        blocks.append(tree_text(model.tree_))
         blocks.append(as_text(fit_tables.inclusion_table(model, MOST_PREDICTORS)))
     if remark := no_effect_remark(model):
         blocks.append(wrapped(remark))
@@ -26,6 +28,13 @@ def fit_text(model: Model, *, response: str = "response") -> str:
     blocks.append(as_text(fit_tables.counts_table(model)))
     blocks.append("\n".join(map(wrapped, [model.diagnostics_.verdict, *model.diagnostics_.advice])))
     return "\n\n".join(blocks) + "\n"
+
+
+def tree_text(tree: Tree) -> str:
+    """A sampled tree may repeat a rule, which changes no group."""
+    rules = Counter(f"  {one_line(split.below)}  |  {one_line(split.above)}" for split in tree.splits)
+    lines = [f"{rule}  (on {levels} levels)" if levels > 1 else rule for rule, levels in rules.items()]
+    return "\n".join([f"Tree of depth {tree.depth}", *(lines or ["  It makes no split."])])
 
 
 def no_effect_remark(model: Model) -> str:

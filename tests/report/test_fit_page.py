@@ -4,8 +4,9 @@ from xml.etree import ElementTree
 
 import pytest
 
+from capgm.models.tree import Split, Tree
 from capgm.report.fit_page import fit_page
-from capgm.report.fit_text import fit_text
+from capgm.report.fit_text import fit_text, tree_text
 from tests.support.pages import HOSTILE, open_report
 
 
@@ -47,6 +48,11 @@ def test_the_summary_gives_the_tree_in_the_datas_own_words(model):
         == 2
     )
     assert model.diagnostics_.verdict in " ".join(text.split())
+
+
+def test_a_repeated_rule_is_shown_once():
+    splits = tuple(Split("sex", threshold, "sex = 0", "sex = 1") for threshold in (0.2, 0.7))
+    assert tree_text(Tree(splits, (0, 3), ())) == "Tree of depth 2\n  sex = 0  |  sex = 1  (on 2 levels)"
 
 
 def test_every_method_has_a_summary_with_its_clusters_and_verdict(others):
