@@ -8,6 +8,8 @@ from capgm.mcmc.intrinsics import LANES, add_lanes
 from capgm.mcmc.nested.state import Chain, Groups
 from capgm.mcmc.nested.sticks import clear, occupied_width
 
+ROWS_IN_CACHE = 256  # so that a large table's densities are read from memory once, not once a pass
+
 
 @inlined
 def copy_values(source: np.ndarray, target: np.ndarray, size: int) -> None:
@@ -69,6 +71,18 @@ def adopt_proposal(chain: Chain) -> None:
 
 
 @step
+def _add_log_mixtures(chain: Chain, of_row: np.ndarray, chances: np.ndarray) -> None:
+    points, terms, width = chain.densities.point_of_row, chain.densities.log_mixtures, chances.shape[1]
+    for start in range(0, of_row.size, ROWS_IN_CACHE):
+        groups, rows = of_row[start : start + ROWS_IN_CACHE], points[start : start + ROWS_IN_CACHE]
+        for lane in range(0, width, 2 * LANES):  # two at a time, to halve the passes
+            for i in range(groups.size):
+                total_at, term_at = groups[i] * width + lane, rows[i] * width + lane
+                add_lanes(chances, total_at, terms, term_at)
+                add_lanes(chances, total_at + LANES, terms, term_at + LANES)
+
+
+@step
 def weigh_groups(chain: Chain, groups: Groups, marginal: bool) -> float:
     """Fill each group's chances of D, and return the log likelihood with D summed out.
 
@@ -79,13 +93,7 @@ def weigh_groups(chain: Chain, groups: Groups, marginal: bool) -> float:
     for g in range(groups.size[0]):
         copy_values(log_rho, chances[g], log_rho.size)
     if marginal:
-        of_row, points, terms = groups.of_row, chain.densities.point_of_row, chain.densities.log_mixtures
-        width = chances.shape[1]
-        for lane in range(0, width, 2 * LANES):  # two at a time, to halve the passes
-            for i in range(of_row.size):
-                total_at, term_at = of_row[i] * width + lane, points[i] * width + lane
-                add_lanes(chances, total_at, terms, term_at)
-                add_lanes(chances, total_at + LANES, terms, term_at + LANES)
+        _add_log_mixtures(chain, groups.of_row, chances)
     else:
         counts, log_nu = groups.atom_counts, chain.atom_sticks.log_weights
         n_atoms, width = counts.shape[1], occupied_width(chain.atoms.counts)

@@ -17,6 +17,7 @@ from capgm.mcmc.vector_math import exp
 
 # A nudge's standard deviation, as a share of the threshold's range, is log-uniform between these.
 LOG_NUDGES = math.log(0.002), math.log(0.2)
+FINER_PAST_ROWS = 10_000
 
 
 @step
@@ -33,6 +34,13 @@ def _draw_rule(prior: TreePrior, rng: np.ndarray) -> tuple[int, float]:
 def _log_excess(prior: TreePrior, j: int, threshold: float) -> float:
     share = (threshold - prior.lows[j]) / prior.spans[j] if prior.spans[j] > 0 else 0.0
     return prior.cell_log_excess[j * CELLS + min(int(share * CELLS), CELLS - 1)]
+
+
+@step
+def _draw_nudge(rng: np.ndarray, n_rows: int) -> float:
+    """A large table pins a threshold so tightly that, without finer steps, extra levels would patch it."""
+    finest = LOG_NUDGES[0] + 2 * math.log(min(1.0, FINER_PAST_ROWS / n_rows))
+    return exp(finest + (LOG_NUDGES[1] - finest) * random.uniform(rng))
 
 
 @step
@@ -111,7 +119,7 @@ def propose_tree(chain: Chain, move: int) -> float:
             elif move == RESPLIT:
                 threshold = prior.lows[j] + prior.spans[j] * random.uniform(rng)
             else:
-                scale = exp(LOG_NUDGES[0] + (LOG_NUDGES[1] - LOG_NUDGES[0]) * random.uniform(rng))
+                scale = _draw_nudge(rng, chain.labels.size)
                 threshold += prior.spans[j] * scale * random.normal(rng)
                 if not 0 <= threshold - prior.lows[j] <= prior.spans[j]:
                     return -np.inf
