@@ -17,6 +17,7 @@ from capgm.study.spec import load_study
 
 METHODS = ["capgm", "cam", "dp", "psbp-reg", "psbp-lgp"]
 EFFECT = 3
+MARGIN = 1.4  # one replicate's time can overstate the mean by a third
 FEW_FITS = 20  # a run of these costs the start-up alone
 
 
@@ -62,7 +63,7 @@ def mean_fit_seconds() -> float:
 
 
 def measure_workers(scratch: Path, seconds: float, fit_seconds: float) -> Result:
-    replicates = math.ceil(2 * seconds / (fit_seconds * len(METHODS)))
+    replicates = math.ceil(MARGIN * 2 * seconds / (fit_seconds * len(METHODS)))
     flags = [f"--methods={','.join(METHODS)}", f"--effects={EFFECT}", f"--replicates={replicates}"]
     rows, wall, busy = [], {}, {}
     for workers in (2, 1):
