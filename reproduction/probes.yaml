@@ -54,3 +54,20 @@ methods:
     method: scattered.py:ScatteredPSBPReg
     settings: {family_prior: *prior, standardize: false, n_chains: 1, n_burn: 200, n_draws: 250, thin: 1}
     only: {data: [study1, study2], effect: [2, 4]}
+  psbp-lgp-scattered:
+    method: scattered.py:ScatteredPSBPLGP
+    settings: {family_prior: *prior, n_chains: 1, n_burn: 3000, n_draws: 2000, thin: 1}
+    only: {data: study2, effect: 4}
+    replicates: 20
+
+  capgm-relevant-collapsed:
+    method: capgm
+    predictors: relevant
+    settings: {n_burn: 250, n_draws: 750, thin: 2}
+    only: {data: study2, effect: 4}
+
+  # The Dahl partition is then the best of 50 draws, not of 5,000.
+  dp-few-draws:
+    method: dp
+    settings: {sampler: published, n_burn: 15000, n_draws: 50, thin: 100}
+    only: {data: study2, effect: 2}

@@ -1,0 +1,37 @@
+"""The kept per-fit results give the manual's tables, and the probes that gave some of them still run."""
+
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from capgm.study.fitting.running import run_fit
+from capgm.study.plan import plan_fits
+from capgm.study.spec import load_study
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="module")
+def tables(tmp_path_factory):
+    out = tmp_path_factory.mktemp("tables")
+    subprocess.run([ROOT / "scripts/tables", out], check=True)
+    return {path.stem: path.read_text() for path in out.iterdir()}
+
+
+def test_one_command_gives_the_tables_of_every_kept_study(tables):
+    kept = [path.name.removesuffix(".csv.gz") for path in ROOT.glob("reproduction/*.csv.gz")]
+    assert sorted(tables) == sorted([*kept, "agreement"])
+    assert [name for name in kept if "### Prediction" not in tables[name]] == []
+
+
+def test_the_agreement_page_is_what_the_kept_results_give(tables):
+    assert tables["agreement"] in (ROOT / "docs/agreement.md").read_text()
+
+
+def test_the_scattered_start_of_the_probes_runs():
+    study = load_study(ROOT / "reproduction/probes.yaml")
+    fit = next(fit for fit in plan_fits(study, 1) if fit.factors["method"] == "psbp-reg-unmixed")
+    metrics = run_fit(fit)["metrics"]
+    assert metrics["n_oc"] > 1
+    assert metrics["ari_oc"] > 0.5
