@@ -5,10 +5,9 @@ import numpy as np
 from capgm.mcmc import random
 from capgm.mcmc.compilation import inlined, step
 from capgm.mcmc.intrinsics import LANES, add_lanes
+from capgm.mcmc.nested.densities import BLOCK
 from capgm.mcmc.nested.state import Chain, Groups
 from capgm.mcmc.nested.sticks import clear, occupied_width
-
-ROWS_IN_CACHE = 256  # so that a large table's densities are read from memory once, not once a pass
 
 
 @inlined
@@ -72,9 +71,10 @@ def adopt_proposal(chain: Chain) -> None:
 
 @step
 def _add_log_mixtures(chain: Chain, of_row: np.ndarray, chances: np.ndarray) -> None:
+    """By blocks, so that a large table's densities are read from memory once, not once a pass."""
     points, terms, width = chain.densities.point_of_row, chain.densities.log_mixtures, chances.shape[1]
-    for start in range(0, of_row.size, ROWS_IN_CACHE):
-        groups, rows = of_row[start : start + ROWS_IN_CACHE], points[start : start + ROWS_IN_CACHE]
+    for start in range(0, of_row.size, BLOCK):
+        groups, rows = of_row[start : start + BLOCK], points[start : start + BLOCK]
         for lane in range(0, width, 2 * LANES):  # two at a time, to halve the passes
             for i in range(groups.size):
                 total_at, term_at = groups[i] * width + lane, rows[i] * width + lane
