@@ -12,7 +12,7 @@ from benchmarks.scale_runs import logging_rates, run_command, trivial_study
 from capgm.models import compile_kernels
 from capgm.study.fitting import run_fit
 from capgm.study.plan import plan_fits
-from capgm.study.results import read_results
+from capgm.study.record.results import read_results
 from capgm.study.spec import load_study
 
 METHODS = ["capgm", "cam", "dp", "psbp-reg", "psbp-lgp"]

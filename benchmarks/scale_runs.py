@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from capgm.errors import CapgmWarning
-from capgm.study.store import Store
+from capgm.study.record.store import Store
 from capgm.study.tracking import Destination, Tracker
 from capgm.study.tracking.client import open_client
 from capgm.study.tracking.destination import sqlite_uri

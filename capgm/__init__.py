@@ -8,7 +8,7 @@ from capgm.errors import CapgmError, CapgmWarning
 if TYPE_CHECKING:
     from capgm.data.bundled import load_randhie
     from capgm.data.hrs import load_hrs
-    from capgm.data.reader import read_table
+    from capgm.data.reading.reader import read_table
     from capgm.models import CAM, CAPGM, DP, PSBPLGP, NotConvergedWarning, PSBPReg, load
 
     __version__: str

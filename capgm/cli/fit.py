@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from capgm.data.dataset import Dataset
-    from capgm.data.reader import Table
+    from capgm.data.reading.reader import Table
     from capgm.models import MixtureRegressor
 
 _SCHEDULE = {
@@ -70,9 +70,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from capgm.csv_text import to_csv
-    from capgm.data import fit_folder
     from capgm.report.fit_page import fit_page
     from capgm.report.fit_text import fit_text
+    from capgm.workflows import fit_folder
 
     folder, source = arguments.out.expanduser(), Path(arguments.file)
     model = _build_model(arguments)
@@ -155,8 +155,8 @@ def _build_model(arguments: argparse.Namespace) -> MixtureRegressor:
 def _load(arguments: argparse.Namespace, notices: list[str]) -> tuple[Table, Dataset, str]:
     from capgm.data.bundled import RANDHIE_CREDIT, RANDHIE_PATH, locate
     from capgm.data.dataset import choose_family, read_for_fit, split_table
-    from capgm.data.names import find_column
-    from capgm.data.reader import naming
+    from capgm.data.reading.names import find_column
+    from capgm.data.reading.reader import naming
 
     path = locate(arguments.file)
     if path == RANDHIE_PATH:
@@ -176,7 +176,7 @@ def _load(arguments: argparse.Namespace, notices: list[str]) -> tuple[Table, Dat
 
 
 def _describe(data: Dataset) -> str:
-    from capgm.data.names import listed
+    from capgm.data.reading.names import listed
 
     categorical = data.X.select_dtypes("category").columns
     described = f"{data.y.name!r} in {len(data.y):,} rows, with {data.X.shape[1]:,} predictor(s)"

@@ -34,8 +34,8 @@ def run(arguments: argparse.Namespace) -> int:
     from capgm.csv_text import to_csv
     from capgm.data.bundled import locate
     from capgm.data.dataset import read_for_prediction
-    from capgm.data.fit_folder import model_path, read_record
     from capgm.models import load
+    from capgm.workflows.fit_folder import model_path, read_record
 
     folder = arguments.folder.expanduser()
     record = read_record(folder)

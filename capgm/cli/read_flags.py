@@ -4,7 +4,7 @@ import argparse
 import csv
 from dataclasses import fields
 
-from capgm.data.options import ReadOptions
+from capgm.data.reading.options import ReadOptions
 
 
 def add_read_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:

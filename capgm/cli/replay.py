@@ -15,8 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from capgm.study.replay import find_fit, find_record, replay_fit
-    from capgm.study.store import open_store
+    from capgm.study.record.store import open_store
+    from capgm.workflows.replay import find_fit, find_record, replay_fit
 
     store = open_store(arguments.folder)
     record = find_record(store, arguments.fit)

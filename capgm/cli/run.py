@@ -10,7 +10,7 @@ from capgm.errors import CapgmError
 
 if TYPE_CHECKING:
     from capgm.study.plan import Study
-    from capgm.study.results import StudyResults
+    from capgm.study.record.results import StudyResults
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -65,10 +65,10 @@ def checked_study(arguments: argparse.Namespace) -> tuple["Study", Path]:
 
 
 def _run(study: "Study", folder: Path, arguments: argparse.Namespace) -> int:
-    from capgm.study.driver import run_study
-    from capgm.study.forecast import format_duration
-    from capgm.study.stopping import Stopped
-    from capgm.study.store import TABLES
+    from capgm.study.driver.forecast import format_duration
+    from capgm.study.driver.run import run_study
+    from capgm.study.driver.stopping import Stopped
+    from capgm.study.record.store import TABLES
     from capgm.study.tracking import choose_destination
 
     destination = None
@@ -101,7 +101,7 @@ def _run(study: "Study", folder: Path, arguments: argparse.Namespace) -> int:
 def _require_published(study: "Study") -> None:
     """Refuse now, not after hours of fits."""
     from capgm.report.tables import render_tables
-    from capgm.study.results import collect_results
+    from capgm.study.record.results import collect_results
 
     render_tables(*collect_results([], {"name": study.name}), published=True)
 
@@ -109,7 +109,7 @@ def _require_published(study: "Study") -> None:
 def _render(results: "StudyResults", published: bool) -> dict[str, str]:
     from capgm.report.study_page import render_study_page
     from capgm.report.tables import render_tables
-    from capgm.study.store import REPORT, TABLES
+    from capgm.study.record.store import REPORT, TABLES
 
     return {
         TABLES: render_tables(*results, published=published),
@@ -121,8 +121,8 @@ def _print_preview(study: "Study", folder: Path, workers: int | None) -> None:
     from joblib import cpu_count
 
     from capgm.cli.columns import describe_factors, print_columns
-    from capgm.study.forecast import format_duration
-    from capgm.study.preview import preview_run
+    from capgm.study.driver.forecast import format_duration
+    from capgm.study.driver.preview import preview_run
 
     previews = preview_run(study, folder)
     to_run = [preview for preview in previews if preview.replicates]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from capgm.errors import CapgmError
 
 if TYPE_CHECKING:
-    from capgm.study.results import StudyResults
+    from capgm.study.record.results import StudyResults
 
 
 def add_result_options(parser: argparse.ArgumentParser) -> None:
@@ -44,7 +44,7 @@ def read_sources(paths: list[Path], arguments: argparse.Namespace) -> list["Stud
 
 def _read_path(path: Path) -> "StudyResults":
     from capgm.csv_text import read_csv
-    from capgm.study.results import StudyResults, read_results
+    from capgm.study.record.results import StudyResults, read_results
 
     if not path.is_file():
         return read_results(path)

@@ -19,8 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from capgm.study.forecast import format_duration
-    from capgm.study.store import is_running, open_store
+    from capgm.study.driver.forecast import format_duration
+    from capgm.study.record.store import is_running, open_store
 
     store = open_store(arguments.folder)
     rows, failures, notices, n_ok = [], [], Counter[str](), 0

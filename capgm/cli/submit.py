@@ -34,9 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from capgm.report.tables import render_tables
-    from capgm.study import submission
     from capgm.study.execution.jobs import Jobs
-    from capgm.study.results import stored_results
+    from capgm.study.record.results import stored_results
+    from capgm.study.remote import submission
     from capgm.study.tracking import choose_destination
 
     if arguments.dry_run:
@@ -65,7 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _run_job(
     jobs: "Jobs", study: "Study", folder: Path, remote_folder: str, arguments: argparse.Namespace
 ) -> int:
-    from capgm.study.submission import stage
+    from capgm.study.remote.submission import stage
 
     if job_id := jobs.writing(remote_folder):
         _say(f"Job {job_id} is already at work on {remote_folder}. Following it, and submitting nothing.")

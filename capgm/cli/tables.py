@@ -31,7 +31,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise CapgmError("--agreement has no paired differences, so leave out --reference.")
     sources = read_sources(arguments.paths, arguments)
 
-    from capgm.report.agreement import render_agreement
+    from capgm.report.study.agreement import render_agreement
     from capgm.report.tables import render_tables
 
     if arguments.agreement:

@@ -13,8 +13,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from capgm.study.stopping import Stopped, stop_requests
-    from capgm.study.store import read_manifest
+    from capgm.study.driver.stopping import Stopped, stop_requests
+    from capgm.study.record.store import read_manifest
     from capgm.study.tracking.destination import stored_destination
     from capgm.study.tracking.server import serve_ui
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from capgm.data import limits
-from capgm.data.names import notice, rows_named
+from capgm.data.reading import limits
+from capgm.data.reading.names import notice, rows_named
 from capgm.errors import CapgmError
 
 _LARGEST_VALUE = 1e100  # sums of squares stay finite

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from capgm.data.checks import check_finite, check_response, complete_rows, find_missing
-from capgm.data.columns import NUMBER, ColumnType
-from capgm.data.names import find_column, listed, matching, notice
-from capgm.data.options import ReadOptions
-from capgm.data.reader import Selection, Table, naming, read_selection
+from capgm.data.reading.cells.column_types import NUMBER, ColumnType
+from capgm.data.reading.names import find_column, listed, matching, notice
+from capgm.data.reading.options import ReadOptions
+from capgm.data.reading.reader import Selection, Table, naming, read_selection
 from capgm.errors import CapgmError
 
 GROUPINGS = ("demographics", "conditions", "insurance")

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from capgm.data.columns import NUMBER
 from capgm.data.dataset import Dataset, split_table
-from capgm.data.names import notice, rows_named
-from capgm.data.options import ReadOptions
-from capgm.data.reader import Selection, naming, read_selection
+from capgm.data.reading.cells.column_types import NUMBER
+from capgm.data.reading.names import notice, rows_named
+from capgm.data.reading.options import ReadOptions
+from capgm.data.reading.reader import Selection, naming, read_selection
 from capgm.errors import CapgmError
 
 WHERE_TO_GET_IT = (

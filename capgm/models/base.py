@@ -15,13 +15,13 @@ from capgm.errors import CapgmError, CapgmWarning
 from capgm.mcmc.draws import Schedule
 from capgm.mcmc.families import FAMILIES, Family
 from capgm.models.chains import Progress, run_chains
-from capgm.models.consistency import fits
-from capgm.models.encoding import Encoding, read_columns
 from capgm.models.fitted import Fit
-from capgm.models.inputs import as_frame, as_response, check_size
 from capgm.models.predictions import Predictions
+from capgm.models.predictors.encoding import Encoding, read_columns
+from capgm.models.predictors.inputs import as_frame, as_response, check_size
+from capgm.models.saving.consistency import fits
+from capgm.models.saving.storage import write_model
 from capgm.models.settings import check_settings, seed_sequence
-from capgm.models.storage import write_model
 from capgm.models.summaries import Summaries
 from capgm.posterior.base import Posterior
 

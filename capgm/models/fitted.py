@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import NotFittedError
 
-from capgm.models.encoding import DummyEncoding, Encoding
+from capgm.models.predictors.encoding import DummyEncoding, Encoding
 from capgm.posterior.base import Posterior
 from capgm.posterior.diagnostics import Diagnostics, diagnose
 from capgm.posterior.nested import TreePosterior

@@ -10,7 +10,7 @@ from capgm.mcmc.draws import NestedDraws
 from capgm.mcmc.nested import NestedSettings, TreeGroups, TreeSettings, sample_nested
 from capgm.models.base import MixtureRegressor, Training
 from capgm.models.chains import Progress
-from capgm.models.encoding import DummyEncoding, Encoding, GroupEncoding
+from capgm.models.predictors.encoding import DummyEncoding, Encoding, GroupEncoding
 from capgm.models.settings import whole
 from capgm.models.tree import Tree, describe_tree
 from capgm.posterior.nested import GivenGroupsPosterior, NestedPosterior, TreePosterior

@@ -9,7 +9,7 @@ import pandas as pd
 from capgm.errors import CapgmError
 from capgm.mcmc.families import DISPERSION, LOCATION
 from capgm.models.fitted import HoldsFit
-from capgm.models.inputs import as_numbers, as_response
+from capgm.models.predictors.inputs import as_numbers, as_response
 from capgm.models.settings import PROBABILITY, seed_sequence, whole
 from capgm.posterior import predictive
 from capgm.posterior.base import Scores

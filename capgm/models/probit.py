@@ -7,7 +7,7 @@ import numpy as np
 from capgm.mcmc import probit
 from capgm.models.base import MixtureRegressor, Training
 from capgm.models.chains import Progress
-from capgm.models.encoding import DummyEncoding
+from capgm.models.predictors.encoding import DummyEncoding
 from capgm.posterior.dependent import DependentPosterior
 
 

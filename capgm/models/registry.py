@@ -6,10 +6,10 @@ import numpy as np
 
 from capgm.mcmc.families import FAMILIES
 from capgm.models.base import MixtureRegressor, Training
-from capgm.models.columns import Column
 from capgm.models.nested import CAM, CAPGM, DP
+from capgm.models.predictors.columns import Column
 from capgm.models.probit import PSBPLGP, PSBPReg
-from capgm.models.storage import open_model
+from capgm.models.saving.storage import open_model
 from capgm.posterior import dahl
 from capgm.posterior.partitions import Partitions
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from capgm.models.columns import CATEGORY, NUMBER, Column
-from capgm.models.encoding import DummyEncoding
+from capgm.models.predictors.columns import CATEGORY, NUMBER, Column
+from capgm.models.predictors.encoding import DummyEncoding
 from capgm.posterior.leaves import leaf_codes
 from capgm.posterior.nested import TreePosterior
 

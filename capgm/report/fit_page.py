@@ -4,15 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from capgm.report import figures, fit_tables, style
+from capgm.report import figures
 from capgm.report.figures.chains import traces_height
 from capgm.report.figures.inclusion import inclusion_height
 from capgm.report.figures.predictive import densities_height, density_panels
 from capgm.report.figures.tree import tree_height
+from capgm.report.fit import tables as fit_tables
+from capgm.report.fit.fitted import METHOD_NAMES, Model, has_groups, has_tree, ranked_inclusion, require
 from capgm.report.fit_text import describe_fit, no_effect_remark
-from capgm.report.fitted import METHOD_NAMES, Model, has_groups, has_tree, ranked_inclusion, require
-from capgm.report.html import Picture, picture, render_page
-from capgm.report.table import rounded
+from capgm.report.formats import style
+from capgm.report.formats.html import Picture, picture, render_page
+from capgm.report.formats.layout import rounded
 
 MOST_TABLE_ROWS = 20
 MOST_FOLDED_ROWS = 500

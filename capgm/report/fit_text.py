@@ -3,10 +3,10 @@
 from collections import Counter
 
 from capgm.models.tree import Tree
-from capgm.report import fit_tables
-from capgm.report.fitted import METHOD_NAMES, Model, has_groups, has_tree, require
-from capgm.report.table import counted
-from capgm.report.table_formats import as_text, one_line, wrapped
+from capgm.report.fit import tables as fit_tables
+from capgm.report.fit.fitted import METHOD_NAMES, Model, has_groups, has_tree, require
+from capgm.report.formats.layout import counted
+from capgm.report.formats.writers import as_text, one_line, wrapped
 
 MOST_PREDICTORS = 20
 MOST_GROUPS = 20

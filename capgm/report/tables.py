@@ -5,13 +5,13 @@ from typing import Any
 
 import pandas as pd
 
-from capgm.report.inclusion_tables import inclusion_tables
-from capgm.report.metric_tables import metric_tables
-from capgm.report.paired import paired_tables
-from capgm.report.published import require_published
-from capgm.report.study_summary import StudySummary
-from capgm.report.table import Table, counted, simple_table
-from capgm.report.table_formats import format_tables
+from capgm.report.formats.layout import Table, counted, simple_table
+from capgm.report.formats.writers import format_tables
+from capgm.report.study.inclusion_tables import inclusion_tables
+from capgm.report.study.metric_tables import metric_tables
+from capgm.report.study.paired import paired_tables
+from capgm.report.study.published import require_published
+from capgm.report.study.summary import StudySummary
 
 HOW_TO_READ = (
     "Figures are the mean over replicates (Monte Carlo standard error). "

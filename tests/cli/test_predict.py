@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from capgm.cli.main import main
-from capgm.data.fit_folder import read_record
+from capgm.workflows.fit_folder import read_record
 from tests.support.tables import saved
 
 FIT = Path(__file__).parents[1] / "fixtures" / "fit-v1"

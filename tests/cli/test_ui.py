@@ -11,7 +11,7 @@ import pytest
 from playwright.sync_api import expect
 
 from capgm.cli.main import main
-from capgm.study.results import read_results
+from capgm.study.record.results import read_results
 from capgm.study.tracking import Destination, read_tracked_results
 from tests.support.running import empty_database, record_here, track, tracked_runs, write_study
 

@@ -2,7 +2,7 @@ import os
 import signal
 
 from capgm.report.tables import render_tables
-from capgm.study.results import read_results
+from capgm.study.record.results import read_results
 from tests.support.held_study import HeldStudy
 from tests.support.running import closed_port, record_here
 from tests.support.study_files import clinic_table

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from capgm.data import limits
-from capgm.data.reader import read_table
+from capgm.data.reading import limits
+from capgm.data.reading.reader import read_table
 from capgm.errors import CapgmError, CapgmWarning
 from tests.support.tables import PEOPLE, saved
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from capgm import CapgmError, CapgmWarning
-from capgm.models.encoding import DummyEncoding, read_columns
+from capgm.models.predictors.encoding import DummyEncoding, read_columns
 from tests.support.fits import clinic_fit, clinic_table, pooled, short
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -8,8 +8,9 @@ from sklearn.exceptions import NotFittedError
 
 from capgm import CAPGM
 from capgm.errors import CapgmError
-from capgm.report import figures, style
+from capgm.report import figures
 from capgm.report.figures.tree_layout import lay_out_tree
+from capgm.report.formats import style
 from tests.support.pages import HOSTILE
 
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 
-from capgm.report.study_figures import replicates_figure, time_figure
+from capgm.report.study.figures import replicates_figure, time_figure
+from capgm.report.study.summary import StudySummary
 from capgm.report.study_page import render_study_page
-from capgm.report.study_summary import StudySummary
 from tests.support.made_up_results import fail, made_up_results
 from tests.support.pages import HOSTILE, open_report
 

@@ -9,13 +9,13 @@ import pytest
 from capgm.cli.main import main
 from capgm.csv_text import read_csv
 from capgm.errors import CapgmWarning
-from capgm.study.driver import run_study
+from capgm.study.driver.run import run_study
 from capgm.study.execution.cluster import ray_session
 from capgm.study.fitting import run_fit
 from capgm.study.plan import plan_fits
-from capgm.study.results import read_results
+from capgm.study.record.results import read_results
+from capgm.study.record.store import open_store
 from capgm.study.spec import load_study
-from capgm.study.store import open_store
 from tests.support.running import (
     MEAN,
     SHIFTED,

@@ -10,7 +10,7 @@ from capgm.errors import CapgmError
 from capgm.models import METHODS
 from capgm.study.fitting import run_chain, run_fit, score_fit
 from capgm.study.fitting.running import draw_samples
-from capgm.study.metrics import METRICS
+from capgm.study.measures.paper import METRICS
 from capgm.study.plan import plan_fits
 from tests.support.study_files import clinic_table, first_records, load
 

@@ -7,10 +7,10 @@ import pytest
 
 from capgm.csv_text import to_csv
 from capgm.errors import CapgmError, CapgmWarning
-from capgm.study.journal import Journal
-from capgm.study.replay import find_fit
-from capgm.study.results import collect_results, read_results, results_csv
-from capgm.study.store import is_running, open_store, own_store
+from capgm.study.record.journal import Journal
+from capgm.study.record.results import collect_results, read_results, results_csv
+from capgm.study.record.store import is_running, open_store, own_store
+from capgm.workflows.replay import find_fit
 from tests.support.running import record_here, write_study
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "study-v1"

@@ -1,8 +1,8 @@
 import pytest
 
 from capgm.errors import CapgmError
-from capgm.study.store import Store
-from capgm.study.transfer import pack, unpack
+from capgm.study.record.store import Store
+from capgm.study.remote.transfer import pack, unpack
 from tests.support.running import record_here, write_study
 
 

@@ -14,7 +14,7 @@ from tests.support.processes import PATIENCE, kill_all, wait_until
 
 _CONTEXT = multiprocessing.get_context("forkserver")
 _PRELOADED = [
-    "capgm.study.driver",  # first, since it sets MLflow's environment
+    "capgm.study.driver.run",  # first, since it sets MLflow's environment
     "capgm.study.execution.scheduler",
     "capgm.study.execution.jobs",
     "capgm.study.tracking.mirror",

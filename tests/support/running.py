@@ -10,12 +10,12 @@ from pathlib import Path
 import yaml
 
 from capgm.study.fitting import run_fit
-from capgm.study.outcome import Failure, new_record
 from capgm.study.plan import plan_fits
-from capgm.study.results import read_results
-from capgm.study.session import Session
+from capgm.study.record.outcome import Failure, new_record
+from capgm.study.record.results import read_results
+from capgm.study.record.session import Session
+from capgm.study.record.store import Store
 from capgm.study.spec import load_study
-from capgm.study.store import Store
 from capgm.study.tracking import Destination, Tracker
 from capgm.study.tracking.destination import DATABASE, sqlite_uri
 

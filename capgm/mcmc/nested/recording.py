@@ -7,7 +7,7 @@ import numpy as np
 from capgm.mcmc.compilation import step
 from capgm.mcmc.draws import Schedule
 from capgm.mcmc.intrinsics import by_reference
-from capgm.mcmc.nested.groups import copy_values
+from capgm.mcmc.nested.groups.conditional import copy_values
 from capgm.mcmc.nested.state import Chain
 from capgm.mcmc.nested.sweeps import collapsed_sweep, published_sweep
 

@@ -8,8 +8,8 @@ from capgm.mcmc.draws import MixtureDraws, NestedDraws, Schedule, TreeDraws
 from capgm.mcmc.families import Family
 from capgm.mcmc.nested.recording import advance, new_record, sweeps_a_call
 from capgm.mcmc.nested.settings import NestedSettings, TreeGroups
+from capgm.mcmc.nested.start.warm_up import warm_up
 from capgm.mcmc.nested.state import MOVES
-from capgm.mcmc.nested.warm_up import warm_up
 
 
 def sample_nested(

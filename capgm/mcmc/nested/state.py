@@ -8,10 +8,10 @@ from capgm.mcmc import random
 from capgm.mcmc.compilation import step
 from capgm.mcmc.families import Atoms, Response, new_atoms
 from capgm.mcmc.intrinsics import LANES
-from capgm.mcmc.nested.densities import Densities, new_densities
+from capgm.mcmc.nested.atoms.densities import Densities, new_densities
 from capgm.mcmc.nested.settings import Effort, NestedSettings
 from capgm.mcmc.nested.sticks import Sticks, new_sticks
-from capgm.mcmc.nested.tree_prior import TreePrior
+from capgm.mcmc.nested.tree.prior import TreePrior
 
 MOVES = (
     "grow",

@@ -3,16 +3,21 @@
 from capgm.mcmc import families
 from capgm.mcmc.compilation import as_bool, as_int, step
 from capgm.mcmc.intrinsics import by_reference
-from capgm.mcmc.nested.allocation import allocate_rows
-from capgm.mcmc.nested.collapsed_groups import place_in_sequence, redraw_each_group
-from capgm.mcmc.nested.collapsed_tree import move_tree, move_tree_and_relabel
-from capgm.mcmc.nested.conditional_tree import update_groups
-from capgm.mcmc.nested.densities import refresh_mixtures, refresh_table, total_log_bound
-from capgm.mcmc.nested.groups import find_groups, tally_distributions
-from capgm.mcmc.nested.label_moves import swap_atoms, swap_distributions, tally_labels, walk_concentration
-from capgm.mcmc.nested.split_merge import split_or_merge
+from capgm.mcmc.nested.atoms.allocation import allocate_rows
+from capgm.mcmc.nested.atoms.densities import refresh_mixtures, refresh_table, total_log_bound
+from capgm.mcmc.nested.atoms.label_moves import (
+    swap_atoms,
+    swap_distributions,
+    tally_labels,
+    walk_concentration,
+)
+from capgm.mcmc.nested.atoms.split_merge import split_or_merge
+from capgm.mcmc.nested.groups.collapsed import place_in_sequence, redraw_each_group
+from capgm.mcmc.nested.groups.conditional import find_groups, tally_distributions
 from capgm.mcmc.nested.state import Chain
 from capgm.mcmc.nested.sticks import draw_concentration, draw_weights, occupied_width
+from capgm.mcmc.nested.tree.collapsed import move_tree, move_tree_and_relabel
+from capgm.mcmc.nested.tree.conditional import update_groups
 
 
 @step

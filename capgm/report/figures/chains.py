@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import FigureBase
 
-from capgm.report import style
-from capgm.report.fitted import Model, evenly_spaced, require
+from capgm.report.fit.fitted import Model, evenly_spaced, require
+from capgm.report.formats import style
 
 MOST_TRACES = 12
 MOST_DRAWS = 1000

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from capgm.errors import CapgmError
-from capgm.report import style
-from capgm.report.fitted import LEVEL_NAMES, Model, evenly_spaced, require
+from capgm.report.fit.fitted import LEVEL_NAMES, Model, evenly_spaced, require
+from capgm.report.formats import style
 
 SMALLEST_LABELLED_SHARE = 0.06
 

@@ -2,8 +2,8 @@
 
 from matplotlib.axes import Axes
 
-from capgm.report import style
-from capgm.report.fitted import Model, ranked_inclusion, require
+from capgm.report.fit.fitted import Model, ranked_inclusion, require
+from capgm.report.formats import style
 
 MOST_PREDICTORS = 25
 

@@ -12,8 +12,7 @@ from matplotlib.figure import FigureBase
 from matplotlib.patches import Patch
 
 from capgm.errors import CapgmError
-from capgm.report import style
-from capgm.report.fitted import (
+from capgm.report.fit.fitted import (
     METHOD_NAMES,
     Model,
     evenly_spaced,
@@ -22,7 +21,8 @@ from capgm.report.fitted import (
     largest_labels,
     require,
 )
-from capgm.report.table import counted, rounded
+from capgm.report.formats import style
+from capgm.report.formats.layout import counted, rounded
 
 MOST_PANELS = 12
 COLUMNS = 4

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 
-from capgm.report import style
 from capgm.report.figures.tree_layout import TreeLayout, lay_out_tree
-from capgm.report.fitted import Model, main_clusters, require
-from capgm.report.table import counted, decimals_for, number, rounded
+from capgm.report.fit.fitted import Model, main_clusters, require
+from capgm.report.formats import style
+from capgm.report.formats.layout import counted, decimals_for, number, rounded
 
 MOST_LEAVES = 32
 LEAF_INCHES = 0.27

@@ -19,8 +19,8 @@ import ray
 from ray._private import ray_constants, services
 
 from capgm.errors import CapgmError
+from capgm.study.driver.stopping import Stopped
 from capgm.study.execution.worker import Setup
-from capgm.study.stopping import Stopped
 from capgm.study.threads import ONE_THREAD
 
 _CONNECT_SECONDS = 5

@@ -8,7 +8,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from capgm.errors import CapgmError
 from capgm.study.execution.worker import read_overrun
-from capgm.study.outcome import Failure
+from capgm.study.record.outcome import Failure
 
 WORKER, MEMORY, NODE = "worker", "memory", "node"
 _CAUSES = {

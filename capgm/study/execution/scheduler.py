@@ -14,8 +14,8 @@ import ray
 from capgm.errors import CapgmWarning
 from capgm.study.execution import losses, tasks
 from capgm.study.execution.worker import Setup
-from capgm.study.outcome import Failure, Outcome
 from capgm.study.plan import Fit
+from capgm.study.record.outcome import Failure, Outcome
 
 _WAIT_SECONDS = 0.25
 _SECONDS_BETWEEN_SURVEYS = 5

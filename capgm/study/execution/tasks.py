@@ -8,8 +8,8 @@ from ray import cloudpickle
 
 from capgm.study.execution import worker
 from capgm.study.fitting import run_chain, run_fit, score_fit
-from capgm.study.outcome import Failure, Outcome
 from capgm.study.plan import Fit
+from capgm.study.record.outcome import Failure, Outcome
 
 
 def whole_fit(setup: worker.Setup, name: str, fit: Fit, table: Any) -> Outcome:

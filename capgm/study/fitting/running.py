@@ -10,7 +10,7 @@ import numpy as np
 from capgm.data.dataset import Dataset as Table
 from capgm.data.generators import Sample
 from capgm.study.fitting.competitors import fit_competitor, numeric_samples, seeded_globals
-from capgm.study.fitting.scoring import Verdict, judge
+from capgm.study.measures.scoring import Verdict, judge
 from capgm.study.plan import Fit, Study
 from capgm.study.plan.data import Simulation, Split
 

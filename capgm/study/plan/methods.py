@@ -9,7 +9,7 @@ import pandas as pd
 
 from capgm.data.dataset import Dataset
 from capgm.data.generators import Sample
-from capgm.data.names import find_column
+from capgm.data.reading.names import find_column
 from capgm.errors import CapgmError
 from capgm.study.plugins import Plugin
 from capgm.study.suggestions import unknown

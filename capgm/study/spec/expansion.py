@@ -3,16 +3,16 @@
 import re
 from typing import Any
 
-from capgm.study.metrics import METRICS
+from capgm.study.measures.paper import METRICS
 from capgm.study.plan import Cell, Target
 from capgm.study.plan.demands import estimate_demands
 from capgm.study.plan.fits import cell_identity
 from capgm.study.plan.identity import as_scalar
 from capgm.study.plugins import Plugin, PluginFolder
 from capgm.study.spec.checks import check_call, check_cell_count
+from capgm.study.spec.data_source import Scenario
 from capgm.study.spec.methods import MethodEntry
 from capgm.study.spec.refusal import Location, at, refuse
-from capgm.study.spec.scenario import Scenario
 from capgm.study.spec.scenarios import RESERVED_COLUMNS
 from capgm.study.spec.schema import StudyFile
 from capgm.study.suggestions import unknown

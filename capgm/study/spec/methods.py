@@ -9,8 +9,8 @@ from capgm.study.plan.identity import as_scalar, plain_numbers
 from capgm.study.plan.methods import BASELINES, Columns, Method, estimator_factory
 from capgm.study.plugins import PluginFolder
 from capgm.study.spec.checks import check_names, combinations, merged, named_parameters, takes_any_name
+from capgm.study.spec.data_source import Scenario
 from capgm.study.spec.refusal import Location, at, refuse
-from capgm.study.spec.scenario import Scenario
 from capgm.study.spec.schema import MethodBlock
 from capgm.study.suggestions import unknown
 
@@ -156,7 +156,7 @@ def _check_level(factor: str, value: Any, levels: list[Any], location: Location)
 
 def _check_data(method: Method, scenario: Scenario) -> None:
     if method.is_sampler:
-        from capgm.models.inputs import check_size
+        from capgm.models.predictors.inputs import check_size
 
         check_size(scenario.data.n_train)
     if method.name != "dp" and scenario.example is not None and scenario.example.X.shape[1] == 0:

@@ -7,8 +7,8 @@ from capgm.data.dataset import Dataset
 from capgm.study.plan.identity import as_scalar, plain_numbers
 from capgm.study.plugins import PluginFolder
 from capgm.study.spec.checks import check_cell_count, validated
+from capgm.study.spec.data_source import Scenario
 from capgm.study.spec.refusal import Location, refuse
-from capgm.study.spec.scenario import Scenario
 from capgm.study.spec.schema import GeneratorBlock, Overrides, StudyFile, TableBlock
 from capgm.study.spec.simulations import simulated_scenarios
 from capgm.study.spec.tables import table_scenarios

@@ -16,8 +16,8 @@ from capgm.study.spec.checks import (
     takes_any_name,
     validated,
 )
+from capgm.study.spec.data_source import Scenario, check_family
 from capgm.study.spec.refusal import Location, at, refuse
-from capgm.study.spec.scenario import Scenario, check_family
 from capgm.study.spec.schema import GeneratorBlock, Rows
 from capgm.study.suggestions import unknown
 

@@ -8,12 +8,12 @@ from capgm.data.bundled import load_randhie
 from capgm.data.dataset import Dataset, load_dataset
 from capgm.data.generators import Sample
 from capgm.data.hrs import WHERE_TO_GET_IT, load_hrs
-from capgm.data.options import ReadOptions
+from capgm.data.reading.options import ReadOptions
 from capgm.errors import CapgmError
 from capgm.study.plan.data import Split
 from capgm.study.spec.checks import check_names, validated
+from capgm.study.spec.data_source import Scenario, check_family
 from capgm.study.spec.refusal import Location, at, refuse
-from capgm.study.spec.scenario import Scenario, check_family
 from capgm.study.spec.schema import Rows, TableBlock
 from capgm.study.suggestions import unknown
 

@@ -5,7 +5,7 @@ import json
 import re
 from typing import Any, NamedTuple
 
-from capgm.study.journal import Record
+from capgm.study.record.journal import Record
 
 STUDY_TAG = "capgm.study_id"  # on every run of one folder
 ROLE_TAG = "capgm.role"  # "study" or "fit"

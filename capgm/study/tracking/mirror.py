@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 
-from capgm.study.store import Store
+from capgm.study.record.store import Store
 from capgm.study.tracking import layout
 from capgm.study.tracking.client import ClientRuns
 from capgm.study.tracking.destination import Destination

@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from capgm.study.store import FORMAT_VERSION, Manifest
+from capgm.study.record.store import FORMAT_VERSION, Manifest
 from capgm.study.tracking import layout
 from capgm.study.tracking.client import log_values, open_client, search_runs
 from capgm.study.tracking.destination import ARTIFACTS, Destination

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from capgm.errors import CapgmError, CapgmWarning
-from capgm.study.journal import Record
-from capgm.study.results import StudyResults, collect_results
-from capgm.study.store import check_version
+from capgm.study.record.journal import Record
+from capgm.study.record.results import StudyResults, collect_results
+from capgm.study.record.store import check_version
 from capgm.study.tracking import layout
 from capgm.study.tracking.destination import Destination, checked_destination, describe_problem
 

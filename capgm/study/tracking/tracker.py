@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from tqdm import tqdm
 
 from capgm.errors import CapgmWarning
-from capgm.study.store import Store, read_manifest
+from capgm.study.record.store import Store, read_manifest
 from capgm.study.tracking.destination import Destination, describe_problem, stored_destination
 
 if TYPE_CHECKING:

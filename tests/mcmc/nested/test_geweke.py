@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from capgm.mcmc.draws import Schedule
-from capgm.mcmc.nested import NestedSettings, TreeSettings, starts
+from capgm.mcmc.nested import NestedSettings, TreeSettings
 from capgm.mcmc.nested.recording import advance, new_record
+from capgm.mcmc.nested.start import starts
 from capgm.mcmc.nested.state import new_chain
-from capgm.mcmc.nested.tree_prior import CELLS, new_tree_prior, with_informed_proposals
+from capgm.mcmc.nested.tree.prior import CELLS, new_tree_prior, with_informed_proposals
 from capgm.mcmc.random import new_rng
 from tests.support.exact_posterior import depth_prior
 from tests.support.geweke import Z_LIMIT, geweke_scores, worst

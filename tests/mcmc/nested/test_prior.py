@@ -8,7 +8,7 @@ import pytest
 from capgm.mcmc.draws import Schedule
 from capgm.mcmc.nested import NestedSettings, TreeGroups, TreeSettings, sample_nested
 from capgm.mcmc.nested.sticks import draw_weights, new_sticks
-from capgm.mcmc.nested.tree_prior import new_tree_prior
+from capgm.mcmc.nested.tree.prior import new_tree_prior
 from capgm.mcmc.random import new_rng
 from tests.support.exact_posterior import depth_prior
 from tests.support.nested_prior import FAMILIES, choose, row_codes

@@ -4,10 +4,11 @@ from scipy import special, stats
 
 from capgm.mcmc.draws import Schedule
 from capgm.mcmc.families import FAMILIES
-from capgm.mcmc.nested import NestedSettings, TreeGroups, TreeSettings, sample_nested, starts
+from capgm.mcmc.nested import NestedSettings, TreeGroups, TreeSettings, sample_nested
 from capgm.mcmc.nested.recording import advance, new_record
+from capgm.mcmc.nested.start import starts
 from capgm.mcmc.nested.state import new_chain
-from capgm.mcmc.nested.tree_prior import new_tree_prior
+from capgm.mcmc.nested.tree.prior import new_tree_prior
 from capgm.mcmc.random import new_rng
 
 RNG = np.random.default_rng(0)

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from capgm.errors import CapgmError, CapgmWarning
-from capgm.study.results import read_results
-from capgm.study.store import Store
+from capgm.study.record.results import read_results
+from capgm.study.record.store import Store
 from capgm.study.tracking import choose_destination, layout, log_study_files, read_tracked_results
 from capgm.study.tracking.client import ClientRuns, open_client
 from capgm.study.tracking.sqlite import SqliteRuns

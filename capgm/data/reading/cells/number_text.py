@@ -1,0 +1,102 @@
+"""Numbers as people write them: either decimal mark, thousands separators and currency signs."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from capgm.data.reading.names import notice, quoted
+from capgm.errors import CapgmError
+
+_GAPS = " \xa0\u202f\u2009'\u2019"
+_CURRENCY = "[$€£¥₹]"
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}
+_SAMPLE = 2_000
+
+
+class Evidence(NamedTuple):
+    """What a column's values say about its decimal mark."""
+
+    mark: str | None = None
+    doubt: tuple[int, str] | None = None  # the row and text of a value such as 1,234, if none settles it
+
+
+def plain_numbers(cells: pd.Series) -> tuple[np.ndarray, Evidence] | None:
+    """The quick way through the usual column, whose every cell is a number that has just one reading."""
+    if cells.dtype == np.float64:
+        return cells.to_numpy(), Evidence()
+    if not isinstance(cells.dtype, pd.StringDtype):
+        return None
+    text = pa.array(cells)
+    try:
+        values = text.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        return None
+    pointed = text.filter(pc.match_substring(text, "."))
+    if not len(pointed):
+        return values, Evidence()
+    doubtful = pc.match_substring_regex(pointed[:_SAMPLE], r"^[-+]?[1-9][0-9]{0,2}\.[0-9]{3}$")
+    return None if pc.all(doubtful).as_py() else (values, Evidence("."))
+
+
+def parse_numbers(text: pd.Series, mark: str) -> pd.Series:
+    """NaN where a cell is not a number under this decimal mark."""
+    if mark == ".":
+        try:
+            plain = pa.array(text).cast(pa.float64())
+            return pd.Series(plain.to_numpy(zero_copy_only=False), index=text.index)
+        except pa.ArrowInvalid:
+            pass
+    other = "," if mark == "." else "."
+    if text.str.endswith("%").all():
+        text = text.str.rstrip("%" + _GAPS)
+    if text.str.contains("[\uff0b-\uff19]").any():
+        text = text.str.translate(_FULL_WIDTH)
+    text = text.str.replace("[\u2212\u2013]", "-", regex=True)
+    text = text.str.replace(f"^([-(]?){_CURRENCY}[{_GAPS}]?|[{_GAPS}]?{_CURRENCY}$", r"\1", regex=True)
+    text = text.str.replace(r"^\(([0-9].*)\)$", r"-\1", regex=True)
+    text = text.str.replace(r"^([0-9]+[.,][0-9.,]+)-$", r"-\1", regex=True)  # but '65-' is an age band
+    group = f"[{other}{_GAPS}]"
+    lakhs = f"[1-9][0-9]?([{other}][0-9]{{2}})+[{other}][0-9]{{3}}"
+    whole = f"[0-9]+|[1-9][0-9]{{0,2}}({group}[0-9]{{3}})+|{lakhs}"
+    digits = f"(({whole})([{mark}][0-9]*)?|[{mark}][0-9]+)([eE][-+]?[0-9]+)?"
+    valid = text.str.fullmatch(f"[-+]?({digits}|[iI][nN][fF](inity|INITY)?)").to_numpy(bool)
+    cleaned = text[valid].str.replace(group, "", regex=True).str.replace(mark, ".").str.lstrip("+")
+    values = np.full(len(text), np.nan)
+    values[valid] = pa.array(cleaned).cast(pa.float64()).to_numpy(zero_copy_only=False)
+    return pd.Series(values, index=text.index)
+
+
+def weigh_marks(text: pd.Series) -> Evidence:
+    text = text[text.str.contains(".", regex=False) | text.str.contains(",", regex=False)].head(_SAMPLE)
+    if text.empty:
+        return Evidence()
+    point, comma = parse_numbers(text, ".").notna(), parse_numbers(text, ",").notna()
+    if 2 * (point | comma).sum() < len(text):
+        return Evidence()
+    if (point != comma).any():
+        return Evidence("." if point.sum() >= comma.sum() else ",")
+    return Evidence(doubt=(text.index[point][0], text[point].iloc[0]))
+
+
+def choose_mark(name: str, evidence: Evidence, elsewhere: set[str], separator: str | None) -> str:
+    """The column's own values decide, then the other columns', then the separator's custom."""
+    if evidence.doubt is None:
+        return evidence.mark or "."
+    if len(elsewhere) == 1:
+        return next(iter(elsewhere))
+    row, value = evidence.doubt
+    seen = "," if "," in value else "."
+    customs = {(",", "."): ".", (",", ","): ".", (";", ","): ","}
+    mark = customs.get((separator or "", seen), "." if seen == "." and separator != ";" else None)
+    question = (
+        f"Column {name!r}, row {row}: in {quoted(value)} the {seen!r} could mark decimals or thousands."
+    )
+    if mark is None or elsewhere:
+        raise CapgmError(f"{question} Name the decimal mark with --decimal . or --decimal ,")
+    if (separator, seen) != (",", "."):
+        taken = "decimals" if mark == seen else "thousands"
+        notice(f"{question} It was read as {taken}; --decimal {',' if mark == '.' else '.'} says otherwise.")
+    return mark

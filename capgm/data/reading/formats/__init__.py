@@ -1,0 +1,1 @@
+"""Each file format's cells, as they stand."""

@@ -1,0 +1,1 @@
+"""Moves of the atoms, and of the rows between them."""

@@ -1,0 +1,1 @@
+"""Moves of the groups between distribution clusters."""

@@ -1,0 +1,1 @@
+"""Where a chain starts, and its burn-in."""

@@ -1,0 +1,104 @@
+"""Start a chain and burn it in.
+
+On real tables the posterior of the tree can have poor local modes that a chain takes very long to
+leave. The collapsed sampler therefore spends its burn-in on a race between several starts, in which
+the worse half drops out after each round. No draw is kept until one is left.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from capgm.mcmc.draws import Schedule
+from capgm.mcmc.families import NORMAL, Response
+from capgm.mcmc.nested.recording import advance, new_record, sweeps_a_call
+from capgm.mcmc.nested.settings import Effort, NestedSettings, TreeGroups, TreeSettings
+from capgm.mcmc.nested.start import starts
+from capgm.mcmc.nested.start.greedy_tree import Rule, search_trees
+from capgm.mcmc.nested.state import Chain, new_chain
+from capgm.mcmc.nested.tree.prior import new_tree_prior, with_informed_proposals
+from capgm.mcmc.random import new_rng
+
+BURN_A_START, MOST_STARTS = 125, 16
+LOG_THRESHOLD_MASS = -2.0  # roughly, the prior mass of the thresholds that serve as well as a given one
+# Past this many groups, placing them in sequence costs most of a sweep and is almost never accepted.
+MANY_GROUPS = 32
+
+Report = Callable[[int], object]
+
+
+def warm_up(
+    response: Response,
+    groups: TreeGroups | np.ndarray | None,
+    settings: NestedSettings,
+    n_burn: int,
+    rng: np.random.Generator,
+    report: Report,
+) -> Chain:
+    collapsed = settings.sampler == "collapsed"
+    field = _start_chains(response, groups, settings, min(max(n_burn // BURN_A_START, 1), MOST_STARTS), rng)
+    sweeps = n_burn // (2 * len(field))  # all rounds together then leave some burn-in for the winner
+    while len(field) > 1:
+        field = [_suit_effort(chain, settings) for chain in field]
+        scores = [_run_heat(chain, sweeps, report) for chain in field]
+        n_burn -= sweeps * len(field)
+        field = [field[place] for place in np.argsort(scores)[(len(field) + 1) // 2 :]]
+    _burn(_suit_effort(field[0], settings), collapsed, n_burn, report)
+    return _suit_effort(field[0], settings)
+
+
+def _start_chains(
+    response: Response,
+    groups: TreeGroups | np.ndarray | None,
+    settings: NestedSettings,
+    n_trees: int,
+    rng: np.random.Generator,
+) -> list[Chain]:
+    n_rows, collapsed = response.y.size, settings.sampler == "collapsed"
+    tree = groups if isinstance(groups, TreeGroups) else TreeGroups(np.empty((n_rows, 0)), TreeSettings())
+    prior = new_tree_prior(np.asarray(tree.X), tree.settings)
+    trees: list[list[Rule]] = [[]]
+    if collapsed and prior.max_depth:
+        trees, cell_chances = search_trees(response.y, prior, n_trees, rng)
+        prior = with_informed_proposals(prior, cell_chances)
+    if groups is None:
+        settings = settings._replace(n_distributions=1)
+    codes = groups if isinstance(groups, np.ndarray) else np.zeros(n_rows, int)
+    kernel_rng = new_rng(np.random.SeedSequence(rng.integers(2**63, size=2)))
+    chains = [new_chain(response, prior, codes, settings, kernel_rng) for _ in trees]
+    for chain, rules in zip(chains, trees, strict=True):
+        if rules:
+            starts.set_tree(chain, rules)
+        distributions = (
+            starts.cluster_group_means(chain) if collapsed else starts.random_distributions(chain, rng)
+        )
+        starts.start(chain, distributions, starts.response_slices(chain, rng))
+    return chains
+
+
+def _suit_effort(chain: Chain, settings: NestedSettings) -> Chain:
+    """Only ever called in burn-in: an effort that followed the state would change the posterior."""
+    effort = Effort()
+    if chain.response.family != NORMAL:  # atoms of counts overlap, so the allocations move them slowly
+        effort = effort._replace(gibbs_passes=6)
+    if chain.groups.size[0] > MANY_GROUPS:
+        effort = effort._replace(marginal_trees=36, collapsed_trees=0, relabels=0)
+    return chain._replace(effort=settings.effort or effort)
+
+
+def _burn(chain: Chain, collapsed: bool, n_sweeps: int, report: Report) -> None:
+    discarded, batch = new_record(chain, Schedule(0, 1), 1), sweeps_a_call(chain)
+    for done in range(0, n_sweeps, batch):
+        advance(chain, collapsed, min(batch, n_sweeps - done), discarded, 0, 1)
+        report(min(batch, n_sweeps - done))
+
+
+def _run_heat(chain: Chain, n_sweeps: int, report: Report) -> float:
+    """A rough log posterior of the chain's mode, from the second half of these sweeps."""
+    _burn(chain, True, n_sweeps // 2, report)
+    chain.score[0], scored = 0, n_sweeps - n_sweeps // 2
+    _burn(chain, True, scored, report)
+    depth, prior = chain.groups.depth[0], chain.tree_prior
+    rules = math.lgamma(depth + 1) + depth * (LOG_THRESHOLD_MASS - math.log(len(prior.columns)))
+    return chain.score[0] / scored + prior.log_depth_prior[depth] + rules

@@ -1,0 +1,1 @@
+"""The pyramid tree: its prior, its proposals and its moves."""

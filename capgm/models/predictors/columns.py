@@ -1,0 +1,90 @@
+"""One predictor: whether it holds numbers, ordered categories or plain ones, and its values as codes."""
+
+import warnings
+from dataclasses import dataclass
+from numbers import Real
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from capgm.errors import CapgmError, CapgmWarning
+from capgm.models.predictors.inputs import as_numbers, quoted, refuse, refuse_missing
+
+NUMBER, ORDERED, CATEGORY = "number", "ordered", "category"
+UNSEEN = -1
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: str
+    levels: tuple[str, ...] = ()  # a category's code is its place here
+
+    @classmethod
+    def infer(cls, name: str, values: pd.Series) -> Self:
+        subject = f"Column {quoted(name)}"
+        refuse_missing(subject, values)
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            if values.cat.ordered:
+                return cls(name, ORDERED, _texts(values.cat.categories))
+            return cls(name, CATEGORY, _texts(values.cat.remove_unused_categories().cat.categories))
+        if values.dtype.kind in "biufcmM":
+            return cls(name, NUMBER)
+        held = pd.api.types.infer_dtype(values)
+        if held in ("integer", "floating", "mixed-integer-float", "decimal", "boolean"):
+            return cls(name, NUMBER)
+        if held.startswith(("date", "time", "period", "interval", "complex")):
+            raise CapgmError(f"{subject} holds {held} values. Convert it to real numbers.")
+        texts = values.astype(str)
+        is_word = pd.to_numeric(texts, errors="coerce").isna()
+        if not is_word.any():
+            raise CapgmError(
+                f'{subject} holds numbers as text. Convert it with .astype(float) or .astype("category").'
+            )
+        if is_word.mean() < 0.5:
+            remedy = 'Correct it or, if the values are categories, say so with .astype("category").'
+            refuse(subject, values, is_word, "mostly numbers, but {value}", remedy)
+        return cls(name, CATEGORY, tuple(sorted(_texts(pd.Index(texts.unique())))))
+
+    def codes(self, values: pd.Series) -> np.ndarray:
+        """Numbers as they are, and categories by their place, or UNSEEN."""
+        subject = f"Column {quoted(self.name)}"
+        if self.kind == NUMBER:
+            return as_numbers(subject, values, "It held numbers when the model was fitted.")
+        refuse_missing(subject, values)
+        place_of = {level: place for place, level in enumerate(self.levels)}
+        try:
+            which, found = pd.factorize(values)
+        except TypeError:  # a cell holds a list or the like
+            which, found = pd.factorize(values.astype(str))
+        places = [place_of.get(_text(value), place_of.get(str(value), UNSEEN)) for value in found]
+        return np.array(places, float)[which]
+
+    def notice_unseen(self, values: pd.Series, codes: np.ndarray, treatment: str) -> None:
+        unseen = values[codes == UNSEEN].astype(str)
+        if len(unseen):
+            names = unseen.unique()
+            shown = ", ".join(map(quoted, names[:5])) + (", ..." if len(names) > 5 else "")
+            message = f"Column {quoted(self.name)} has categories that the model has not seen ({shown})"
+            warnings.warn(
+                f"{message} in {len(unseen):,} row(s). They {treatment}.", CapgmWarning, stacklevel=2
+            )
+
+    def values(self, codes: np.ndarray) -> np.ndarray | pd.Categorical:
+        if self.kind == NUMBER:
+            return codes
+        return pd.Categorical.from_codes(codes.astype(int), self.levels, ordered=self.kind == ORDERED)
+
+    def text(self, code: float) -> str:
+        return f"{code:.15g}" if self.kind == NUMBER else self.levels[int(code)]
+
+
+def _text(value: object) -> str:
+    """1 and 1.0 are one category."""
+    is_whole = isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer()
+    return str(int(value)) if is_whole else str(value)  # type: ignore[call-overload]
+
+
+def _texts(levels: pd.Index) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(map(_text, levels)))

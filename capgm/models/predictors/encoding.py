@@ -1,0 +1,200 @@
+"""From a table of predictors to the matrix that a sampler sees.
+
+Each column first becomes codes (see `Column`). A method's `Encoding` then makes its design of those.
+"""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from capgm.errors import CapgmError, CapgmWarning
+from capgm.models.predictors.columns import CATEGORY, NUMBER, ORDERED, UNSEEN, Column
+from capgm.models.predictors.inputs import MAX_MAGNITUDE, as_frame, quoted
+
+MAX_CATEGORIES = 500
+MAX_DESIGN_COLUMNS = 10_000
+MAX_DESIGN_VALUES = 200_000_000
+# With more categories than this, and than half its rows, a column is taken for an identifier.
+_FEW_CATEGORIES = 20
+
+
+def read_columns(frame: pd.DataFrame) -> tuple[list[Column], np.ndarray]:
+    """The training predictors' descriptions and codes."""
+    _check_width(*frame.shape)
+    _refuse_repeated(frame.columns)
+    columns = [Column.infer(name, values) for name, values in frame.items()]
+    return columns, _codes(columns, frame)
+
+
+class Encoding:
+    """The empty design, for a method that ignores the predictors."""
+
+    def __init__(self, columns: Sequence[Column], codes: np.ndarray, is_named: bool) -> None:
+        self.columns, self.codes, self.is_named = list(columns), codes, is_named
+        self.names = [column.name for column in columns]
+        self.notices: list[str] = []  # about the training data
+
+    def design(self, codes: np.ndarray) -> np.ndarray:
+        return np.empty((len(codes), 0))
+
+    def encode(self, X: Any, owner: str) -> np.ndarray:
+        """The design of new rows. Columns are matched by name if both tables have names."""
+        frame, is_named = as_frame(X)
+        if is_named and self.is_named:
+            if absent := [name for name in self.names if name not in frame.columns]:
+                shown = ", ".join(map(quoted, absent[:10]))
+                raise CapgmError(f"X lacks {len(absent)} column(s) that the model was fitted to: {shown}.")
+            frame = frame[self.names]
+            _refuse_repeated(frame.columns)
+        elif frame.shape[1] != len(self.names):
+            expected = len(self.names)
+            raise CapgmError(
+                f"X has {frame.shape[1]} features, but {owner} is expecting {expected} features as input."
+            )
+        return self._new_design(frame, _codes(self.columns, frame))
+
+    def _new_design(self, frame: pd.DataFrame, codes: np.ndarray) -> np.ndarray:
+        return self.design(codes)
+
+    def training_frame(self) -> pd.DataFrame:
+        columns = zip(self.columns, self.codes.T, strict=True)
+        return pd.DataFrame({c.name: c.values(codes) for c, codes in columns}, index=range(len(self.codes)))
+
+
+class Feature(NamedTuple):
+    """A column of the design: a predictor's codes, or the indicator of one of its categories."""
+
+    source: int
+    category: int | None = None
+
+
+class DummyEncoding(Encoding):
+    """Numbers and ranks as they are, an indicator for each category (one for two), and no constants."""
+
+    def __init__(self, columns: Sequence[Column], codes: np.ndarray, is_named: bool) -> None:
+        super().__init__(columns, codes, is_named)
+        varies = np.ptp(codes, axis=0) > 0
+        if not varies.any():
+            raise CapgmError("No predictor varies. Give one that does, or use DP, which needs none.")
+        if not varies.all():
+            constants = ", ".join(quoted(self.names[source]) for source in np.flatnonzero(~varies))
+            self.notices.append(f"Constant predictors are left out: {constants}.")
+        self.features: list[Feature] = []
+        for source in np.flatnonzero(varies).tolist():
+            column = columns[source]
+            if column.kind == CATEGORY:
+                _check_categories(column, len(codes))
+                first = 1 if len(column.levels) == 2 else 0
+                self.features += [Feature(source, level) for level in range(first, len(column.levels))]
+            else:
+                self.features.append(Feature(source))
+        _check_width(len(codes), len(self.features))
+        self.sources = np.array([feature.source for feature in self.features])
+
+    def design(self, codes: np.ndarray) -> np.ndarray:
+        design = np.take(codes, self.sources, axis=1)
+        for place, (_, category) in enumerate(self.features):
+            if category is not None:
+                design[:, place] = design[:, place] == category
+        return design
+
+    def _new_design(self, frame: pd.DataFrame, codes: np.ndarray) -> np.ndarray:
+        for source in np.unique(self.sources):
+            column, found = self.columns[source], codes[:, source]
+            if column.kind == ORDERED:
+                median = np.quantile(self.codes[:, source], 0.5, method="lower")
+                treatment = f"count as the median category, {quoted(column.text(median))}"
+                column.notice_unseen(frame.iloc[:, source], found, treatment)
+                found[found == UNSEEN] = median
+            elif column.kind == CATEGORY:
+                instead = quoted(column.levels[0]) if len(column.levels) == 2 else "none of the known ones"
+                column.notice_unseen(frame.iloc[:, source], found, f"count as {instead}")
+        return self.design(codes)
+
+
+class GroupEncoding(Encoding):
+    """One column, which numbers the distinct training rows in sorted order. Any other row gets UNSEEN."""
+
+    def __init__(self, columns: Sequence[Column], codes: np.ndarray, is_named: bool) -> None:
+        super().__init__(columns, codes, is_named)
+        if not columns:
+            raise CapgmError("CAM needs at least one column, whose distinct values are the groups.")
+        numbers = _number_rows(codes)
+        self.groups = codes[np.unique(numbers, return_index=True)[1]]
+        if len(self.groups) > max(_FEW_CATEGORIES, len(codes) / 2):
+            self.notices.append(
+                f"CAM takes each distinct row of X as a group, which gives {len(self.groups):,} groups for "
+                f"{len(codes):,} rows. Give it only the columns that define the groups."
+            )
+
+    def design(self, codes: np.ndarray) -> np.ndarray:
+        numbers = _number_rows(np.concatenate([self.groups, codes]))
+        group_of_number = np.full(numbers.max() + 1, float(UNSEEN))
+        group_of_number[numbers[: len(self.groups)]] = np.arange(len(self.groups))
+        return group_of_number[numbers[len(self.groups) :], None]
+
+    def _new_design(self, frame: pd.DataFrame, codes: np.ndarray) -> np.ndarray:
+        design = self.design(codes)
+        if n_new := np.count_nonzero(design == UNSEEN):
+            warnings.warn(
+                f"{n_new:,} row(s) are in groups that the model has not seen. "
+                "They get the mixture of all the distribution clusters.",
+                CapgmWarning,
+                stacklevel=2,
+            )
+        return design
+
+    def group_names(self) -> list[str]:
+        return [
+            ", ".join(
+                f"{column.name} = {column.text(code)}" for column, code in zip(self.columns, row, strict=True)
+            )
+            for row in self.groups
+        ]
+
+
+def _number_rows(codes: np.ndarray) -> np.ndarray:
+    """As np.unique's inverse along rows, which takes many times as long."""
+    numbers = np.zeros(len(codes), np.int64)
+    for column in codes.T:
+        values, ranks = np.unique(column, return_inverse=True)
+        numbers = np.unique(numbers * len(values) + ranks, return_inverse=True)[1]
+    return numbers
+
+
+def _codes(columns: Sequence[Column], frame: pd.DataFrame) -> np.ndarray:
+    if all(column.kind == NUMBER for column in columns) and all(t.kind in "biuf" for t in frame.dtypes):
+        codes = np.array(frame.to_numpy(float, na_value=np.nan), order="C")
+        if np.all(np.abs(codes) <= MAX_MAGNITUDE):
+            return codes
+    codes = np.empty(frame.shape)
+    for place, column in enumerate(columns):
+        codes[:, place] = column.codes(frame.iloc[:, place])
+    return codes
+
+
+def _refuse_repeated(names: pd.Index) -> None:
+    if names.has_duplicates:
+        raise CapgmError(f"Two columns are named {quoted(names[names.duplicated()][0])}. Rename one.")
+
+
+def _check_categories(column: Column, n_rows: int) -> None:
+    subject = f"Column {quoted(column.name)} has {len(column.levels):,} categories"
+    if len(column.levels) > max(_FEW_CATEGORIES, n_rows / 2):
+        raise CapgmError(f"{subject} in {n_rows:,} rows, so it looks like an identifier. Leave it out.")
+    if len(column.levels) > MAX_CATEGORIES:
+        raise CapgmError(
+            f"{subject}, and the limit is {MAX_CATEGORIES}. Merge the rare ones, or leave it out."
+        )
+
+
+def _check_width(n_rows: int, n_columns: int) -> None:
+    if n_columns > MAX_DESIGN_COLUMNS or n_rows * n_columns > MAX_DESIGN_VALUES:
+        raise CapgmError(
+            f"The predictors come to {n_rows:,} rows by {n_columns:,} columns, dummies included. "
+            f"The limits are {MAX_DESIGN_COLUMNS:,} columns and {MAX_DESIGN_VALUES:,} values. "
+            "Use fewer predictors or rows."
+        )

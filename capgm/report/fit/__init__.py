@@ -1,0 +1,1 @@
+"""The parts of a fitted model's summary and page."""

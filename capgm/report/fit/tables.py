@@ -1,0 +1,172 @@
+"""The tables that describe a fitted model, in print and on its page."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from capgm.models.tree import Tree
+from capgm.report.fit.fitted import LEVEL_NAMES, Model, has_tree, largest_labels, ranked_inclusion
+from capgm.report.formats.layout import Table, counted, decimals_for, interval, number, simple_table
+
+MOST_PROFILE_COLUMNS = 10
+MOST_PROFILE_ROWS = 40
+COUNT_NAMES = {
+    "n_clusters": "Clusters",
+    "n_clusters_1pct": "Clusters with 1% of the rows",
+    "largest_cluster": "Rows in the largest cluster",
+    "n_groups": "Groups",
+    "n_distributions": "Distribution clusters",
+    "tree_depth": "Tree depth",
+}
+
+
+def inclusion_table(model: Model, most: int) -> Table:
+    ranked = ranked_inclusion(model)
+    rows = [[name, number(probability, 3)] for name, probability in ranked[:most]]
+    rest = ranked[most:]
+    notes = [f"Not shown: {counted(len(rest), 'predictor')} at {rest[0][1]:.3f} or less."] if rest else []
+    return simple_table("Inclusion probabilities", ["Predictor", "Probability"], rows, notes=notes)
+
+
+def combinations_table(model: Model) -> Table:
+    combinations = model.predictor_combinations(top=10)
+    rows = [
+        [", ".join(predictors) or "(no split)", number(probability, 3)]
+        for predictors, probability in zip(
+            combinations["predictors"], combinations["probability"], strict=True
+        )
+    ]
+    return simple_table("Most frequent combinations", ["Predictors in the tree", "Probability"], rows)
+
+
+def partition_table(model: Model, level: str, response: str, most: int) -> Table:
+    """The size and responses of each cluster, group or distribution cluster."""
+    profiles = model.profiles(level)
+    shown = profiles.loc[largest_labels(model.partition(level), most)]
+    decimals = decimals_for([float(np.std(model.training_data_[1]))], 3)
+    labels = [(LEVEL_NAMES[level], list(map(str, shown.index)))]
+    sizes = [("Rows", [f"{rows:,}" for rows in shown["rows"]])]
+    responses = [
+        ("Mean", [number(value, decimals) for value in shown["response_mean"]]),
+        ("SD", [number(value, decimals) for value in shown["response_sd"]]),
+    ]
+    if level == "group":
+        labels += (
+            _rule_columns(model.tree_, shown.index) if has_tree(model) else [("Name", list(shown["name"]))]
+        )
+        sizes.insert(0, ("Distribution", list(map(str, shown["distribution"]))))
+    else:
+        sizes.append(("Share", [f"{share:.1%}" for share in shown["share"]]))
+        for name in ("median", "min", "max"):
+            responses.append(
+                (name.title(), [_observed(value, decimals) for value in shown[f"response_{name}"]])
+            )
+    headings, columns = zip(*labels, *sizes, *responses, strict=True)
+    title = {"cluster": "Clusters", "group": "Groups", "distribution": "Distribution clusters"}[level]
+    table = simple_table(title, headings, zip(*columns, strict=True), n_labels=len(labels))
+    table.spanners = [""] * (len(labels) + len(sizes)) + [response] * len(responses)
+    if n_hidden := len(profiles) - len(shown):
+        n_rows = int(profiles["rows"].sum() - shown["rows"].sum())
+        table.notes = [f"Not shown: the smallest {n_hidden:,}, with {counted(n_rows, 'row')}."]
+    return table
+
+
+def _rule_columns(tree: Tree, groups: Iterable[int]) -> list[tuple[str, list[str]]]:
+    """A column for each predictor in the tree, with each group's condition on it."""
+    columns: dict[str, list[str]] = {split.predictor: [] for split in tree.splits}
+    for group in groups:
+        for (predictor, cells), rule in zip(columns.items(), tree.rules(group), strict=True):
+            cells.append(rule.replace(f" ≤ {predictor} < ", " ≤ x < ").removeprefix(f"{predictor} "))
+    return list(columns.items())
+
+
+def _observed(value: float, decimals: int) -> str:
+    return number(value, 0 if float(value).is_integer() else decimals)
+
+
+def predictor_table(model: Model, level: str) -> Table:
+    """Who is in each part of a partition."""
+    labels = model.partition(level)
+    shown = largest_labels(labels, MOST_PROFILE_COLUMNS)
+    profiles = model.predictor_profiles(level)
+    rows = []
+    for name, values in list(profiles.loc[shown].items())[:MOST_PROFILE_ROWS]:
+        highest = profiles[name].abs().to_numpy().max()
+        decimals = 2 if 0.1 < highest <= 1 else decimals_for([highest], 3)
+        rows.append([str(name), *(number(value, decimals) for value in values)])
+    rows.insert(0, ["Rows", *(f"{size:,}" for size in np.bincount(labels)[shown])])
+    notes = ["The mean of each numeric predictor, and the share of rows in each category."]
+    if len(shown) < len(profiles):
+        notes.append(f"These are the largest {len(shown)} of {len(profiles)}.")
+    if profiles.shape[1] > MOST_PROFILE_ROWS:
+        notes.append(f"Only the first {MOST_PROFILE_ROWS} of {profiles.shape[1]} lines are shown.")
+    table = simple_table(f"Predictors by {level}", ["", *map(str, shown)], rows, notes=notes)
+    table.spanners = [""] + [LEVEL_NAMES[level]] * len(shown)
+    table.sections = [table.rows[:1], table.rows[1:]]
+    return table
+
+
+def counts_table(model: Model) -> Table:
+    rows = [
+        [COUNT_NAMES.get(name, name), number(count["mean"], 1), interval(count["lower"], count["upper"], 0)]
+        for name, count in model.count_summary().to_dict("index").items()
+    ]
+    return simple_table("Counts over all draws", ["Count", "Posterior mean", "95% interval"], rows)
+
+
+def diagnostics_table(model: Model) -> Table:
+    diagnostics = model.diagnostics_
+    rows = [
+        [name, number(rhat, 3), number(diagnostics.ess.get(name, math.nan), 0)]
+        for name, rhat in diagnostics.rhat.items()
+    ]
+    return simple_table("R-hat and effective draws", ["Quantity", "R-hat", "Effective draws"], rows)
+
+
+def moves_table(model: Model) -> Table:
+    rows = [
+        [move, f"{rate:.1%}"] for move, rate in model.diagnostics_.acceptance.items() if not math.isnan(rate)
+    ]
+    return simple_table("Acceptance rates", ["Move", "Accepted"], rows)
+
+
+def truncation_table(model: Model) -> Table:
+    settings = model.get_params()
+    rows = [
+        [name, str(settings[name]), f"{share:.1%}"] for name, share in model.diagnostics_.truncation.items()
+    ]
+    return simple_table("Truncation levels", ["Setting", "Limit", "Draws at the limit"], rows)
+
+
+def settings_table(model: Model) -> Table:
+    settings = {
+        name: value
+        for name, value in model.get_params().items()
+        if name not in ("progress", "n_jobs", "family_prior")
+    }
+    return simple_table("The model and the chains", ["Setting", "Value"], _setting_rows(settings))
+
+
+def prior_table(model: Model) -> Table:
+    notes = ["As used: any that were not given were scaled to the response."]
+    return simple_table(
+        "The family's prior", ["Parameter", "Value"], _setting_rows(asdict(model.family_)), notes=notes
+    )
+
+
+def _setting_rows(settings: dict[str, Any]) -> list[list[str]]:
+    def text(value: Any) -> str:
+        if isinstance(value, tuple | list):
+            return ", ".join(map(text, value))
+        return (
+            f"{value:.6g}"
+            if isinstance(value, float)
+            else str(value)
+            if np.isscalar(value) or value is None
+            else type(value).__name__
+        )
+
+    return [[name, text(value)] for name, value in settings.items()]

@@ -1,0 +1,1 @@
+"""The look and the output formats that all reports share."""

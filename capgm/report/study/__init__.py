@@ -1,0 +1,1 @@
+"""The parts of a study's tables and page."""

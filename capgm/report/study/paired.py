@@ -1,0 +1,93 @@
+"""Differences from a reference method, replicate by replicate, since all methods see the same data."""
+
+import difflib
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import stdtrit
+
+from capgm.errors import CapgmError
+from capgm.report.formats.layout import Row, Table, chunks, interval
+from capgm.report.study.measures import BUILT_IN, HEADLINE, measure_named
+from capgm.report.study.metric_tables import column_decimals, estimate_text, scenario_sections
+from capgm.report.study.summary import Arm, Estimate, StudySummary, estimate
+
+METRICS_PER_TABLE = 2
+
+
+def choose_reference(study: StudySummary, asked: str | None) -> str | None:
+    """The method asked for, or else the study's own choice, or else its first method."""
+    wanted = asked or study.about.get("reference")
+    variants = [label for label in study.methods if label == wanted] or [
+        label for label in study.methods if label.startswith(f"{wanted}[")
+    ]
+    if asked and not variants and study.methods:
+        nearest = difflib.get_close_matches(asked, study.methods, n=1)
+        hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+        raise CapgmError(
+            f"The reference {asked!r} is not among the methods: {', '.join(study.methods)}.{hint}"
+        )
+    return next(iter(variants or study.methods), None)
+
+
+def paired_difference(arm: Arm, reference: Arm, metric: str) -> Estimate:
+    """Over the replicates in which both have the metric."""
+    _, ours, theirs = np.intersect1d(arm.fits.index, reference.fits.index, return_indices=True)
+    with np.errstate(invalid="ignore"):
+        return estimate(arm.values(metric)[ours] - reference.values(metric)[theirs])
+
+
+def confidence_interval(figure: Estimate) -> tuple[float, float]:
+    """Student's 95% interval."""
+    half_width = float(stdtrit(figure.n - 1, 0.975)) * figure.se if figure.n > 1 else np.nan
+    return figure.mean - half_width, figure.mean + half_width
+
+
+def paired_tables(study: StudySummary, asked: str | None) -> list[Table]:
+    reference = choose_reference(study, asked)
+    references = {arm.scenario: arm for arm in study.arms if arm.method == reference}
+    pairs = [
+        (arm, references[arm.scenario])
+        for arm in study.arms
+        if arm.method != reference and arm.scenario in references
+    ]
+    records = []
+    for arm, other in pairs:
+        for metric in [*BUILT_IN, *study.users_metrics]:
+            if (figure := paired_difference(arm, other, metric)).n:
+                lower, upper = confidence_interval(figure)
+                records.append(
+                    study.record("paired", arm, metric, figure, reference=reference, lower=lower, upper=upper)
+                )
+    compared = {record["metric"] for record in records}
+    shown = [metric for metric in [*HEADLINE, *study.users_metrics] if metric in compared]
+    tables = [_table(study, pairs, metrics) for metrics in chunks(shown, METRICS_PER_TABLE)]
+    if tables:
+        tables[0].records = records
+        tables[0].notes = [
+            f"Each method minus {reference} on the same data: mean (Monte Carlo standard error) and "
+            "Student's 95% interval, not adjusted for multiple comparisons."
+        ]
+    return tables
+
+
+def _table(study: StudySummary, pairs: list[tuple[Arm, Arm]], metrics: Sequence[str]) -> Table:
+    decimals = [column_decimals(study, measure_named(metric)) for metric in metrics]
+    rows = []
+    for arm, reference in pairs:
+        figures = [paired_difference(arm, reference, metric) for metric in metrics]
+        n_pairs = max(figure.n for figure in figures)
+        cells = [arm.method]
+        for figure, places in zip(figures, decimals, strict=True):
+            cells += [estimate_text(figure, places, n_pairs), interval(*confidence_interval(figure), places)]
+        if n_pairs:
+            rows.append((arm, Row([*cells, str(n_pairs)])))
+    labels = [*study.factors, "Method"]
+    spanners = [measure_named(metric).title for metric in metrics for _ in range(2)]
+    return Table(
+        f"Paired differences from {pairs[0][1].method}",
+        headings=[*labels, *["Difference", "95% interval"] * len(metrics), "Pairs"],
+        sections=scenario_sections(rows),
+        n_labels=len(labels),
+        spanners=[""] * len(labels) + spanners + [""],
+    )

@@ -1,0 +1,60 @@
+"""How long the remaining fits will take, judged by those that have finished."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from capgm.study.plan import Fit
+from capgm.study.record.journal import Journal
+from capgm.study.record.outcome import total_cost
+
+
+class Forecast:
+    """Scales each fit's rough cost by the seconds a unit of cost took for its method, or else for all."""
+
+    def __init__(self) -> None:
+        self._seconds: dict[str, float] = defaultdict(float)
+        self._cost: dict[str, float] = defaultdict(float)
+        self._remaining: dict[str, float] = defaultdict(float)
+
+    @classmethod
+    def from_earlier_runs(cls, plan: dict[str, list[str]], journal: Journal) -> "Forecast":
+        forecast = cls()
+        for label, keys in plan.items():
+            for entry in filter(None, map(journal.entries.get, keys)):
+                if entry.ok:
+                    forecast._observe(label, entry.cost, entry.seconds)
+        return forecast
+
+    def expect(self, fits: Iterable[Fit]) -> None:
+        for fit in fits:
+            self._remaining[fit.label] += total_cost(fit)
+
+    def complete(self, fit: Fit, seconds: float | None) -> None:
+        """`seconds` is None if the fit failed."""
+        self._remaining[fit.label] -= total_cost(fit)
+        if seconds is not None:
+            self._observe(fit.label, total_cost(fit), seconds)
+
+    def core_seconds(self, label: str, cost: float, by_other_methods: bool = True) -> float | None:
+        if self._cost[label]:
+            return cost * self._seconds[label] / self._cost[label]
+        if by_other_methods and any(self._cost.values()):
+            return cost * sum(self._seconds.values()) / sum(self._cost.values())
+        return None
+
+    def remaining_core_seconds(self) -> float | None:
+        if not any(self._cost.values()):
+            return None
+        return max(0.0, sum(self.core_seconds(label, cost) or 0 for label, cost in self._remaining.items()))
+
+    def _observe(self, label: str, cost: float, seconds: float) -> None:
+        self._cost[label] += cost
+        self._seconds[label] += seconds
+
+
+def format_duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.0f} s" if seconds >= 1 else "under 1 s"
+    if seconds < 90 * 60:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h"

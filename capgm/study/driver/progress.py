@@ -1,0 +1,75 @@
+"""The progress of a study on standard error: a bar on a terminal, and a line now and then in a log."""
+
+import sys
+import time
+import warnings
+
+from tqdm import tqdm
+
+from capgm.errors import CapgmWarning
+from capgm.study.driver.forecast import Forecast, format_duration
+from capgm.study.plan import Fit
+from capgm.study.record.journal import Record
+
+_SECONDS_BETWEEN_LINES = 15
+_SECONDS_BETWEEN_REDRAWS = 0.5
+_FAILURES_ANNOUNCED = 5
+
+
+class Progress:
+    def __init__(self, fits: list[Fit], forecast: Forecast) -> None:
+        forecast.expect(fits)
+        self._forecast = forecast
+        self._total, self._done, self._failed = len(fits), 0, 0
+        self._busy_seconds = 0.0
+        self._started = self._shown = time.monotonic()
+        self._first_result: float | None = None
+        self._bar = tqdm(total=len(fits), bar_format="{percentage:3.0f}%|{bar}| {desc}", disable=None)
+
+    def update(self, ended: list[tuple[Fit, Record]], n_cores: int) -> None:
+        now = time.monotonic()
+        for fit, record in ended:
+            self._done += 1
+            self._forecast.complete(fit, record["seconds"] if record["status"] == "ok" else None)
+            if self._first_result is not None:
+                self._busy_seconds += record["seconds"] or 0.0
+            if record["status"] != "ok":
+                self._announce_failure(fit, record)
+        is_first = bool(ended) and self._first_result is None
+        if is_first:
+            self._first_result = now
+        interval = _SECONDS_BETWEEN_LINES if self._bar.disable else _SECONDS_BETWEEN_REDRAWS
+        if is_first or now - self._shown >= interval or (ended and self._done == self._total):
+            self._shown = now
+            self._show(self._describe(now, n_cores))
+
+    def close(self) -> None:
+        self._bar.close()
+
+    def _describe(self, now: float, n_cores: int) -> str:
+        failed = f" ({self._failed:,} failed)" if self._failed else ""
+        text = f"{self._done:,}/{self._total:,} fits{failed} in {format_duration(now - self._started)}"
+        if self._done == self._total:
+            return text
+        if n_cores == 0:
+            return f"{text}, waiting for the cluster to have a node with a CPU"
+        if (work := self._forecast.remaining_core_seconds()) is None:
+            return f"{text}, starting (the first run on a machine compiles the samplers)"
+        speed = float(n_cores)
+        if self._first_result is not None and self._done > 10 * n_cores:
+            # By now the cores' actual yield is known, overhead and all.
+            speed = min(speed, self._busy_seconds / (now - self._first_result + 1e-9)) or speed
+        return f"{text}, about {format_duration(work / speed)} remaining on {n_cores} core(s)"
+
+    def _show(self, text: str) -> None:
+        if self._bar.disable:
+            print(text, file=sys.stderr, flush=True)
+        else:
+            self._bar.n = self._done
+            self._bar.set_description_str(text)
+
+    def _announce_failure(self, fit: Fit, record: Record) -> None:
+        self._failed += 1
+        if self._failed <= _FAILURES_ANNOUNCED:
+            message = f"Fit {fit.key} ({fit.label}, replicate {fit.replicate}) failed: {record['error']}"
+            warnings.warn(message, CapgmWarning, stacklevel=1)

@@ -1,0 +1,76 @@
+"""A study's results as a table with a row a fit, the same from its folder and from MLflow."""
+
+from collections.abc import Iterable
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from capgm.csv_text import to_csv
+from capgm.study.record.journal import Record
+from capgm.study.record.store import Store, open_store
+
+_OUTCOME = ("status", "converged", "error", "seconds", "cpu_seconds")
+_ROWS_AT_ONCE = 2000  # as dictionaries, rows take many times the room that they do in a frame
+
+
+class StudyResults(NamedTuple):
+    frame: pd.DataFrame  # the content of results.csv
+    about: dict[str, Any]  # name, description, methods, reference, planned, versions, spec, times
+
+
+def read_results(folder: str | Path) -> StudyResults:
+    """The results so far of the study in this folder, which may still be running."""
+    return stored_results(open_store(folder))
+
+
+def stored_results(store: Store) -> StudyResults:
+    return collect_results(store.records(), store.about())
+
+
+def collect_results(records: Iterable[Record], about: dict[str, Any]) -> StudyResults:
+    """The order of the rows and columns does not depend on that of `records`."""
+    remaining, pieces = iter(records), []
+    factor_lists: set[tuple[str, ...]] = set()
+    metric_lists: set[tuple[str, ...]] = set()
+    while chunk := list(islice(remaining, _ROWS_AT_ONCE)):
+        factor_lists.update(tuple(record["factors"]) for record in chunk)
+        metric_lists.update(tuple(record["metrics"]) for record in chunk)
+        pieces.append(pd.DataFrame([_row(record) for record in chunk], dtype=object).infer_objects())
+
+    factors = [name for name in _merge(factor_lists) if name not in ("effect", "replicate", "method")]
+    swept = [name for name in factors if name.startswith("method.")]
+    scenario = [name for name in factors if name not in swept] + ["effect"]
+    metrics = sorted(_merge(metric_lists), key=lambda name: name.startswith("inclusion_"))
+    columns = ["fit", *scenario, "replicate", "method", *swept, *_OUTCOME, *metrics]
+    frame = pd.concat(pieces, ignore_index=True) if pieces else pd.DataFrame()
+    frame = frame.reindex(columns=columns).infer_objects()
+    frame = frame.astype(
+        {"effect": float, "seconds": float, "cpu_seconds": float, "converged": object, "error": object}
+    )
+
+    positions = {label: position for position, label in enumerate(about.get("methods", []))}
+
+    def sort_key(column: pd.Series) -> pd.Series:
+        if column.name == "method":
+            return column.map(positions)
+        return column if pd.api.types.is_numeric_dtype(column) else column.map(str)
+
+    frame = frame.sort_values([*scenario, "replicate", "method", "fit"], key=sort_key, ignore_index=True)
+    return StudyResults(frame, about)
+
+
+def results_csv(frame: pd.DataFrame) -> str:
+    starts = range(0, max(len(frame), 1), _ROWS_AT_ONCE)
+    return "".join(to_csv(frame.iloc[start : start + _ROWS_AT_ONCE], header=start == 0) for start in starts)
+
+
+def _row(record: Record) -> dict[str, Any]:
+    row = {"fit": record["fit"], **record["factors"], **{name: record[name] for name in _OUTCOME}}
+    return {name: value for name, value in (record["metrics"] | row).items() if value is not None}
+
+
+def _merge(name_lists: set[tuple[str, ...]]) -> list[str]:
+    longest_first = sorted(name_lists, key=lambda names: (-len(names), names))
+    return list(dict.fromkeys(name for names in longest_first for name in names))

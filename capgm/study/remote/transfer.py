@@ -1,0 +1,72 @@
+"""Moves a study's results between a folder here and one on a cluster's head, where this file is run."""
+
+import base64
+import io
+import re
+import sys
+import zipfile
+from pathlib import Path
+
+from capgm.errors import CapgmError
+from capgm.study.record.store import MANIFEST, RECORDS, REPORT, RESULTS, TABLES, Store, own_store
+
+# The records come first, so that a copy which is cut short loses none. MLflow is rebuilt from them.
+_FILES = (RECORDS, MANIFEST, RESULTS, TABLES, REPORT)
+_PRINTED = re.compile(r"^capgm-results:(\S*):end$", re.MULTILINE)
+
+
+def pack(folder: Path) -> bytes:
+    """A zip file of the results so far, which has no files in it if there are none."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name in _FILES:
+            if (folder / name).is_file():
+                archive.writestr(name, (folder / name).read_bytes())
+    return buffer.getvalue()
+
+
+def unpack(packed: bytes, store: Store) -> bool:
+    """Replace the folder's files, unless it has records that the others lack. Returns whether it did."""
+    with zipfile.ZipFile(io.BytesIO(packed)) as archive:
+        files = {name: archive.read(name) for name in _FILES if name in archive.namelist()}
+    if MANIFEST not in files:
+        return False
+    ours = _whole_lines(store.journal.path.read_bytes() if store.journal.path.exists() else b"")
+    theirs = files[RECORDS] = _whole_lines(files.get(RECORDS, b""))
+    if not theirs.startswith(ours):
+        if ours.startswith(theirs):
+            return False
+        raise CapgmError(
+            f"{store.folder} and its copy on the other machine each hold fits that the other lacks, so "
+            "neither was changed. Give --out or --remote-out another folder."
+        )
+    for name, content in files.items():
+        store.write(name, content.decode(errors="replace"))
+    return True
+
+
+def read_printed(log: str) -> bytes:
+    """What `send` printed, from its job's log."""
+    if (found := _PRINTED.search(log)) is None:
+        raise CapgmError(f"The cluster did not send the results. It said:\n{log[-2000:]}")
+    return base64.b64decode(found[1])
+
+
+def _whole_lines(records: bytes) -> bytes:
+    return records[: records.rfind(b"\n") + 1]
+
+
+def _main(action: str, folder: str, archive: str = "") -> None:
+    if action == "send":  # a job's log is all that the Jobs API carries back
+        print(f"capgm-results:{base64.b64encode(pack(Path(folder).expanduser())).decode()}:end")
+        return
+    try:
+        with own_store(Path(folder).expanduser()) as store:
+            unpack(Path(archive).read_bytes(), store)
+    except (CapgmError, OSError) as error:
+        print(f"capgm: error: {error}", file=sys.stderr)
+        sys.exit(2)
+
+
+if __name__ == "__main__":
+    _main(*sys.argv[1:])
