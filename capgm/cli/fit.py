@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from capgm.data.dataset import Dataset
-    from capgm.data.reading.reader import Table
+    from capgm.data.reading.reader import SourceTable
     from capgm.models import MixtureRegressor
 
 _SCHEDULE = {
@@ -152,7 +152,7 @@ def _build_model(arguments: argparse.Namespace) -> MixtureRegressor:
     return model
 
 
-def _load(arguments: argparse.Namespace, notices: list[str]) -> tuple[Table, Dataset, str]:
+def _load(arguments: argparse.Namespace, notices: list[str]) -> tuple[SourceTable, Dataset, str]:
     from capgm.data.bundled import RANDHIE_CREDIT, RANDHIE_PATH, locate
     from capgm.data.dataset import choose_family, read_for_fit, split_table
     from capgm.data.reading.names import find_column
@@ -183,7 +183,7 @@ def _describe(data: Dataset) -> str:
     return described + (f"; categorical: {listed(categorical, 12)}" if len(categorical) else "")
 
 
-def _clusters(model: MixtureRegressor, table: Table, data: Dataset) -> pd.DataFrame:
+def _clusters(model: MixtureRegressor, table: SourceTable, data: Dataset) -> pd.DataFrame:
     """One line for each row of the file. Those left out of the fit have no labels."""
     import pandas as pd
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from capgm.errors import CapgmError
 
 if TYPE_CHECKING:
-    from capgm.study.plan import Study
+    from capgm.study.plan import StudyPlan
     from capgm.study.record.results import StudyResults
 
 
@@ -50,7 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
     return _run(study, folder, arguments)
 
 
-def checked_study(arguments: argparse.Namespace) -> tuple["Study", Path]:
+def checked_study(arguments: argparse.Namespace) -> tuple["StudyPlan", Path]:
     """The study that the flags describe, and its folder."""
     from capgm.study.spec import load_study
 
@@ -64,7 +64,7 @@ def checked_study(arguments: argparse.Namespace) -> tuple["Study", Path]:
     return study, folder
 
 
-def _run(study: "Study", folder: Path, arguments: argparse.Namespace) -> int:
+def _run(study: "StudyPlan", folder: Path, arguments: argparse.Namespace) -> int:
     from capgm.study.driver.forecast import format_duration
     from capgm.study.driver.run import run_study
     from capgm.study.driver.stopping import Stopped
@@ -98,7 +98,7 @@ def _run(study: "Study", folder: Path, arguments: argparse.Namespace) -> int:
     return 1 if summary.n_failed else 0
 
 
-def _require_published(study: "Study") -> None:
+def _require_published(study: "StudyPlan") -> None:
     """Refuse now, not after hours of fits."""
     from capgm.report.tables import render_tables
     from capgm.study.record.results import collect_results
@@ -117,7 +117,7 @@ def _render(results: "StudyResults", published: bool) -> dict[str, str]:
     }
 
 
-def _print_preview(study: "Study", folder: Path, workers: int | None) -> None:
+def _print_preview(study: "StudyPlan", folder: Path, workers: int | None) -> None:
     from joblib import cpu_count
 
     from capgm.cli.columns import describe_factors, print_columns

@@ -13,7 +13,7 @@ from capgm.cli import run as run_here
 
 if TYPE_CHECKING:
     from capgm.study.execution.jobs import Jobs
-    from capgm.study.plan import Study
+    from capgm.study.plan import StudyPlan
 
 _PASSED_ON = ("replicates", "methods", "effects", "seed", "workers", "tracking_uri", "experiment")
 _SWITCHES = ("published", "no_tracking")
@@ -63,7 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _run_job(
-    jobs: "Jobs", study: "Study", folder: Path, remote_folder: str, arguments: argparse.Namespace
+    jobs: "Jobs", study: "StudyPlan", folder: Path, remote_folder: str, arguments: argparse.Namespace
 ) -> int:
     from capgm.study.remote.submission import stage
 

@@ -11,7 +11,7 @@ from capgm.data.checks import check_finite, check_response, complete_rows, find_
 from capgm.data.reading.cells.column_types import NUMBER, ColumnType
 from capgm.data.reading.names import find_column, listed, matching, notice
 from capgm.data.reading.options import ReadOptions
-from capgm.data.reading.reader import Selection, Table, naming, read_selection
+from capgm.data.reading.reader import Selection, SourceTable, naming, read_selection
 from capgm.errors import CapgmError
 
 GROUPINGS = ("demographics", "conditions", "insurance")
@@ -47,7 +47,7 @@ def read_for_fit(
     predictors: Sequence[str] | None,
     exclude: Sequence[str],
     options: ReadOptions,
-) -> Table:
+) -> SourceTable:
     """Read the response, as numbers, and the predictors: by default all other columns."""
     roles = (*(predictors or ()), *exclude, *options.categorical, *options.ordered)
     columns = None if predictors is None else [response, *predictors]
@@ -69,7 +69,7 @@ def read_for_fit(
 
 def read_for_prediction(
     path: str | PathLike[str], types: Mapping[str, ColumnType], options: ReadOptions
-) -> tuple[Table, pd.DataFrame]:
+) -> tuple[SourceTable, pd.DataFrame]:
     """Read a fit's columns as the types that they had then. Gives the table, and X for its complete rows."""
     identifiers = [name for name, found in types.items() if found.kind == "identifier"]
     predictors = [name for name in types if name not in identifiers]

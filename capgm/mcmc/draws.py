@@ -1,11 +1,14 @@
 """What a chain returns: plain arrays, with the draws along the first axis."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 # Beyond this many bytes a chain keeps the allocations of evenly spaced draws only.
 LABEL_BYTES_PER_CHAIN = 100_000_000
+
+SweepCounter = Callable[[int], None]  # told of the sweeps that a chain has just made
 
 
 class Schedule(NamedTuple):

@@ -12,10 +12,10 @@ from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
 from capgm.errors import CapgmError, CapgmWarning
-from capgm.mcmc.draws import Schedule
+from capgm.mcmc.draws import Schedule, SweepCounter
 from capgm.mcmc.families import FAMILIES, Family
-from capgm.models.chains import Progress, run_chains
-from capgm.models.fitted import Fit
+from capgm.models.chains import run_chains
+from capgm.models.fitted import FittedState
 from capgm.models.predictions import Predictions
 from capgm.models.predictors.encoding import Encoding, read_columns
 from capgm.models.predictors.inputs import as_frame, as_response, check_size
@@ -132,7 +132,7 @@ class MixtureRegressor(Predictions, Summaries, RegressorMixin, BaseEstimator):
     def _check_rows(self, n_rows: int) -> None:
         check_size(n_rows)
 
-    def _sample(self, training: Training, seed: np.random.SeedSequence, progress: Progress | None) -> Any:
+    def _sample(self, training: Training, seed: np.random.SeedSequence, progress: SweepCounter | None) -> Any:
         raise NotImplementedError
 
     def _can_adopt(self, training: Training, chains: Sequence[Any]) -> bool:
@@ -142,7 +142,7 @@ class MixtureRegressor(Predictions, Summaries, RegressorMixin, BaseEstimator):
     def _adopt(self, training: Training, chains: Sequence[Any]) -> None:
         encoding = training.encoding
         posterior = self._posterior_type(chains, training.family, training.design, training.y)
-        self._fit = Fit(copy.deepcopy(self.get_params()), encoding, posterior)
+        self._fit = FittedState(copy.deepcopy(self.get_params()), encoding, posterior)
         self.n_features_in_ = len(encoding.columns)
         if encoding.is_named:
             self.feature_names_in_ = np.array(encoding.names, object)

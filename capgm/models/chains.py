@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-Progress = Callable[[int], None]
+from capgm.mcmc.draws import SweepCounter
 
 
 class _Abandoned(Exception):
@@ -18,7 +18,7 @@ class _Abandoned(Exception):
 
 
 def run_chains(
-    sample: Callable[[np.random.SeedSequence, Progress], Any],
+    sample: Callable[[np.random.SeedSequence, SweepCounter], Any],
     seeds: Sequence[np.random.SeedSequence],
     n_sweeps: int,
     n_jobs: int | None,

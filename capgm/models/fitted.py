@@ -15,7 +15,7 @@ from capgm.posterior.nested import TreePosterior
 _DOUBT = 0.1
 
 
-class Fit:
+class FittedState:
     """The settings are those at the time of the fit: `set_params` afterwards changes nothing here."""
 
     def __init__(self, settings: dict[str, Any], encoding: Encoding, posterior: Posterior) -> None:
@@ -43,10 +43,10 @@ class Fit:
 
 
 class HoldsFit:
-    _fit: Fit
+    _fit: FittedState
 
     @property
-    def _fitted(self) -> Fit:
+    def _fitted(self) -> FittedState:
         if "_fit" not in vars(self):
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit(X, y) first.")
         return self._fit

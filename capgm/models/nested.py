@@ -6,10 +6,9 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from capgm.mcmc.draws import NestedDraws
+from capgm.mcmc.draws import NestedDraws, SweepCounter
 from capgm.mcmc.nested import NestedSettings, TreeGroups, TreeSettings, sample_nested
 from capgm.models.base import MixtureRegressor, Training
-from capgm.models.chains import Progress
 from capgm.models.predictors.encoding import DummyEncoding, Encoding, GroupEncoding
 from capgm.models.settings import whole
 from capgm.models.tree import Tree, describe_tree
@@ -22,7 +21,7 @@ class _Nested(MixtureRegressor):
     def _groups(self, design: np.ndarray) -> TreeGroups | np.ndarray | None:
         return None
 
-    def _sample(self, training: Training, seed: np.random.SeedSequence, progress: Progress | None) -> Any:
+    def _sample(self, training: Training, seed: np.random.SeedSequence, progress: SweepCounter | None) -> Any:
         groups, settings = self._groups(training.design), self._settings_as(NestedSettings)
         return sample_nested(training.y, groups, training.family, settings, self._schedule, seed, progress)
 

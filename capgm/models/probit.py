@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from capgm.mcmc import probit
+from capgm.mcmc.draws import SweepCounter
 from capgm.models.base import MixtureRegressor, Training
-from capgm.models.chains import Progress
 from capgm.models.predictors.encoding import DummyEncoding
 from capgm.posterior.dependent import DependentPosterior
 
@@ -43,7 +43,7 @@ class PSBPReg(MixtureRegressor):
     ) -> None:
         self._store(locals())
 
-    def _sample(self, training: Training, seed: np.random.SeedSequence, progress: Progress | None) -> Any:
+    def _sample(self, training: Training, seed: np.random.SeedSequence, progress: SweepCounter | None) -> Any:
         model = training.y, training.design, training.family, self._settings_as(probit.RegressionSettings)
         return probit.sample_probit_regression(*model, self._schedule, seed, progress)
 
@@ -82,7 +82,7 @@ class PSBPLGP(MixtureRegressor):
         probit.check_gp_rows(n_rows)
         super()._check_rows(n_rows)
 
-    def _sample(self, training: Training, seed: np.random.SeedSequence, progress: Progress | None) -> Any:
+    def _sample(self, training: Training, seed: np.random.SeedSequence, progress: SweepCounter | None) -> Any:
         model = training.y, training.design, training.family, self._settings_as(probit.GPSettings)
         return probit.sample_probit_gp(*model, self._schedule, seed, progress)
 

@@ -7,7 +7,7 @@ import numpy as np
 from capgm.mcmc.families import FAMILIES
 from capgm.models.base import MixtureRegressor, Training
 from capgm.models.nested import CAM, CAPGM, DP
-from capgm.models.predictors.columns import Column
+from capgm.models.predictors.columns import Predictor
 from capgm.models.probit import PSBPLGP, PSBPReg
 from capgm.models.saving.storage import open_model
 from capgm.posterior import dahl
@@ -24,7 +24,7 @@ def load(path: str | os.PathLike[str]) -> MixtureRegressor:
         about = saved.description
         settings = {name: tuple(v) if isinstance(v, list) else v for name, v in about["settings"].items()}
         model = METHODS[about["method"]](**settings)
-        columns = [Column(c["name"], c["kind"], tuple(c["levels"])) for c in about["columns"]]
+        columns = [Predictor(c["name"], c["kind"], tuple(c["levels"])) for c in about["columns"]]
         encoding = model._encoding_type(columns, saved.array("predictors"), about["columns_are_named"])
         family = FAMILIES[model.family](**about["prior"])
         training = Training(encoding, encoding.design(encoding.codes), saved.array("response"), family)

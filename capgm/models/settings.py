@@ -14,7 +14,7 @@ from capgm.mcmc.families import FAMILIES
 MAX_POOLED_DRAWS = 1_000_000
 
 
-class Rule(NamedTuple):
+class Requirement(NamedTuple):
     wanted: str
     holds: Callable[[Any], bool]
 
@@ -23,7 +23,7 @@ class Rule(NamedTuple):
             raise CapgmError(f"{name} must be {self.wanted}, not {value!r}.")
 
     def or_none(self) -> "Rule":
-        return Rule(f"{self.wanted}, or None", lambda value: value is None or self.holds(value))
+        return Requirement(f"{self.wanted}, or None", lambda value: value is None or self.holds(value))
 
 
 def _is_number(value: Any) -> bool:
@@ -35,15 +35,17 @@ def _are_numbers(values: Any, length: int) -> bool:
     return is_sequence and len(values) == length and all(map(_is_number, values))
 
 
-def whole(least: int, most: int = 10**9) -> Rule:
-    return Rule(
+def whole(least: int, most: int = 10**9) -> Requirement:
+    return Requirement(
         f"a whole number from {least:,} to {most:,}",
         lambda value: _is_number(value) and isinstance(value, Integral) and least <= int(value) <= most,
     )
 
 
-def one_of(*choices: str) -> Rule:
-    return Rule(" or ".join(map(repr, choices)), lambda value: isinstance(value, str) and value in choices)
+def one_of(*choices: str) -> Requirement:
+    return Requirement(
+        " or ".join(map(repr, choices)), lambda value: isinstance(value, str) and value in choices
+    )
 
 
 def _is_seed(value: Any) -> bool:
@@ -51,10 +53,10 @@ def _is_seed(value: Any) -> bool:
     return isinstance(value, sources) or whole(0, 2**256).holds(value)
 
 
-PROBABILITY = Rule("a number above 0 and below 1", lambda value: _is_number(value) and 0 < value < 1)
-_POSITIVE = Rule("a positive number", lambda value: _is_number(value) and value > 0)
-_FLAG = Rule("True or False", lambda value: isinstance(value, bool | np.bool_))
-_GAMMA = Rule(
+PROBABILITY = Requirement("a number above 0 and below 1", lambda value: _is_number(value) and 0 < value < 1)
+_POSITIVE = Requirement("a positive number", lambda value: _is_number(value) and value > 0)
+_FLAG = Requirement("True or False", lambda value: isinstance(value, bool | np.bool_))
+_GAMMA = Requirement(
     "a positive shape and rate, such as (2, 1.5)", lambda pair: _are_numbers(pair, 2) and min(pair) > 0
 )
 
@@ -65,25 +67,29 @@ RULES = {
     "n_draws": whole(1, MAX_POOLED_DRAWS),
     "thin": whole(1),
     "n_chains": whole(1, 1000),
-    "n_jobs": Rule("a number of threads, or -1 for all", lambda n: n != 0 and whole(-1).holds(n)).or_none(),
+    "n_jobs": Requirement(
+        "a number of threads, or -1 for all", lambda n: n != 0 and whole(-1).holds(n)
+    ).or_none(),
     "progress": _FLAG.or_none(),
-    "random_state": Rule("a whole number from 0 or a NumPy generator", _is_seed).or_none(),
+    "random_state": Requirement("a whole number from 0 or a NumPy generator", _is_seed).or_none(),
     "sampler": one_of("collapsed", "published"),
     "n_distributions": whole(2, 255),
     "alpha_prior": _GAMMA,
     "beta_prior": _GAMMA,
     "max_depth": whole(1, 16),
     "split_probability": PROBABILITY,
-    "split_decay": Rule("a number from 0 to 100", lambda value: _is_number(value) and 0 <= value <= 100),
-    "threshold_quantiles": Rule(
+    "split_decay": Requirement(
+        "a number from 0 to 100", lambda value: _is_number(value) and 0 <= value <= 100
+    ),
+    "threshold_quantiles": Requirement(
         "two rising numbers from 0 to 1, such as (0.05, 0.95)",
         lambda pair: _are_numbers(pair, 2) and 0 <= pair[0] < pair[1] <= 1,
     ),
-    "move_probabilities": Rule(
+    "move_probabilities": Requirement(
         "four probabilities (grow, prune, resplit, change) that sum to 1, the first two above 0",
         lambda p: _are_numbers(p, 4) and min(p) >= 0 < min(p[:2]) and math.isclose(sum(p), 1, abs_tol=1e-6),
     ),
-    "coefficient_mean": Rule("a number", _is_number),
+    "coefficient_mean": Requirement("a number", _is_number),
     "coefficient_variance": _POSITIVE,
     "standardize": _FLAG,
     "kernel_variance": _POSITIVE,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from capgm.models.predictors.columns import CATEGORY, NUMBER, Column
+from capgm.models.predictors.columns import CATEGORY, NUMBER, Predictor
 from capgm.models.predictors.encoding import DummyEncoding
 from capgm.posterior.leaves import leaf_codes
 from capgm.posterior.nested import TreePosterior
@@ -47,7 +47,7 @@ class Tree:
 
 
 class _Level(NamedTuple):
-    column: Column
+    column: Predictor
     split: Split
     cut: str  # the threshold as it is shown, or the category
 
@@ -68,13 +68,13 @@ def describe_tree(posterior: TreePosterior, draw: int, encoding: DummyEncoding) 
 
 
 def _rules(levels: list[_Level], code: int) -> tuple[str, ...]:
-    sides: dict[Column, tuple[list[_Level], list[_Level]]] = {}
+    sides: dict[Predictor, tuple[list[_Level], list[_Level]]] = {}
     for bit, level in enumerate(levels):
         sides.setdefault(level.column, ([], []))[code >> bit & 1].append(level)
     return tuple(_condition(column, below, above) for column, (below, above) in sides.items())
 
 
-def _condition(column: Column, below: list[_Level], above: list[_Level]) -> str:
+def _condition(column: Predictor, below: list[_Level], above: list[_Level]) -> str:
     """One condition for a leaf that is below some of a column's splits and above the others."""
     lower = max(above, key=lambda level: level.split.threshold, default=None)
     upper = min(below, key=lambda level: level.split.threshold, default=None)
@@ -89,13 +89,13 @@ def _condition(column: Column, below: list[_Level], above: list[_Level]) -> str:
     return f"{column.name} is {left[0] if len(left) == 1 else 'not ' + ' or '.join(excluded)}"
 
 
-def _category_level(column: Column, category: int, threshold: float) -> _Level:
+def _category_level(column: Predictor, category: int, threshold: float) -> _Level:
     name, level = column.name, column.levels[category]
     other = column.levels[0] if len(column.levels) == 2 else f"not {level}"
     return _Level(column, Split(name, threshold, f"{name} is {other}", f"{name} is {level}"), level)
 
 
-def _threshold_level(column: Column, codes: np.ndarray, threshold: float) -> _Level:
+def _threshold_level(column: Predictor, codes: np.ndarray, threshold: float) -> _Level:
     name, values = column.name, np.unique(codes)
     below, above = values[values < threshold], values[values >= threshold]
     if column.kind == NUMBER:

@@ -9,7 +9,7 @@ from capgm.mcmc.families import Family
 from capgm.mcmc.probit import GPDraws, RegressionDraws
 from capgm.mcmc.probit.gp_prior import covariance, latent_factor
 from capgm.mcmc.probit.mixture import new_likelihoods
-from capgm.mcmc.probit.prediction import Sticks, add_draws, fill_weights, new_totals
+from capgm.mcmc.probit.prediction import StickScores, add_draws, fill_weights, new_totals
 from capgm.mcmc.probit.regression import design_matrix
 from capgm.mcmc.probit.tiles import to_tiles
 
@@ -68,7 +68,7 @@ class ProbitPredictor:
                 result[2, rows] = totals.log_peak + np.log(totals.density / n_draws)
         return result
 
-    def _sticks(self, X: np.ndarray) -> Iterator[Sticks]:
+    def _sticks(self, X: np.ndarray) -> Iterator[StickScores]:
         """The sticks of each chain at these rows."""
         X, first = np.asarray(X, float), self._chains[0]
         if isinstance(first, RegressionDraws):
@@ -81,12 +81,12 @@ class ProbitPredictor:
             if isinstance(chain, RegressionDraws):
                 no_shifts = np.zeros((0, len(X)), np.float32)
                 coefficients = np.require(chain.coefficients, requirements=["C", "W"])
-                yield Sticks(basis, coefficients, no_shifts, np.zeros(n_draws + 1, np.int64))
+                yield StickScores(basis, coefficients, no_shifts, np.zeros(n_draws + 1, np.int64))
             else:
                 is_open = np.arange(chain.noise.shape[1]) < chain.n_sticks[:, None]
                 coefficients = np.stack([chain.noise * is_open, chain.noise * ~is_open], axis=-1)
                 offsets = np.concatenate([[0], np.cumsum(chain.n_sticks, dtype=np.int64)])
-                yield Sticks(basis, coefficients, chain.latents @ smoother, offsets)
+                yield StickScores(basis, coefficients, chain.latents @ smoother, offsets)
 
     def _condition(self, chain: GPDraws, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The map from latents to mean scores, and the scores' deviations with and without latents."""

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.study.fitting import load_tables, run_fit
-from capgm.study.plan import Fit, Study
+from capgm.study.plan import Fit, StudyPlan
 from capgm.study.record.journal import Record
 from capgm.study.record.store import Store
 from capgm.study.spec import load_study, restore_study
@@ -25,7 +25,7 @@ def find_record(store: Store, key_start: str) -> Record:
     return next(store.journal.read(keys))
 
 
-def find_fit(store: Store, record: Record) -> tuple[Study, Fit]:
+def find_fit(store: Store, record: Record) -> tuple[StudyPlan, Fit]:
     """From the study file as it is now, so that a breakpoint or a repair in a plug-in takes effect."""
     for study in _candidates(store.manifest.snapshot, record):
         fits = [cell.fit(record["factors"]["replicate"]) for cell in study.cells]
@@ -44,13 +44,13 @@ def find_fit(store: Store, record: Record) -> tuple[Study, Fit]:
     )
 
 
-def replay_fit(study: Study, fit: Fit) -> dict[str, Any]:
+def replay_fit(study: StudyPlan, fit: Fit) -> dict[str, Any]:
     """No time limit applies, and nothing is caught or recorded."""
     with threadpool_limits(1):
         return run_fit(fit, None if fit.table is None else load_tables(study)[fit.table])
 
 
-def _candidates(snapshot: dict[str, Any], record: Record) -> Iterator[Study]:
+def _candidates(snapshot: dict[str, Any], record: Record) -> Iterator[StudyPlan]:
     overrides = {flag: value for flag, value in snapshot["overrides"].items() if flag != "methods"}
     overrides["seed"] = record["parameters"]["seed"]
     if "effects" in overrides and (effect := record["factors"].get("effect")) is not None:

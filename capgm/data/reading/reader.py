@@ -22,7 +22,7 @@ from capgm.errors import CapgmError
 _ROW_NAMES = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1|__index_level_\d+__")
 
 
-class Table(NamedTuple):
+class SourceTable(NamedTuple):
     frame: pd.DataFrame
     types: dict[str, ColumnType]
 
@@ -65,7 +65,7 @@ def read_table(
 
 def read_selection(
     path: str | PathLike[str], selection: Selection, options: ReadOptions, *, value_labels: bool = True
-) -> Table:
+) -> SourceTable:
     with naming(path):
         cells = read_cells(
             Path(path).expanduser(),
@@ -81,7 +81,7 @@ def read_selection(
         if selection.identifiers:
             known |= {name: ColumnType("identifier") for name in names if name not in asked_for}
         frame, types = type_columns(cells, options, known, asked_for)
-    return Table(frame.rename_axis("row"), types)
+    return SourceTable(frame.rename_axis("row"), types)
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from capgm.mcmc.nested.sweeps import collapsed_sweep, published_sweep
 BATCH_WORK = 2_000_000
 
 
-class Record(NamedTuple):
+class NestedRecording(NamedTuple):
     """The arrays of NestedDraws. The groups' two are buffers that each call of `advance` fills anew."""
 
     atoms: np.ndarray
@@ -37,10 +37,10 @@ def sweeps_a_call(chain: Chain) -> int:
     return max(1, BATCH_WORK // max(chain.labels.size, 500))
 
 
-def new_record(chain: Chain, schedule: Schedule, draws_a_call: int) -> Record:
+def new_record(chain: Chain, schedule: Schedule, draws_a_call: int) -> NestedRecording:
     n_draws, n_rows, max_depth = schedule.n_draws, chain.labels.size, chain.tree_prior.max_depth
     (n_distributions, n_atoms), stride = chain.atom_sticks.counts.shape, schedule.label_stride(n_rows)
-    return Record(
+    return NestedRecording(
         atoms=np.empty((n_draws, n_atoms, 2)),
         atom_counts=np.empty((n_draws, n_atoms), np.int32),
         labels=np.empty((-(-n_draws // stride), n_rows), np.uint8),
@@ -58,7 +58,7 @@ def new_record(chain: Chain, schedule: Schedule, draws_a_call: int) -> Record:
 
 
 @step
-def _write_draw(chain: Chain, record: Record, m: int, first: int) -> None:
+def _write_draw(chain: Chain, record: NestedRecording, m: int, first: int) -> None:
     groups, parameters, atoms = chain.groups, chain.atoms.parameters, record.atoms[m]
     for h in range(len(parameters)):
         atoms[h, 0], atoms[h, 1] = parameters[h, 0], parameters[h, 1]
@@ -83,7 +83,7 @@ def _write_draw(chain: Chain, record: Record, m: int, first: int) -> None:
 
 
 @step
-def advance(state: Chain, collapsed: bool, thin: int, draws: Record, first: int, stop: int) -> None:
+def advance(state: Chain, collapsed: bool, thin: int, draws: NestedRecording, first: int, stop: int) -> None:
     """Make `thin` sweeps for each of the draws from `first` up to `stop`."""
     chain, record = by_reference(state), by_reference(draws)
     for m in range(first, stop):

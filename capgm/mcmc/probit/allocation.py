@@ -10,7 +10,7 @@ import numpy as np
 from capgm.mcmc import random
 from capgm.mcmc.compilation import reduction, step
 from capgm.mcmc.families import tally_atoms
-from capgm.mcmc.probit.chain import Chain, count_open_atoms, count_open_sticks
+from capgm.mcmc.probit.chain import ProbitChain, count_open_atoms, count_open_sticks
 from capgm.mcmc.probit.gaussian import fill_normal
 from capgm.mcmc.probit.mixture import (
     BLOCK,
@@ -27,7 +27,7 @@ PROPOSALS = 16
 
 
 @step
-def allocate_rows(chain: Chain) -> None:
+def allocate_rows(chain: ProbitChain) -> None:
     """Draw and tally the labels, and give scores to the sticks that they open."""
     n_rows, n_open = chain.labels.size, count_open_atoms(chain)
     chain.n_drawn[0] = n_open
@@ -51,7 +51,7 @@ def allocate_rows(chain: Chain) -> None:
 
 
 @step
-def _weigh_open_atoms(chain: Chain, n_open: int, start: int, size: int) -> None:
+def _weigh_open_atoms(chain: ProbitChain, n_open: int, start: int, size: int) -> None:
     remaining, likelihood = chain.remaining, chain.row_values[:size]
     for i in range(size):
         remaining[i] = 1
@@ -64,7 +64,7 @@ def _weigh_open_atoms(chain: Chain, n_open: int, start: int, size: int) -> None:
 
 
 @step
-def _propose(chain: Chain, n_open: int, size: int) -> None:
+def _propose(chain: ProbitChain, n_open: int, size: int) -> None:
     """Choose an open atom, or `n_open` for the later ones."""
     targets, choices = chain.row_values[:size], chain.choices
     totals, remaining = chain.cumulative[n_open], chain.remaining
@@ -79,7 +79,7 @@ def _propose(chain: Chain, n_open: int, size: int) -> None:
 
 
 @step
-def _settle_late_proposal(chain: Chain, n_open: int, start: int, i: int) -> int:
+def _settle_late_proposal(chain: ProbitChain, n_open: int, start: int, i: int) -> int:
     rng, row, last, likelihood = chain.rng, start + i, len(chain.scores) - 1, chain.row_values[:1]
     for _ in range(PROPOSALS):
         atom = n_open
@@ -96,7 +96,7 @@ def _settle_late_proposal(chain: Chain, n_open: int, start: int, i: int) -> int:
 
 
 @step
-def _draw_from_all(chain: Chain, n_open: int, row: int) -> int:
+def _draw_from_all(chain: ProbitChain, n_open: int, row: int) -> int:
     values = chain.atom_values
     for h in range(values.size - 1):
         values[h] = _score(chain, n_open, h, row)
@@ -106,7 +106,7 @@ def _draw_from_all(chain: Chain, n_open: int, row: int) -> int:
 
 
 @step
-def _score(chain: Chain, n_open: int, stick: int, row: int) -> float:
+def _score(chain: ProbitChain, n_open: int, stick: int, row: int) -> float:
     """Rows reach sticks in order, so one that has no value yet is the next to be drawn."""
     if stick < n_open:
         return chain.scores[stick, row]

@@ -1,20 +1,18 @@
 """The state that both probit samplers share, its start, and the keeping of draws."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from capgm.mcmc import random
 from capgm.mcmc.compilation import kernel, step
-from capgm.mcmc.draws import MixtureDraws, Schedule
+from capgm.mcmc.draws import MixtureDraws, Schedule, SweepCounter
 from capgm.mcmc.families import Atoms, Family, Response, new_atoms, start_atoms
 from capgm.mcmc.probit.gaussian import CDF_RANGE
 from capgm.mcmc.probit.mixture import BLOCK, Likelihoods, new_likelihoods
 from capgm.mcmc.probit.tiles import aligned_zeros, copy
 from capgm.mcmc.vector_math import F32
-
-Progress = Callable[[int], None] | None
 
 # Python regains control after this many sweeps, to report progress and to notice Ctrl-C.
 SWEEPS_PER_CALL = 50
@@ -29,7 +27,7 @@ class StickPrior(NamedTuple):
     sd: float
 
 
-class Chain(NamedTuple):
+class ProbitChain(NamedTuple):
     """Scores exist for the sticks up to the last occupied atom. Later ones are drawn as rows reach them."""
 
     response: Response
@@ -50,7 +48,7 @@ class Chain(NamedTuple):
     uniforms: np.ndarray  # enough for all rows, or all coefficients
 
 
-class Record(NamedTuple):
+class ProbitRecording(NamedTuple):
     schedule: Schedule
     label_stride: int
     draws: MixtureDraws
@@ -58,7 +56,7 @@ class Record(NamedTuple):
 
 def new_chain(
     y: np.ndarray, family: Family, prior: StickPrior, n_atoms: int, seed: np.random.SeedSequence
-) -> Chain:
+) -> ProbitChain:
     """Start from flat scores, with the rows clustered by response and the clusters in random order."""
     response, rng = family.prepare(y), random.new_rng(seed)
     n_rows, n_coefficients = prior.basis.shape
@@ -68,7 +66,7 @@ def new_chain(
     scores = aligned_zeros(n_atoms, n_rows)
     scores[-1] = CDF_RANGE
     remaining, row_values = aligned_zeros(2, BLOCK)
-    return Chain(
+    return ProbitChain(
         response,
         prior,
         rng,
@@ -99,7 +97,7 @@ def _start_atoms(response: Response, labels: np.ndarray, atoms: Atoms, rng: np.n
 
 
 @step
-def count_open_atoms(chain: Chain) -> int:
+def count_open_atoms(chain: ProbitChain) -> int:
     """The atoms up to the last one that was occupied at the last tally."""
     count = len(chain.atoms.counts)
     while chain.atoms.counts[count - 1] == 0:
@@ -108,22 +106,22 @@ def count_open_atoms(chain: Chain) -> int:
 
 
 @step
-def count_open_sticks(chain: Chain) -> int:
+def count_open_sticks(chain: ProbitChain) -> int:
     """The sticks that some row reaches. The last atom has none."""
     return min(count_open_atoms(chain), len(chain.scores) - 1)
 
 
-def new_record(chain: Chain, schedule: Schedule) -> Record:
+def new_record(chain: ProbitChain, schedule: Schedule) -> ProbitRecording:
     schedule = Schedule(*map(int, schedule))
     n_draws, n_atoms, n_rows = schedule.n_draws, len(chain.scores), chain.labels.size
     stride = schedule.label_stride(n_rows)
     labels = np.empty((-(-n_draws // stride), n_rows), np.uint8)
     draws = MixtureDraws(np.empty((n_draws, n_atoms, 2)), np.empty((n_draws, n_atoms), np.int32), labels)
-    return Record(schedule, stride, draws)
+    return ProbitRecording(schedule, stride, draws)
 
 
 @step
-def keep_mixture(chain: Chain, record: Record, sweep: int) -> int:
+def keep_mixture(chain: ProbitChain, record: ProbitRecording, sweep: int) -> int:
     """Store the atoms and labels if this sweep gives a draw. Returns the draw's number, or -1."""
     since_burn = sweep + 1 - record.schedule.n_burn
     if since_burn <= 0 or since_burn % record.schedule.thin:
@@ -137,11 +135,11 @@ def keep_mixture(chain: Chain, record: Record, sweep: int) -> int:
     return draw
 
 
-def finish_mixture(chain: Chain, record: Record, family: Family) -> MixtureDraws:
+def finish_mixture(chain: ProbitChain, record: ProbitRecording, family: Family) -> MixtureDraws:
     return record.draws._replace(atoms=family.restore(record.draws.atoms, chain.response))
 
 
-def batches(schedule: Schedule, progress: Progress) -> Iterator[tuple[int, int]]:
+def batches(schedule: Schedule, progress: SweepCounter | None) -> Iterator[tuple[int, int]]:
     """The bounds of each batch of sweeps. A batch is reported once the caller has run it."""
     n_sweeps = schedule.n_burn + schedule.n_draws * schedule.thin
     for first in range(0, n_sweeps, SWEEPS_PER_CALL):

@@ -9,15 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from capgm.mcmc.compilation import as_bool, kernel, step
-from capgm.mcmc.draws import MixtureDraws, Schedule
+from capgm.mcmc.draws import MixtureDraws, Schedule, SweepCounter
 from capgm.mcmc.families import Family, update_atoms
 from capgm.mcmc.intrinsics import by_reference
 from capgm.mcmc.probit.allocation import allocate_rows
 from capgm.mcmc.probit.chain import (
     SWEEPS_PER_CALL,
-    Chain,
-    Progress,
-    Record,
+    ProbitChain,
+    ProbitRecording,
     StickPrior,
     batches,
     count_open_sticks,
@@ -82,7 +81,7 @@ def sample_probit_gp(
     settings: GPSettings,
     schedule: Schedule,
     seed: np.random.SeedSequence,
-    progress: Progress = None,
+    progress: SweepCounter | None = None,
 ) -> GPDraws:
     check_gp_rows(len(X))
     X = np.ascontiguousarray(X, float)
@@ -120,7 +119,7 @@ def new_process(prior_covariance: np.ndarray, n_atoms: int) -> tuple[np.ndarray,
     return order, StickPrior(basis, 0.0, 1.0), process
 
 
-def new_stick_record(chain: Chain, schedule: Schedule) -> StickRecord:
+def new_stick_record(chain: ProbitChain, schedule: Schedule) -> StickRecord:
     n_draws, n_sticks = schedule.n_draws, len(chain.scores) - 1
     latents = np.empty((SWEEPS_PER_CALL * n_sticks, chain.labels.size), F32)
     return StickRecord(np.empty(n_draws, np.int32), np.empty((n_draws, n_sticks), F32), latents)
@@ -128,7 +127,7 @@ def new_stick_record(chain: Chain, schedule: Schedule) -> StickRecord:
 
 @kernel
 def run_sweeps(
-    state: Chain, process: Process, record: Record, sticks: StickRecord, first: int, stop: int
+    state: ProbitChain, process: Process, record: ProbitRecording, sticks: StickRecord, first: int, stop: int
 ) -> int:
     """Returns the number of rows written to `sticks.latents`."""
     chain, n_kept = by_reference(state), 0
@@ -148,7 +147,7 @@ def run_sweeps(
 
 
 @step
-def _update_sticks(chain: Chain, process: Process, n_open: int) -> None:
+def _update_sticks(chain: ProbitChain, process: Process, n_open: int) -> None:
     """Draw the latents z, and then the scores L (L' z + noise)."""
     latents, weights, scores = process.latents[:n_open], process.weights[:n_open], chain.scores[:n_open]
     rank = process.transposed.values.shape[1]

@@ -22,7 +22,7 @@ from capgm.mcmc.probit.tiles import Tiles, add_product, aligned_zeros, clear, co
 from capgm.mcmc.vector_math import F32, exp, log32
 
 
-class Sticks(NamedTuple):
+class StickScores(NamedTuple):
     """Stick h of draw m has the scores `coefficients[m, h] @ basis`, plus its shift if it has one."""
 
     basis: Tiles  # (d, rows)
@@ -52,7 +52,7 @@ def new_totals(n_rows: int, n_atoms: int) -> Totals:
 
 
 @step
-def _fill_scores(sticks: Sticks, draw: int, start: int, size: int, out: np.ndarray) -> None:
+def _fill_scores(sticks: StickScores, draw: int, start: int, size: int, out: np.ndarray) -> None:
     """A block's scores for all H atoms. The last atom's stop every row."""
     clear(out)
     shifts = sticks.shifts[sticks.offsets[draw] : sticks.offsets[draw + 1]]
@@ -64,7 +64,7 @@ def _fill_scores(sticks: Sticks, draw: int, start: int, size: int, out: np.ndarr
 
 
 @kernel
-def fill_weights(stored: Sticks, first_row: int, stop_row: int, out: np.ndarray) -> None:
+def fill_weights(stored: StickScores, first_row: int, stop_row: int, out: np.ndarray) -> None:
     """Fill `out[:, first_row:stop_row]`. Weights under about 1e-33 may be stored as zero."""
     sticks, n_atoms = by_reference(stored), out.shape[2]
     weights, remaining = np.empty((n_atoms, BLOCK), F32), np.empty(BLOCK)
@@ -85,7 +85,7 @@ def fill_weights(stored: Sticks, first_row: int, stop_row: int, out: np.ndarray)
 
 
 class _Scoring(NamedTuple):
-    sticks: Sticks
+    sticks: StickScores
     atoms: np.ndarray
     atom_means: np.ndarray
     response: Response
@@ -96,7 +96,7 @@ class _Scoring(NamedTuple):
 
 @kernel
 def add_draws(
-    sticks: Sticks,
+    sticks: StickScores,
     atoms: np.ndarray,
     atom_means: np.ndarray,
     response: Response,

@@ -7,14 +7,13 @@ import numpy as np
 
 from capgm.errors import CapgmError
 from capgm.mcmc.compilation import as_bool, kernel, step
-from capgm.mcmc.draws import MixtureDraws, Schedule
+from capgm.mcmc.draws import MixtureDraws, Schedule, SweepCounter
 from capgm.mcmc.families import Family, update_atoms
 from capgm.mcmc.intrinsics import by_reference
 from capgm.mcmc.probit.allocation import allocate_rows
 from capgm.mcmc.probit.chain import (
-    Chain,
-    Progress,
-    Record,
+    ProbitChain,
+    ProbitRecording,
     StickPrior,
     batches,
     count_open_atoms,
@@ -85,7 +84,7 @@ def sample_probit_regression(
     settings: RegressionSettings,
     schedule: Schedule,
     seed: np.random.SeedSequence,
-    progress: Progress = None,
+    progress: SweepCounter | None = None,
 ) -> RegressionDraws:
     X = np.ascontiguousarray(X, float)
     centre, scale = np.zeros(X.shape[1]), np.ones(X.shape[1])
@@ -101,7 +100,7 @@ def sample_probit_regression(
     return RegressionDraws(finish_mixture(chain, record, family), coefficients, centre, scale, {})
 
 
-def new_regression(chain: Chain) -> Regression:
+def new_regression(chain: ProbitChain) -> Regression:
     design = chain.prior.basis
     size, n_atoms = design.shape[1], len(chain.scores)
     grams = new_grams(design, chain.labels, n_atoms)
@@ -119,7 +118,12 @@ def new_regression(chain: Chain) -> Regression:
 
 @kernel
 def run_sweeps(
-    state: Chain, workspace: Regression, record: Record, coefficients: np.ndarray, first: int, stop: int
+    state: ProbitChain,
+    workspace: Regression,
+    record: ProbitRecording,
+    coefficients: np.ndarray,
+    first: int,
+    stop: int,
 ) -> None:
     chain, regression = by_reference(state), by_reference(workspace)
     for sweep in range(first, stop):
@@ -135,7 +139,7 @@ def run_sweeps(
 
 
 @step
-def _update_sticks(chain: Chain, regression: Regression) -> None:
+def _update_sticks(chain: ProbitChain, regression: Regression) -> None:
     """A stick learns from the rows that reach it: those of its own atom and of all later ones."""
     n_open = count_open_sticks(chain)
     clear(regression.projections[:n_open])
@@ -147,7 +151,7 @@ def _update_sticks(chain: Chain, regression: Regression) -> None:
 
 
 @step
-def _project_latents(chain: Chain, regression: Regression, n_open: int, start: int) -> None:
+def _project_latents(chain: ProbitChain, regression: Regression, n_open: int, start: int) -> None:
     labels, sums = chain.labels[start : start + ROWS_PER_SUM], regression.partial_sums[:n_open]
     for h in range(n_open):
         latents = regression.latents[h]
@@ -162,7 +166,7 @@ def _project_latents(chain: Chain, regression: Regression, n_open: int, start: i
 
 
 @step
-def _draw_coefficients(chain: Chain, regression: Regression, n_open: int) -> None:
+def _draw_coefficients(chain: ProbitChain, regression: Regression, n_open: int) -> None:
     at_risk, precision = regression.gram_at_risk, 1 / chain.prior.sd**2
     clear(at_risk)
     for h in range(count_open_atoms(chain) - 1, -1, -1):
@@ -179,7 +183,7 @@ def _draw_coefficients(chain: Chain, regression: Regression, n_open: int) -> Non
 
 
 @kernel
-def _keep_coefficients(chain: Chain, out: np.ndarray) -> None:
+def _keep_coefficients(chain: ProbitChain, out: np.ndarray) -> None:
     n_open = count_open_sticks(chain)
     for h in range(n_open):
         copy(chain.coefficients[h], out[h])

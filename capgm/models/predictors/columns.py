@@ -16,7 +16,7 @@ UNSEEN = -1
 
 
 @dataclass(frozen=True)
-class Column:
+class Predictor:
     name: str
     kind: str
     levels: tuple[str, ...] = ()  # a category's code is its place here

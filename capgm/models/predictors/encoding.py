@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from capgm.errors import CapgmError, CapgmWarning
-from capgm.models.predictors.columns import CATEGORY, NUMBER, ORDERED, UNSEEN, Column
+from capgm.models.predictors.columns import CATEGORY, NUMBER, ORDERED, UNSEEN, Predictor
 from capgm.models.predictors.inputs import MAX_MAGNITUDE, as_frame, quoted
 
 MAX_CATEGORIES = 500
@@ -21,18 +21,18 @@ MAX_DESIGN_VALUES = 200_000_000
 _FEW_CATEGORIES = 20
 
 
-def read_columns(frame: pd.DataFrame) -> tuple[list[Column], np.ndarray]:
+def read_columns(frame: pd.DataFrame) -> tuple[list[Predictor], np.ndarray]:
     """The training predictors' descriptions and codes."""
     _check_width(*frame.shape)
     _refuse_repeated(frame.columns)
-    columns = [Column.infer(name, values) for name, values in frame.items()]
+    columns = [Predictor.infer(name, values) for name, values in frame.items()]
     return columns, _codes(columns, frame)
 
 
 class Encoding:
     """The empty design, for a method that ignores the predictors."""
 
-    def __init__(self, columns: Sequence[Column], codes: np.ndarray, is_named: bool) -> None:
+    def __init__(self, columns: Sequence[Predictor], codes: np.ndarray, is_named: bool) -> None:
         self.columns, self.codes, self.is_named = list(columns), codes, is_named
         self.names = [column.name for column in columns]
         self.notices: list[str] = []  # about the training data
@@ -74,7 +74,7 @@ class Feature(NamedTuple):
 class DummyEncoding(Encoding):
     """Numbers and ranks as they are, an indicator for each category (one for two), and no constants."""
 
-    def __init__(self, columns: Sequence[Column], codes: np.ndarray, is_named: bool) -> None:
+    def __init__(self, columns: Sequence[Predictor], codes: np.ndarray, is_named: bool) -> None:
         super().__init__(columns, codes, is_named)
         varies = np.ptp(codes, axis=0) > 0
         if not varies.any():
@@ -118,7 +118,7 @@ class DummyEncoding(Encoding):
 class GroupEncoding(Encoding):
     """One column, which numbers the distinct training rows in sorted order. Any other row gets UNSEEN."""
 
-    def __init__(self, columns: Sequence[Column], codes: np.ndarray, is_named: bool) -> None:
+    def __init__(self, columns: Sequence[Predictor], codes: np.ndarray, is_named: bool) -> None:
         super().__init__(columns, codes, is_named)
         if not columns:
             raise CapgmError("CAM needs at least one column, whose distinct values are the groups.")
@@ -165,7 +165,7 @@ def _number_rows(codes: np.ndarray) -> np.ndarray:
     return numbers
 
 
-def _codes(columns: Sequence[Column], frame: pd.DataFrame) -> np.ndarray:
+def _codes(columns: Sequence[Predictor], frame: pd.DataFrame) -> np.ndarray:
     if all(column.kind == NUMBER for column in columns) and all(t.kind in "biuf" for t in frame.dtypes):
         codes = np.array(frame.to_numpy(float, na_value=np.nan), order="C")
         if np.all(np.abs(codes) <= MAX_MAGNITUDE):
@@ -181,7 +181,7 @@ def _refuse_repeated(names: pd.Index) -> None:
         raise CapgmError(f"Two columns are named {quoted(names[names.duplicated()][0])}. Rename one.")
 
 
-def _check_categories(column: Column, n_rows: int) -> None:
+def _check_categories(column: Predictor, n_rows: int) -> None:
     subject = f"Column {quoted(column.name)} has {len(column.levels):,} categories"
     if len(column.levels) > max(_FEW_CATEGORIES, n_rows / 2):
         raise CapgmError(f"{subject} in {n_rows:,} rows, so it looks like an identifier. Leave it out.")

@@ -14,14 +14,14 @@ from typing import Any, get_type_hints
 import numpy as np
 
 from capgm.errors import CapgmError
-from capgm.models.fitted import Fit
+from capgm.models.fitted import FittedState
 
 FORMAT = "capgm-model"
 VERSION = 1
 _DESCRIPTION = "model.json"
 
 
-def write_model(path: str | os.PathLike[str], method: str, fit: Fit) -> None:
+def write_model(path: str | os.PathLike[str], method: str, fit: FittedState) -> None:
     """The file appears whole or not at all, so a failed write leaves an earlier model as it was."""
     path, posterior = Path(path), fit.posterior
     if path.is_dir() or not path.parent.is_dir():

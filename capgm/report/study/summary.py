@@ -17,7 +17,7 @@ REQUIRED_COLUMNS = ("replicate", "method", "status")
 COUNT_HEADINGS = ["Replicates", "Failed", "Unconverged"]
 
 # The values of the data's factors, as text: one effect size, or one training size.
-Scenario = tuple[str, ...]
+ScenarioKey = tuple[str, ...]
 
 
 class Estimate(NamedTuple):
@@ -41,7 +41,7 @@ def estimate(values: np.ndarray) -> Estimate:
 class Arm:
     """The fits of one method in one scenario. `fits` has those that succeeded, indexed by replicate."""
 
-    scenario: Scenario
+    scenario: ScenarioKey
     method: str
     fits: pd.DataFrame
     n_failed: int
@@ -118,13 +118,13 @@ class StudySummary:
             arms, key=lambda arm: (list(map(_natural, arm.scenario)), self.methods.index(arm.method))
         )
 
-    def arms_in(self, scenario: Scenario) -> list[Arm]:
+    def arms_in(self, scenario: ScenarioKey) -> list[Arm]:
         return [arm for arm in self.arms if arm.scenario == scenario]
 
-    def scenario_of(self, fit: Mapping[str, Any]) -> Scenario:
+    def scenario_of(self, fit: Mapping[str, Any]) -> ScenarioKey:
         return tuple(_as_text(fit[factor]) for factor in self.factors)
 
-    def describe(self, scenario: Scenario) -> str:
+    def describe(self, scenario: ScenarioKey) -> str:
         named = zip(self.factors, scenario, strict=True)
         return ", ".join(f"{factor} {value}" for factor, value in named if value)
 

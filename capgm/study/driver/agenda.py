@@ -8,14 +8,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from capgm.errors import CapgmError, CapgmWarning
-from capgm.study.plan import Fit, Study, Target, plan_fits
+from capgm.study.plan import Fit, StudyPlan, Target, plan_fits
 from capgm.study.record.journal import Journal
 from capgm.study.spec import restore_study
 
 _SELECTING_FLAGS = ("replicates", "methods", "effects")
 
 
-def batches(study: Study, journal: Journal) -> Iterator[list[Fit]]:
+def batches(study: StudyPlan, journal: Journal) -> Iterator[list[Fit]]:
     """Record each batch before asking for the next, which depends on those results and on nothing else."""
     fits = list(plan_fits(study))
     yield fits
@@ -41,7 +41,7 @@ def is_done(fit: Fit, journal: Journal) -> bool:
     return fit.key in journal.entries and journal.entries[fit.key].ok
 
 
-def kept_fits(study: Study, journal: Journal) -> tuple[Study, list[Fit]]:
+def kept_fits(study: StudyPlan, journal: Journal) -> tuple[StudyPlan, list[Fit]]:
     """The whole study, and its recorded fits that --replicates, --methods or --effects now pass over."""
     if not journal.entries or not any(flag in study.overrides for flag in _SELECTING_FLAGS):
         return study, []

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from capgm.study.driver.agenda import batches, is_done
 from capgm.study.driver.forecast import Forecast
-from capgm.study.plan import Cell, Fit, Study
+from capgm.study.plan import Cell, Fit, StudyPlan
 from capgm.study.record.outcome import total_cost
 from capgm.study.record.store import Store
 
@@ -17,7 +17,7 @@ class CellPreview(NamedTuple):
     core_seconds: float | None  # None until the folder holds a finished fit of the method
 
 
-def preview_run(study: Study, folder: Path) -> list[CellPreview]:
+def preview_run(study: StudyPlan, folder: Path) -> list[CellPreview]:
     """With a target, this goes as far as the first batch that is incomplete."""
     store = Store(folder)
     by_cell: dict[str, list[Fit]] = {cell.key: [] for cell in study.cells}

@@ -14,7 +14,7 @@ from capgm.study.driver.forecast import Forecast
 from capgm.study.driver.progress import Progress
 from capgm.study.driver.stopping import StopRequests, stop_requests
 from capgm.study.fitting import load_tables
-from capgm.study.plan import Fit, Study
+from capgm.study.plan import Fit, StudyPlan
 from capgm.study.record.outcome import new_record
 from capgm.study.record.results import StudyResults, results_csv, stored_results
 from capgm.study.record.session import Session
@@ -33,7 +33,7 @@ class RunSummary(NamedTuple):
 
 
 def run_study(
-    study: Study,
+    study: StudyPlan,
     folder: Path,
     *,
     address: str | None = None,
@@ -73,7 +73,7 @@ def run_study(
 
 
 def _compute(
-    study: Study,
+    study: StudyPlan,
     session: Session,
     address: str | None,
     workers: int | None,
@@ -107,7 +107,7 @@ def _compute(
     return n_computed
 
 
-def _connect(stack: ExitStack, study: Study, address: str | None, workers: int | None) -> "Scheduler":
+def _connect(stack: ExitStack, study: StudyPlan, address: str | None, workers: int | None) -> "Scheduler":
     from capgm.study.execution.cluster import ray_session
     from capgm.study.execution.scheduler import Scheduler
 

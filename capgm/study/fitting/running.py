@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from capgm.data.dataset import Dataset as Table
+from capgm.data.dataset import Dataset
 from capgm.data.generators import Sample
 from capgm.study.fitting.competitors import fit_competitor, numeric_samples, seeded_globals
 from capgm.study.measures.scoring import Verdict, judge
-from capgm.study.plan import Fit, Study
-from capgm.study.plan.data import Simulation, Split
+from capgm.study.plan import Fit, StudyPlan
+from capgm.study.plan.data import Simulation, TableSplit
 
 MAX_NOTICES = 10
 MAX_NOTICE_LENGTH = 500
@@ -27,16 +27,16 @@ class Step(NamedTuple):
     notices: list[str]
 
 
-def load_tables(study: Study) -> dict[str, Table]:
+def load_tables(study: StudyPlan) -> dict[str, Dataset]:
     """The study's real tables, by `Fit.table`."""
     return study.tables
 
 
-def run_fit(fit: Fit, table: Table | None = None) -> dict[str, Any]:
+def run_fit(fit: Fit, table: Dataset | None = None) -> dict[str, Any]:
     return score_fit(fit, [run_chain(fit, chain, table) for chain in range(fit.n_chains)], table)
 
 
-def run_chain(fit: Fit, chain: int, table: Table | None = None) -> Step | tuple[Step, Step]:
+def run_chain(fit: Fit, chain: int, table: Dataset | None = None) -> Step | tuple[Step, Step]:
     """One chain's draws. Any other estimator is scored here too, so that it need never be pickled."""
     method = fit.cell.method
     seed = np.random.SeedSequence(fit.seeds["method_seed"], spawn_key=(chain,))
@@ -50,7 +50,7 @@ def run_chain(fit: Fit, chain: int, table: Table | None = None) -> Step | tuple[
         return fitting, _timed(lambda: judge(model, train, test, fit.cell))
 
 
-def score_fit(fit: Fit, chains: Sequence[Any], table: Table | None = None) -> dict[str, Any]:
+def score_fit(fit: Fit, chains: Sequence[Any], table: Dataset | None = None) -> dict[str, Any]:
     """The fit's record, from what `run_chain` returned for each chain in order."""
     if fit.cell.method.is_sampler:
         steps = [*chains, _pool_and_judge(fit, [chain.result for chain in chains], table)]
@@ -66,10 +66,10 @@ def score_fit(fit: Fit, chains: Sequence[Any], table: Table | None = None) -> di
     }
 
 
-def draw_samples(fit: Fit, table: Table | None = None) -> tuple[Sample, Sample]:
+def draw_samples(fit: Fit, table: Dataset | None = None) -> tuple[Sample, Sample]:
     """The fit's training and test rows, with the columns that its method is shown."""
     data, seeds = fit.cell.data, fit.seeds
-    if isinstance(data, Split):
+    if isinstance(data, TableSplit):
         if table is None:
             raise TypeError("This fit splits a real table. Pass load_tables(study)[fit.table].")
         samples = data.draw(table, seeds["data_seed"])
@@ -87,7 +87,7 @@ def _simulate(data: Simulation, n: int, seed: int) -> Sample:
         return data.draw(n, seed)
 
 
-def _pool_and_judge(fit: Fit, draws: list[Any], table: Table | None) -> Step:
+def _pool_and_judge(fit: Fit, draws: list[Any], table: Dataset | None) -> Step:
     train, test = draw_samples(fit, table)
     model = fit.cell.method.build()
 

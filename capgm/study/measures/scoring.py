@@ -16,7 +16,7 @@ from capgm.study.measures.paper import (
     rmspe,
 )
 from capgm.study.plan import Cell
-from capgm.study.plan.data import Split
+from capgm.study.plan.data import TableSplit
 
 
 class Verdict(NamedTuple):
@@ -33,7 +33,7 @@ def judge(model: Any, train: Sample, test: Sample, cell: Cell) -> Verdict:
         **_partition_metrics(model, train),
         **_inclusion_metrics(model, train),
     }
-    if isinstance(cell.data, Split) and hasattr(model, "count_summary"):
+    if isinstance(cell.data, TableSplit) and hasattr(model, "count_summary"):
         metrics |= _posterior_counts(model)
     for name, plugin in cell.metrics.items():
         value = plugin.load()(model, train, test)

@@ -43,8 +43,8 @@ class Simulation:
 
 
 @dataclass(frozen=True)
-class Split:
-    """`table` is the key of the table in `Study.tables`. The rows not drawn for training are held out."""
+class TableSplit:
+    """`table` is the key of the table in `StudyPlan.tables`. The rows not drawn for training are held out."""
 
     table: str
     source: str

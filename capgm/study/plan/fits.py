@@ -4,7 +4,7 @@ from dataclasses import astuple, dataclass
 from typing import Any, NamedTuple
 
 from capgm.data.generators import Sample
-from capgm.study.plan.data import Simulation, Split
+from capgm.study.plan.data import Simulation, TableSplit
 from capgm.study.plan.demands import Demands
 from capgm.study.plan.identity import RESULTS_VERSION, as_scalar, content_hash, key_of, seed_of
 from capgm.study.plan.methods import Method
@@ -21,7 +21,7 @@ class Cell:
     scenario: dict[str, Any]
     swept: dict[str, Any]
     seed: int
-    data: Simulation | Split
+    data: Simulation | TableSplit
     method: Method
     metrics: dict[str, Plugin]
     demands: Demands
@@ -41,7 +41,7 @@ class Cell:
 
 
 def cell_identity(
-    seed: int, data: Simulation | Split, method: Method, metrics: dict[str, Plugin], shown: Sample | None
+    seed: int, data: Simulation | TableSplit, method: Method, metrics: dict[str, Plugin], shown: Sample | None
 ) -> tuple[str, str]:
     """A cell's key, which covers all that determines its results, and its stream, which seeds its chains.
 
@@ -96,7 +96,7 @@ class Fit(NamedTuple):
         """The data's seeds leave out the method, so that methods can be compared in pairs."""
         seed, data = self.cell.seed, self.cell.data
         data_seed = seed_of("train", seed, data.origin(), data.n_train, self.replicate)
-        if isinstance(data, Split):
+        if isinstance(data, TableSplit):
             test_seed = data_seed
         else:
             test_seed = seed_of("test", seed, data.origin(), None if data.shared_test else self.replicate)
@@ -113,7 +113,7 @@ class Fit(NamedTuple):
 
     @property
     def table(self) -> str | None:
-        return self.cell.data.table if isinstance(self.cell.data, Split) else None
+        return self.cell.data.table if isinstance(self.cell.data, TableSplit) else None
 
     @property
     def time_limit(self) -> float | None:

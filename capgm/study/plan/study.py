@@ -21,7 +21,7 @@ class Target(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Study:
+class StudyPlan:
     """`factors` names the columns that tell its scenarios apart. `metrics` names the user's own."""
 
     name: str
@@ -54,19 +54,19 @@ class Study:
         return {"version": SNAPSHOT_VERSION, **parts}
 
 
-def plan_fits(study: Study, replicates: int | range | None = None) -> Iterator[Fit]:
+def plan_fits(study: StudyPlan, replicates: int | range | None = None) -> Iterator[Fit]:
     """The costliest fits first. Replicates count from 1; a range asks for those alone."""
     wanted = _numbers(study, replicates)
     for cell in sorted(study.cells, key=lambda cell: -cell.demands.cost):
         yield from map(cell.fit, cell.replicates_among(wanted))
 
 
-def count_fits(study: Study, replicates: int | range | None = None) -> int:
+def count_fits(study: StudyPlan, replicates: int | range | None = None) -> int:
     wanted = _numbers(study, replicates)
     return sum(len(cell.replicates_among(wanted)) for cell in study.cells)
 
 
-def _numbers(study: Study, replicates: int | range | None) -> range:
+def _numbers(study: StudyPlan, replicates: int | range | None) -> range:
     if isinstance(replicates, range):
         return replicates
     return range(1, (study.replicates if replicates is None else replicates) + 1)

@@ -6,7 +6,7 @@ import time
 from typing import Any
 
 from capgm.study.driver.agenda import kept_fits
-from capgm.study.plan import Fit, Study
+from capgm.study.plan import Fit, StudyPlan
 from capgm.study.record.journal import Record, hash_factors
 from capgm.study.record.store import Store
 
@@ -16,7 +16,7 @@ _RECORDS_AT_ONCE = 1000
 
 
 class Session:
-    def __init__(self, study: Study, store: Store) -> None:
+    def __init__(self, study: StudyPlan, store: Store) -> None:
         self.store = store
         self.asked: list[str] = []
         self._started = self._saved = time.monotonic()

@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 
 from capgm.errors import CapgmError
-from capgm.study.plan import Study
+from capgm.study.plan import StudyPlan
 from capgm.study.record.store import REPORT, RESULTS, TABLES, Store, own_store
 from capgm.study.remote import transfer
 from capgm.study.spec.document import read_document
@@ -17,7 +17,7 @@ _TRANSFER = ["python", "-m", transfer.__name__]
 _EARLIER = "earlier-results"
 
 
-def stage(study: Study, folder: Path, remote_folder: str, flags: list[str], staging: Path) -> str:
+def stage(study: StudyPlan, folder: Path, remote_folder: str, flags: list[str], staging: Path) -> str:
     """Copy the study's files and its results so far to `staging`. Returns the command to run there."""
     files = _named_files(study)
     root = Path(os.path.commonpath([file.parent for file in files]))
@@ -38,7 +38,7 @@ def sending_command(remote_folder: str) -> str:
     return shlex.join([*_TRANSFER, "send", remote_folder])
 
 
-def receive(log: str, study: Study, folder: Path, destination: Destination | None) -> Store:
+def receive(log: str, study: StudyPlan, folder: Path, destination: Destination | None) -> Store:
     """Bring the folder up to date from the log of `sending_command`, and MLflow from the folder."""
     with own_store(folder) as before:
         if not transfer.unpack(transfer.read_printed(log), before):
@@ -60,7 +60,7 @@ def receive(log: str, study: Study, folder: Path, destination: Destination | Non
     return store
 
 
-def _named_files(study: Study) -> list[Path]:
+def _named_files(study: StudyPlan) -> list[Path]:
     """The study's file, then those that it names by a relative path. The head must have any others."""
     path = Path(study.path)
     data = read_document(study.text, path.name)[0]["data"]

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from capgm.data.dataset import Dataset
 from capgm.data.generators import Sample
-from capgm.study.plan.data import Simulation, Split
+from capgm.study.plan.data import Simulation, TableSplit
 from capgm.study.spec.refusal import Location, refuse
 from capgm.study.suggestions import unknown
 
@@ -12,7 +12,7 @@ from capgm.study.suggestions import unknown
 class Scenario(NamedTuple):
     """`example` has the data's columns. There is none for a user's generator, which runs on workers alone."""
 
-    data: Simulation | Split
+    data: Simulation | TableSplit
     factors: dict[str, Any]
     example: Sample | None
     table: Dataset | None = None

@@ -7,7 +7,7 @@ from typing import Any
 
 from capgm.errors import CapgmError
 from capgm.resources import studies_folder
-from capgm.study.plan.study import SNAPSHOT_VERSION, Study
+from capgm.study.plan.study import SNAPSHOT_VERSION, StudyPlan
 from capgm.study.plugins import PluginFolder
 from capgm.study.spec.checks import validated
 from capgm.study.spec.document import read_document
@@ -33,7 +33,7 @@ def load_study(
     effects: Sequence[float] | None = None,
     seed: int | None = None,
     data: str | Path | None = None,
-) -> Study:
+) -> StudyPlan:
     """The study in a YAML file, or the bundled one of that name. The keywords are `capgm run`'s flags."""
     path = _find(source)
     overrides = {
@@ -46,8 +46,8 @@ def load_study(
     return _checked_study(_read(path), path, overrides, PluginFolder(path.parent))
 
 
-def restore_study(snapshot: dict[str, Any]) -> Study:
-    """The study of `Study.snapshot`, with its plug-ins as they were. This runs their code."""
+def restore_study(snapshot: dict[str, Any]) -> StudyPlan:
+    """The study of `StudyPlan.snapshot`, with its plug-ins as they were. This runs their code."""
     if snapshot["version"] > SNAPSHOT_VERSION:
         raise CapgmError(
             f"This study was saved in format {snapshot['version']}, and this capgm reads up to "
@@ -81,7 +81,7 @@ def _read(path: Path) -> str:
         raise CapgmError(f"{path} is not UTF-8 text. A study is a YAML file, saved as UTF-8.") from None
 
 
-def _checked_study(text: str, path: Path, given: dict[str, Any], plugins: PluginFolder) -> Study:
+def _checked_study(text: str, path: Path, given: dict[str, Any], plugins: PluginFolder) -> StudyPlan:
     try:
         overrides = validated(Overrides, given, ())
     except Refusal as refusal:
@@ -94,7 +94,7 @@ def _checked_study(text: str, path: Path, given: dict[str, Any], plugins: Plugin
         raise CapgmError(refusal.explain(path.name, lines)) from refusal.__cause__
 
 
-def _expand(file: StudyFile, overrides: Overrides, plugins: PluginFolder, text: str, path: Path) -> Study:
+def _expand(file: StudyFile, overrides: Overrides, plugins: PluginFolder, text: str, path: Path) -> StudyPlan:
     blocks = data_blocks(file.data)
     check_defaults(file.defaults)
     scenarios, tables = expand_scenarios(blocks, file, overrides, plugins)
@@ -114,7 +114,7 @@ def _expand(file: StudyFile, overrides: Overrides, plugins: PluginFolder, text: 
         )
 
     replicates = overrides.replicates or file.replicates
-    return Study(
+    return StudyPlan(
         name=file.name or path.stem,
         description=file.description.strip(),
         seed=seed,

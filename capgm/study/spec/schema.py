@@ -56,7 +56,7 @@ Names = Annotated[list[str], *Filled, BeforeValidator(_listed)]
 Effects = Annotated[list[Annotated[float, Field(allow_inf_nan=False)]], *Filled, BeforeValidator(_listed)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Replicates = Annotated[int, Field(ge=1, le=MAX_REPLICATES)]
-Rows = Annotated[int, Field(ge=2, le=MAX_ROWS)]
+RowCount = Annotated[int, Field(ge=2, le=MAX_ROWS)]
 Settings = dict[str, Any]
 Sweep = dict[str, Annotated[list[Any], *Filled]]
 
@@ -88,8 +88,8 @@ class GeneratorBlock(Block):
     generator: str
     name: Name | None = None
     family: str | None = None
-    n: Rows = 1000
-    n_test: Rows = 2000
+    n: RowCount = 1000
+    n_test: RowCount = 2000
     shared_test: bool = True
     effects: Effects | None = None
     settings: Settings = {}
@@ -100,7 +100,7 @@ class TableBlock(Block):
     table: str
     name: Name | None = None
     family: str | None = None
-    n_train: Rows | None = None
+    n_train: RowCount | None = None
     response: str | None = None
     predictors: Names | None = None
     exclude: Names | None = None

@@ -18,7 +18,7 @@ from capgm.study.spec.checks import (
 )
 from capgm.study.spec.data_source import Scenario, check_family
 from capgm.study.spec.refusal import Location, at, refuse
-from capgm.study.spec.schema import GeneratorBlock, Rows
+from capgm.study.spec.schema import GeneratorBlock, RowCount
 from capgm.study.suggestions import unknown
 
 SIZES = ("n", "n_test")
@@ -43,7 +43,9 @@ def simulated_scenarios(
     scenarios = []
     for swept in combinations(block.sweep, (*location, "sweep")):
         n, n_test = (
-            validated(Rows, swept.get(size, getattr(block, size)), (*location, "sweep", size), strict=True)
+            validated(
+                RowCount, swept.get(size, getattr(block, size)), (*location, "sweep", size), strict=True
+            )
             for size in SIZES
         )
         settings = merged(block.settings, {name: value for name, value in swept.items() if name not in SIZES})

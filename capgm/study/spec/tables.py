@@ -10,11 +10,11 @@ from capgm.data.generators import Sample
 from capgm.data.hrs import WHERE_TO_GET_IT, load_hrs
 from capgm.data.reading.options import ReadOptions
 from capgm.errors import CapgmError
-from capgm.study.plan.data import Split
+from capgm.study.plan.data import TableSplit
 from capgm.study.spec.checks import check_names, validated
 from capgm.study.spec.data_source import Scenario, check_family
 from capgm.study.spec.refusal import Location, at, refuse
-from capgm.study.spec.schema import Rows, TableBlock
+from capgm.study.spec.schema import RowCount, TableBlock
 from capgm.study.suggestions import unknown
 
 PREPARED_TABLES = ("randhie", "hrs")
@@ -31,7 +31,7 @@ def table_scenarios(
     where = (*location, "sweep", "n_train") if block.sweep else (*location, "n_train")
     if not block.sweep and block.n_train is None:
         raise refuse(where, "this is required: the number of rows to train on. The rest are held out.")
-    sizes = validated(list[Rows], block.sweep.get("n_train", [block.n_train]), where, strict=True)
+    sizes = validated(list[RowCount], block.sweep.get("n_train", [block.n_train]), where, strict=True)
 
     table = _prepared(block, given, location) if prepared else _own(block, family, folder, given, location)
     n_rows = len(table.y)
@@ -41,7 +41,10 @@ def table_scenarios(
     source = block.table if prepared or given is None else given.name
     return [
         Scenario(
-            Split(key, source, family, n, n_rows - n), {"n_train": n} if block.sweep else {}, example, table
+            TableSplit(key, source, family, n, n_rows - n),
+            {"n_train": n} if block.sweep else {},
+            example,
+            table,
         )
         for n in sizes
     ], table

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import pandas as pd
 
-from capgm.data.reading.cells.sorting import Column, label
+from capgm.data.reading.cells.sorting import ColumnCells, label
 from capgm.data.reading.names import listed, notice, quoted
 from capgm.errors import CapgmError
 
@@ -17,7 +17,7 @@ def truth_values(text: pd.Series) -> pd.Series | None:
     return lowered.map(_TRUTH).astype(float) if lowered.isin(_TRUTH).all() else None
 
 
-def find_categories(column: Column, order: tuple[str, ...] | None) -> pd.Series:
+def find_categories(column: ColumnCells, order: tuple[str, ...] | None) -> pd.Series:
     """`order` is None if none was asked for, and empty for the file's own."""
     labels = column.labels()
     if order:
@@ -48,14 +48,14 @@ def find_categories(column: Column, order: tuple[str, ...] | None) -> pd.Series:
     return _categorical(column, labels, levels, ordered=ordered)
 
 
-def match_categories(column: Column, levels: tuple[str, ...], ordered: bool) -> pd.Series:
+def match_categories(column: ColumnCells, levels: tuple[str, ...], ordered: bool) -> pd.Series:
     """Values that are none of `levels` are kept, after them."""
     labels = _respelled(column.labels(), list(levels))
     unseen = sorted(set(labels.unique()) - set(levels))
     return _categorical(column, labels, [*levels, *unseen], ordered=ordered)
 
 
-def _categorical(column: Column, labels: pd.Series, levels: list[str], *, ordered: bool) -> pd.Series:
+def _categorical(column: ColumnCells, labels: pd.Series, levels: list[str], *, ordered: bool) -> pd.Series:
     return labels.astype(object).reindex(column.rows).astype(pd.CategoricalDtype(levels, ordered=ordered))
 
 

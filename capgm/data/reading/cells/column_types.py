@@ -11,7 +11,7 @@ from capgm.data.reading import limits
 from capgm.data.reading.cells.categories import find_categories, match_categories, truth_values
 from capgm.data.reading.cells.dates import look_like_dates, parse_dates
 from capgm.data.reading.cells.number_text import choose_mark, parse_numbers, plain_numbers, weigh_marks
-from capgm.data.reading.cells.sorting import Column, missing_codes, sort_cells
+from capgm.data.reading.cells.sorting import ColumnCells, missing_codes, sort_cells
 from capgm.data.reading.formats.detection import Cells
 from capgm.data.reading.names import listed, matching, notice, quoted
 from capgm.data.reading.options import ReadOptions
@@ -91,7 +91,7 @@ def _type_of(kind: str, values: pd.Series) -> ColumnType:
     return ColumnType(kind, tuple(values.cat.categories), bool(values.cat.ordered))
 
 
-def _find_kind(column: Column, mark: str, options: ReadOptions, asked_for: bool) -> str:
+def _find_kind(column: ColumnCells, mark: str, options: ReadOptions, asked_for: bool) -> str:
     if not asked_for and IDENTIFIER_NAME.fullmatch(column.name) and _all_differ(column):
         return "identifier"
     if column.levels:
@@ -112,12 +112,12 @@ def _find_kind(column: Column, mark: str, options: ReadOptions, asked_for: bool)
     return "identifier" if n_levels > max(limits.MIN_ROWS - 1, 0.9 * len(column.text)) else "category"
 
 
-def _all_differ(column: Column) -> bool:
+def _all_differ(column: ColumnCells) -> bool:
     labels = column.labels()
     return labels.is_unique and len(labels) > 1 and not labels.str.fullmatch(r"-?[0-9]*[.,][0-9]*[1-9]").any()
 
 
-def _numbers(column: Column, mark: str, options: ReadOptions, *, fixed: bool) -> pd.Series:
+def _numbers(column: ColumnCells, mark: str, options: ReadOptions, *, fixed: bool) -> pd.Series:
     words = column.words()
     parsed = parse_numbers(words, mark)
     strays = words[parsed.isna()]
@@ -130,7 +130,7 @@ def _numbers(column: Column, mark: str, options: ReadOptions, *, fixed: bool) ->
     return pd.concat([column.numbers, parsed]) if len(column.numbers) else parsed
 
 
-def _stray_message(column: Column, strays: pd.Series, mark: str, fixed: bool) -> str:
+def _stray_message(column: ColumnCells, strays: pd.Series, mark: str, fixed: bool) -> str:
     row, word = strays.index[0], strays.iloc[0]
     more = f" (and {len(strays) - 1:,} more rows are not numbers)" if len(strays) > 1 else ""
     found = f"Column {column.name!r} {'must hold' if fixed else 'holds'} numbers, but row {row} has "
@@ -143,7 +143,7 @@ def _stray_message(column: Column, strays: pd.Series, mark: str, fixed: bool) ->
     return advice if fixed else f"{advice} If the column is one of categories, name it in --categorical."
 
 
-def _check_levels(column: Column, declared: bool) -> None:
+def _check_levels(column: ColumnCells, declared: bool) -> None:
     n_levels = column.labels().nunique()
     limit = limits.MAX_DECLARED_LEVELS if declared else limits.MAX_LEVELS
     if n_levels > limit:

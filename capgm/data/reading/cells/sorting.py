@@ -19,7 +19,7 @@ MISSING_AMONG_NUMBERS = {"none", "missing", "-", "--", "\u2013", "\u2014", "..",
 MISSING_AMONG_NUMBERS |= {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"}
 
 
-class Column(NamedTuple):
+class ColumnCells(NamedTuple):
     """`numbers` and `text` hold only the rows that have such a value."""
 
     name: str
@@ -49,7 +49,7 @@ def label(value: object) -> str:
     return tidy(value.decode(errors="replace") if isinstance(value, bytes) else value)
 
 
-def sort_cells(name: str, cells: pd.Series, options: ReadOptions) -> Column:
+def sort_cells(name: str, cells: pd.Series, options: ReadOptions) -> ColumnCells:
     levels: tuple[str, ...] = ()
     ordered = False
     if isinstance(cells.dtype, pd.CategoricalDtype):
@@ -77,7 +77,9 @@ def sort_cells(name: str, cells: pd.Series, options: ReadOptions) -> Column:
     declared = {tidy(word).lower() for word in options.missing}
     kept = {tidy(word).lower() for word in options.not_missing}
     text = text[~text.str.lower().isin((MISSING - kept) | declared)]
-    return Column(name, cells.index, numbers[~numbers.isin(missing_codes(options))], text, levels, ordered)
+    return ColumnCells(
+        name, cells.index, numbers[~numbers.isin(missing_codes(options))], text, levels, ordered
+    )
 
 
 def missing_codes(options: ReadOptions) -> list[float]:

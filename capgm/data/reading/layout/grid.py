@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from capgm.data.reading import limits
-from capgm.data.reading.layout.header import Row, find_header
+from capgm.data.reading.layout.header import NumberedRow, find_header
 from capgm.data.reading.names import notice, quoted, rows_named
 from capgm.errors import CapgmError
 
@@ -20,7 +20,9 @@ _CHUNK_CELLS = 1_000_000
 _MOST_FOOTER_ROWS = 10
 
 
-def gather(rows: Iterator[Row], header_row: int | None, select: Selector, *, sheet: bool) -> pd.DataFrame:
+def gather(
+    rows: Iterator[NumberedRow], header_row: int | None, select: Selector, *, sheet: bool
+) -> pd.DataFrame:
     """The index holds the rows' numbers in the file."""
     rows = (row for row in rows if row[0] >= (header_row or 0) and not _is_empty(row[1]))
     head = list(islice(rows, _SAMPLE_ROWS))
@@ -44,7 +46,7 @@ def _is_empty(cells: list[Any]) -> bool:
     return not any(str(cell).strip(" \t\xa0\x1a\x00") for cell in cells)
 
 
-def _fitted(row: Row, width: int, sheet: bool) -> list[Any]:
+def _fitted(row: NumberedRow, width: int, sheet: bool) -> list[Any]:
     number, cells = row
     if len(cells) == width:
         return cells
@@ -57,9 +59,9 @@ def _fitted(row: Row, width: int, sheet: bool) -> list[Any]:
     )
 
 
-def _without_footer(rows: Iterator[Row], width: int) -> Iterator[Row]:
+def _without_footer(rows: Iterator[NumberedRow], width: int) -> Iterator[NumberedRow]:
     """Leave out a last row of totals and the one-cell notes that end a table."""
-    held: list[Row] = []
+    held: list[NumberedRow] = []
     for row in rows:
         first = row[1][0]
         note = width > 2 and isinstance(first, str) and _is_prose(first) and _is_empty(row[1][1:])

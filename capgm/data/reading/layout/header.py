@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from capgm.data.reading.names import listed, notice, quoted, tidy
 from capgm.errors import CapgmError
 
-Row = tuple[int, list[Any]]
+NumberedRow = tuple[int, list[Any]]
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
 
 
@@ -16,7 +16,7 @@ class Header(NamedTuple):
     names: list[str]  # one for each column in use; '' where the file gives none
 
 
-def find_header(rows: list[Row], given: int | None, *, sheet: bool) -> Header:
+def find_header(rows: list[NumberedRow], given: int | None, *, sheet: bool) -> Header:
     """`rows` are the first rows that are not empty."""
     texts = [(number, [tidy(cell) for cell in cells]) for number, cells in rows]
     if given is None:
@@ -42,7 +42,7 @@ def find_header(rows: list[Row], given: int | None, *, sheet: bool) -> Header:
     return Header(number, names[:used])
 
 
-def _likeliest(texts: list[Row]) -> int:
+def _likeliest(texts: list[NumberedRow]) -> int:
     """The first row that names every column. Titles and rows of group names leave gaps."""
     rows = [cells for _, cells in texts]
     width = len({i for cells in rows[len(rows) // 2 :] for i, cell in enumerate(cells) if cell})
