@@ -4,7 +4,7 @@ from pathlib import Path
 import capgm
 
 PACKAGE = Path(capgm.__file__).parent
-LAYERS = ["mcmc", "posterior", "models", "data", "study", "report", "cli"]
+LAYERS = ["mcmc", "posterior", "models", "data", "study", "report", "workflows", "cli"]
 
 
 def imports():

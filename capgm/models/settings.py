@@ -22,7 +22,7 @@ class Requirement(NamedTuple):
         if not self.holds(value):
             raise CapgmError(f"{name} must be {self.wanted}, not {value!r}.")
 
-    def or_none(self) -> "Rule":
+    def or_none(self) -> "Requirement":
         return Requirement(f"{self.wanted}, or None", lambda value: value is None or self.holds(value))
 
 
