@@ -12,6 +12,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from capgm.mcmc.kernel_cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # numba compiles a kernel anew for each literal or narrow integer that it is passed. These prevent that.
@@ -67,12 +69,11 @@ def _is_writable(folder: Path) -> bool:
 def _compile(function: Function, **options: Any) -> Function:
     # numba notices a change to a kernel's own file only, so the folder's name covers those it calls.
     folder = cache_folder() / _fingerprint(Path(function.__code__.co_filename).resolve())
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        shared = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-        return cast(Function, numba.jit(nopython=True, **shared, **options)(function))
-    finally:
-        numba.config.CACHE_DIR = previous
+    shared = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher = numba.jit(nopython=True, **shared, **options)(function)
+    if not numba.config.DISABLE_JIT:
+        dispatcher._cache = KernelCache(function, folder)
+    return cast(Function, dispatcher)
 
 
 @cache

@@ -23,6 +23,8 @@ def test_a_second_process_compiles_only_if_a_kernel_that_it_calls_has_changed(tm
     first = draw_and_hits()
     assert first[1] == b"0"
     assert draw_and_hits() == [first[0], b"1"]
+    os.utime(copy / "mcmc" / "random.py")  # as a new install of the same source would
+    assert draw_and_hits() == [first[0], b"1"]
     source = copy / "mcmc" / "vector_math.py"
     source.write_text(source.read_text().replace("LOG_2 = math.log(2)", "LOG_2 = math.log(3)"))
     assert draw_and_hits()[0] != first[0]
