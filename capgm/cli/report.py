@@ -3,9 +3,7 @@
 import argparse
 from pathlib import Path
 
-from capgm.cli.sources import add_result_options, read_sources
-
-PAGE_NAME = "report.html"
+from capgm.cli.sources import add_result_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,26 +18,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out",
         type=Path,
         metavar="FILE",
-        help=f"default: {PAGE_NAME} in the study's folder, or else in this one",
+        help="default: report.html in the study's folder, or else in this one",
     )
     add_result_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    (results,) = read_sources([arguments.path] if arguments.path else [], arguments)
+    from capgm.workflows.sources import read_source
+    from capgm.workflows.study_outputs import log_page, write_page
 
-    from capgm.report.study_page import render_study_page
-
-    page = render_study_page(results.frame, results.about, arguments.published, arguments.reference)
+    results = read_source(arguments.path, arguments.tracking_uri, arguments.experiment)
     folder = arguments.path if arguments.path and arguments.path.is_dir() else None
-    destination = arguments.out or (folder or Path()) / PAGE_NAME
-    if destination.is_dir():
-        destination /= PAGE_NAME
-    destination.parent.mkdir(parents=True, exist_ok=True)
-    destination.write_text(page, encoding="utf-8")
-    print(destination, flush=True)
+    page = write_page(results, arguments.out or folder or Path(), arguments.published, arguments.reference)
+    print(page, flush=True)
     if folder:
-        from capgm.study.tracking import log_study_files
-
-        log_study_files(folder, {PAGE_NAME: page})
+        log_page(folder, page)
     return 0

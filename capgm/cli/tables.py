@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from capgm.cli.sources import add_result_options, read_sources
+from capgm.cli.sources import add_result_options
 from capgm.errors import CapgmError
 
 
@@ -29,17 +29,14 @@ def run(arguments: argparse.Namespace) -> int:
         raise CapgmError("Give one study at a time. Only --agreement takes two.")
     if arguments.agreement and arguments.reference:
         raise CapgmError("--agreement has no paired differences, so leave out --reference.")
-    sources = read_sources(arguments.paths, arguments)
 
-    from capgm.report.study.agreement import render_agreement
-    from capgm.report.tables import render_tables
+    from capgm.workflows.sources import read_sources
+    from capgm.workflows.study_outputs import agreement_tables, all_tables
 
+    sources = read_sources(arguments.paths, arguments.tracking_uri, arguments.experiment)
     if arguments.agreement:
-        text = render_agreement([(source.frame, source.about) for source in sources], arguments.format)
+        text = agreement_tables(sources, arguments.format)
     else:
-        (source,) = sources
-        text = render_tables(
-            source.frame, source.about, arguments.format, arguments.published, arguments.reference
-        )
+        text = all_tables(sources[0], arguments.format, arguments.published, arguments.reference)
     print(text, end="")
     return 0

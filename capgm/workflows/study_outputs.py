@@ -1,0 +1,35 @@
+"""All the tables of a study, and its page."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from capgm.report.study.agreement import render_agreement
+from capgm.report.tables import render_tables
+from capgm.study.record.results import StudyResults
+from capgm.study.record.store import REPORT
+
+
+def all_tables(results: StudyResults, format: str, published: bool, reference: str | None) -> str:
+    return render_tables(results.frame, results.about, format, published, reference)
+
+
+def agreement_tables(sources: Sequence[StudyResults], format: str) -> str:
+    return render_agreement([(source.frame, source.about) for source in sources], format)
+
+
+def write_page(results: StudyResults, out: Path, published: bool, reference: str | None) -> Path:
+    """`out` is the page's file, or a folder to hold it. Returns the file."""
+    from capgm.report.study_page import render_study_page  # loads matplotlib
+
+    page = render_study_page(results.frame, results.about, published, reference)
+    destination = out / REPORT if out.is_dir() else out
+    destination.parent.mkdir(parents=True, exist_ok=True)
+    destination.write_text(page, encoding="utf-8")
+    return destination
+
+
+def log_page(folder: Path, page: Path) -> None:
+    """Attach the page to the study's parent run, if the study is tracked."""
+    from capgm.study.tracking import log_study_files
+
+    log_study_files(folder, {REPORT: page.read_text(encoding="utf-8")})
