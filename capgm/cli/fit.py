@@ -154,9 +154,10 @@ def _build_model(arguments: argparse.Namespace) -> MixtureRegressor:
 
 def _load(arguments: argparse.Namespace, notices: list[str]) -> tuple[SourceTable, Dataset, str]:
     from capgm.data.bundled import RANDHIE_CREDIT, RANDHIE_PATH, locate
-    from capgm.data.dataset import choose_family, read_for_fit, split_table
+    from capgm.data.dataset import read_for_fit, split_table
     from capgm.data.reading.names import find_column
     from capgm.data.reading.reader import naming
+    from capgm.data.response import choose_family
 
     path = locate(arguments.file)
     if path == RANDHIE_PATH:

@@ -7,7 +7,6 @@ as the same types as in the fit.
 import argparse
 import io
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 from capgm.cli.read_flags import add_read_flags, comma_list, read_options
@@ -23,37 +22,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=lambda text: [_probability(part) for part in comma_list(text)],
         default=[],
         metavar="0.05,0.95",
-        help="also give these quantiles of a new response",
+        help="also give these quantiles of a new response (default: none)",
     )
     add_read_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    import pandas as pd
-
     from capgm.csv_text import to_csv
-    from capgm.data.bundled import locate
-    from capgm.data.dataset import read_for_prediction
-    from capgm.models import load
-    from capgm.workflows.fit_folder import model_path, read_record
+    from capgm.workflows.predict import predict_file
 
-    folder = arguments.folder.expanduser()
-    record = read_record(folder)
-    options = read_options(arguments)
-    options = replace(
-        options,
-        missing=record.missing + options.missing,
-        not_missing=record.not_missing + options.not_missing,
+    predictions = predict_file(
+        arguments.folder, arguments.file, read_options(arguments), arguments.probability, arguments.quantiles
     )
-    table, X = read_for_prediction(locate(arguments.file), record.columns, options)
-    model = load(model_path(folder, record))
-    predictions = pd.DataFrame({"mean": model.predict(X)}, index=X.index)
-    predictions[["lower", "upper"]] = model.predict_interval(X, arguments.probability)
-    if quantiles := list(dict.fromkeys(arguments.quantiles)):
-        predictions[[f"quantile_{q}" for q in quantiles]] = model.predict_quantiles(X, quantiles)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
-    sys.stdout.write(to_csv(table.beside(predictions)))
+    sys.stdout.write(to_csv(predictions))
     return 0
 
 

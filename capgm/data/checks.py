@@ -1,9 +1,7 @@
 """Checks on a table's values. Each error names the column and the row."""
 
-import numpy as np
 import pandas as pd
 
-from capgm.data.reading import limits
 from capgm.data.reading.names import notice, rows_named
 from capgm.errors import CapgmError
 
@@ -21,8 +19,9 @@ def find_missing(table: pd.DataFrame) -> tuple[pd.Series, str]:
     return incomplete, f"{incomplete.sum():,} of {len(table):,} rows: {where}"
 
 
-def complete_rows(table: pd.DataFrame, drop_missing: bool) -> pd.DataFrame:
-    incomplete, where = find_missing(table)
+def complete_rows(table: pd.DataFrame, needed: list[str], drop_missing: bool) -> pd.DataFrame:
+    """The rows that have a value in each of the `needed` columns."""
+    incomplete, where = find_missing(table[needed])
     if not incomplete.any():
         return table
     if not drop_missing:
@@ -42,25 +41,3 @@ def check_finite(table: pd.DataFrame) -> None:
                 f"Column {name!r} is infinite or too large to compute with in {rows_named(extreme.index)}. "
                 f"Mend it, or declare it missing with --missing={float(extreme.iloc[0])!r}"
             )
-
-
-def check_response(y: pd.Series, family: str) -> None:
-    faults = (
-        {"negative": y[y < 0], "fractional": y[y != np.floor(y)]} if family == "negative-binomial" else {}
-    )
-    for fault, wrong in faults.items():
-        if len(wrong):
-            raise CapgmError(
-                f"The negative binomial family needs counts, but {y.name!r} is {fault} in "
-                f"{rows_named(wrong.index)} ({float(wrong.iloc[0])!r}). Mend that, or use --family normal."
-            )
-    if len(y) < limits.MIN_ROWS:
-        raise CapgmError(
-            f"A fit needs at least {limits.MIN_ROWS} complete rows of {y.name!r} and its predictors, "
-            f"and there are {len(y)}."
-        )
-    if y.min() == y.max():
-        raise CapgmError(
-            f"The response {y.name!r} is {y.iloc[0]:g} in every row ({y.index[0]} to {y.index[-1]}), "
-            "so there is nothing to cluster."
-        )

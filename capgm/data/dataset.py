@@ -4,18 +4,17 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from capgm.data.checks import check_finite, check_response, complete_rows, find_missing
+from capgm.data.checks import check_finite, complete_rows, find_missing
 from capgm.data.reading.cells.column_types import NUMBER, ColumnType
 from capgm.data.reading.names import find_column, listed, matching, notice
 from capgm.data.reading.options import ReadOptions
 from capgm.data.reading.reader import Selection, SourceTable, naming, read_selection
+from capgm.data.response import check_holds_numbers, check_response
 from capgm.errors import CapgmError
 
 GROUPINGS = ("demographics", "conditions", "insurance")
-_LARGEST_TYPICAL_COUNT = 100
 
 
 class Dataset(NamedTuple):
@@ -34,11 +33,18 @@ def load_dataset(
     predictors: Sequence[str] | None = None,
     exclude: Sequence[str] = (),
     drop_missing: bool = False,
+    keep_missing_predictors: bool = False,
     options: ReadOptions | None = None,
 ) -> Dataset:
     table = read_for_fit(path, response, predictors, exclude, options or ReadOptions())
     with naming(path):
-        return split_table(table.frame, response, family=family, drop_missing=drop_missing)
+        return split_table(
+            table.frame,
+            response,
+            family=family,
+            drop_missing=drop_missing,
+            keep_missing_predictors=keep_missing_predictors,
+        )
 
 
 def read_for_fit(
@@ -68,14 +74,21 @@ def read_for_fit(
 
 
 def read_for_prediction(
-    path: str | PathLike[str], types: Mapping[str, ColumnType], options: ReadOptions
+    path: str | PathLike[str],
+    types: Mapping[str, ColumnType],
+    options: ReadOptions,
+    *,
+    keep_missing_predictors: bool = False,
 ) -> tuple[SourceTable, pd.DataFrame]:
-    """Read a fit's columns as the types that they had then. Gives the table, and X for its complete rows."""
+    """Read a fit's columns as the types that they had then. Gives the table, and X.
+
+    X has the complete rows, or all rows with `keep_missing_predictors`.
+    """
     identifiers = [name for name, found in types.items() if found.kind == "identifier"]
     predictors = [name for name in types if name not in identifiers]
     table = read_selection(path, Selection(predictors, (), identifiers, types, rename=True), options)
     X = table.frame[predictors]
-    incomplete, where = find_missing(X)
+    incomplete, where = find_missing(X[[]] if keep_missing_predictors else X)
     with naming(path):
         check_finite(X)
         if incomplete.all():
@@ -85,38 +98,22 @@ def read_for_prediction(
     return table, X[~incomplete]
 
 
-def choose_family(y: pd.Series) -> str:
-    """The family for a response whose owner named none. The choice is announced."""
-    y = y.dropna()
-    if y.empty or y.min() < 0 or (y != np.floor(y)).any():
-        notice(f"Using the normal family, since the values of {y.name!r} are not all counts.")
-        return "normal"
-    # Ages and blood pressures are whole numbers too, but lie far from zero; money runs far beyond counts.
-    if y.min() <= 1 and y[y > 0].median() <= _LARGEST_TYPICAL_COUNT:
-        notice(
-            f"Using the negative binomial family, since {y.name!r} looks like counts ({y.min():g} to "
-            f"{y.max():g}). If it is a measurement or a score, give --family normal."
-        )
-        return "negative-binomial"
-    notice(
-        f"Using the normal family, although {y.name!r} holds whole numbers ({y.min():g} to {y.max():g}). "
-        "If they are counts, give --family negative-binomial."
-    )
-    return "normal"
-
-
 def split_table(
-    table: pd.DataFrame, response: str, *, family: str = "normal", drop_missing: bool = False
+    table: pd.DataFrame,
+    response: str,
+    *,
+    family: str = "normal",
+    drop_missing: bool = False,
+    keep_missing_predictors: bool = False,
 ) -> Dataset:
-    """Split a table as `read_table` gives it. Identifiers and empty columns are left out, with a notice."""
+    """Split a table as `read_table` gives it. Identifiers and empty columns are left out, with a notice.
+
+    With `keep_missing_predictors`, a row is incomplete only if it lacks the response.
+    """
     response = find_column(response, table.columns)
-    if not pd.api.types.is_numeric_dtype(table[response]):
-        raise CapgmError(
-            f"The response {response!r} must hold numbers, not {listed(table[response].unique())}."
-        )
-    if table[response].isna().all():
-        raise CapgmError(f"The response {response!r} has no values.")
-    table = complete_rows(_without_useless_columns(table, response), drop_missing)
+    check_holds_numbers(table[response])
+    table = _without_useless_columns(table, response)
+    table = complete_rows(table, [response] if keep_missing_predictors else list(table), drop_missing)
     check_finite(table)
     y = table[response].astype(float)
     check_response(y, family)

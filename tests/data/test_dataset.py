@@ -1,11 +1,12 @@
 """From a table to X and y."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from capgm.data.bundled import load_randhie
-from capgm.data.dataset import GROUPINGS, choose_family, load_dataset
+from capgm.data.dataset import GROUPINGS, load_dataset, read_for_prediction
+from capgm.data.reading.cells.column_types import NUMBER
+from capgm.data.reading.options import ReadOptions
 from capgm.errors import CapgmError, CapgmWarning
 from tests.support.tables import saved_columns
 
@@ -62,19 +63,14 @@ def test_the_response_has_no_other_role(tmp_path, use):
         load_dataset(saved_columns(tmp_path, x=X, y=Y), "y", **use)
 
 
-@pytest.mark.parametrize(
-    "values, family, advice",
-    [
-        ([0, 0, 3, 69, np.nan], "negative-binomial", "--family normal"),
-        ([118, 125, 140], "normal", "--family negative-binomial"),
-        ([0, 0, 0, 52_000, 31_000], "normal", "--family negative-binomial"),
-        ([0, 1.5, 3], "normal", "not all counts"),
-        ([-1, 0, 3], "normal", "not all counts"),
-    ],
-)
-def test_the_chosen_family_is_announced(values, family, advice):
-    with pytest.warns(CapgmWarning, match=advice):
-        assert choose_family(pd.Series(values, name="y")) == family
+def test_missing_predictors_can_be_kept_but_not_a_missing_response(tmp_path):
+    path = saved_columns(tmp_path, x=with_value(X, ""), y=[*Y[:-1], "NA"])
+    with pytest.raises(CapgmError, match="1 of 12 rows: 'y' in row 13"):
+        load_dataset(path, "y", keep_missing_predictors=True)
+    data = load_dataset(path, "y", keep_missing_predictors=True, drop_missing=True)
+    assert len(data.y) == 11 and data.X.index[data.X["x"].isna()].tolist() == [5]
+    _, new = read_for_prediction(path, {"x": NUMBER}, ReadOptions(), keep_missing_predictors=True)
+    assert len(new) == 12 and np.isnan(new["x"][5])
 
 
 @pytest.mark.filterwarnings("error")
