@@ -1,6 +1,6 @@
 """numba's cache, made safe for many processes and valid wherever the same source is installed.
 
-numba keeps an index for each function, which two writers can corrupt, and ties it to the source's path and time.
+numba keeps an index for each function, which two writers can corrupt, and ties it to the source's path.
 Here each compiled signature is one file, written atomically and named by what it holds.
 """
 

@@ -4,6 +4,7 @@ import copy
 import os
 import warnings
 from collections.abc import Sequence
+from dataclasses import fields
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -14,11 +15,13 @@ from threadpoolctl import threadpool_limits
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.mcmc.draws import Schedule, SweepCounter
 from capgm.mcmc.families import FAMILIES, Family
+from capgm.mcmc.families.outliers import gross_outliers
 from capgm.models.chains import run_chains
 from capgm.models.fitted import FittedState
+from capgm.models.outliers import outlier_notices
 from capgm.models.predictions import Predictions
 from capgm.models.predictors.encoding import Encoding, read_columns
-from capgm.models.predictors.inputs import as_frame, as_response, check_size
+from capgm.models.predictors.inputs import as_frame, as_response, check_size, notice_misaligned
 from capgm.models.saving.consistency import fits
 from capgm.models.saving.storage import write_model
 from capgm.models.settings import check_settings, seed_sequence
@@ -35,6 +38,7 @@ class Training(NamedTuple):
     design: np.ndarray
     y: np.ndarray
     family: Family
+    notices: tuple[str, ...] = ()  # about the response
 
 
 class MixtureRegressor(Predictions, Summaries, RegressorMixin, BaseEstimator):
@@ -59,6 +63,7 @@ class MixtureRegressor(Predictions, Summaries, RegressorMixin, BaseEstimator):
     def fit(self, X: Any, y: Any) -> Self:
         """Sample the chains. It warns, with what to change, if they have not converged."""
         training = self._prepare(X, y)
+        notice_misaligned(X, y)
         _give_notices(training)
         seeds = seed_sequence(self.random_state).spawn(self.n_chains)
         n_sweeps = self.n_burn + self.n_draws * self.thin
@@ -92,9 +97,14 @@ class MixtureRegressor(Predictions, Summaries, RegressorMixin, BaseEstimator):
         training = self._prepare(X, y)
         if not self._can_adopt(training, chains):
             raise CapgmError("chains must be a list of what sample_chain gave for these data and settings.")
+        notice_misaligned(X, y)
         _give_notices(training)
         self._adopt(training, chains)
         return self
+
+    def corrected_defaults(self, X: Any, y: Any) -> list[str]:
+        """The settings whose corrected defaults make this fit differ from that of the first release."""
+        return self._corrected_defaults(self._prepare(X, y))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, training rows included, to one file that `capgm.load` reads."""
@@ -127,7 +137,12 @@ class MixtureRegressor(Predictions, Summaries, RegressorMixin, BaseEstimator):
         response = as_response(y, len(frame), self.family, is_training=True)
         encoding = self._encoding_type(*read_columns(frame), is_named)
         family = FAMILIES[self.family].for_response(response, self.family_prior)
-        return Training(encoding, encoding.design(encoding.codes), response, family)
+        notices = tuple(outlier_notices(response, y, response))
+        return Training(encoding, encoding.design(encoding.codes), response, family, notices)
+
+    def _corrected_defaults(self, training: Training) -> list[str]:
+        is_scaled_to_data = len(self.family_prior or ()) < len(fields(training.family))
+        return ["family_prior"] if is_scaled_to_data and gross_outliers(training.y).any() else []
 
     def _check_rows(self, n_rows: int) -> None:
         check_size(n_rows)
@@ -156,5 +171,5 @@ class MixtureRegressor(Predictions, Summaries, RegressorMixin, BaseEstimator):
 
 
 def _give_notices(training: Training) -> None:
-    for notice in training.encoding.notices:
+    for notice in (*training.encoding.notices, *training.notices):
         warnings.warn(notice, CapgmWarning, stacklevel=3)

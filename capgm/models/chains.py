@@ -12,6 +12,8 @@ from tqdm import tqdm
 
 from capgm.mcmc.draws import SweepCounter
 
+_SECONDS_A_WAIT = 0.2
+
 
 class _Abandoned(Exception):
     """Ends a chain after Ctrl-C, or after another chain has failed."""
@@ -43,8 +45,12 @@ def run_chains(
         pool = ThreadPoolExecutor(n_threads)
         try:
             futures = [pool.submit(sample, seed, report) for seed in seeds]
-            for future in wait(futures, return_when=FIRST_EXCEPTION).done:
-                future.result()
+            running = set(futures)
+            while running:
+                # Some libraries, such as polars, make a wait with no timeout resume after Ctrl-C.
+                ended, running = wait(running, _SECONDS_A_WAIT, FIRST_EXCEPTION)
+                for future in ended:
+                    future.result()
             return [future.result() for future in futures]
         finally:
             abandoned.set()

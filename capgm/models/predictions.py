@@ -9,7 +9,7 @@ import pandas as pd
 from capgm.errors import CapgmError
 from capgm.mcmc.families import DISPERSION, LOCATION
 from capgm.models.fitted import HoldsFit
-from capgm.models.predictors.inputs import as_numbers, as_response
+from capgm.models.predictors.inputs import as_numbers, as_response, notice_misaligned
 from capgm.models.settings import PROBABILITY, seed_sequence, whole
 from capgm.posterior import predictive
 from capgm.posterior.base import Scores
@@ -45,6 +45,7 @@ class Predictions(HoldsFit):
     def predictive_scores(self, X: Any, y: Any) -> Scores:
         """Each row's predicted mean, mean log density (`lpds`) and log mean density (`lppd`), in one pass."""
         design = self._design(X)
+        notice_misaligned(X, y)
         return self._posterior.scores(design, self._response(y, len(design)))
 
     def log_predictive_density(self, X: Any, y: Any) -> np.ndarray:
@@ -75,6 +76,7 @@ class Predictions(HoldsFit):
         It rests on the predictors alone, unless the rows' responses are given too.
         """
         design = self._design(X)
+        notice_misaligned(X, y)
         response = None if y is None else self._response(y, len(design))
         shares = predictive.memberships(self._posterior, design, response)
         return pd.DataFrame(shares, index=_index_of(X), columns=[*range(shares.shape[1] - 1), "new"])

@@ -63,9 +63,9 @@ def test_models_of_version_1_still_give_their_answers(method):
 
 def test_a_newer_version_is_refused(tmp_path):
     path = rewritten(
-        tmp_path / "new", "model.json", lambda text: text.replace(b'"version": 1', b'"version": 2')
+        tmp_path / "new", "model.json", lambda text: text.replace(b'"version": 1', b'"version": 3')
     )
-    with pytest.raises(CapgmError, match="version 2.*Upgrade capgm"):
+    with pytest.raises(CapgmError, match="version 3.*Upgrade capgm"):
         capgm.load(path)
 
 
@@ -83,6 +83,28 @@ def test_a_newer_version_is_refused(tmp_path):
 def test_pickled_or_inconsistent_arrays_are_refused(name, change, message, tmp_path):
     with pytest.raises(CapgmError, match=f"damaged.*{message}"):
         capgm.load(rewritten(tmp_path / "model", f"{name}.npy", array_change(change)))
+
+
+def test_an_array_that_claims_a_huge_shape_is_refused_before_room_is_made_for_it(tmp_path):
+    def huge(data):
+        file = io.BytesIO()
+        np.lib.format.write_array_header_1_0(
+            file, {"descr": "<f8", "fortran_order": False, "shape": (10**11,)}
+        )
+        return file.getvalue() + data[-80:]
+
+    with pytest.raises(CapgmError, match="response.npy claims to be larger than it is"):
+        capgm.load(rewritten(tmp_path / "model", "response.npy", huge))
+
+
+@pytest.mark.parametrize("member", ["model.json", "response.npy"])
+def test_a_member_that_unpacks_to_gigabytes_is_refused_from_the_directory(member, tmp_path):
+    path = rewritten(tmp_path / "model", member, lambda data: data)
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.getinfo(member).file_size = 3_000_000_000
+        archive.comment = b"so that the directory is written again"
+    with pytest.raises(CapgmError, match="unpacks? to 3,000,"):
+        capgm.load(path)
 
 
 def test_files_that_are_not_models(tmp_path):

@@ -9,6 +9,7 @@ from scipy import special
 from capgm.mcmc import random
 from capgm.mcmc.compilation import inlined, reduction, step
 from capgm.mcmc.families.base import DISPERSION, LOCATION, Atoms, Family, Response
+from capgm.mcmc.families.outliers import bulk
 from capgm.mcmc.vector_math import exp, log, log_gamma
 
 SMALLEST, LARGEST_P = 1e-100, 1 - 2.0**-53
@@ -35,7 +36,7 @@ class NegativeBinomial(Family):
     @staticmethod
     def default_prior(y: np.ndarray) -> dict[str, float]:
         # An atom's mean then has the response's mean as its expectation. With p_a = 1 it would have none.
-        mean = max(float(y.mean()), 0.1)
+        mean = max(float(bulk(y).mean()), 0.1)
         size = max(mean, 2.0)
         return {"size_shape": 1.0, "size_rate": 1 / size, "p_a": 2.0, "p_b": mean / size, "size_step": 0.5}
 

@@ -9,6 +9,7 @@ from scipy import special
 from capgm.mcmc import random
 from capgm.mcmc.compilation import inlined, reduction, step
 from capgm.mcmc.families.base import DISPERSION, LOCATION, Atoms, Family, Response
+from capgm.mcmc.families.outliers import bulk
 from capgm.mcmc.vector_math import HALF_LOG_2PI, log
 
 
@@ -27,12 +28,13 @@ class Normal(Family):
 
     @staticmethod
     def default_prior(y: np.ndarray) -> dict[str, float]:
-        spread = float(y.var()) or 1.0
+        # Atoms must be able to reach an outlier, but the noise is that of the other rows.
+        ordinary = bulk(y)
         return {
-            "atom_mean": float(y.mean()),
-            "atom_variance": 4 * spread,
+            "atom_mean": float(ordinary.mean()),
+            "atom_variance": 4 * (float(y.var()) or 1.0),
             "noise_shape": 1.0,
-            "noise_rate": spread / 20,
+            "noise_rate": (float(ordinary.var()) or 1.0) / 20,
         }
 
     def prepare(self, y: np.ndarray) -> Response:

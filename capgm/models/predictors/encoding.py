@@ -12,7 +12,7 @@ import pandas as pd
 
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.models.predictors.columns import CATEGORY, NUMBER, ORDERED, UNSEEN, Predictor
-from capgm.models.predictors.inputs import MAX_MAGNITUDE, as_frame, quoted
+from capgm.models.predictors.inputs import MAX_MAGNITUDE, matched_columns, quoted
 
 MAX_CATEGORIES = 500
 MAX_DESIGN_COLUMNS = 10_000
@@ -42,18 +42,9 @@ class Encoding:
 
     def encode(self, X: Any, owner: str) -> np.ndarray:
         """The design of new rows. Columns are matched by name if both tables have names."""
-        frame, is_named = as_frame(X)
-        if is_named and self.is_named:
-            if absent := [name for name in self.names if name not in frame.columns]:
-                shown = ", ".join(map(quoted, absent[:10]))
-                raise CapgmError(f"X lacks {len(absent)} column(s) that the model was fitted to: {shown}.")
-            frame = frame[self.names]
+        frame = matched_columns(X, self.names, self.is_named, owner)
+        if self.is_named:
             _refuse_repeated(frame.columns)
-        elif frame.shape[1] != len(self.names):
-            expected = len(self.names)
-            raise CapgmError(
-                f"X has {frame.shape[1]} features, but {owner} is expecting {expected} features as input."
-            )
         return self._new_design(frame, _codes(self.columns, frame))
 
     def _new_design(self, frame: pd.DataFrame, codes: np.ndarray) -> np.ndarray:

@@ -1,12 +1,13 @@
 """Take predictors and responses in the forms that people have them, and name what is wrong with them."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.utils import check_array, column_or_1d
 
-from capgm.errors import CapgmError
+from capgm.errors import CapgmError, CapgmWarning
 from capgm.mcmc.families import FAMILIES
 
 MIN_ROWS = 5
@@ -26,11 +27,46 @@ def as_frame(X: Any) -> tuple[pd.DataFrame, bool]:
             X = pd.DataFrame(check_array(X, dtype=None, ensure_all_finite=False, input_name="X"), copy=False)
         except ValueError as error:
             raise CapgmError(str(error)) from None
-    is_named = X.columns.empty or any(isinstance(name, str) for name in X.columns)
+    is_named = X.columns.empty or list(X.columns) != list(range(X.shape[1]))
     names = [str(name) if is_named else f"X{place}" for place, name in enumerate(X.columns, 1)]
     if len(X) == 0:
         raise CapgmError("X has no rows.")
     return X.set_axis(names, axis=1), is_named
+
+
+def matched_columns(X: Any, names: list[str], are_named: bool, owner: str) -> pd.DataFrame:
+    """The columns of new rows that stand for a fit's `names`: by name where both have names."""
+    frame, is_named = as_frame(X)
+    positions = [str(place) for place in range(frame.shape[1])]
+    if not is_named and isinstance(X, pd.DataFrame) and are_named and set(names) <= set(positions):
+        frame, is_named = frame.set_axis(positions, axis=1), True
+    if is_named and are_named:
+        if absent := [name for name in names if name not in frame.columns]:
+            shown = ", ".join(map(quoted, absent[:10]))
+            raise CapgmError(f"X lacks {len(absent)} column(s) that the model was fitted to: {shown}.")
+        return frame[names]
+    if frame.shape[1] != len(names):
+        raise CapgmError(
+            f"X has {frame.shape[1]} features, but {owner} is expecting {len(names)} features as input."
+        )
+    # Columns that were fitted without names are known as 0, 1, ... to pandas, and as X1, X2, ... to capgm.
+    for labels in () if are_named else (positions, names):
+        if set(labels) == set(frame.columns):
+            return frame[labels]
+    return frame
+
+
+def notice_misaligned(X: Any, y: Any) -> None:
+    """pandas pairs rows by their labels, and scikit-learn by their positions, as capgm does."""
+    if not isinstance(X, pd.DataFrame) or not isinstance(y, pd.Series | pd.DataFrame):
+        return
+    if len(X) == len(y) and not X.index.equals(y.index) and X.index.isin(y.index).all():
+        warnings.warn(
+            "X and y have the same index labels in another order, and their rows are paired by position. "
+            "To pair them by label, pass y.loc[X.index].",
+            CapgmWarning,
+            stacklevel=3,
+        )
 
 
 def check_size(n_rows: int) -> None:

@@ -1,6 +1,7 @@
 """The saved model: a zip archive of one JSON description and plain NumPy arrays. Nothing is pickled."""
 
 import json
+import math
 import os
 import secrets
 import zipfile
@@ -9,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, get_type_hints
+from typing import IO, Any, get_args, get_type_hints
 
 import numpy as np
 
@@ -17,8 +18,12 @@ from capgm.errors import CapgmError
 from capgm.models.fitted import FittedState
 
 FORMAT = "capgm-model"
-VERSION = 1
+VERSION = 2
 _DESCRIPTION = "model.json"
+MAX_DESCRIPTION_BYTES = 100_000_000
+MAX_ARRAY_BYTES = 64_000_000_000
+# Labels and weights that hardly change pack a few hundred times. Only a run of zeros packs better.
+_MOST_UNPACKED, _ALWAYS_ALLOWED = 300, 200_000_000
 
 
 def write_model(path: str | os.PathLike[str], method: str, fit: FittedState) -> None:
@@ -54,10 +59,15 @@ def write_model(path: str | os.PathLike[str], method: str, fit: FittedState) -> 
 class SavedModel:
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive = archive
-        self.description = json.loads(archive.read(_DESCRIPTION))
+        _check_sizes(archive)
+        with archive.open(_DESCRIPTION) as file:  # a size may lie, and read() alone would unpack all
+            self.description = json.loads(file.read(MAX_DESCRIPTION_BYTES))
 
     def array(self, name: str) -> np.ndarray:
         with self._archive.open(f"{name}.npy") as file:
+            if _claimed_bytes(file) > self._archive.getinfo(f"{name}.npy").file_size:
+                raise ValueError(f"{name}.npy claims to be larger than it is")
+            file.seek(0)
             array = np.lib.format.read_array(file, allow_pickle=False)
         return np.require(array, array.dtype.newbyteorder("="), ["C", "W"])
 
@@ -70,13 +80,42 @@ class SavedModel:
     def _unflatten(self, prefix: str, kind: Any, moves: dict[str, Any]) -> Any:
         if kind is np.ndarray:
             return self.array(prefix)
-        parts = get_type_hints(kind).items()
-        return kind(
-            *(
-                moves if name == "moves" else self._unflatten(f"{prefix}/{name}", part, moves)
-                for name, part in parts
-            )
-        )
+        parts: dict[str, Any] = {}
+        for name, part in get_type_hints(kind).items():
+            if name == "moves":
+                parts[name] = moves
+            # A part with a default may be absent: the model has none, or is of an earlier version.
+            elif name not in kind._field_defaults or self._holds(f"{prefix}/{name}"):
+                parts[name] = self._unflatten(f"{prefix}/{name}", _without_none(part), moves)
+        return kind(**parts)
+
+    def _holds(self, prefix: str) -> bool:
+        return any(name.startswith((f"{prefix}.npy", f"{prefix}/")) for name in self._archive.namelist())
+
+
+def _without_none(annotation: Any) -> Any:
+    return get_args(annotation)[0] if type(None) in get_args(annotation) else annotation
+
+
+def _check_sizes(archive: zipfile.ZipFile) -> None:
+    """From the archive's directory, before anything is unpacked."""
+    if (size := archive.getinfo(_DESCRIPTION).file_size) > MAX_DESCRIPTION_BYTES:
+        raise ValueError(f"{_DESCRIPTION} unpacks to {size:,} bytes, past {MAX_DESCRIPTION_BYTES:,}")
+    members = archive.infolist()
+    if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
+        raise ValueError("it is compressed in a way that capgm does not write")
+    packed = os.path.getsize(str(archive.filename))
+    allowed = min(MAX_ARRAY_BYTES, max(_ALWAYS_ALLOWED, _MOST_UNPACKED * packed))
+    if (size := sum(member.file_size for member in members)) > allowed:
+        raise ValueError(f"its {packed:,} bytes unpack to {size:,}, past {allowed:,}")
+
+
+def _claimed_bytes(file: IO[bytes]) -> int:
+    """NumPy sets aside room for the shape in an array's header before it reads any data."""
+    is_first_version = np.lib.format.read_magic(file) == (1, 0)
+    read = np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0
+    shape, _, dtype = read(file)
+    return abs(math.prod(shape)) * dtype.itemsize
 
 
 @contextmanager
@@ -97,7 +136,10 @@ def open_model(path: str | os.PathLike[str]) -> Iterator[SavedModel]:
         raise
     except (FileNotFoundError, IsADirectoryError):
         raise CapgmError(f"{path} is not a file. Give the one that save() or capgm fit wrote.") from None
+    except MemoryError:
+        raise CapgmError(f"{path} does not fit in this machine's memory.") from None
     except (
+        RecursionError,
         zipfile.BadZipFile,
         zlib.error,
         EOFError,
@@ -112,7 +154,7 @@ def open_model(path: str | os.PathLike[str]) -> Iterator[SavedModel]:
 def _flatten(prefix: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
     if isinstance(value, np.ndarray):
         yield prefix, value
-    elif not isinstance(value, dict):
+    elif not isinstance(value, dict | None):
         for name, part in value._asdict().items():
             yield from _flatten(f"{prefix}/{name}", part)
 
