@@ -32,7 +32,7 @@ def fit(tmp_path, capsys):
 @pytest.fixture
 def plain_page(monkeypatch):
     """The figures take most of a short fit's time."""
-    monkeypatch.setattr("capgm.report.fit_page.fit_page", lambda model, notices, **_: "\n".join(notices))
+    monkeypatch.setattr("capgm.workflows.fit.fit_page", lambda model, notices, **_: "\n".join(notices))
 
 
 def contents(folder):
@@ -125,7 +125,7 @@ def test_a_failed_report_costs_neither_the_draws_nor_an_earlier_fit(fit, tmp_pat
     def fail(*_, **__):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("capgm.report.fit_page.fit_page", fail)
+    monkeypatch.setattr("capgm.workflows.fit.fit_page", fail)
     assert fit()[0] == 2
     first = contents(tmp_path / "out")
     assert set(first) == FILES - {"report.html"} == {"fit.json", *json.loads(first["fit.json"])["files"]}

@@ -1,0 +1,154 @@
+"""Fit a model to a table in a file, and write its folder."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from capgm.csv_text import to_csv
+from capgm.data.bundled import RANDHIE_CREDIT, RANDHIE_PATH, locate
+from capgm.data.dataset import Dataset, read_for_fit, split_table
+from capgm.data.reading.names import find_column, listed
+from capgm.data.reading.options import ReadOptions
+from capgm.data.reading.reader import SourceTable, naming
+from capgm.data.response import choose_family
+from capgm.errors import CapgmError, CapgmWarning
+from capgm.models import METHODS, MixtureRegressor, NotConvergedWarning
+from capgm.report.fit_page import fit_page
+from capgm.report.fit_text import fit_text
+from capgm.workflows import fit_folder
+
+_LABELS = {"cluster": "labels_", "group": "group_labels_", "distribution_cluster": "distribution_labels_"}
+
+
+@dataclass(frozen=True)
+class FitRequest:
+    """`settings` are the estimator's. With no `family`, one is chosen from the response."""
+
+    file: str
+    response: str
+    method: str = "capgm"
+    family: str | None = None
+    seed: int = 0
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    predictors: Sequence[str] | None = None
+    exclude: Sequence[str] = ()
+    drop_missing: bool = False
+    options: ReadOptions = field(default_factory=ReadOptions)
+
+
+def fit_file(request: FitRequest, folder: Path, say: Callable[[str], None]) -> str:
+    """Gives the summary. `say` is told what is about to be fitted."""
+    source, model = Path(request.file), _build_model(request)
+    fit_folder.check_replaceable(folder, source)
+    with fit_folder.staging(folder) as stage:
+        with _recording_notices() as notices:
+            table, data, family = _load(request, notices)
+            model.set_params(family=family).check_settings()
+            say(f"Fitting {request.method} to {_describe(data)}.")
+            model.fit(data.X, data.y)
+        model.save(stage / fit_folder.MODEL)
+        response = str(data.y.name)
+        try:  # the draws took long, so they are kept even if a summary of them fails
+            _write(stage / fit_folder.CLUSTERS, to_csv(_clusters(model, table, data)))
+            summary = fit_text(model, response=response).rstrip("\n") + "\n"
+            _write(stage / fit_folder.SUMMARY, summary)
+            page = fit_page(model, response=response, source=source.name, notices=notices)
+            _write(stage / fit_folder.REPORT, page)
+        finally:
+            if sys.exception() is None or not (folder / fit_folder.RECORD).exists():
+                fit_folder.check_replaceable(folder, source)
+                fit_folder.publish(stage, folder, _record(request, table, data, family))
+    return summary
+
+
+def _build_model(request: FitRequest) -> MixtureRegressor:
+    if request.method not in METHODS:
+        raise CapgmError(f"There is no method {request.method!r}. The methods are {', '.join(METHODS)}.")
+    if request.seed < 0:
+        raise CapgmError(f"--seed must be 0 or more, not {request.seed}.")
+    model = METHODS[request.method](random_state=request.seed, family=request.family or "normal")
+    settable = sorted(set(model.get_params()) - {"family", "random_state"})
+    for name in request.settings:
+        if name not in settable:
+            raise CapgmError(f"{request.method} has no setting {name!r}. It has {', '.join(settable)}.")
+    model.set_params(**request.settings)
+    if model.family_prior and request.family is None:
+        raise CapgmError("family_prior belongs to one family, so give --family too.")
+    if request.family or not request.settings.get("exposure"):  # else the family is yet to be chosen
+        model.check_settings()
+    return model
+
+
+def _load(request: FitRequest, notices: list[str]) -> tuple[SourceTable, Dataset, str]:
+    path = locate(request.file)
+    if path == RANDHIE_PATH:
+        notices.append(f"Data: {RANDHIE_CREDIT}")
+    table = read_for_fit(path, request.response, request.predictors, request.exclude, request.options)
+    with naming(request.file):
+        response = find_column(request.response, table.frame.columns)
+        family = request.family or choose_family(table.frame[response])
+        data = split_table(
+            table.frame,
+            response,
+            family=family,
+            drop_missing=request.drop_missing,
+            keep_missing_predictors=request.settings.get("missing") == "split",
+        )
+        if data.X.columns.empty and request.method != "dp":
+            raise CapgmError(
+                "No column is left as a predictor. Add some, or use --method dp, which needs none."
+            )
+    return table, data, family
+
+
+def _record(request: FitRequest, table: SourceTable, data: Dataset, family: str) -> fit_folder.FitRecord:
+    kept = {name: kind for name, kind in table.types.items() if name in data.X or kind.kind == "identifier"}
+    return fit_folder.FitRecord(
+        source=Path(request.file).name,
+        response=str(data.y.name),
+        method=request.method,
+        family=family,
+        seed=request.seed,
+        columns=kept,
+        missing=tuple(request.options.missing),
+        not_missing=tuple(request.options.not_missing),
+    )
+
+
+def _describe(data: Dataset) -> str:
+    categorical = data.X.select_dtypes("category").columns
+    described = f"{data.y.name!r} in {len(data.y):,} rows, with {data.X.shape[1]:,} predictor(s)"
+    return described + (f"; categorical: {listed(categorical, 12)}" if len(categorical) else "")
+
+
+def _clusters(model: MixtureRegressor, table: SourceTable, data: Dataset) -> pd.DataFrame:
+    """One line for each row of the file. Those left out of the fit have no labels."""
+    labels = {name: getattr(model, fitted) for name, fitted in _LABELS.items() if hasattr(model, fitted)}
+    return table.beside(pd.DataFrame(labels, index=data.y.index).astype("Int64"))
+
+
+@contextmanager
+def _recording_notices() -> Iterator[list[str]]:
+    """Notices about the data are shown as usual, and also kept for the report."""
+    notices: list[str] = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotConvergedWarning)  # the summary and the report give the verdict
+        show = warnings.showwarning
+
+        def keep(message: Warning | str, category: type[Warning], *place: Any, **named: Any) -> None:
+            if issubclass(category, CapgmWarning):
+                notices.append(str(message))
+            show(message, category, *place, **named)
+
+        warnings.showwarning = keep
+        yield notices
+
+
+def _write(path: Path, text: str) -> None:
+    path.write_text(text, encoding="utf-8", errors="replace", newline="")
