@@ -21,11 +21,19 @@ from capgm.models.fitted import FittedState
 from capgm.models.outliers import outlier_notices
 from capgm.models.predictions import Predictions
 from capgm.models.predictors.encoding import Encoding, read_columns
-from capgm.models.predictors.inputs import as_frame, as_response, check_size, notice_misaligned
+from capgm.models.predictors.inputs import (
+    as_frame,
+    as_response,
+    check_size,
+    notice_misaligned,
+    require_positive,
+)
+from capgm.models.response_shape import prefers_logarithm
 from capgm.models.saving.consistency import fits
 from capgm.models.saving.storage import write_model
 from capgm.models.settings import check_settings, seed_sequence
 from capgm.models.summaries import Summaries
+from capgm.models.transforms import TRANSFORMS, Transform
 from capgm.posterior.base import Posterior
 
 
@@ -36,9 +44,24 @@ class NotConvergedWarning(CapgmWarning, ConvergenceWarning):
 class Training(NamedTuple):
     encoding: Encoding
     design: np.ndarray
-    y: np.ndarray
+    y: np.ndarray  # on the model's scale
     family: Family
+    transform: Transform
+    response: np.ndarray  # in its own units
     notices: tuple[str, ...] = ()  # about the response
+
+
+class _HiddenSetting:
+    """A setting that `hasattr` does not find: to scikit-learn, whatever has `transform` is a transformer."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, model: object, owner: type) -> Any:
+        raise AttributeError(f"Read the setting as get_params()[{self.name!r}], or as fitted, {self.name}_.")
+
+    def __set__(self, model: object, value: object) -> None:
+        vars(model)[self.name] = value
 
 
 class MixtureRegressor(Predictions, Summaries, RegressorMixin, BaseEstimator):
@@ -51,6 +74,7 @@ class MixtureRegressor(Predictions, Summaries, RegressorMixin, BaseEstimator):
 
     family: str
     family_prior: dict[str, float] | None
+    transform = _HiddenSetting()
     n_atoms: int
     n_burn: int
     n_draws: int
@@ -84,6 +108,10 @@ class MixtureRegressor(Predictions, Summaries, RegressorMixin, BaseEstimator):
             warnings.warn(" ".join(self.diagnostics_.advice), CapgmWarning, stacklevel=2)
         return self
 
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The settings by name. None is an estimator, so `deep` makes no difference."""
+        return {name: vars(self)[name] for name in self._get_param_names()}
+
     def check_settings(self) -> None:
         """Refuse any setting that is out of range, without data and without compiling."""
         check_settings(self.get_params())
@@ -112,8 +140,7 @@ class MixtureRegressor(Predictions, Summaries, RegressorMixin, BaseEstimator):
 
     def _store(self, arguments: dict[str, Any]) -> None:
         """Keep a constructor's arguments under their own names, as scikit-learn expects."""
-        for name in self._get_param_names():
-            setattr(self, name, arguments[name])
+        vars(self).update({name: value for name, value in arguments.items() if name != "self"})
 
     def _settings_as(self, kind: Any) -> Any:
         """A sampler's named tuple of settings, in the types of its defaults, which numba has compiled for."""
@@ -136,9 +163,23 @@ class MixtureRegressor(Predictions, Summaries, RegressorMixin, BaseEstimator):
         self._check_rows(len(frame))
         response = as_response(y, len(frame), self.family, is_training=True)
         encoding = self._encoding_type(*read_columns(frame), is_named)
-        family = FAMILIES[self.family].for_response(response, self.family_prior)
-        notices = tuple(outlier_notices(response, y, response))
-        return Training(encoding, encoding.design(encoding.codes), response, family, notices)
+        transform = self._choose_transform(encoding, response, y)
+        modelled = transform.forward(response)
+        family = FAMILIES[self.family].for_response(modelled, self.family_prior)
+        notices = tuple(outlier_notices(response, y, modelled))
+        design = encoding.design(encoding.codes)
+        return Training(encoding, design, modelled, family, transform, response, notices)
+
+    def _choose_transform(self, encoding: Encoding, response: np.ndarray, given: Any) -> Transform:
+        wanted = vars(self)["transform"]
+        if wanted == "auto":
+            is_continuous = not FAMILIES[self.family].counts
+            wanted = (
+                "log" if is_continuous and prefers_logarithm(encoding.training_frame(), response) else None
+            )
+        if wanted == "log":
+            require_positive(response, given)
+        return TRANSFORMS[wanted]
 
     def _corrected_defaults(self, training: Training) -> list[str]:
         is_scaled_to_data = len(self.family_prior or ()) < len(fields(training.family))
@@ -157,7 +198,9 @@ class MixtureRegressor(Predictions, Summaries, RegressorMixin, BaseEstimator):
     def _adopt(self, training: Training, chains: Sequence[Any]) -> None:
         encoding = training.encoding
         posterior = self._posterior_type(chains, training.family, training.design, training.y)
-        self._fit = FittedState(copy.deepcopy(self.get_params()), encoding, posterior)
+        self._fit = FittedState(
+            copy.deepcopy(self.get_params()), encoding, posterior, training.transform, training.response
+        )
         self.n_features_in_ = len(encoding.columns)
         if encoding.is_named:
             self.feature_names_in_ = np.array(encoding.names, object)

@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import NotFittedError
 
+from capgm.mcmc.families.outliers import bulk
 from capgm.models.predictors.encoding import DummyEncoding, Encoding
+from capgm.models.response_shape import needs_logarithm
+from capgm.models.transforms import Transform
 from capgm.posterior.base import Posterior
 from capgm.posterior.diagnostics import Diagnostics, diagnose
 from capgm.posterior.nested import TreePosterior
@@ -18,8 +21,16 @@ _DOUBT = 0.1
 class FittedState:
     """The settings are those at the time of the fit: `set_params` afterwards changes nothing here."""
 
-    def __init__(self, settings: dict[str, Any], encoding: Encoding, posterior: Posterior) -> None:
+    def __init__(
+        self,
+        settings: dict[str, Any],
+        encoding: Encoding,
+        posterior: Posterior,
+        transform: Transform,
+        response: np.ndarray,
+    ) -> None:
         self.settings, self.encoding, self.posterior = settings, encoding, posterior
+        self.transform, self.response = transform, response  # the posterior's y is on the model's scale
 
     @cached_property
     def included(self) -> np.ndarray:
@@ -39,7 +50,26 @@ class FittedState:
     def diagnostics(self) -> Diagnostics:
         chains = self.posterior.chains
         settings = {**self.settings, "n_chains": len(chains)}
-        return diagnose(self.traces, [chain.moves for chain in chains], self.posterior.truncation(), settings)
+        moves, truncation = [chain.moves for chain in chains], self.posterior.truncation()
+        return diagnose(self.traces, moves, truncation, settings, self.shape_advice)
+
+    @cached_property
+    def shape_advice(self) -> str:
+        """Why the family does not suit the response, if that is plain from the response."""
+        y = bulk(self.posterior.y)
+        if self.posterior.family.counts or self.transform.name or len(y) < len(self.response):
+            return ""
+        if len(np.unique(y)) == 2:
+            return (
+                "The response takes two values, so its clusters are just those values. "
+                'Code it as 0 and 1, and set family="bernoulli" (--family bernoulli).'
+            )
+        if needs_logarithm(self.encoding.training_frame(), y):
+            return (
+                "The response is skewed, and clusters may be mere slices of its tail. "
+                'Fit its logarithm: transform="log" (--transform log).'
+            )
+        return ""
 
 
 class HoldsFit:

@@ -9,7 +9,7 @@ import pandas as pd
 from capgm.errors import CapgmError
 from capgm.mcmc.families import DISPERSION, LOCATION
 from capgm.models.fitted import HoldsFit
-from capgm.models.predictors.inputs import as_numbers, as_response, notice_misaligned
+from capgm.models.predictors.inputs import as_numbers, as_response, notice_misaligned, require_positive
 from capgm.models.settings import PROBABILITY, seed_sequence, whole
 from capgm.posterior import predictive
 from capgm.posterior.base import Scores
@@ -18,11 +18,11 @@ from capgm.posterior.base import Scores
 class Predictions(HoldsFit):
     def predict(self, X: Any) -> np.ndarray:
         """The posterior mean of E[y | x], one value a row."""
-        return self._posterior.mean(self._design(X))
+        return self._means(self._design(X))
 
     def predict_interval(self, X: Any, probability: float = 0.95) -> np.ndarray:
         """The equal-tailed credible interval (rows, 2) of E[y | x]. For y itself, see `predict_quantiles`."""
-        means = self._posterior.family.mean(self._posterior.mixture.atoms)
+        means = self._fitted.transform.atom_means(self._posterior)
         return self._summarise(X, means, probability)[:, 1:]
 
     def estimand(
@@ -31,7 +31,8 @@ class Predictions(HoldsFit):
         """The posterior mean and credible interval of the weighted mean of `function` (psi) over the atoms.
 
         It is given arrays of the atoms' two parameters: mean and variance for a normal response,
-        and p and r for a negative binomial one. It returns one value for each atom.
+        and p and r for a negative binomial one. It returns one value for each atom. With a `transform`
+        they are those of the transformed response.
         """
         atoms = self._posterior.mixture.atoms.copy()
         values = np.asarray(function(atoms[..., LOCATION], atoms[..., DISPERSION]), float)
@@ -46,7 +47,12 @@ class Predictions(HoldsFit):
         """Each row's predicted mean, mean log density (`lpds`) and log mean density (`lppd`), in one pass."""
         design = self._design(X)
         notice_misaligned(X, y)
-        return self._posterior.scores(design, self._response(y, len(design)))
+        response, transform = self._response(y, len(design)), self._fitted.transform
+        scores = self._posterior.scores(design, transform.forward(response))
+        if transform.name is None:
+            return scores
+        log_jacobian = transform.log_jacobian(response)
+        return Scores(self._means(design), scores.lpds + log_jacobian, scores.lppd + log_jacobian)
 
     def log_predictive_density(self, X: Any, y: Any) -> np.ndarray:
         """The mean over draws of each row's log density. The sum is the paper's LPDS."""
@@ -55,20 +61,24 @@ class Predictions(HoldsFit):
     def predictive_density(self, X: Any, values: Any) -> np.ndarray:
         """The predictive density (rows, values) of the response. For counts it is a probability."""
         points = self._response(np.ravel(values), np.size(values))
-        return predictive.density(self._posterior, self._design(X), points)
+        transform = self._fitted.transform
+        density = predictive.density(self._posterior, self._design(X), transform.forward(points))
+        return density * np.exp(transform.log_jacobian(points))
 
     def predict_quantiles(self, X: Any, quantiles: Any = (0.025, 0.5, 0.975)) -> np.ndarray:
         """Quantiles (rows, quantiles) of the predictive distribution of the response."""
         shares = as_numbers("quantiles", pd.Series(np.ravel(quantiles)))
         if not np.all(np.abs(shares - 0.5) <= 0.5 - 1e-9):
             raise CapgmError(f"quantiles must be above 0 and below 1, not {quantiles!r}.")
-        return predictive.quantiles(self._posterior, self._design(X), shares)
+        return self._fitted.transform.back(predictive.quantiles(self._posterior, self._design(X), shares))
 
     def sample_predictive(self, X: Any, n_samples: int = 1, random_state: Any = None) -> np.ndarray:
         """Responses (rows, n_samples) from the predictive distribution. A column uses one posterior draw."""
         whole(1).check("n_samples", n_samples)
         rng = np.random.default_rng(seed_sequence(random_state))
-        return predictive.sample(self._posterior, self._design(X), n_samples, rng)
+        return self._fitted.transform.back(
+            predictive.sample(self._posterior, self._design(X), n_samples, rng)
+        )
 
     def membership_probabilities(self, X: Any, y: Any = None) -> pd.DataFrame:
         """The probability that each row joins each cluster of `labels_`, or a "new" one.
@@ -78,8 +88,18 @@ class Predictions(HoldsFit):
         design = self._design(X)
         notice_misaligned(X, y)
         response = None if y is None else self._response(y, len(design))
+        if response is not None and self._fitted.transform.name:
+            require_positive(response, y)
+            response = self._fitted.transform.forward(response)
         shares = predictive.memberships(self._posterior, design, response)
         return pd.DataFrame(shares, index=_index_of(X), columns=[*range(shares.shape[1] - 1), "new"])
+
+    def _means(self, design: np.ndarray) -> np.ndarray:
+        posterior, transform = self._posterior, self._fitted.transform
+        if transform.name is None:
+            return posterior.mean(design)
+        cells, cell_of_row = posterior.cells(design)
+        return posterior.average(cells, transform.atom_means(posterior)[..., None])[cell_of_row, 0]
 
     def _design(self, X: Any) -> np.ndarray:
         return self._fitted.encoding.encode(X, type(self).__name__)

@@ -10,6 +10,7 @@ from capgm.models.nested import CAM, CAPGM, DP
 from capgm.models.predictors.columns import Predictor
 from capgm.models.probit import PSBPLGP, PSBPReg
 from capgm.models.saving.storage import open_model
+from capgm.models.transforms import TRANSFORMS
 from capgm.posterior import dahl
 from capgm.posterior.partitions import Partitions
 
@@ -27,7 +28,9 @@ def load(path: str | os.PathLike[str]) -> MixtureRegressor:
         columns = [Predictor(c["name"], c["kind"], tuple(c["levels"])) for c in about["columns"]]
         encoding = model._encoding_type(columns, saved.array("predictors"), about["columns_are_named"])
         family = FAMILIES[model.family](**about["prior"])
-        training = Training(encoding, encoding.design(encoding.codes), saved.array("response"), family)
+        transform, response = TRANSFORMS[about.get("transform")], saved.array("response")
+        design = encoding.design(encoding.codes)
+        training = Training(encoding, design, transform.forward(response), family, transform, response)
         chains = saved.chains(model._draws_type)
         if training.y.shape != encoding.codes.shape[:1] or not model._can_adopt(training, chains):
             raise ValueError("its arrays do not fit one another")

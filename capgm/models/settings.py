@@ -62,6 +62,7 @@ _GAMMA = Requirement(
 
 RULES = {
     "family": one_of(*FAMILIES),
+    "transform": one_of("log", "auto").or_none(),
     "n_atoms": whole(2, 255),
     "n_burn": whole(0),
     "n_draws": whole(1, MAX_POOLED_DRAWS),
@@ -102,6 +103,10 @@ def check_settings(settings: Mapping[str, Any]) -> None:
         if name in RULES:
             RULES[name].check(name, value)
     FAMILIES[settings["family"]].check_prior(settings["family_prior"])
+    if settings.get("transform") == "log" and FAMILIES[settings["family"]].counts:
+        raise CapgmError(
+            f'transform="log" is for a continuous response, not the {settings["family"]} family.'
+        )
     if (total := settings["n_chains"] * settings["n_draws"]) > MAX_POOLED_DRAWS:
         raise CapgmError(
             f"n_chains x n_draws is {total:,}, and at most {MAX_POOLED_DRAWS:,} draws can be kept. "

@@ -35,8 +35,13 @@ class Summaries(HoldsFit):
         return self._posterior.family
 
     @property
+    def transform_(self) -> str | None:
+        """The scale that was used: "log" if the response's logarithm was modelled, or else None."""
+        return self._fitted.transform.name
+
+    @property
     def training_data_(self) -> tuple[pd.DataFrame, np.ndarray]:
-        return self._fitted.encoding.training_frame(), self._posterior.y.copy()
+        return self._fitted.encoding.training_frame(), self._fitted.response.copy()
 
     @property
     def diagnostics_(self) -> Diagnostics:
@@ -88,7 +93,7 @@ class Summaries(HoldsFit):
     def profiles(self, level: str = "cluster") -> pd.DataFrame:
         """The size and response of each part of a Dahl partition and, above clusters, its shares of them."""
         labels = pd.Index(self.partition(level), name=level)
-        response = pd.Series(self._posterior.y, labels).groupby(level=0)
+        response = pd.Series(self._fitted.response, labels).groupby(level=0)
         table = response.agg(["mean", "std", "median", "min", "max"]).rename(columns={"std": "sd"})
         table = table.add_prefix("response_")
         table.insert(0, "rows", response.size())
@@ -111,5 +116,5 @@ class Summaries(HoldsFit):
         names = {name: name.replace("/", "\N{DIVISION SLASH}") for name in self._fitted.traces}
         names["log_likelihood"] = "total_log_likelihood"
         posterior = {names[name]: trace for name, trace in self.traces_.items()}
-        groups = {"posterior": posterior, "observed_data": {"y": self._posterior.y.copy()}}
+        groups = {"posterior": posterior, "observed_data": {"y": self._fitted.response.copy()}}
         return from_dict(groups, dims={"y": ["row"]})

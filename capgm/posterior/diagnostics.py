@@ -62,8 +62,12 @@ def diagnose(
     moves: Sequence[Mapping[str, tuple[int, int]]],
     truncation: Mapping[str, float],
     settings: Mapping[str, Any],
+    shape_advice: str = "",
 ) -> Diagnostics:
-    """`traces` are (chains, draws), `moves` has each chain's tallies, and `settings` are the estimator's."""
+    """`traces` are (chains, draws), `moves` has each chain's tallies, and `settings` are the estimator's.
+
+    `shape_advice` says that the family does not suit the response. More atoms would then only slice it finer.
+    """
     rhat, ess = {}, {}
     for name, trace in traces.items():
         if trace.shape[1] >= _MIN_DRAWS:
@@ -74,11 +78,14 @@ def diagnose(
     mixing = _mixing_advice(rhat, ess, settings)
     limits = []
     for name, share in truncation.items():
+        if shape_advice and name == "n_atoms":
+            continue
         capped, reached = _LIMITS[name]
         # Labels wander, so a few clusters often include the last although there is room to spare.
         if share > MAX_TRUNCATED_SHARE and traces[capped].mean() > settings[name] / 2:
             limits.append(f"{share:.0%} of the draws {reached}: raise {name} from {settings[name]}.")
-    return Diagnostics(not mixing, (*mixing, *limits), rhat, ess, acceptance, dict(truncation))
+    advice = tuple(filter(None, [shape_advice, *mixing, *limits]))
+    return Diagnostics(not mixing, advice, rhat, ess, acceptance, dict(truncation))
 
 
 def _rhat_and_ess(trace: np.ndarray) -> tuple[float, float]:

@@ -37,11 +37,12 @@ def write_model(path: str | os.PathLike[str], method: str, fit: FittedState) -> 
         "method": method,
         "settings": fit.settings,
         "prior": asdict(posterior.family),
+        "transform": fit.transform.name,
         "columns": [asdict(column) for column in fit.encoding.columns],
         "columns_are_named": fit.encoding.is_named,
         "moves": [chain.moves for chain in posterior.chains],
     }
-    arrays = {"predictors": fit.encoding.codes, "response": posterior.y}
+    arrays = {"predictors": fit.encoding.codes, "response": fit.response}
     for number, chain in enumerate(posterior.chains):
         arrays.update(_flatten(f"chain{number}", chain))
     partial = path.with_name(f".{secrets.token_hex(8)}.partial")

@@ -1,0 +1,53 @@
+"""The scale on which a response is modelled, and the way back to its own units."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from capgm.posterior.base import Posterior
+
+
+class Transform:
+    """No change of scale. The others override what they change."""
+
+    name: ClassVar[str | None] = None
+
+    def forward(self, y: np.ndarray) -> np.ndarray:
+        return y
+
+    def back(self, values: np.ndarray) -> np.ndarray:
+        return values
+
+    def log_jacobian(self, y: np.ndarray) -> np.ndarray:
+        """What turns a log density of `forward(y)` into one of y."""
+        return np.zeros(len(y))
+
+    def atom_means(self, posterior: Posterior) -> np.ndarray:
+        """Each atom's mean (draws, atoms) in the response's own units."""
+        return posterior.family.mean(posterior.mixture.atoms)
+
+
+class Logarithm(Transform):
+    name = "log"
+
+    def forward(self, y: np.ndarray) -> np.ndarray:
+        """A response that is not positive gets a stand-in, and a density of 0 from `log_jacobian`."""
+        return np.log(np.where(y > 0, y, 1.0))
+
+    def back(self, values: np.ndarray) -> np.ndarray:
+        return np.exp(values)
+
+    def log_jacobian(self, y: np.ndarray) -> np.ndarray:
+        return np.where(y > 0, -self.forward(y), -np.inf)
+
+    def atom_means(self, posterior: Posterior) -> np.ndarray:
+        """The lognormal mean, but no more than the largest training response.
+
+        An atom with few rows or none is drawn much as from the prior, and its exponential can be so vast
+        that it outweighs all the others.
+        """
+        family, atoms = posterior.family, posterior.mixture.atoms
+        return np.exp(np.minimum(family.mean(atoms) + family.variance(atoms) / 2, posterior.y.max()))
+
+
+TRANSFORMS = {transform.name: transform for transform in (Transform(), Logarithm())}
