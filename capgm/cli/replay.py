@@ -5,7 +5,7 @@ import sys
 import traceback
 from pathlib import Path
 
-from capgm.cli.columns import describe_factors, print_columns
+from capgm.workflows.listing import as_columns, describe_factors
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,5 +36,5 @@ def run(arguments: argparse.Namespace) -> int:
             pdb.post_mortem(error.__traceback__)
         return 1
     rows = [[name, value, record["metrics"].get(name, "")] for name, value in metrics.items()]
-    print_columns(["Metric", "Replayed", "Recorded"], rows)
+    print(as_columns(["Metric", "Replayed", "Recorded"], rows))
     return 0

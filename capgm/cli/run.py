@@ -2,15 +2,12 @@
 
 import argparse
 import sys
-from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from capgm.errors import CapgmError
-
 if TYPE_CHECKING:
     from capgm.study.plan import StudyPlan
-    from capgm.study.record.results import StudyResults
+    from capgm.workflows.run import RunOptions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,119 +40,40 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    study, folder = checked_study(arguments)
-    if arguments.dry_run:
-        _print_preview(study, folder, arguments.workers)
-        return 0
-    return _run(study, folder, arguments)
-
-
-def checked_study(arguments: argparse.Namespace) -> tuple["StudyPlan", Path]:
-    """The study that the flags describe, and its folder."""
-    from capgm.study.spec import load_study
-
-    if arguments.no_tracking and (arguments.tracking_uri or arguments.experiment):
-        raise CapgmError("--no-tracking cannot go with --tracking-uri or --experiment.")
-    flags = {name: getattr(arguments, name) for name in ("replicates", "methods", "effects", "seed", "data")}
-    study = load_study(arguments.study, **flags)
-    folder = (arguments.out or Path("results", study.name)).expanduser()
-    if arguments.published:
-        _require_published(study)
-    return study, folder
-
-
-def _run(study: "StudyPlan", folder: Path, arguments: argparse.Namespace) -> int:
-    from capgm.study.driver.forecast import format_duration
-    from capgm.study.driver.run import run_study
     from capgm.study.driver.stopping import Stopped
     from capgm.study.record.store import TABLES
-    from capgm.study.tracking import choose_destination
+    from capgm.workflows.preview import describe_preview
+    from capgm.workflows.run import carry_out, describe_work
 
-    destination = None
-    if not arguments.no_tracking:
-        destination = choose_destination(folder, arguments.tracking_uri, arguments.experiment or study.name)
+    study, folder = checked_study(arguments)
+    if arguments.dry_run:
+        print(describe_preview(study, folder, _options(arguments)))
+        return 0
     try:
-        summary = run_study(
-            study,
-            folder,
-            address=arguments.address,
-            workers=arguments.workers,
-            destination=destination,
-            render=lambda results: _render(results, arguments.published),
-        )
+        summary = carry_out(study, folder, _options(arguments))
     except Stopped as stopped:
         _say(f"capgm: stopped. The fits that ended are safe in {folder}; the same command does the rest.")
         return stopped.exit_status
 
     print(summary.files[TABLES], end="", flush=True)
-    about = summary.results.about
-    _say(
-        f"Computed {summary.n_computed:,} of the {about['planned']:,} fits in {folder}. In all it has "
-        f"taken {format_duration(about['wall_seconds'])}, and {format_duration(about['cpu_seconds'])} of CPU."
-    )
+    _say(describe_work(summary, folder))
     if summary.n_failed:
         _say(f"capgm: {summary.n_failed:,} fit(s) failed. `capgm status {folder}` says why.")
     return 1 if summary.n_failed else 0
 
 
-def _require_published(study: "StudyPlan") -> None:
-    """Refuse now, not after hours of fits."""
-    from capgm.report.tables import render_tables
-    from capgm.study.record.results import collect_results
+def checked_study(arguments: argparse.Namespace) -> tuple["StudyPlan", Path]:
+    """The study that the flags describe, and its folder."""
+    from capgm.workflows.run import prepare
 
-    render_tables(*collect_results([], {"name": study.name}), published=True)
-
-
-def _render(results: "StudyResults", published: bool) -> dict[str, str]:
-    from capgm.report.study_page import render_study_page
-    from capgm.report.tables import render_tables
-    from capgm.study.record.store import REPORT, TABLES
-
-    return {
-        TABLES: render_tables(*results, published=published),
-        REPORT: render_study_page(*results, published=published),
-    }
+    flags = {name: getattr(arguments, name) for name in ("replicates", "methods", "effects", "seed", "data")}
+    return prepare(arguments.study, arguments.out, _options(arguments), **flags)
 
 
-def _print_preview(study: "StudyPlan", folder: Path, workers: int | None) -> None:
-    from joblib import cpu_count
+def _options(arguments: argparse.Namespace) -> "RunOptions":
+    from capgm.workflows.run import RunOptions
 
-    from capgm.cli.columns import describe_factors, print_columns
-    from capgm.study.driver.forecast import format_duration
-    from capgm.study.driver.preview import preview_run
-
-    previews = preview_run(study, folder)
-    to_run = [preview for preview in previews if preview.replicates]
-    rows = [
-        [
-            preview.cell.label,
-            describe_factors(preview.cell.scenario),
-            _ranges(preview.replicates),
-            "unknown" if preview.core_seconds is None else format_duration(preview.core_seconds),
-        ]
-        for preview in to_run
-    ]
-    if rows:
-        print_columns(["Method", "Data", "Replicates", "Time on one core"], rows)
-        print()
-    n_missing = sum(len(preview.replicates) for preview in to_run)
-    print(
-        f"{n_missing:,} fits to run, and {sum(preview.n_done for preview in previews):,} done, in {folder}."
-    )
-    known = [preview.core_seconds for preview in to_run if preview.core_seconds is not None]
-    if known:
-        n_cores = workers or cpu_count()
-        bound = "About" if len(known) == len(to_run) else "At least"
-        print(f"{bound} {format_duration(sum(known) / n_cores)} on {n_cores} core(s), going by earlier fits.")
-    elif to_run:
-        print("There is no basis for a time estimate yet. `--replicates 1` would give one.")
-    if to_run and (target := study.target):
-        print(f"Batches of {target.batch} replicates may follow, up to {target.max_replicates}.")
-
-
-def _ranges(numbers: list[int]) -> str:
-    runs = [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda at: at[1] - at[0])]
-    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+    return RunOptions(**{name: getattr(arguments, name) for name in RunOptions._fields})
 
 
 def _say(message: str) -> None:

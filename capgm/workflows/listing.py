@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 
-def print_columns(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+def as_columns(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
     lines = [[str(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        print("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
 
 def describe_factors(factors: dict[str, Any]) -> str:

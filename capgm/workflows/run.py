@@ -1,0 +1,69 @@
+"""Checks a study and runs its missing fits, for `capgm run` and `capgm.run_study` alike."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from capgm.errors import CapgmError
+from capgm.study.driver.forecast import format_duration
+from capgm.study.driver.run import RunSummary, run_study
+from capgm.study.plan import StudyPlan
+from capgm.study.record.results import StudyResults, collect_results
+from capgm.study.record.store import REPORT, TABLES
+from capgm.study.spec import load_study
+from capgm.study.tracking import choose_destination
+
+
+class RunOptions(NamedTuple):
+    """The flags of `capgm run` that say how to run a study, and not what it consists of."""
+
+    address: str | None = None
+    workers: int | None = None
+    tracking_uri: str | None = None
+    experiment: str | None = None
+    no_tracking: bool = False
+    published: bool = False
+
+
+def prepare(source: Any, out: str | Path | None, options: RunOptions, **flags: Any) -> tuple[StudyPlan, Path]:
+    """The checked study and its folder. `flags` are the keywords of `load_study`. Nothing is written."""
+    if options.no_tracking and (options.tracking_uri or options.experiment):
+        raise CapgmError("--no-tracking cannot go with --tracking-uri or --experiment.")
+    study = load_study(source, **flags)
+    if options.published:
+        from capgm.report.tables import render_tables
+
+        # A study that the paper does not have is refused now, not after hours of fits.
+        render_tables(*collect_results([], {"name": study.name}), published=True)
+    return study, Path(out or Path("results", study.name)).expanduser()
+
+
+def carry_out(study: StudyPlan, folder: Path, options: RunOptions) -> RunSummary:
+    destination = None
+    if not options.no_tracking:
+        destination = choose_destination(folder, options.tracking_uri, options.experiment or study.name)
+    return run_study(
+        study,
+        folder,
+        address=options.address,
+        workers=options.workers,
+        destination=destination,
+        render=lambda results: _render(results, options.published),
+    )
+
+
+def describe_work(summary: RunSummary, folder: Path) -> str:
+    about = summary.results.about
+    return (
+        f"Computed {summary.n_computed:,} of the {about['planned']:,} fits in {folder}. In all it has "
+        f"taken {format_duration(about['wall_seconds'])}, and {format_duration(about['cpu_seconds'])} of CPU."
+    )
+
+
+def _render(results: StudyResults, published: bool) -> dict[str, str]:
+    from capgm.report.study_page import render_study_page
+    from capgm.report.tables import render_tables
+
+    return {
+        TABLES: render_tables(*results, published=published),
+        REPORT: render_study_page(*results, published=published),
+    }
