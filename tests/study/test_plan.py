@@ -6,7 +6,7 @@ import pytest
 
 from capgm.study.fitting import load_tables
 from capgm.study.fitting.running import draw_samples
-from capgm.study.plan import count_fits, fits, plan_fits
+from capgm.study.plan import count_fits, identity, plan_fits
 from capgm.study.spec import load_study
 from tests.support.study_files import clinic_table, keys_by_label, load
 
@@ -107,7 +107,7 @@ def test_a_table_enters_keys_by_the_values_in_use(tmp_path):
 
 def test_a_new_results_version_changes_keys_and_no_seed(tmp_path, monkeypatch):
     before = next(plan_fits(load(tmp_path)))
-    monkeypatch.setattr(fits, "RESULTS_VERSION", fits.RESULTS_VERSION + 1)
+    monkeypatch.setattr(identity, "RESULTS_VERSION", identity.RESULTS_VERSION + 1)
     after = next(plan_fits(load(tmp_path)))
     assert before.key != after.key and before.seeds == after.seeds
 
@@ -165,7 +165,7 @@ def test_planning_is_lazy_and_batches_add_up(tmp_path):
 
 def test_keys_and_seeds_are_those_that_stored_results_have(tmp_path, monkeypatch):
     """If these move, on any version of Python, every user's finished study is computed again."""
-    monkeypatch.setattr(fits, "RESULTS_VERSION", 1)
+    monkeypatch.setattr(identity, "RESULTS_VERSION", 1)
     source = """
         def labelled(rng, n, effect):
             sizes = {"rows": n}

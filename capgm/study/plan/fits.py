@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 from capgm.data.generators import Sample
 from capgm.study.plan.data import Simulation, TableSplit
 from capgm.study.plan.demands import Demands
-from capgm.study.plan.identity import RESULTS_VERSION, as_scalar, content_hash, key_of, seed_of
+from capgm.study.plan.identity import as_scalar, content_hash, key_of, results_version, seed_of
+from capgm.study.plan.keyed_settings import keyed_settings
 from capgm.study.plan.methods import Method
 from capgm.study.plugins import Plugin
 
@@ -53,12 +54,13 @@ def cell_identity(
         rows = [data.plugin and data.plugin.fingerprint, data.shared_test]
     elif shown is not None:
         columns, rows = list(shown.X.columns), [content_hash(shown.X, shown.y)]
-    stream = key_of(method.plugin.name if method.plugin else method.name, method.chosen, columns)
+    settings, chosen = keyed_settings(method)
+    stream = key_of(method.plugin.name if method.plugin else method.name, chosen, columns)
     key = key_of(
-        RESULTS_VERSION,
+        results_version(method.name),
         seed,
         [data.origin(), data.n_train, data.n_test, rows],
-        [stream, method.plugin and method.plugin.fingerprint, method.settings],
+        [stream, method.plugin and method.plugin.fingerprint, settings],
         {name: plugin.fingerprint for name, plugin in metrics.items()},
     )
     return key, stream

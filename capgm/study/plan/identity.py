@@ -6,9 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-# Raise this when a change to a sampler, a generator or a metric changes results. Every fit then gets a
-# new key, so that old and new results are never averaged. Seeds do not depend on it.
-RESULTS_VERSION = 1
+# A version is raised when a change alters results. The fits that it covers then get new keys, so that old
+# and new results are never averaged. Seeds depend on no version.
+RESULTS_VERSION = 1  # covers every fit, for a change to how data is drawn
+METHOD_VERSIONS = {"capgm": 1, "cam": 1, "dp": 1, "psbp-reg": 1, "psbp-lgp": 1, "nb-regression": 1}
+
+
+def results_version(method: str) -> int | list[int]:
+    own = METHOD_VERSIONS.get(method, 1)
+    return RESULTS_VERSION if own == 1 else [RESULTS_VERSION, own]
 
 
 def key_of(*parts: Any) -> str:
