@@ -1,14 +1,37 @@
 """Estimators from outside capgm: given numbers only, and made repeatable."""
 
 import random
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from capgm.data.generators import Sample
+from capgm.study.plan.methods import Method
+from capgm.study.plugins.adapters import CLASSIFIER, CLUSTERER, Classifier, Clusterer
+from capgm.study.plugins.notices import recorded_notices
+
+ADAPTERS = {CLUSTERER: Clusterer, CLASSIFIER: Classifier}
+
+
+def fit_competitor(
+    method: Method, train: Sample, test: Sample, seed: np.random.SeedSequence
+) -> tuple[Any, Sample, Sample]:
+    """The fitted model, and the rows as it is shown them."""
+    train, test = numeric_samples(train, test)
+    estimator = method.build()
+    _seed_estimator(estimator, seed)
+    model = ADAPTERS[method.kind](estimator) if method.kind in ADAPTERS else estimator
+    with recorded_notices() as notices:
+        # Copies, because the rows are scored afterwards and some estimators centre them in place.
+        model.fit(train.X.copy(), train.y.copy())
+    _note_convergence(model, notices)
+    for text in notices:
+        warnings.warn(text, stacklevel=1)
+    return model, train, test
 
 
 def numeric_samples(train: Sample, test: Sample) -> tuple[Sample, Sample]:
@@ -23,17 +46,28 @@ def numeric_samples(train: Sample, test: Sample) -> tuple[Sample, Sample]:
     return train._replace(X=X.iloc[: len(train.y)]), test._replace(X=X.iloc[len(train.y) :])
 
 
-def fit_competitor(model: Any, train: Sample, seed: np.random.SeedSequence) -> None:
+def _seed_estimator(estimator: Any, seed: np.random.SeedSequence) -> None:
     """Each `random_state` left at None, a pipeline's included, gets a seed of its own."""
-    if hasattr(model, "get_params"):
+    if hasattr(estimator, "get_params"):
         unseeded = sorted(
             name
-            for name, value in model.get_params(deep=True).items()
+            for name, value in estimator.get_params(deep=True).items()
             if name.rpartition("__")[2] == "random_state" and value is None
         )
-        model.set_params(**dict(zip(unseeded, seed.generate_state(len(unseeded)).tolist(), strict=True)))
-    # Copies, because the rows are scored afterwards and some estimators centre them in place.
-    model.fit(train.X.copy(), train.y.copy())
+        estimator.set_params(**dict(zip(unseeded, seed.generate_state(len(unseeded)).tolist(), strict=True)))
+
+
+def _note_convergence(model: Any, notices: dict[str, type[Warning]]) -> None:
+    """Scikit-learn, statsmodels and others each have a ConvergenceWarning of their own."""
+    complaints = [
+        text
+        for text, category in notices.items()
+        if any("Converge" in base.__name__ for base in category.mro())
+    ]
+    if complaints and getattr(model, "converged_", None) is not True:
+        with suppress(AttributeError):
+            model.convergence_advice_ = " ".join(complaints[0].split())
+            model.converged_ = False
 
 
 @contextmanager
@@ -43,7 +77,8 @@ def seeded_globals(seed: int) -> Iterator[None]:
     np.random.seed(np.random.SeedSequence(seed).generate_state(2))
     random.seed(seed)
     try:
-        yield
+        with np.errstate():
+            yield
     finally:
         np.random.set_state(numpy_state)
         random.setstate(python_state)

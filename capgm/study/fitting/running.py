@@ -1,21 +1,21 @@
 """A fit's chains, and the record that comes of them."""
 
 import time
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from capgm.data.dataset import Dataset
 from capgm.data.generators import Sample
-from capgm.study.fitting.competitors import fit_competitor, numeric_samples, seeded_globals
+from capgm.study.fitting.competitors import fit_competitor, seeded_globals
 from capgm.study.measures.scoring import Verdict, judge
 from capgm.study.plan import Fit, StudyPlan
 from capgm.study.plan.data import Simulation, TableSplit
+from capgm.study.plugins.clock import cpu_seconds
+from capgm.study.plugins.notices import recorded_notices
 
 MAX_NOTICES = 10
-MAX_NOTICE_LENGTH = 500
 
 
 class Step(NamedTuple):
@@ -40,14 +40,14 @@ def run_chain(fit: Fit, chain: int, table: Dataset | None = None) -> Step | tupl
     """One chain's draws. Any other estimator is scored here too, so that it need never be pickled."""
     method = fit.cell.method
     seed = np.random.SeedSequence(fit.seeds["method_seed"], spawn_key=(chain,))
-    train, test = draw_samples(fit, table)
-    model = method.build()
+    with recorded_notices() as drawing:
+        train, test = draw_samples(fit, table)
     if method.is_sampler:
-        return _timed(lambda: model.sample_chain(train.X, train.y, seed))
-    train, test = numeric_samples(train, test)
+        sampler = method.build()
+        return _timed(lambda: sampler.sample_chain(train.X, train.y, seed), drawing)
     with seeded_globals(fit.seeds["method_seed"]):
-        fitting = _timed(lambda: fit_competitor(model, train, seed))
-        return fitting, _timed(lambda: judge(model, train, test, fit.cell))
+        fitting = _timed(lambda: fit_competitor(method, train, test, seed), drawing)
+        return fitting._replace(result=None), _timed(lambda: judge(*fitting.result, fit.cell))
 
 
 def score_fit(fit: Fit, chains: Sequence[Any], table: Dataset | None = None) -> dict[str, Any]:
@@ -88,7 +88,8 @@ def _simulate(data: Simulation, n: int, seed: int) -> Sample:
 
 
 def _pool_and_judge(fit: Fit, draws: list[Any], table: Dataset | None) -> Step:
-    train, test = draw_samples(fit, table)
+    with recorded_notices():  # the chains have recorded them
+        train, test = draw_samples(fit, table)
     model = fit.cell.method.build()
 
     def pool_and_judge() -> Verdict:
@@ -99,11 +100,9 @@ def _pool_and_judge(fit: Fit, draws: list[Any], table: Dataset | None) -> Step:
         return _timed(pool_and_judge)
 
 
-def _timed(work: Callable[[], Any]) -> Step:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("default", UserWarning)
-        warnings.simplefilter("default", RuntimeWarning)
-        wall, cpu = time.perf_counter(), time.process_time()
+def _timed(work: Callable[[], Any], earlier_notices: Iterable[str] = ()) -> Step:
+    with recorded_notices() as notices:
+        wall, cpu = time.perf_counter(), cpu_seconds()
         result = work()
-        wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-    return Step(result, wall, cpu, [str(warning.message)[:MAX_NOTICE_LENGTH] for warning in caught])
+        wall, cpu = time.perf_counter() - wall, cpu_seconds() - cpu
+    return Step(result, wall, cpu, [*earlier_notices, *notices])

@@ -1,5 +1,6 @@
 """Where a fit's rows come from: a generator, or a random split of a real table."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,11 +36,13 @@ class Simulation:
 
     def draw(self, n: int, seed: int) -> Sample:
         generate = self.plugin.load() if self.plugin else GENERATORS[self.generator].generate
-        arguments = dict(self.settings)
+        arguments = copy.deepcopy(self.settings)
         if self.effect is not None:
             arguments["effect"] = float(self.effect)
         returned = generate(np.random.default_rng(np.random.SeedSequence(seed)), n, **arguments)
-        return checked_sample(returned, n)
+        sample = checked_sample(returned, n)
+        # A user's generator may return its own constant, or fill the same array at its next call.
+        return copy.deepcopy(sample) if self.plugin else sample
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """A method with its settings, and the columns that it is shown."""
 
+import copy
 import importlib
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from capgm.data.generators import Sample
 from capgm.data.reading.names import find_column
 from capgm.errors import CapgmError
 from capgm.study.plugins import Plugin
+from capgm.study.plugins.adapters import CLUSTERER, REGRESSOR
 from capgm.study.suggestions import unknown
 
 # Short names for estimators that are not samplers.
@@ -49,13 +51,20 @@ class Method:
     settings: dict[str, Any]
     chosen: dict[str, Any]
     columns: Columns
+    kind: str = REGRESSOR
+
+    @property
+    def results_version(self) -> int:
+        """Version 1 gave a clusterer X, and scored its cluster numbers as predictions of y."""
+        return 2 if self.kind == CLUSTERER else 1
 
     @property
     def n_chains(self) -> int:
         return self.settings["n_chains"] if self.is_sampler else 1
 
     def build(self) -> Any:
-        return estimator_factory(self.name, self.plugin)(**self.settings)
+        # A copy, since a method may change a list that it is given.
+        return estimator_factory(self.name, self.plugin)(**copy.deepcopy(self.settings))
 
 
 def estimator_factory(name: str, plugin: Plugin | None) -> Callable[..., Any]:
@@ -84,7 +93,8 @@ def estimator_factory(name: str, plugin: Plugin | None) -> Callable[..., Any]:
 
 
 def _is_estimator_class(value: object) -> bool:
-    return isinstance(value, type) and hasattr(value, "fit") and hasattr(value, "predict")
+    scored = ("predict", "fit_predict")
+    return isinstance(value, type) and hasattr(value, "fit") and any(hasattr(value, name) for name in scored)
 
 
 def _groups(names: tuple[str, ...], sample: Sample, table: Dataset | None) -> pd.DataFrame:

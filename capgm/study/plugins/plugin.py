@@ -7,6 +7,7 @@ import linecache
 import sys
 import tokenize
 import traceback
+import warnings
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from types import ModuleType
@@ -45,7 +46,9 @@ class Plugin:
         # Tracebacks then show the lines on machines that do not have the file.
         linecache.cache[path] = (len(source), None, source.splitlines(keepends=True), path)
         try:
-            exec(compile(source, path, "exec"), vars(module))
+            # A filter that the file sets would silence every other plug-in.
+            with warnings.catch_warnings():
+                exec(compile(source, path, "exec"), vars(module))
         except (Exception, SystemExit) as error:
             del sys.modules[module_name]
             lines = [

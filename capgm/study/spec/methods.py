@@ -2,12 +2,14 @@
 
 import inspect
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from capgm.errors import CapgmError
 from capgm.study.plan.identity import as_scalar, plain_numbers
 from capgm.study.plan.methods import BASELINES, Columns, Method, estimator_factory
 from capgm.study.plugins import PluginFolder
+from capgm.study.plugins.adapters import CLASSIFIER, OUTLIER_DETECTOR, REGRESSOR, kind_of
 from capgm.study.spec.checks import check_names, combinations, merged, named_parameters, takes_any_name
 from capgm.study.spec.data_source import Scenario
 from capgm.study.spec.refusal import Location, at, refuse
@@ -48,7 +50,7 @@ class MethodEntry:
         self._check_settings(block.settings, "settings")
         self._check_settings(block.sweep, "sweep")
         self._check_only(levels)
-        self._checked: set[str] = set()
+        self._kinds: dict[str, str] = {}
 
     def variants(self) -> Iterator[tuple[str, dict[str, Any]]]:
         for swept in combinations(self.block.sweep, (*self.location, "sweep")):
@@ -71,9 +73,9 @@ class MethodEntry:
             chosen = {name: value for name, value in settings.items() if value != usual[name]}
         method = Method(self.name, self.plugin, self.is_sampler, settings, chosen, self.columns)
         with at(*self.location):
-            if repr(settings) not in self._checked:
-                _check_estimator(method)
-                self._checked.add(repr(settings))
+            if repr(settings) not in self._kinds:
+                self._kinds[repr(settings)] = _checked_kind(method)
+            method = replace(method, kind=self._kinds[repr(settings)])
             _check_data(method, scenario)
         return method
 
@@ -165,6 +167,8 @@ def _check_data(method: Method, scenario: Scenario) -> None:
         from capgm.mcmc.probit import check_gp_rows
 
         check_gp_rows(scenario.data.n_train)
+    if method.kind == CLASSIFIER and not _may_be_binary(scenario):
+        raise CapgmError(f"{method.name} is a classifier, and this response is not 0 and 1.")
     family = method.settings["family"] if method.is_sampler else None
     if scenario.example is not None and (family == "negative-binomial" or method.name == "nb-regression"):
         y = scenario.example.y
@@ -174,12 +178,14 @@ def _check_data(method: Method, scenario: Scenario) -> None:
             )
 
 
-def _check_estimator(method: Method) -> None:
+def _may_be_binary(scenario: Scenario) -> bool:
+    return scenario.example is None or set(scenario.example.y) <= {0, 1}
+
+
+def _checked_kind(method: Method) -> str:
     if method.is_sampler:
         method.build().check_settings()
-        return
-    from sklearn.base import BaseEstimator, is_classifier
-
+        return REGRESSOR
     try:
         estimator = method.build()
         # Scikit-learn otherwise checks values in `fit`, once the study is under way.
@@ -187,9 +193,13 @@ def _check_estimator(method: Method) -> None:
             estimator._validate_params()
     except Exception as error:
         raise CapgmError(f"{method.name} cannot be set up: {error}") from error
-    if not (hasattr(estimator, "fit") and hasattr(estimator, "predict")):
+    if not hasattr(estimator, "fit"):
         raise CapgmError(
             f"{method.name} gives a {type(estimator).__name__}, without fit(X, y) and predict(X)."
         )
-    if isinstance(estimator, BaseEstimator) and is_classifier(estimator):
-        raise CapgmError(f"{method.name} is a classifier. A study compares regressors.")
+    kind = kind_of(estimator)
+    if kind == OUTLIER_DETECTOR:
+        raise CapgmError(f"{method.name} detects outliers. A study compares regressors and clusterers.")
+    if kind == CLASSIFIER and not hasattr(estimator, "predict_proba"):
+        raise CapgmError(f"{method.name} is a classifier without predict_proba, so it gives no mean of y.")
+    return kind
