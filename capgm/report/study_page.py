@@ -9,13 +9,13 @@ import yaml
 
 from capgm.report.formats.html import Picture, picture, render_page
 from capgm.report.formats.layout import Table, rounded, simple_table
-from capgm.report.study import figures as study_figures
-from capgm.report.study.inclusion_tables import inclusion_tables
 from capgm.report.study.measures import HEADLINE, measure_named
-from capgm.report.study.metric_tables import metric_tables
-from capgm.report.study.paired import paired_tables
-from capgm.report.study.published import require_published
+from capgm.report.study.plots import page as study_figures
 from capgm.report.study.summary import StudySummary
+from capgm.report.study.tables.inclusion import inclusion_tables
+from capgm.report.study.tables.metrics import metric_tables
+from capgm.report.study.tables.paired import paired_tables
+from capgm.report.study.tables.published import require_published
 from capgm.report.tables import HOW_TO_READ, failed_fits
 
 MOST_FAILURES = 100

@@ -7,11 +7,11 @@ import pandas as pd
 
 from capgm.report.formats.layout import Table, counted, simple_table
 from capgm.report.formats.writers import format_tables
-from capgm.report.study.inclusion_tables import inclusion_tables
-from capgm.report.study.metric_tables import metric_tables
-from capgm.report.study.paired import paired_tables
-from capgm.report.study.published import require_published
 from capgm.report.study.summary import StudySummary
+from capgm.report.study.tables.inclusion import inclusion_tables
+from capgm.report.study.tables.metrics import metric_tables
+from capgm.report.study.tables.paired import paired_tables
+from capgm.report.study.tables.published import require_published
 
 HOW_TO_READ = (
     "Figures are the mean over replicates (Monte Carlo standard error). "

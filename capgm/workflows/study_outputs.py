@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from capgm.report.study.agreement import render_agreement
+from capgm.report.study.tables.agreement import render_agreement
 from capgm.report.tables import render_tables
 from capgm.study.record.results import StudyResults
 from capgm.study.record.store import REPORT

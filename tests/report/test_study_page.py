@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 
-from capgm.report.study.figures import replicates_figure, time_figure
+from capgm.report.study.plots.page import replicates_figure, time_figure
 from capgm.report.study.summary import StudySummary
 from capgm.report.study_page import render_study_page
 from tests.support.made_up_results import fail, made_up_results

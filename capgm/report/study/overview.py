@@ -3,8 +3,8 @@
 from html import escape
 
 from capgm.report.formats.writers import format_tables
-from capgm.report.study.metric_tables import metric_tables
 from capgm.report.study.summary import StudySummary
+from capgm.report.study.tables.metrics import metric_tables
 
 
 def overview_text(study: StudySummary) -> str:

@@ -9,8 +9,8 @@ from scipy.special import stdtrit
 from capgm.errors import CapgmError
 from capgm.report.formats.layout import Row, Table, chunks, interval
 from capgm.report.study.measures import BUILT_IN, HEADLINE, measure_named
-from capgm.report.study.metric_tables import column_decimals, estimate_text, scenario_sections
 from capgm.report.study.summary import Arm, Estimate, StudySummary, estimate
+from capgm.report.study.tables.metrics import column_decimals, estimate_text, scenario_sections
 
 METRICS_PER_TABLE = 2
 

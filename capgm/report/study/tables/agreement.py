@@ -12,8 +12,8 @@ from capgm.errors import CapgmError
 from capgm.report.formats.layout import Row, Table, mean_and_error, number, simple_table
 from capgm.report.formats.writers import format_tables
 from capgm.report.study.measures import BUILT_IN
-from capgm.report.study.published import CREDIT, PublishedFigure, published_figures, require_published
 from capgm.report.study.summary import Arm, Estimate, StudySummary
+from capgm.report.study.tables.published import CREDIT, PublishedFigure, published_figures, require_published
 
 NORMAL_QUANTILE = 2.576  # two-sided 99%
 TEST_ROWS = 2000

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from capgm.report.formats import style
-from capgm.report.study.inclusion_tables import arms_with_inclusion, ranked_predictors
 from capgm.report.study.measures import INCLUSION_PREFIX, measure_named
-from capgm.report.study.paired import confidence_interval
 from capgm.report.study.summary import Arm, StudySummary
+from capgm.report.study.tables.inclusion import arms_with_inclusion, ranked_predictors
+from capgm.report.study.tables.paired import confidence_interval
 
 MOST_SCENARIOS = 24
 MOST_POINTS = 200

@@ -6,8 +6,8 @@ from itertools import groupby
 from capgm.report.formats.layout import Row, Table, chunks, decimals_for, interval, mean_and_error, number
 from capgm.report.study import measures
 from capgm.report.study.measures import Measure
-from capgm.report.study.published import CREDIT, REPLICATES, figures_for, paper_label
 from capgm.report.study.summary import COUNT_HEADINGS, Arm, Estimate, StudySummary
+from capgm.report.study.tables.published import CREDIT, REPLICATES, figures_for, paper_label
 
 METRICS_PER_TABLE = 5
 _PREDICTION_NOTE = (

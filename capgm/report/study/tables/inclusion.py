@@ -6,8 +6,8 @@ import numpy as np
 
 from capgm.report.formats.layout import Row, Table, chunks, counted
 from capgm.report.study.measures import INCLUSION_PREFIX, IRRELEVANT
-from capgm.report.study.metric_tables import estimate_text
 from capgm.report.study.summary import COUNT_HEADINGS, Arm, StudySummary
+from capgm.report.study.tables.metrics import estimate_text
 
 MOST_PREDICTORS = 30
 # Where the irrelevant predictors have a row of their own, a list of them all adds little.

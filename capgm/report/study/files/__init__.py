@@ -1,0 +1,1 @@
+"""Read a file of results, also one that has been through R, pandas or a spreadsheet."""
