@@ -1,3 +1,6 @@
+import copy
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -38,6 +41,19 @@ class TestEveryGenerator:
         sample = draw(name, 5000)
         residuals = sample.y - pd.Series(sample.y).groupby(sample.distributions).transform("mean")
         assert sample.X.corrwith(residuals).abs().max() < 5 / np.sqrt(5000)
+
+    def test_the_true_mean_and_density_are_those_of_the_draws(self, name):
+        sample = draw(name, 5000)
+        for _, rows in pd.DataFrame({"y": sample.y, "mean": sample.mean}).groupby(sample.distributions):
+            assert rows["mean"].nunique() == 1
+            assert rows["y"].mean() == pytest.approx(rows["mean"].iloc[0], abs=4.5 * rows["y"].sem())
+        # Under the true density f, the ratio g(y) / f(y) has mean 1 for any density g.
+        if GENERATORS[name].family == "normal":
+            log_other = stats.norm.logpdf(sample.y, sample.mean, 0.8)
+        else:
+            log_other = stats.poisson.logpmf(sample.y, sample.mean)
+        ratios = np.exp(log_other - sample.log_density)
+        assert ratios.mean() == pytest.approx(1, abs=4.5 * stats.sem(ratios))
 
     def test_the_response_suits_the_family(self, name):
         y = draw(name, 200).y
@@ -103,9 +119,25 @@ def test_the_predictors_are_what_each_design_is_named_for():
         ((np.zeros((3, 1)), np.zeros(4)), r"y has shape \(4,\)"),
         ((np.zeros((3, 1)), [0, np.nan, 1]), "NaN"),
         (Sample(np.zeros((3, 1)), np.zeros(3), clusters=[1]), "clusters has shape"),
+        (Sample(np.zeros((3, 1)), np.zeros(3), mean=[1]), "mean has shape"),
+        (Sample(np.zeros((3, 1)), np.zeros(3), log_density=[0, 0, -np.inf]), "log_density holds NaN or inf"),
+        (Sample(np.zeros((3, 1)), np.zeros(3), estimands={"ate": "big"}), "a finite number for each name"),
         (Sample(np.zeros((3, 1)), np.zeros(3), relevant=[0]), "first column is 'X1'"),
     ],
 )
 def test_a_malformed_sample_is_explained(returned, message):
     with pytest.raises(CapgmError, match=message):
         checked_sample(returned, 3)
+
+
+def test_a_sample_unpacks_into_six_and_keeps_the_rest_through_copies():
+    sample = Sample("X", "y", "C", "G", "D", ["X1"], mean=[1], log_density=[2], estimands={"ate": 3})
+    assert [*sample] == ["X", "y", "C", "G", "D", ["X1"]]
+    for twin in (copy.deepcopy(sample), pickle.loads(pickle.dumps(sample)), sample._replace(X="other")):
+        assert (twin.mean, twin.log_density, twin.estimands) == ([1], [2], {"ate": 3})
+
+
+def test_a_new_response_drops_the_old_ones_mean_and_density():
+    sample = draw("study1", 10)
+    changed = sample._replace(y=np.exp(sample.y))
+    assert changed.mean is None and changed.log_density is None

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import logsumexp
 
 from capgm.data.generators.sample import Sample, predictor_names
 from capgm.errors import CapgmError
@@ -14,6 +15,10 @@ ATOM_STEPS = np.array([-1.0, 0.0, 1.0, 2.0])
 
 def uniform_predictors(rng: np.random.Generator, n: int, n_predictors: int) -> np.ndarray:
     return rng.uniform(-0.5, 0.5, size=(n, n_predictors))
+
+
+def normal_log_density(y: np.ndarray, mean: np.ndarray, variance: float = 1.0) -> np.ndarray:
+    return -0.5 * ((y - mean) ** 2 / variance + np.log(2 * np.pi * variance))
 
 
 def nested_normal_sample(
@@ -36,4 +41,8 @@ def nested_normal_sample(
     upper_ends = np.cumsum(atom_weights, axis=1)[distributions, :-1]
     clusters = (rng.random((len(X), 1)) >= upper_ends).sum(axis=1)
     y = effect * ATOM_STEPS[clusters] + rng.standard_normal(len(X))
-    return Sample(X, y, clusters, groups, distributions, relevant=predictor_names(depth))
+    weights = np.asarray(atom_weights, float)[distributions]
+    means = effect * ATOM_STEPS[: weights.shape[1]]
+    log_density = logsumexp(normal_log_density(y[:, None], means), b=weights, axis=1)
+    labels = clusters, groups, distributions
+    return Sample(X, y, *labels, predictor_names(depth), mean=weights @ means, log_density=log_density)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
-from scipy.special import ndtr
+from scipy.special import betaln, ndtr, xlog1py
 
 from capgm.data.generators.nested import ATOM_STEPS, nested_normal_sample, uniform_predictors
 from capgm.data.generators.paper import STUDY2_ATOM_WEIGHTS, study1, study1_response
@@ -55,7 +55,11 @@ def counts(
     """Study I's clusters with negative binomial counts, whose means are 3 exp(Study I's mean / 2)."""
     sample = study1(rng, n, effect, n_predictors)
     means = 3 * np.exp(effect * ATOM_STEPS[sample.clusters] / 2)
-    return sample._replace(y=rng.negative_binomial(size, size / (size + means)).astype(float))
+    success = size / (size + means)
+    y = rng.negative_binomial(size, success).astype(float)
+    ways = -betaln(size, y + 1) - np.log(size + y)
+    log_density = ways + size * np.log(success) + xlog1py(y, -success)
+    return sample._replace(y=y, mean=means, log_density=log_density)
 
 
 def no_signal(rng: np.random.Generator, n: int, effect: float, n_predictors: PositiveInt = 20) -> Sample:

@@ -1,27 +1,27 @@
-"""The measures by which a study compares methods, as the paper defines them."""
+"""The arithmetic of the built-in metrics, on plain arrays."""
 
 import numpy as np
 from numpy.typing import ArrayLike
-
-# Counts that are also summarised over the draws, by their names in an estimator's `count_summary`.
-POSTERIOR_COUNTS = {
-    "n_clusters": "n_oc",
-    "n_clusters_1pct": "n_oc_1pct",
-    "n_distributions": "n_dc",
-    "largest_cluster": "largest_oc",
-}
-METRICS = (
-    *(f"{score}_{rows}" for rows in ("train", "test") for score in ("rmspe", "lpds", "lppd")),
-    *("n_oc", "n_oc_1pct", "largest_oc", "ari_oc"),
-    *("tree_depth", "n_groups", "ari_group", "n_dc", "ari_dc"),
-    *(f"{count}_{part}" for count in POSTERIOR_COUNTS.values() for part in ("mean", "lower", "upper")),
-    *("rhat", "ess", "inclusion_irrelevant"),
-)
 
 
 def rmspe(y: ArrayLike, predictions: ArrayLike) -> float:
     """The root mean squared prediction error."""
     return float(np.sqrt(np.mean(np.square(np.subtract(y, predictions)))))
+
+
+def coverage_and_width(truth: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[float, float]:
+    """The share of the rows whose interval holds the truth, ends included, and the mean width."""
+    return float(np.mean((lower <= truth) & (truth <= upper))), float(np.mean(upper - lower))
+
+
+def crps(y: np.ndarray, quantiles: np.ndarray, levels: np.ndarray) -> float:
+    """The continuous ranked probability score, mean a row, from quantiles (rows, levels).
+
+    The score is twice the integral of the pinball loss over the level (Gneiting and Ranjan, 2011).
+    The `levels` are the midpoints of equal steps, so a mean stands for the integral.
+    """
+    errors = y[:, None] - quantiles
+    return float(2 * np.mean(errors * (levels - (errors < 0))))
 
 
 def count_clusters(labels: ArrayLike, least_percent: int = 0) -> int:

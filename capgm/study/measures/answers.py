@@ -1,0 +1,152 @@
+"""What a fitted method says about its rows, asked for once and checked."""
+
+import inspect
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from capgm.data.generators import Sample
+from capgm.errors import CapgmError
+from capgm.study.measures.measured import lacks
+from capgm.study.measures.names import QUANTILE_LEVELS
+
+NOMINAL = 0.95
+# The names under which predict_interval may take its level. With none of them, it is taken to give 95%.
+_LEVEL_BY_NAME = {
+    **dict.fromkeys(("probability", "prob", "p", "level", "coverage", "confidence", "conf_level"), NOMINAL),
+    "alpha": 0.05,
+}
+_PREDICTIVE_SAMPLES = 1000
+
+
+class RowScores(NamedTuple):
+    """One value a row, or None where the method gives none."""
+
+    means: np.ndarray | None
+    lpds: np.ndarray | None
+    lppd: np.ndarray | None
+
+
+class Answers:
+    """Each call to the method gets its own copy of the rows, since some methods centre them in place.
+
+    Asking for what the method cannot give raises NotImplementedError, with the reason.
+    """
+
+    def __init__(self, model: Any, train: Sample, test: Sample) -> None:
+        self.model, self.train, self.test = model, train, test
+        self._scores: dict[str, RowScores] = {}
+
+    @cached_property
+    def is_binary(self) -> bool:
+        return all(np.isin(sample.y, (0, 1)).all() for sample in (self.train, self.test))
+
+    def offers(self, attribute: str) -> bool:
+        return getattr(self.model, attribute, None) is not None
+
+    def attribute(self, name: str) -> Any:
+        return _required(getattr(self.model, name, None), name)
+
+    def means(self, rows: str) -> np.ndarray:
+        if self._predicts_labels:
+            raise NotImplementedError("The method's predict gives cluster numbers, not predictions of y.")
+        return _required(self._row_scores(rows).means, "predict")
+
+    def lpds(self, rows: str) -> np.ndarray:
+        return _required(self._row_scores(rows).lpds, "log_predictive_density")
+
+    def lppd(self, rows: str) -> np.ndarray:
+        return _required(self._row_scores(rows).lppd, "predictive_scores")
+
+    def log_densities(self) -> np.ndarray:
+        """The log predictive density of each test row."""
+        return self.lpds("test") if self._row_scores("test").lppd is None else self.lppd("test")
+
+    def labels(self, attribute: str) -> np.ndarray:
+        return _shaped(self.attribute(attribute), (len(self.train.y),), attribute)
+
+    def inclusion(self) -> dict[str, float]:
+        names, attribute = list(self.train.X.columns), "inclusion_probabilities_"
+        return dict(zip(names, _finite(self.attribute(attribute), (len(names),), attribute), strict=True))
+
+    def mean_intervals(self) -> np.ndarray:
+        """The limits (rows, 2) of the 95% intervals for E[y | x] at the test rows."""
+        predict = self.attribute("predict_interval")
+        parameters = inspect.signature(predict).parameters
+        level = {name: value for name, value in _LEVEL_BY_NAME.items() if name in parameters}
+        limits = _finite(predict(self.test.X.copy(), **level), (len(self.test.y), 2), "interval limits")
+        if n_reversed := np.count_nonzero(limits[:, 0] > limits[:, 1]):
+            raise CapgmError(f"{n_reversed:,} of the method's intervals have their upper limit first.")
+        return limits
+
+    def quantiles(self) -> np.ndarray:
+        """The predictive quantiles (rows, levels) at the test rows, in rising order."""
+        X, n_rows = self.test.X.copy(), len(self.test.y)
+        if not self.offers("predict_quantiles") and self.offers("sample_predictive"):
+            samples = self.model.sample_predictive(X, _PREDICTIVE_SAMPLES)
+            samples = _finite(samples, (n_rows, _PREDICTIVE_SAMPLES), "predictive samples")
+            return np.quantile(samples, QUANTILE_LEVELS, axis=1, method="inverted_cdf").T
+        found = self.attribute("predict_quantiles")(X, QUANTILE_LEVELS.copy())
+        # Quantiles that were fitted one by one may cross, and sorting is the usual cure.
+        return np.sort(_finite(found, (n_rows, len(QUANTILE_LEVELS)), "quantiles"), axis=1)
+
+    @cached_property
+    def _predicts_labels(self) -> bool:
+        means = self._row_scores("train").means
+        if means is None or self.is_binary or np.ptp(means) == 0 or not self.offers("labels_"):
+            return False
+        return np.array_equal(means, self.labels("labels_"))
+
+    def _row_scores(self, rows: str) -> RowScores:
+        if rows not in self._scores:
+            sample = getattr(self, rows)
+            described = f"predictions for the {rows} rows", *[f"log densities of the {rows} rows"] * 2
+            checked = (
+                None if values is None else _finite(values, (len(sample.y),), what)
+                for values, what in zip(self._ask_for_scores(sample), described, strict=True)
+            )
+            self._scores[rows] = RowScores(*checked)
+        return self._scores[rows]
+
+    def _ask_for_scores(self, sample: Sample) -> tuple[Any, Any, Any]:
+        if (scores := self._call("predictive_scores", sample.X, sample.y)) is not None:
+            return scores
+        if self.is_binary and self.offers("predict_proba") and self.offers("classes_"):
+            # A classifier's `predict` gives the likelier class, and its mean is the probability of a 1.
+            means = self._call("predict_proba", sample.X) @ np.asarray(self.model.classes_, float)
+        else:
+            means = self._call("predict", sample.X)
+        return means, self._call("log_predictive_density", sample.X, sample.y), None
+
+    def _call(self, method: str, *arguments: Any) -> Any:
+        """None if the method has no such function, or declines."""
+        if not self.offers(method):
+            return None
+        try:
+            answer = getattr(self.model, method)(*(argument.copy() for argument in arguments))
+        except NotImplementedError:
+            return None
+        if answer is None:
+            raise CapgmError(f"The method's {method} returned None.")
+        return answer
+
+
+def _required(answer: Any, attribute: str) -> Any:
+    if answer is None:
+        raise NotImplementedError(lacks(attribute))
+    return answer
+
+
+def _shaped(values: Any, shape: tuple[int, ...], what: str) -> np.ndarray:
+    values = np.array(values)
+    if values.shape not in (shape, (*shape, 1)):
+        raise CapgmError(f"The method's {what} have shape {values.shape}. They need shape {shape}.")
+    return values.reshape(shape)
+
+
+def _finite(values: Any, shape: tuple[int, ...], what: str) -> np.ndarray:
+    values = _shaped(values, shape, what).astype(float, copy=False)
+    if n_bad := np.count_nonzero(~np.isfinite(values)):
+        raise CapgmError(f"{n_bad:,} of the method's {values.size:,} {what} are NaN or infinite.")
+    return values
