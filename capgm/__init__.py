@@ -7,6 +7,7 @@ from capgm.errors import CapgmError, CapgmWarning
 
 if TYPE_CHECKING:
     from capgm.data.bundled import load_randhie
+    from capgm.data.generators import Sample
     from capgm.data.hrs import load_hrs
     from capgm.data.reading.reader import read_table
     from capgm.models import CAM, CAPGM, DP, PSBPLGP, NotConvergedWarning, PSBPReg, load
@@ -22,13 +23,19 @@ __all__ = [
     "CapgmWarning",
     "NotConvergedWarning",
     "PSBPReg",
+    "Sample",
     "load",
     "load_hrs",
     "load_randhie",
     "read_table",
 ]
 
-_DATA_MODULES = {"load_hrs": "hrs", "load_randhie": "bundled", "read_table": "reader"}
+_DATA_MODULES = {
+    "Sample": "generators",
+    "load_hrs": "hrs",
+    "load_randhie": "bundled",
+    "read_table": "reading.reader",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -139,6 +139,7 @@ class CAM(_Grouped):
     """
 
     method = "cam"
+    groups_are_given = True  # so a study does not score them
     _encoding_type = GroupEncoding
     _posterior_type = GivenGroupsPosterior
 

@@ -6,7 +6,7 @@ import pytest
 from capgm.data.generators import GENERATORS
 from capgm.models import METHODS
 from capgm.resources import studies_folder
-from capgm.study.measures.paper import METRICS
+from capgm.study.measures.names import METRICS
 from capgm.study.spec import load_study
 
 PUBLISHED = pd.read_csv(studies_folder() / "published-results.csv", comment="#")

@@ -10,14 +10,15 @@ from capgm.errors import CapgmError
 from capgm.models import METHODS
 from capgm.study.fitting import run_chain, run_fit, score_fit
 from capgm.study.fitting.running import draw_samples
-from capgm.study.measures.paper import METRICS
+from capgm.study.measures.names import METRICS
 from capgm.study.plan import plan_fits
 from tests.support.study_files import clinic_table, first_records, load
 
 SHORT = "{n_burn: 20, n_draws: 12, thin: 1, n_chains: 2, n_atoms: 8}"
-ERRORS = {"rmspe_train", "rmspe_test"}
-DENSITIES = {"lpds_train", "lpds_test", "lppd_train", "lppd_test"}
-MIXTURE = ERRORS | DENSITIES | {"n_oc", "n_oc_1pct", "largest_oc", "ari_oc"}
+ERRORS = {"rmspe_train", "rmspe_test", "bias_mean", "rmse_mean"}
+DENSITIES = {"lpds_train", "lpds_test", "lppd_train", "lppd_test", "kl_test"}
+INTERVALS = {"coverage_mean", "width_mean", "coverage_y", "width_y", "crps_test"}
+MIXTURE = ERRORS | DENSITIES | INTERVALS | {"n_oc", "n_oc_1pct", "largest_oc", "ari_oc"}
 EXPECTED = {
     **dict.fromkeys(METHODS, MIXTURE),
     "cam": MIXTURE | {"n_dc", "ari_dc"},
@@ -33,7 +34,10 @@ def test_every_method_is_scored_on_every_generator(tmp_path, generator, method):
     record = first_records(load(tmp_path, data=data, defaults=SHORT, methods=f"[{method}]"))[method]
     inclusions = {f"inclusion_X{number}" for number in range(1, 5)} if method == "capgm" else set()
     assert json.loads(json.dumps(record, allow_nan=False)) == record
+    selection = {"fdr"} if generator == "no-signal" else {"tpr", "fdr"}
+    inclusions |= selection if method == "capgm" else set()
     assert set(record["metrics"]) - {"rhat", "ess"} == EXPECTED[method] | inclusions
+    assert {*record["metrics"], *record["blanks"]} >= EXPECTED["capgm"] | selection
     assert set(record["metrics"]) - inclusions <= set(METRICS)
     if method in METHODS:
         assert record["metrics"]["lpds_test"] < record["metrics"]["lppd_test"]
@@ -152,7 +156,7 @@ def test_a_column_of_predictions_is_scored_against_the_untouched_response(tmp_pa
     fit = misbehaving(tmp_path, "column", metrics="{state: mine.py:seed}")
     record = run_fit(fit)
     train, test = (np.sqrt(np.mean(sample.y**2)) for sample in draw_samples(fit))
-    assert record["metrics"] == pytest.approx({"rmspe_train": train, "rmspe_test": test})
+    assert [record["metrics"][f"rmspe_{rows}"] for rows in ("train", "test")] == pytest.approx([train, test])
     assert (record["notices"], record["converged"]) == (["Mind the gap."], None)
 
 

@@ -78,7 +78,9 @@ def test_a_bad_dict_is_explained(name, returned, message):
 def test_asking_a_method_for_what_it_lacks_is_a_blank_but_other_errors_are_raised():
     subject = CentresInPlace(), line(0), line(1)
     found = own_estimand("slope", lambda model, *_: model.coef_, *subject)
-    assert found.metrics == {"slope_truth": 1} and found.blanks["slope_estimate"] == "The method has no coef_."
+    assert (
+        found.metrics == {"slope_truth": 1} and found.blanks["slope_estimate"] == "The method has no coef_."
+    )
     with pytest.raises(AttributeError):
         own_metric("m", lambda model, train, test: test.misspelt, *subject)
 

@@ -95,9 +95,7 @@ def predictor_names(count: int) -> list[str]:
 def checked_sample(returned: object, n: int) -> Sample:
     """A generator's output with X as a data frame and the rest as arrays, each of n rows."""
     if not isinstance(returned, tuple) or not (isinstance(returned, Sample) or len(returned) == 2):
-        raise CapgmError(
-            f"A generator returns (X, y) or a capgm.Sample, not {type(returned).__name__}."
-        )
+        raise CapgmError(f"A generator returns (X, y) or a capgm.Sample, not {type(returned).__name__}.")
     sample = returned if isinstance(returned, Sample) else Sample(*returned)
     if np.ndim(sample.X) != 2 or len(sample.X) != n:
         raise CapgmError(

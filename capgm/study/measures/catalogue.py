@@ -167,7 +167,9 @@ def _inclusion_of_irrelevant(answers: Answers) -> list[Any]:
 
 
 def _irrelevant_columns(train: Sample) -> list[str]:
-    return [column for column in train.X.columns if _predictor_of(column, train) not in (train.relevant or ())]
+    return [
+        column for column in train.X.columns if _predictor_of(column, train) not in (train.relevant or ())
+    ]
 
 
 def _predictor_of(column: str, train: Sample) -> str:

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from capgm.study.measures.paper import METRICS
+from capgm.study.measures.names import METRICS, is_taken
 from capgm.study.plan import Cell, Target
 from capgm.study.plan.demands import estimate_demands
 from capgm.study.plan.fits import cell_identity
@@ -19,7 +19,6 @@ from capgm.study.suggestions import unknown
 
 # The number of predictors assumed of a user's generator, for the estimates of time and memory.
 USUAL_PREDICTORS = 20
-OTHER_COLUMNS = {"cpu_seconds", "sampling_seconds", "n_chains", "seed", "advice", "notices"}
 
 
 def load_metrics(file: StudyFile, factors: list[str], plugins: PluginFolder) -> dict[str, Plugin]:
@@ -28,8 +27,7 @@ def load_metrics(file: StudyFile, factors: list[str], plugins: PluginFolder) -> 
         location = ("metrics", name)
         if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,99}", name):
             raise refuse(location, "a metric's name is a letter, then letters, digits and underscores.")
-        taken = name in {*METRICS, *RESERVED_COLUMNS, *OTHER_COLUMNS, *factors}
-        if taken or name.startswith("inclusion_") or name.endswith("_seed"):
+        if is_taken(name) or name in {*RESERVED_COLUMNS, *factors}:
             raise refuse(location, f"the results already use this name. Try {'my_' + name + '_metric'!r}.")
         with at(*location):
             metrics[name] = plugins.find(reference)
