@@ -155,8 +155,8 @@ def test_fits_are_distinct_small_and_costliest_first():
 
 
 def test_planning_is_lazy_and_batches_add_up(tmp_path):
-    study = load(tmp_path, replicates=10_000_000, methods="{dp: , cam: {replicates: 12}}")
-    assert count_fits(study) == 10_000_012
+    study = load(tmp_path, replicates=1_000_000, methods="{dp: , cam: {replicates: 12}}")
+    assert count_fits(study) == 1_000_012
     assert [fit.replicate for fit in itertools.islice(plan_fits(study), 3)] == [1, 2, 3]
     batches = [*plan_fits(study, 10), *plan_fits(study, range(11, 21))]
     assert sorted(fit.key for fit in batches) == sorted(fit.key for fit in plan_fits(study, 20))

@@ -5,6 +5,7 @@ import pytest
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.study.plan import count_fits, plan_fits
 from capgm.study.spec import bundled_studies, load_study, restore_study
+from capgm.study.spec.document import read_value
 from tests.support.study_files import clinic_table, keys_by_label, load, study_text
 
 TARGET = "{metric: %s, standard_error: 0.1, max_replicates: %d}"
@@ -42,7 +43,20 @@ REFUSALS = [
     ({**RANDHIE, "methods": "{cam: {groups: insurence}}"}, "Did you mean 'insurance'?"),
     ({**RANDHIE, "methods": "{dp: {predictors: relevant}}"}, "needs a generator"),
     ({"methods": "[dp]", "data": "{generator: study1, n: 3}"}, "needs at least 5 rows"),
-    ({"name": 2024}, "put it in quotes"),
+    ({"replicates": "1:30"}, "should be a valid integer. Got '1:30'"),
+    ({"replicates": 2.5}, "should be a valid integer"),
+    ({"effects": "[1,050]"}, "line 2: 1,050 would be two numbers"),
+    ({"seed": "9" * 5000}, "line 5: this number has too many digits"),
+    ({"data": "{generator: study1, settings: {n_predictors: 100000000}}"}, "line 3: data.settings.n_pred"),
+    ({"data": "{generator: study2, sweep: {n_predictors: [5, 1e9]}}"}, "at most 100,000 predictors"),
+    ({"data": "{generator: study1, n_test: 1e7, settings: {n_predictors: 5000}}"}, "500,000,000 values"),
+    ({"data": "{generator: many-predictors, n: 1e7}"}, "500,000,000 values"),
+    ({"replicates": 10_000_000}, "line 1: replicates: a study has at most 2,000,000 fits"),
+    ({"flags": {"replicates": 10_000_000}}, "at most 2,000,000 fits"),
+    (
+        {"data": "{generator: study1, n: 5000}", "methods": "{psbp-lgp: {settings: {n_draws: 250000}}}"},
+        "line 4: methods.psbp-lgp: one fit would need about",
+    ),
     ({"methods": "[capmg]"}, "Did you mean 'capgm'?"),
     ({"methods": "[dp, dp]"}, "'dp' is listed twice"),
     ({"methods": "{}"}, "at least 1 item"),
@@ -119,6 +133,43 @@ def test_yaml_is_read_as_people_mean_it(tmp_path):
     study = load(tmp_path, methods="{no: {method: sklearn.linear_model.Ridge, settings: {alpha: 1e-3}}}")
     assert study.labels == ["no"]
     assert study.cells[0].method.settings == {"alpha": 0.001}
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        *[("010", 10), ("-08", -8), ("1_000", 1000), ("0x1F", 31), ("1e3", 1000.0), ("01.50", 1.5)],
+        *[("1:30", "1:30"), ("1_", "1_"), ("2021-01-02", "2021-01-02"), ("'010'", "010"), ("!!str 5", "5")],
+        *[("off", False), ("TRUE", True), ("~", None), ("-.inf", -float("inf")), ("=", "=")],
+        *[("[NO, SE]", ["NO", "SE"]), ("[no, yes]", [False, True]), ("{a: 1e-2}", {"a": 0.01})],
+    ],
+)
+def test_a_value_is_read_as_it_looks(text, value):
+    assert repr(read_value(text, "--set")) == repr(value)
+
+
+def test_counts_and_times_may_be_written_in_any_usual_way(tmp_path):
+    data = "{generator: study1, n: 1e2, sweep: {n_test: [0100, 1e3]}, shared_test: no}"
+    study = load(tmp_path, replicates="010", seed="0_17", time_limit="1:30:00", data=data, name=2024)
+    assert (study.replicates, study.seed, study.cells[0].time_limit, study.name) == (10, 17, 5400, "2024")
+    assert repr([(cell.data.n_train, cell.scenario["n_test"]) for cell in study.cells]) == (
+        "[(100, 100), (100, 1000)]"
+    )
+    assert study.cells[0].data.shared_test is False
+
+
+def test_a_setting_that_could_be_a_word_or_a_switch_gets_a_notice(tmp_path):
+    with pytest.warns(CapgmWarning, match="line 4: no is read as false"):
+        study = load(tmp_path, methods="{sklearn.linear_model.Ridge: {settings: {fit_intercept: no}}}")
+    assert study.cells[0].method.settings == {"fit_intercept": False}
+
+
+def test_columns_and_levels_keep_their_spelling(tmp_path):
+    table = clinic_table().rename(columns={"stay": "on", "age": "007", "noise": "1.10"})
+    table.assign(site=["yes", "no"] * 40).to_csv(tmp_path / "t.csv", index=False)
+    data = "{table: t.csv, response: on, n_train: 50, exclude: 1.10, read: {ordered: {site: [yes, no]}}}"
+    (read,) = load(tmp_path, effects=None, data=data, methods="{dp: {predictors: 007}}").tables.values()
+    assert list(read.X) == ["007", "site"] and list(read.X["site"].cat.categories) == ["yes", "no"]
 
 
 def test_settings_come_from_the_narrowest_place_that_gives_them(tmp_path):

@@ -1,25 +1,34 @@
 """YAML text as plain values, with the line of each key and no key given twice."""
 
+import itertools
 import re
+import warnings
 from typing import Any
 
 import yaml
 
-from capgm.errors import CapgmError
+from capgm.errors import CapgmError, CapgmWarning
 from capgm.study.spec.refusal import Location
+from capgm.study.spec.scalars import SWITCH_WORDS, plain_value, takes_anything, takes_text
 
 MAX_VALUES = 200_000
 MAX_NESTING = 30
 TAG = "tag:yaml.org,2002:"
+UNQUOTED = "unquoted"
 
 
 class _Loader(yaml.SafeLoader):
-    """PyYAML alone reads 1e-3 as text."""
+    """Marks each unquoted value, and leaves its meaning to `scalars`."""
+
+    yaml_implicit_resolvers = {
+        "<": [(f"{TAG}merge", re.compile("<<$"))],
+        None: [(UNQUOTED, re.compile(""))],
+    }
 
 
-_Loader.add_implicit_resolver(
-    f"{TAG}float", re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), list("-+.0123456789")
-)
+def read_value(text: str, source: str) -> Any:
+    """One setting, written as in a study file. `source` names it in an error."""
+    return read_document(text, source)[0]
 
 
 def read_document(text: str, file: str) -> tuple[Any, dict[Location, int]]:
@@ -44,7 +53,7 @@ class _Reader:
         self.lines: dict[Location, int] = {}
         self.values_read = 0
 
-    def value(self, node: yaml.Node, location: Location) -> Any:
+    def value(self, node: yaml.Node, location: Location, among_text: bool = False) -> Any:
         self.values_read += 1
         if self.values_read > MAX_VALUES or len(location) > MAX_NESTING:
             limits = f"{MAX_VALUES:,} values, nested {MAX_NESTING} deep"
@@ -53,8 +62,10 @@ class _Reader:
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, location)
         if isinstance(node, yaml.SequenceNode):
-            return [self.value(item, (*location, index)) for index, item in enumerate(node.value)]
-        if node.tag.removeprefix(TAG) in ("str", "timestamp", "value"):
+            return self._sequence(node, location)
+        if node.tag == UNQUOTED:
+            return self._unquoted(node, location, among_text)
+        if node.tag.removeprefix(TAG) in ("str", "timestamp"):
             return node.value
         if node.tag.removeprefix(TAG) in ("null", "bool", "int", "float"):
             try:
@@ -62,6 +73,33 @@ class _Reader:
             except (ValueError, KeyError):
                 raise self._error(node, f"{node.value!r} cannot be read. Put text in quotes.") from None
         raise self._error(node, f"the tag {node.tag} has no meaning in a study file.")
+
+    def _sequence(self, node: yaml.SequenceNode, location: Location) -> list[Any]:
+        for first, second in itertools.pairwise(node.value):
+            is_tight = second.start_mark.index == first.end_mark.index + 1
+            pair = f"{first.value},{second.value}" if is_tight and first.tag == second.tag == UNQUOTED else ""
+            if re.fullmatch(r"[0-9]{1,3},0[0-9]{2}", pair) and not takes_text(location):
+                raise self._error(second, f"{pair} would be two numbers. Write it without the comma.")
+        among_text = any(map(_is_text, node.value))
+        return [self.value(item, (*location, index), among_text) for index, item in enumerate(node.value)]
+
+    def _unquoted(self, node: yaml.Node, location: Location, among_text: bool) -> Any:
+        text = node.value
+        if takes_text(location) and (isinstance(location[-1], int) or text not in ("", "~", "null")):
+            return text
+        if text.lower() not in SWITCH_WORDS:
+            try:
+                return plain_value(text)
+            except ValueError:
+                raise self._error(node, "this number has too many digits.") from None
+        truth = SWITCH_WORDS[text.lower()]
+        if takes_anything(location):
+            word = str(truth).lower()
+            notice = (
+                f"{text} is read as {'text' if among_text else word}. Write {word} or '{text}' to be sure."
+            )
+            warnings.warn(str(self._error(node, notice)), CapgmWarning, stacklevel=1)
+        return text if among_text else truth
 
     def _mapping(self, node: yaml.MappingNode, location: Location) -> dict[str, Any]:
         own: dict[str, Any] = {}
@@ -87,3 +125,10 @@ class _Reader:
 
     def _error(self, node: yaml.Node, message: str) -> CapgmError:
         return CapgmError(f"{self.file}, line {node.start_mark.line + 1}: {message}")
+
+
+def _is_text(node: yaml.Node) -> bool:
+    if node.tag != UNQUOTED:
+        return node.tag == f"{TAG}str"
+    word = node.value.lower()
+    return word[:1].isalpha() and word not in (*SWITCH_WORDS, "true", "false", "null")

@@ -15,6 +15,7 @@ from capgm.study.spec.methods import MethodEntry
 from capgm.study.spec.refusal import Location, at, refuse
 from capgm.study.spec.scenarios import RESERVED_COLUMNS
 from capgm.study.spec.schema import StudyFile
+from capgm.study.spec.sizes import check_memory
 from capgm.study.suggestions import unknown
 
 # The number of predictors assumed of a user's generator, for the estimates of time and memory.
@@ -58,6 +59,7 @@ def cross_cells(
             check_cell_count(len(cells) + len(scenarios), entry.location)
             for scenario in filter(entry.applies_to, scenarios):
                 cell = _cell(file, seed, scenario, entry, label, swept, metrics)
+                check_memory(cell, entry.location)
                 if cell.key in cells:
                     twins = " and ".join(_described(twin) for twin in (cells[cell.key], cell))
                     raise refuse(

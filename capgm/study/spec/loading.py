@@ -7,7 +7,7 @@ from typing import Any
 
 from capgm.errors import CapgmError
 from capgm.resources import studies_folder
-from capgm.study.plan.study import SNAPSHOT_VERSION, StudyPlan
+from capgm.study.plan.study import SNAPSHOT_VERSION, StudyPlan, count_fits
 from capgm.study.plugins import PluginFolder
 from capgm.study.spec.checks import validated
 from capgm.study.spec.document import read_document
@@ -16,6 +16,7 @@ from capgm.study.spec.methods import MethodEntry, check_defaults
 from capgm.study.spec.refusal import Refusal, refuse
 from capgm.study.spec.scenarios import data_blocks, expand_scenarios, factor_levels
 from capgm.study.spec.schema import Overrides, StudyFile
+from capgm.study.spec.sizes import check_fit_count
 from capgm.study.suggestions import unknown
 
 MAX_FILE_BYTES = 1_000_000
@@ -114,7 +115,7 @@ def _expand(file: StudyFile, overrides: Overrides, plugins: PluginFolder, text: 
         )
 
     replicates = overrides.replicates or file.replicates
-    return StudyPlan(
+    study = StudyPlan(
         name=file.name or path.stem,
         description=file.description.strip(),
         seed=seed,
@@ -130,6 +131,8 @@ def _expand(file: StudyFile, overrides: Overrides, plugins: PluginFolder, text: 
         overrides=overrides.model_dump(exclude_none=True),
         sources=plugins.sources,
     )
+    check_fit_count(count_fits(study), () if overrides.replicates else ("replicates",))
+    return study
 
 
 def _reference(file: StudyFile, entries: list[MethodEntry]) -> str | None:

@@ -11,6 +11,7 @@ from capgm.study.spec.data_source import Scenario
 from capgm.study.spec.refusal import Location, refuse
 from capgm.study.spec.schema import GeneratorBlock, Overrides, StudyFile, TableBlock
 from capgm.study.spec.simulations import simulated_scenarios
+from capgm.study.spec.sizes import check_generator_size
 from capgm.study.spec.tables import table_scenarios
 from capgm.study.suggestions import unknown
 
@@ -46,6 +47,7 @@ def expand_scenarios(
     for location, block in blocks.items():
         if isinstance(block, GeneratorBlock):
             effects = overrides.effects or block.effects or file.effects
+            check_generator_size(block, effects, location)
             scenarios = simulated_scenarios(block, effects, plugins, location)
         else:
             given = Path(overrides.data) if overrides.data else None

@@ -1,5 +1,6 @@
 """The keys of a study file, and the type of each value."""
 
+import re
 from typing import Annotated, Any
 
 from pydantic import (
@@ -31,6 +32,23 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
+def _whole(value: Any) -> Any:
+    """1e3 is a thousand."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _whole_sizes(sweep: dict[str, list[Any]]) -> dict[str, list[Any]]:
+    sizes = ("n", "n_test", "n_train")
+    return {name: list(map(_whole, values)) if name in sizes else values for name, values in sweep.items()}
+
+
+def _seconds(value: Any) -> Any:
+    """1:30 is minutes and seconds, and 1:30:00 has hours too."""
+    if isinstance(value, str) and re.fullmatch(r"[0-9]{1,9}(:[0-5]?[0-9]){1,2}(\.[0-9]*)?", value):
+        return sum(float(part) * 60**place for place, part in enumerate(reversed(value.split(":"))))
+    return value
+
+
 def _printable(name: str) -> str:
     if not name.strip() or not name.isprintable() or len(name) > 100:
         raise ValueError(f"{name!r} cannot be a name, which is 1 to 100 printable characters.")
@@ -55,10 +73,13 @@ Label = Annotated[Name, AfterValidator(_label)]
 Names = Annotated[list[str], *Filled, BeforeValidator(_listed)]
 Effects = Annotated[list[Annotated[float, Field(allow_inf_nan=False)]], *Filled, BeforeValidator(_listed)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
-Replicates = Annotated[int, Field(ge=1, le=MAX_REPLICATES)]
-RowCount = Annotated[int, Field(ge=2, le=MAX_ROWS)]
+Replicates = Annotated[int, Field(ge=1, le=MAX_REPLICATES), BeforeValidator(_whole)]
+RowCount = Annotated[int, Field(ge=2, le=MAX_ROWS), BeforeValidator(_whole)]
+Seed = Annotated[NonNegativeInt, BeforeValidator(_whole)]
+Seconds = Annotated[Positive, BeforeValidator(_seconds)]
 Settings = dict[str, Any]
 Sweep = dict[str, Annotated[list[Any], *Filled]]
+DataSweep = Annotated[Sweep, AfterValidator(_whole_sizes)]
 
 
 class Block(BaseModel):
@@ -93,7 +114,7 @@ class GeneratorBlock(Block):
     shared_test: bool = True
     effects: Effects | None = None
     settings: Settings = {}
-    sweep: Sweep = {}
+    sweep: DataSweep = {}
 
 
 class TableBlock(Block):
@@ -106,7 +127,7 @@ class TableBlock(Block):
     exclude: Names | None = None
     drop_missing: bool = False
     read: Settings = {}
-    sweep: Sweep = {}
+    sweep: DataSweep = {}
 
 
 class MethodBlock(Block):
@@ -119,7 +140,7 @@ class MethodBlock(Block):
     groups: Names | None = None
     only: dict[str, Annotated[list[Any], *Filled, BeforeValidator(_listed)]] = {}
     replicates: Replicates | None = None
-    time_limit: Positive | None = None
+    time_limit: Seconds | None = None
 
 
 class TargetBlock(Block):
@@ -142,7 +163,7 @@ class StudyFile(Block):
 
     name: Annotated[Name, AfterValidator(_folder_name)] | None = None
     description: str = ""
-    seed: NonNegativeInt = 0
+    seed: Seed = 0
     replicates: Replicates
     effects: Effects | None = None
     data: Any
@@ -150,7 +171,7 @@ class StudyFile(Block):
     methods: Annotated[dict[Label, MethodBlock], Field(min_length=1), BeforeValidator(_labels_alone)]
     metrics: dict[str, str] = {}
     reference: str | None = None
-    time_limit: Positive | None = None
+    time_limit: Seconds | None = None
     target: TargetBlock | None = None
 
 
@@ -160,5 +181,5 @@ class Overrides(Block):
     replicates: Replicates | None = None
     methods: Names | None = None
     effects: Effects | None = None
-    seed: NonNegativeInt | None = None
+    seed: Seed | None = None
     data: str | None = None

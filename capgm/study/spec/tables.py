@@ -90,19 +90,11 @@ def _own(block: TableBlock, family: str, folder: Path, given: Path | None, locat
 
 
 def _read_options(given: dict[str, Any], location: Location) -> ReadOptions:
-    """Numbers stand for their text, as in `missing: [-9, 99]`, and one value for a list of one."""
+    """One value stands for a list of one, as in `missing: -9`."""
     defaults = {field.name: field.default for field in dataclasses.fields(ReadOptions)}
     check_names(given, defaults, "the reader", location)
-    options = {}
-    for name, value in given.items():
-        listed = [value] if defaults.get(name) == () and not isinstance(value, list) else value
-        options[name] = value if name == "header_row" else _numbers_as_text(listed)
+    options = {
+        name: [value] if defaults.get(name) == () and not isinstance(value, list) else value
+        for name, value in given.items()
+    }
     return validated(ReadOptions, options, location)
-
-
-def _numbers_as_text(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {name: _numbers_as_text(item) for name, item in value.items()}
-    if isinstance(value, list):
-        return list(map(_numbers_as_text, value))
-    return str(value) if type(value) in (int, float) else value
