@@ -17,6 +17,7 @@ from capgm.mcmc.draws import Schedule, SweepCounter
 from capgm.mcmc.families import FAMILIES, Family
 from capgm.mcmc.families.outliers import gross_outliers
 from capgm.models.chains import run_chains
+from capgm.models.checking import Checking
 from capgm.models.fitted import FittedState
 from capgm.models.outliers import outlier_notices
 from capgm.models.predictions import Predictions
@@ -64,7 +65,7 @@ class _HiddenSetting:
         vars(model)[self.name] = value
 
 
-class MixtureRegressor(Predictions, Summaries, RegressorMixin, BaseEstimator):
+class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEstimator):
     """The base of the five estimators."""
 
     method: ClassVar[str]

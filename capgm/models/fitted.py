@@ -31,6 +31,7 @@ class FittedState:
     ) -> None:
         self.settings, self.encoding, self.posterior = settings, encoding, posterior
         self.transform, self.response = transform, response  # the posterior's y is on the model's scale
+        self.left_out: dict[int, Any] = {}  # the tables of `leave_one_out`, by their number of rows
 
     @cached_property
     def included(self) -> np.ndarray:

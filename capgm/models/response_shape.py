@@ -7,9 +7,9 @@ from sklearn.linear_model import RidgeCV
 
 # In log likelihood a row. The logarithm rules out responses of 0 or less, so it must earn its place.
 _WORTHWHILE_GAIN, _LEAST_TOTAL_GAIN = 0.02, 2.0
-_STRIKING_GAIN, _STRIKING_SKEWNESS = 0.15, 1.5
+_STRIKING_GAIN, _STRIKING_SKEWNESS = 0.15, 1.0
 _MOST_ROWS, _MOST_COLUMNS = 3000, 300
-_KNOTS = (0.25, 0.5, 0.75)
+_ROWS_A_KNOT, _MOST_KNOTS = 15, 9
 
 
 def prefers_logarithm(X: pd.DataFrame, y: np.ndarray) -> bool:
@@ -39,13 +39,15 @@ def _gain_of_logarithm(X: pd.DataFrame, y: np.ndarray) -> float:
 def _additive_basis(X: pd.DataFrame) -> np.ndarray:
     """Piecewise-linear terms for numbers and indicators for categories, standardised."""
     columns = [np.zeros(len(X))]
+    n_knots = min(_MOST_KNOTS, max(2, len(X) // (_ROWS_A_KNOT * max(1, X.shape[1]))))
+    knots = np.linspace(0, 1, n_knots + 2)[1:-1]
     for _, values in X.items():
         if isinstance(values.dtype, pd.CategoricalDtype):
             columns += [(values == level).to_numpy(float) for level in values.value_counts().index[:50]]
         elif values.notna().any():
             numbers = values.astype(float).fillna(values.astype(float).median()).to_numpy()
             columns += [numbers, values.isna().to_numpy(float)]
-            columns += [np.maximum(numbers, knot) for knot in np.unique(np.quantile(numbers, _KNOTS))]
+            columns += [np.maximum(numbers, knot) for knot in np.unique(np.quantile(numbers, knots))]
     basis = np.column_stack([column for column in columns if np.ptp(column) > 0] or columns[:1])
     return (basis - basis.mean(axis=0)) / np.where(basis.std(axis=0) > 0, basis.std(axis=0), 1)
 

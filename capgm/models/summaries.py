@@ -107,14 +107,3 @@ class Summaries(HoldsFit):
         frame = self._fitted.encoding.training_frame()
         frame = pd.get_dummies(frame, prefix_sep=" = ") if frame.shape[1] else frame
         return frame.groupby(self.partition(level)).mean().rename_axis(level)
-
-    def to_arviz(self) -> Any:
-        """An xarray DataTree for ArviZ, with `traces_` as its posterior and the response as observed data."""
-        from arviz_base import from_dict
-
-        # In ArviZ log_likelihood is the name of a group, and a slash would make a path.
-        names = {name: name.replace("/", "\N{DIVISION SLASH}") for name in self._fitted.traces}
-        names["log_likelihood"] = "total_log_likelihood"
-        posterior = {names[name]: trace for name, trace in self.traces_.items()}
-        groups = {"posterior": posterior, "observed_data": {"y": self._fitted.response.copy()}}
-        return from_dict(groups, dims={"y": ["row"]})

@@ -2,24 +2,22 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from capgm.report import figures
+from capgm.report.figures.calibration import CALIBRATION_HEIGHT
 from capgm.report.figures.chains import traces_height
 from capgm.report.figures.inclusion import inclusion_height
 from capgm.report.figures.predictive import densities_height, density_panels
 from capgm.report.figures.tree import tree_height
 from capgm.report.fit import tables as fit_tables
-from capgm.report.fit.fitted import METHOD_NAMES, Model, has_groups, has_tree, ranked_inclusion, require
-from capgm.report.fit_text import describe_fit, no_effect_remark
+from capgm.report.fit.calibration import Calibration, can_be_checked
+from capgm.report.fit.findings import findings
+from capgm.report.fit.fitted import METHOD_NAMES, Model, has_groups, has_tree, require
+from capgm.report.fit_text import describe_fit
 from capgm.report.formats import style
 from capgm.report.formats.html import Picture, picture, render_page
-from capgm.report.formats.layout import rounded
 
 MOST_TABLE_ROWS = 20
 MOST_FOLDED_ROWS = 500
-# A group of a few rows would always have the most extreme mean.
-SMALLEST_QUOTED_GROUP = 20
 
 
 def fit_page(
@@ -49,7 +47,8 @@ def fit_page(
             for level in levels
             if sizes[level] > MOST_TABLE_ROWS
         },
-        findings=_findings(model, response),
+        findings=findings(model, response),
+        calibration=Calibration(model) if can_be_checked(model) else None,
         pictures=_pictures(model, levels, response),
         partitions={
             level: fit_tables.partition_table(model, level, response, MOST_TABLE_ROWS) for level in levels
@@ -81,6 +80,11 @@ def _pictures(model: Model, levels: list[str], response: str) -> dict[str, Pictu
     figures.plot_predictive_densities(model, figure, response=response)
     pictures["densities"] = picture(figure, "Predictive densities against the observed responses")
 
+    if can_be_checked(model):
+        figure = style.new_figure(style.PAGE_WIDTH, CALIBRATION_HEIGHT)
+        figures.plot_calibration(model, figure)
+        pictures["calibration"] = picture(figure, "The coverage of prediction intervals, and the errors")
+
     figure = style.new_figure(*((style.PAGE_WIDTH, 3.2) if len(levels) > 1 else (6.5, 4.2)))
     for level, ax in zip(levels, style.panels(figure, len(levels), 3), strict=True):
         figures.plot_co_clustering(model, ax, level=level)
@@ -90,43 +94,3 @@ def _pictures(model: Model, levels: list[str], response: str) -> dict[str, Pictu
     figures.plot_traces(model, figure)
     pictures["traces"] = picture(figure, "Traces of the chains")
     return pictures
-
-
-def _findings(model: Model, response: str) -> list[str]:
-    findings = []
-    if remark := no_effect_remark(model):
-        findings.append(remark)
-    elif has_groups(model):
-        findings += [_predictor_finding(model)] if has_tree(model) else []
-        groups = model.profiles("group")
-        groups = groups[groups["rows"] >= SMALLEST_QUOTED_GROUP].sort_values("response_mean")
-        if len(groups) > 1:
-            low, high = (
-                f"{rounded(groups['response_mean'][group])} in group {group} ({groups['name'][group]})"
-                for group in groups.index[[0, -1]]
-            )
-            findings.append(
-                f"Among groups of {SMALLEST_QUOTED_GROUP} rows or more, the mean of {response} "
-                f"runs from {low} to {high}."
-            )
-    counts = model.count_summary().loc["n_clusters_1pct"]
-    findings.append(
-        f"The number of clusters that hold at least 1% of the rows is {counts['mean']:.1f} on average "
-        f"(95% credible interval {counts['lower']:.0f} to {counts['upper']:.0f})."
-    )
-    X, y = model.training_data_
-    error = np.sqrt(np.mean((y - model.predictive_scores(X, y).mean) ** 2))
-    findings.append(
-        f"On the rows fitted, the root mean squared error is {rounded(error)}, against {rounded(np.std(y))} "
-        "from the overall mean alone. Expect a larger error on new rows."
-    )
-    return findings
-
-
-def _predictor_finding(model: Model) -> str:
-    ranked = ranked_inclusion(model)
-    likely = [f"{name} ({probability:.2f})" for name, probability in ranked if probability >= 0.5]
-    if not likely:
-        name, probability = ranked[0]
-        return f"No inclusion probability reaches 0.5. The highest is that of {name} ({probability:.2f})."
-    return f"The predictors that shape the clusters, with their inclusion probabilities: {', '.join(likely)}."

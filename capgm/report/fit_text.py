@@ -4,6 +4,8 @@ from collections import Counter
 
 from capgm.models.tree import Tree
 from capgm.report.fit import tables as fit_tables
+from capgm.report.fit.calibration import Calibration, can_be_checked
+from capgm.report.fit.findings import no_effect_remark
 from capgm.report.fit.fitted import METHOD_NAMES, Model, has_groups, has_tree, require
 from capgm.report.formats.layout import counted
 from capgm.report.formats.writers import as_text, one_line, wrapped
@@ -27,6 +29,9 @@ def fit_text(model: Model, *, response: str = "response") -> str:
     blocks.append(as_text(fit_tables.partition_table(model, "cluster", response, MOST_CLUSTERS)))
     blocks.append(as_text(fit_tables.counts_table(model)))
     blocks.append("\n".join(map(wrapped, [model.diagnostics_.verdict, *model.diagnostics_.advice])))
+    if can_be_checked(model):
+        calibration = Calibration(model)
+        blocks.insert(-1, "\n".join(map(wrapped, [calibration.verdict, *calibration.advice])))
     return "\n\n".join(blocks) + "\n"
 
 
@@ -37,20 +42,11 @@ def tree_text(tree: Tree) -> str:
     return "\n".join([f"Tree of depth {tree.depth}", *(lines or ["  It makes no split."])])
 
 
-def no_effect_remark(model: Model) -> str:
-    """Without it, a tree that the prior alone has grown would read as a finding."""
-    if not has_groups(model) or model.distribution_labels_.any():
-        return ""
-    remark = "The point estimate gives all rows one distribution: it finds no effect of the predictors."
-    if has_tree(model):
-        remark += " The tree and the inclusion probabilities may reflect little but their prior."
-    return remark
-
-
 def describe_fit(model: Model) -> str:
     n_chains, n_draws = next(iter(model.traces_.values())).shape
     return (
         f"{counted(len(model.labels_), 'row')}, {counted(len(model.predictor_names_), 'predictor')}, "
-        f"a {model.family_.name.replace('-', ' ')} response, "
+        f"a {model.family_.name.replace('-', ' ')} response"
+        f"{' on the log scale' if model.transform_ else ''}, "
         f"{counted(n_chains, 'chain')} of {counted(n_draws, 'draw')}."
     )

@@ -53,9 +53,8 @@ def test_auto_takes_the_logarithm_only_where_errors_multiply():
     X, y = costs()
     noise = np.random.default_rng(1).normal(size=len(y))
     assert prefers_logarithm(X, y.to_numpy()) and prefers_logarithm(X, y.to_numpy() * 1e-9)
-    assert not prefers_logarithm(
-        X, 5 + np.exp(5 * X["x"].to_numpy()) + noise
-    )  # skewed by its predictor alone
+    skewed_by_its_predictor = 5 + np.exp(5 * X["x"].to_numpy()) + noise
+    assert not prefers_logarithm(X, skewed_by_its_predictor)
     assert not prefers_logarithm(X, 100 + noise)
     assert not prefers_logarithm(X, np.append(y[1:], 0))
 

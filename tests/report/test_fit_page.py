@@ -16,9 +16,10 @@ def test_the_page_in_a_browser(model, table, page, tmp_path):
 
     assert page.locator("h1").inner_text() == f"CAPGM fit of {HOSTILE}"
     assert model.diagnostics_.verdict in page.locator("#verdict").inner_text()
+    assert "No fault in calibration" in page.locator("#calibration").inner_text()
     assert page.locator("#notices li").inner_text() == HOSTILE
     assert f"age (1.00), {HOSTILE} (1.00)." in page.locator(".findings").inner_text()
-    assert page.locator("img").count() == 5
+    assert page.locator("img").count() == 6
 
     X, y = table
     old_southerners = y[(X.age == 60) & (X[HOSTILE] == "south")]
@@ -29,7 +30,7 @@ def test_the_page_in_a_browser(model, table, page, tmp_path):
     assert HOSTILE in ElementTree.fromstring(svg).itertext()
 
 
-@pytest.mark.parametrize(("method", "n_pictures"), [("cam", 4), ("dp", 3), ("psbp-lgp", 3)])
+@pytest.mark.parametrize(("method", "n_pictures"), [("cam", 5), ("dp", 3), ("psbp-lgp", 4)])
 def test_other_methods_get_the_sections_that_apply(others, method, n_pictures):
     html = fit_page(others[method])
     assert html.count("<img ") == n_pictures

@@ -1,5 +1,6 @@
 """Pictures of a fitted model. Each draws on the axis or figure given, or on a new one, and returns it."""
 
+from capgm.report.figures.calibration import plot_calibration
 from capgm.report.figures.chains import plot_traces
 from capgm.report.figures.co_clustering import plot_co_clustering
 from capgm.report.figures.inclusion import plot_inclusion
@@ -7,6 +8,7 @@ from capgm.report.figures.predictive import plot_log_density_comparison, plot_pr
 from capgm.report.figures.tree import plot_tree
 
 __all__ = [
+    "plot_calibration",
     "plot_co_clustering",
     "plot_inclusion",
     "plot_log_density_comparison",

@@ -33,6 +33,10 @@ def has_tree(model: Model) -> bool:
     return model.method == "capgm"
 
 
+def is_adjusted(model: Model) -> bool:
+    return model.get_params().get("adjust") is not None
+
+
 def is_count(model: Model) -> bool:
     return model.family_.counts
 

@@ -1,0 +1,81 @@
+"""What a fitted estimator gives for checking it, and for comparing it with another fit."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capgm.errors import CapgmError, CapgmWarning
+from capgm.models.fitted import HoldsFit
+from capgm.models.settings import whole
+from capgm.posterior.leave_one_out import CHECKING_SEED, MIN_DRAWS, leave_one_out
+
+MAX_POINTWISE_VALUES = 100_000_000
+
+
+class Checking(HoldsFit):
+    def leave_one_out(self, max_rows: int | None = None) -> pd.DataFrame:
+        """How each training row is predicted when it is left out, by PSIS on up to 1,000 draws.
+
+        Parameters
+        ----------
+        max_rows : int, optional
+            Check only this many rows, chosen at random. Fits of the same table check the same rows.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by the rows' positions. `log_density` is in the response's own units, and its sum
+            compares fits: higher is better. `pit` is the predicted chance of a smaller response, which is
+            uniform if the model is right. Where `pareto_k` is above 0.7, the row's values are unreliable.
+        """
+        whole(1).or_none().check("max_rows", max_rows)
+        fit, n_rows = self._fitted, len(self._fitted.response)
+        if fit.posterior.n_draws < MIN_DRAWS:
+            raise CapgmError(f"Leaving rows out needs {MIN_DRAWS} draws or more. Raise n_draws.")
+        n_checked = min(n_rows, max_rows or n_rows)
+        if n_checked not in fit.left_out:
+            rows = np.sort(np.random.default_rng(CHECKING_SEED).permutation(n_rows)[:n_checked])
+            table = pd.DataFrame(leave_one_out(fit.posterior, rows)._asdict(), pd.Index(rows, name="row"))
+            table["log_density"] += fit.transform.log_jacobian(fit.response[rows])
+            fit.left_out[n_checked] = table
+        return fit.left_out[n_checked].copy()
+
+    def to_arviz(self, log_likelihood: bool = True) -> Any:
+        """The fit as ArviZ takes it, for its plots and for `arviz_stats.loo` and `compare`.
+
+        Parameters
+        ----------
+        log_likelihood : bool, default True
+            Include each draw's log density of each training row, with the row's atom summed out. It is in
+            the response's own units, so that fits with and without a `transform` can be compared.
+
+        Returns
+        -------
+        xarray.DataTree
+            `posterior` holds `traces_`. `observed_data` and `log_likelihood` each hold `y`.
+        """
+        from arviz_base import from_dict
+
+        fit, posterior = self._fitted, self._posterior
+        # In ArviZ log_likelihood is the name of a group, and a slash would make a path.
+        names = {name: name.replace("/", "\N{DIVISION SLASH}") for name in fit.traces}
+        names["log_likelihood"] = "total_log_likelihood"
+        groups = {
+            "posterior": {names[name]: trace.copy() for name, trace in fit.traces.items()},
+            "observed_data": {"y": fit.response.copy()},
+        }
+        if log_likelihood and posterior.n_draws * len(fit.response) > MAX_POINTWISE_VALUES:
+            warnings.warn(
+                f"The pointwise log likelihood is left out, as it has over {MAX_POINTWISE_VALUES:,} values. "
+                "Compare such fits with leave_one_out(max_rows=...).",
+                CapgmWarning,
+                stacklevel=2,
+            )
+        elif log_likelihood:
+            logs = posterior.log_densities(posterior.X, posterior.y) + fit.transform.log_jacobian(
+                fit.response
+            )
+            groups["log_likelihood"] = {"y": logs.reshape(len(posterior.chains), -1, len(fit.response))}
+        return from_dict(groups, dims={"y": ["row"]})
