@@ -17,6 +17,8 @@ from capgm.errors import CapgmError
 from capgm.study.plugins.reach import imported_modules, reached_code
 from capgm.study.suggestions import unknown
 
+MODULE_PREFIX = "capgm_plugin_"
+
 
 @dataclass(frozen=True)
 class Plugin:
@@ -37,7 +39,7 @@ class Plugin:
 
     def _module(self, file: str) -> ModuleType:
         # Named by content: a worker may serve several studies, or one study before and after an edit.
-        module_name = f"capgm_plugin_{_hash(repr((self.folder, file, sorted(self.sources.items()))))}"
+        module_name = f"{MODULE_PREFIX}{_hash(repr((self.folder, file, sorted(self.sources.items()))))}"
         if module_name in sys.modules:
             return sys.modules[module_name]
         source, path = self.sources[file], str(Path(self.folder, file))

@@ -1,0 +1,22 @@
+"""A fit cut down to a few rows and a short chain."""
+
+from dataclasses import replace
+
+from capgm.data.dataset import Dataset
+from capgm.study.plan import Cell, Fit
+
+TRAINING_ROWS = 60
+TEST_ROWS = 40
+SHORT_CHAIN = {"n_burn": 20, "n_draws": 20, "thin": 1, "n_chains": 1}
+
+
+def small_fit(cell: Cell, table: Dataset | None) -> tuple[Fit, Dataset | None]:
+    n_train, n_test = min(cell.data.n_train, TRAINING_ROWS), min(cell.data.n_test, TEST_ROWS)
+    method = cell.method
+    if method.is_sampler:
+        method = replace(method, settings=method.settings | SHORT_CHAIN)
+    if table is not None:
+        X = table.X.sample(n_train + n_test, random_state=0)
+        table = table._replace(X=X, y=table.y.loc[X.index])
+    data = replace(cell.data, n_train=n_train, n_test=n_test)
+    return replace(cell, data=data, method=method).fit(1), table

@@ -1,0 +1,175 @@
+"""Which plug-ins are tried on what, and which failures stop the study."""
+
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+from capgm.data.dataset import Dataset
+from capgm.errors import CapgmError, CapgmWarning
+from capgm.study.fitting.competitors import seeded_globals
+from capgm.study.fitting.running import draw_samples, run_fit
+from capgm.study.fitting.trial.process import Attempt, TrialProcess
+from capgm.study.fitting.trial.randomness import check_randomness
+from capgm.study.fitting.trial.small import small_fit
+from capgm.study.plan import Cell, Fit, StudyPlan
+from capgm.study.plan.data import Simulation
+
+SECONDS_A_CALL = 10.0
+SECONDS_IN_ALL = 30.0
+SECONDS_TO_COMPILE = 600.0
+# Code that fails on one data set in two is refused once in a thousand studies.
+REAL_FITS = 10
+SEEDS_COMPARED = 3
+
+
+def try_plugins(study: StudyPlan, cells: Iterable[Cell] | None = None) -> None:
+    """Runs each generator, method, metric and estimand of `cells` (default: all) once, on a small input.
+
+    What fails there is tried on the study's own fits, and refused only if it fails on all of those too.
+    What is too slow to try is let through.
+    """
+    cells = list(study.cells if cells is None else cells)
+    simulated = [cell for cell in cells if isinstance(cell.data, Simulation) and cell.data.plugin]
+    with TrialProcess() as process:
+        trial = _Trial(study, process)
+        for same_data in _grouped(simulated, lambda cell: repr((cell.data.origin(), _generator(cell)))):
+            trial.try_generator(same_data)
+        by_label = _grouped(cells, lambda cell: cell.label)
+        for same_method in sorted(by_label, key=lambda same: same[0].method.is_sampler):
+            trial.try_method(same_method)
+
+
+class _Trial:
+    def __init__(self, study: StudyPlan, process: TrialProcess) -> None:
+        self.study, self.process = study, process
+        self.seconds_left = SECONDS_IN_ALL
+        self.slow: set[str] = set()
+        self.metrics_tried = False
+
+    def try_generator(self, cells: list[Cell]) -> None:
+        name = _generator(cells[0])
+        if name in self.slow:
+            return
+        subject = f"The generator {name}{_scenario(cells[0])}"
+        passed = self._try(subject, name, _simulate, cells)
+        checked = Attempt(finished=False)
+        if passed:
+            seeds = [passed.cell.fit(passed.replicate + i).seeds["data_seed"] for i in range(SEEDS_COMPARED)]
+            checked = self._call(check_randomness, passed.cell.data, passed.cell.data.n_train, seeds)
+        if not checked.finished:
+            self.slow.add(name)
+            if self.seconds_left > 0:
+                _warn(f"{subject} was too slow to try, so nothing has checked that it draws from its `rng`.")
+        elif finding := checked.value:
+            if finding.is_fatal:
+                raise CapgmError(f"{subject} {finding.problem}")
+            _warn(f"The generator {name} {finding.problem}")
+
+    def try_method(self, cells: list[Cell]) -> None:
+        label, method = cells[0].label, cells[0].method
+        cells = [cell for cell in cells if _generator(cell) not in self.slow]
+        if not cells:
+            return
+        if method.is_sampler and not _has_own_measures(cells[0]):
+            if any(getattr(cell.data, "plugin", None) for cell in cells):
+                self._try(f"The method {label}", method.name, _select_columns, cells)
+            return
+        # Slowness in one of the samplers is most often compilation, which the others would need too.
+        name = "samplers" if method.is_sampler else method.name
+        if name in self.slow:
+            return
+        if method.is_sampler and not self.metrics_tried:
+            self.process.call(SECONDS_TO_COMPILE, _compile, *self._small(cells[0]))
+        subject = f"The method {label}" + (", or a metric of it," if _has_own_measures(cells[0]) else "")
+        if self._try(subject, name, _fit, cells):
+            self.metrics_tried = True
+
+    def _try(self, subject: str, name: str, work: Callable[..., None], cells: list[Cell]) -> Fit | None:
+        """The fit on which `work` passed, or None if time ran out."""
+        fit, table = self._small(cells[0])
+        first = last = self._call(work, fit, table)
+        if first.passed:
+            return fit
+        n_failed = 0
+        for fit in islice(self._real_fits(cells), REAL_FITS if first.finished else 0):
+            attempt = self._call(work, fit, self._table(fit.cell))
+            if attempt.passed:
+                return fit
+            if not attempt.finished:
+                break
+            n_failed, last = n_failed + 1, attempt
+        if first.finished and (attempt.finished or n_failed > 1 or first.any_input_fails):
+            real = f" and on {n_failed} of {n_failed} of the study's own" if n_failed else ""
+            raise CapgmError(f"{subject} failed on a small input{real}, so nothing was started. {last.error}")
+        if first.finished:
+            _warn(f"{subject} failed on a small input, and was too slow to try at full size. {first.error}")
+        self.slow.add(name)
+        return None
+
+    def _call(self, work: Callable[..., Any], *arguments: Any) -> Attempt:
+        if self.seconds_left <= 0:
+            return Attempt(finished=False)
+        self.process.start()
+        started = time.monotonic()
+        attempt = self.process.call(SECONDS_A_CALL, work, *arguments)
+        self.seconds_left -= time.monotonic() - started
+        return attempt
+
+    def _real_fits(self, cells: list[Cell]) -> Iterator[Fit]:
+        """From both ends of the sweeps and between, since a method may fail on some scenarios alone."""
+        spread = [cells[0], *cells[: 0 : -max(len(cells) // (REAL_FITS // 2), 1)]]
+        for replicate in cells[0].replicates_among(range(1, self.study.replicates + 1)):
+            yield from (cell.fit(replicate) for cell in spread)
+
+    def _small(self, cell: Cell) -> tuple[Fit, Dataset | None]:
+        return small_fit(cell, self._table(cell))
+
+    def _table(self, cell: Cell) -> Dataset | None:
+        return None if isinstance(cell.data, Simulation) else self.study.tables[cell.data.table]
+
+
+def _simulate(fit: Fit, table: None) -> None:
+    data = fit.cell.data
+    assert isinstance(data, Simulation)
+    for n, seed in ((data.n_train, fit.seeds["data_seed"]), (data.n_test, fit.seeds["test_seed"])):
+        with seeded_globals(seed):
+            data.draw(n, seed)
+
+
+def _select_columns(fit: Fit, table: Dataset | None) -> None:
+    draw_samples(fit, table)
+
+
+def _fit(fit: Fit, table: Dataset | None) -> None:
+    run_fit(fit, table)
+
+
+def _compile(fit: Fit, table: Dataset | None) -> None:
+    run_fit(replace(fit.cell, metrics={}).fit(1), table)
+
+
+def _has_own_measures(cell: Cell) -> bool:
+    return bool(cell.metrics)
+
+
+def _generator(cell: Cell) -> str:
+    return cell.data.generator if isinstance(cell.data, Simulation) else ""
+
+
+def _scenario(cell: Cell) -> str:
+    values = [f"{name} {value}" for name, value in cell.scenario.items() if value is not None]
+    return f" ({', '.join(values)})" if values else ""
+
+
+def _grouped(cells: list[Cell], key: Callable[[Cell], str]) -> list[list[Cell]]:
+    groups: dict[str, list[Cell]] = {}
+    for cell in cells:
+        groups.setdefault(key(cell), []).append(cell)
+    return list(groups.values())
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, CapgmWarning, stacklevel=1)

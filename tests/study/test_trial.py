@@ -1,0 +1,191 @@
+"""The trial of plug-ins before a study starts."""
+
+import time
+
+import psutil
+import pytest
+
+from capgm.errors import CapgmError, CapgmWarning
+from capgm.study.fitting.trial import edits_its_input, try_plugins, verdicts
+from capgm.study.fitting.trial.process import TrialProcess
+from capgm.study.fitting.trial.randomness import check_randomness
+from tests.support.study_files import clinic_table, load
+
+pytestmark = pytest.mark.filterwarnings("error::capgm.errors.CapgmWarning")
+
+GENERATOR = """
+import random
+import numpy as np
+from numpy.random import default_rng
+from sklearn.datasets import make_regression
+
+SHARED = default_rng(0)
+RESPONSES = SHARED.normal(size=500)
+
+def f(rng, n, effect):
+    X, noise = rng.normal(size=(n, 2)), rng.normal(size=n)
+    {}
+    return X, X[:, 0] + noise
+"""
+PLUGINS = """
+import subprocess, sys, time
+from pathlib import Path
+import numpy as np
+
+def broken(rng, n, effect):
+    raise RuntimeError("always fails")
+
+def large_only(rng, n, effect):
+    return rng.normal(size=(max(n, 100), 2)), rng.normal(size=n)
+
+def ignores_n(rng, n, effect):
+    return rng.normal(size=(200, 2)), rng.normal(size=200)
+
+def fixed(rng, n, effect):
+    np.random.seed(42)
+    return np.random.normal(size=(n, 2)), np.random.normal(size=n)
+
+def fixed_design(rng, n, effect):
+    return np.random.default_rng(0).normal(size=(n, 2)), rng.normal(size=n)
+
+class Mean:
+    def fit(self, X, y):
+        self.mean = y.mean()
+    def predict(self, X):
+        return np.full(len(X), self.mean)
+
+class Typo(Mean):
+    def fit(self, X, y):
+        self.mean = y.maen()
+
+class Exits(Mean):
+    def fit(self, X, y):
+        sys.exit(3)
+
+class Unlucky(Mean):
+    def fit(self, X, y):
+        assert len(y) > 100 and y[0] > np.median(y)
+        super().fit(X, y)
+
+class Slow(Mean):
+    def fit(self, X, y):
+        Path(__file__).with_name("pid").write_text(str(subprocess.Popen(["sleep", "100"]).pid))
+        time.sleep(100)
+
+class Centres(Mean):
+    def predict(self, X):
+        X -= 1
+        return super().predict(X)
+
+def wrong(model, train, test):
+    return model.coefficients
+"""
+
+
+def study_of(folder, generator="large_only", **keys):
+    keys = {"data": f"{{generator: mine.py:{generator}, n: 200, n_test: 150}}", "replicates": 20, **keys}
+    return load(folder, source=PLUGINS, **keys)
+
+
+@pytest.fixture(autouse=True)
+def one_process(monkeypatch, process):
+    """Starting one takes seconds once Ray is imported."""
+
+    class Kept:
+        def __enter__(self):
+            return process
+
+        def __exit__(self, *error):
+            pass
+
+    monkeypatch.setattr(verdicts, "TrialProcess", Kept)
+    monkeypatch.setattr(verdicts, "SECONDS_A_CALL", 120)
+    monkeypatch.setattr(verdicts, "SECONDS_IN_ALL", 240)
+
+
+@pytest.fixture(scope="module")
+def process():
+    with TrialProcess() as process:
+        yield process
+
+
+@pytest.mark.parametrize(
+    ("line", "problem"),
+    [
+        ("np.random.seed(1); X, noise = np.random.rand(n, 2), np.random.rand(n)", "ignores its `rng`:"),
+        ("return make_regression(n, 2, random_state=0)", "ignores its `rng`:"),
+        ("noise = default_rng(7).normal(size=n)", "in part"),
+        ("noise = np.random.RandomState(7).normal(size=n)", "in part"),
+        ("np.random.seed(7); noise = np.random.normal(size=n)", "in part"),
+        ("random.seed(7); noise = [random.random() for _ in range(n)]", "in part"),
+        ("noise += 5 * default_rng(7).integers(2, size=n)", "in part"),
+        ("return X, RESPONSES[:n]", "in part"),
+        ("noise = default_rng().normal(size=n)", "different data twice"),
+        ("noise = SHARED.normal(size=n)", "different data twice"),
+        ("X = default_rng(7).normal(size=(n, 2))", "fixed design"),
+        ("X = X @ default_rng(7).normal(size=(2, 2))", None),
+        ("X = np.linspace(0, 1, n)[:, None]", None),
+        ("noise = np.random.normal(size=n)", None),
+        ("return make_regression(n, 2, random_state=int(rng.integers(2**31)))", None),
+        ("return X, np.arange(n) % 2", None),
+        ("return X, rng.poisson(0.001, n)", None),
+    ],
+)
+def test_rows_must_come_from_rng_but_a_design_or_coefficients_need_not(tmp_path, line, problem):
+    study = load(tmp_path, source=GENERATOR.format(line), data="{generator: mine.py:f}")
+    finding = check_randomness(study.cells[0].data, 60, [1, 2, 3])
+    if problem is None:
+        assert finding is None
+    else:
+        assert problem in finding.problem and finding.is_fatal == (problem != "fixed design")
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"generator": "broken"}, r"(?s)mine.py:broken .*always fails.*mine.py, line 7, in broken"),
+        ({"generator": "ignores_n"}, "It needs 150 rows"),
+        ({"generator": "fixed"}, "ignores its `rng`"),
+        ({"methods": "[mine.py:Typo]"}, r"(?s)no attribute 'maen'.*in fit: self.mean = y.maen"),
+        ({"methods": "[mine.py:Exits]"}, "SystemExit: 3"),
+        ({"methods": "[cam]"}, "no true groups"),
+        ({"metrics": "{wrong: mine.py:wrong}"}, r"(?s)metric.*return model.coefficients"),
+        ({"methods": "[sklearn.linear_model.GammaRegressor]"}, "out of the valid range"),
+    ],
+)
+def test_code_that_always_fails_is_refused(tmp_path, keys, message):
+    with pytest.raises(CapgmError, match=message):
+        try_plugins(study_of(tmp_path, **keys))
+
+
+def test_code_that_needs_more_rows_or_other_data_is_let_through(tmp_path):
+    near = "{method: sklearn.neighbors.KNeighborsRegressor, settings: {n_neighbors: 150}}"
+    assert try_plugins(study_of(tmp_path, methods=f"{{near: {near}, mine.py:Unlucky: }}")) is None
+
+
+def test_a_fixed_design_is_pointed_out(tmp_path):
+    with pytest.warns(CapgmWarning, match="ignores its `rng` for X"):
+        try_plugins(study_of(tmp_path, "fixed_design"))
+
+
+def test_a_real_table_is_tried_too(tmp_path):
+    clinic_table(200).to_csv(tmp_path / "t.csv", index=False)
+    keys = {"effects": None, "data": "{table: t.csv, response: stay, n_train: 120}"}
+    try_plugins(study_of(tmp_path, methods="[mine.py:Mean]", **keys))
+    with pytest.raises(CapgmError, match="maen"):
+        try_plugins(study_of(tmp_path, methods="[mine.py:Typo]", **keys))
+
+
+def test_code_that_changes_its_rows_is_recognised(tmp_path):
+    study = study_of(tmp_path, methods="[mine.py:Mean, mine.py:Centres]", data="{generator: study1}")
+    assert [edits_its_input(cell) for cell in study.cells] == [False, True]
+
+
+def test_slow_code_is_let_through_and_ended_with_all_that_it_started(tmp_path, monkeypatch):
+    study = study_of(tmp_path, methods="[mine.py:Mean, mine.py:Slow]", data="{generator: study1}")
+    try_plugins(study, study.cells[:1])
+    monkeypatch.setattr(verdicts, "SECONDS_A_CALL", 2)
+    try_plugins(study, study.cells[1:])
+    pid = int((tmp_path / "pid").read_text())
+    time.sleep(0.5)
+    assert not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
