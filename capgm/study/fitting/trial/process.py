@@ -1,4 +1,4 @@
-"""A child process for trials: it can be ended when code is slow, and takes any crash or side effect with it."""
+"""A child process for trials, which can be ended when code is slow, and takes any crash with it."""
 
 import multiprocessing
 import os

@@ -2,7 +2,7 @@
 
 import random
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -93,17 +93,22 @@ def _new_engines() -> Iterator[list[np.random.BitGenerator]]:
     """Lists the engine of each NumPy generator that is made meanwhile."""
     engines: list[np.random.BitGenerator] = []
 
-    def listing(engine_class: Any) -> Callable[..., Any]:
-        def make(*arguments: Any) -> Any:
-            engines.append(engine_class(*arguments))
+    class Listing(type):
+        """Stands in for an engine's class."""
+
+        original: Any
+
+        def __call__(cls, *arguments: Any) -> Any:
+            engines.append(cls.original(*arguments))
             return engines[-1]
 
-        return make
+        def __instancecheck__(cls, value: object) -> bool:
+            return isinstance(value, cls.original)
 
     originals = {module: getattr(sys.modules[module], name) for module, name in ENGINES.items()}
     try:
         for module, name in ENGINES.items():
-            setattr(sys.modules[module], name, listing(originals[module]))
+            setattr(sys.modules[module], name, Listing(name, (), {"original": originals[module]}))
         yield engines
     finally:
         for module, name in ENGINES.items():

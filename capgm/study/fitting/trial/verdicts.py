@@ -63,6 +63,8 @@ class _Trial:
             self.slow.add(name)
             if self.seconds_left > 0:
                 _warn(f"{subject} was too slow to try, so nothing has checked that it draws from its `rng`.")
+        elif checked.error:
+            _warn(f"{subject} fails for some seeds. {checked.error}")
         elif finding := checked.value:
             if finding.is_fatal:
                 raise CapgmError(f"{subject} {finding.problem}")
