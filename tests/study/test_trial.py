@@ -78,7 +78,7 @@ class Centres(Mean):
         return super().predict(X)
 
 def wrong(model, train, test):
-    return model.coefficients
+    return test.responses
 """
 
 
@@ -149,7 +149,7 @@ def test_rows_must_come_from_rng_but_a_design_or_coefficients_need_not(tmp_path,
         ({"methods": "[mine.py:Typo]"}, r"(?s)no attribute 'maen'.*in fit: self.mean = y.maen"),
         ({"methods": "[mine.py:Exits]"}, "SystemExit: 3"),
         ({"methods": "[cam]"}, "no true groups"),
-        ({"metrics": "{wrong: mine.py:wrong}"}, r"(?s)metric.*return model.coefficients"),
+        ({"metrics": "{wrong: mine.py:wrong}"}, r"(?s)metric.*return test.responses"),
         ({"methods": "[sklearn.linear_model.GammaRegressor]"}, "out of the valid range"),
     ],
 )
