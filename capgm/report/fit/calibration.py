@@ -5,6 +5,7 @@ in every region of the predictors. A finding must be both unlikely by chance and
 """
 
 from collections import Counter
+from dataclasses import asdict
 from functools import cached_property
 
 import numpy as np
@@ -141,6 +142,8 @@ class Calibration:
             return "Try CAPGM, which has options for this."
         if self.settings["family"] == "normal":
             return 'Give each cluster its own variance: family="location-scale" (--family location-scale).'
+        if "size_rate" in asdict(self.model.family_) and self.coverage(0.8) > 0.8:
+            return "These counts vary less than the prior expects: try a smaller size_rate in family_prior."
         if not is_count(self.model) and self.settings["transform"] is None and self.y.min() > 0:
             return 'Try transform="auto" (--transform auto).'
         return self._shift_advice()
