@@ -13,6 +13,10 @@ from capgm.models.predictors.inputs import as_numbers, as_response, notice_misal
 from capgm.models.settings import PROBABILITY, seed_sequence, whole
 from capgm.posterior import predictive
 from capgm.posterior.base import Scores
+from capgm.posterior.dependent import thinned
+from capgm.posterior.sampled_quantiles import sampled_quantiles
+
+_INTERVAL_DRAWS = 1000
 
 
 class Predictions(HoldsFit):
@@ -20,10 +24,15 @@ class Predictions(HoldsFit):
         """The posterior mean of E[y | x], one value a row."""
         return self._means(self._design(X))
 
-    def predict_interval(self, X: Any, probability: float = 0.95) -> np.ndarray:
-        """The equal-tailed credible interval (rows, 2) of E[y | x]. For y itself, see `predict_quantiles`."""
-        means = self._fitted.transform.atom_means(self._posterior)
-        return self._summarise(X, means, probability)[:, 1:]
+    def predict_interval(self, X: Any, probability: float = 0.95, *, approximate: bool = False) -> np.ndarray:
+        """The equal-tailed credible interval (rows, 2) of E[y | x]. For y itself, see `predict_quantiles`.
+
+        With `approximate`, the two PSBP models use at most 1,000 evenly spaced draws, which is faster.
+        """
+        PROBABILITY.check("probability", probability)
+        posterior = thinned(self._posterior, _INTERVAL_DRAWS) if approximate else self._posterior
+        means = self._fitted.transform.atom_means(posterior)
+        return predictive.summarise_expectation(posterior, self._design(X), means, probability)[:, 1:]
 
     def estimand(
         self, X: Any, function: Callable[[np.ndarray, np.ndarray], np.ndarray], probability: float = 0.95
@@ -40,7 +49,8 @@ class Predictions(HoldsFit):
             raise CapgmError(
                 f"function must return finite values in its arguments' shape, {atoms.shape[:2]}."
             )
-        summary = self._summarise(X, values, probability)
+        PROBABILITY.check("probability", probability)
+        summary = predictive.summarise_expectation(self._posterior, self._design(X), values, probability)
         return pd.DataFrame(summary, index=_index_of(X), columns=["mean", "lower", "upper"])
 
     def predictive_scores(self, X: Any, y: Any) -> Scores:
@@ -65,12 +75,19 @@ class Predictions(HoldsFit):
         density = predictive.density(self._posterior, self._design(X), transform.forward(points))
         return density * np.exp(transform.log_jacobian(points))
 
-    def predict_quantiles(self, X: Any, quantiles: Any = (0.025, 0.5, 0.975)) -> np.ndarray:
-        """Quantiles (rows, quantiles) of the predictive distribution of the response."""
+    def predict_quantiles(
+        self, X: Any, quantiles: Any = (0.025, 0.5, 0.975), *, approximate: bool = False
+    ) -> np.ndarray:
+        """Quantiles (rows, quantiles) of the predictive distribution of the response.
+
+        With `approximate` they come from 1,000 or more samples of each row's response. That is far faster
+        for many quantiles, and suits scores that average over rows, since the rows' errors cancel.
+        """
         shares = as_numbers("quantiles", pd.Series(np.ravel(quantiles)))
         if not np.all(np.abs(shares - 0.5) <= 0.5 - 1e-9):
             raise CapgmError(f"quantiles must be above 0 and below 1, not {quantiles!r}.")
-        return self._fitted.transform.back(predictive.quantiles(self._posterior, self._design(X), shares))
+        find = sampled_quantiles if approximate else predictive.quantiles
+        return self._fitted.transform.back(find(self._posterior, self._design(X), shares))
 
     def sample_predictive(self, X: Any, n_samples: int = 1, random_state: Any = None) -> np.ndarray:
         """Responses (rows, n_samples) from the predictive distribution. A column uses one posterior draw."""
@@ -106,10 +123,6 @@ class Predictions(HoldsFit):
 
     def _response(self, y: Any, n_rows: int) -> np.ndarray:
         return as_response(y, n_rows, self._posterior.family.name, is_training=False)
-
-    def _summarise(self, X: Any, values: np.ndarray, probability: float) -> np.ndarray:
-        PROBABILITY.check("probability", probability)
-        return predictive.summarise_expectation(self._posterior, self._design(X), values, probability)
 
 
 def _index_of(X: Any) -> pd.Index | None:

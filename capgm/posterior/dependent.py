@@ -1,11 +1,12 @@
 """The posterior of the probit stick-breaking models, whose weights depend smoothly on the predictors."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from capgm.mcmc.families import Family
+from capgm.mcmc.probit import GPDraws
 from capgm.posterior.base import Posterior, Scores
 from capgm.posterior.probit import ProbitPredictor
 
@@ -23,3 +24,40 @@ class DependentPosterior(Posterior):
 
     def scores(self, X: np.ndarray, y: np.ndarray) -> Scores:
         return Scores(*self._predictor.scores(X, y))
+
+    def expectation_draws(self, X: np.ndarray, values: np.ndarray) -> Iterator[np.ndarray]:
+        return self._predictor.expectation_draws(X, values)
+
+
+def evenly_spaced(n_items: int, at_most: int) -> np.ndarray:
+    count = min(n_items, at_most)
+    return (2 * np.arange(count) + 1) * n_items // (2 * count)
+
+
+def thinned(posterior: Posterior, max_draws: int) -> Posterior:
+    """For predictions alone: evenly spaced draws of each chain, where a draw is dear to predict from.
+
+    A nested posterior looks its weights up in a table, and is returned whole.
+    """
+    if not isinstance(posterior, DependentPosterior) or posterior.n_draws <= max_draws:
+        return posterior
+    n_chains = len(posterior.chains)
+    kept = evenly_spaced(posterior.n_draws // n_chains, max(1, max_draws // n_chains))
+    chains = [_some_draws(chain, kept) for chain in posterior.chains]
+    return DependentPosterior(chains, posterior.family, posterior.X, posterior.y)
+
+
+def _some_draws(chain: Any, kept: np.ndarray) -> Any:
+    whole = chain.mixture
+    mixture = whole._replace(
+        atoms=whole.atoms[kept], atom_counts=whole.atom_counts[kept], labels=whole.labels[:0]
+    )
+    if not isinstance(chain, GPDraws):
+        return chain._replace(mixture=mixture, coefficients=chain.coefficients[kept])
+    has_latents = np.repeat(np.isin(np.arange(len(chain.n_sticks)), kept), chain.n_sticks)
+    return chain._replace(
+        mixture=mixture,
+        n_sticks=chain.n_sticks[kept],
+        latents=chain.latents[has_latents],
+        noise=chain.noise[kept],
+    )

@@ -48,6 +48,24 @@ class ProbitPredictor:
         means, lpds, lppd = self._summarise(X, np.array(y, float))
         return means, lpds, lppd
 
+    def expectation_draws(self, X: np.ndarray, values: np.ndarray) -> Iterator[np.ndarray]:
+        """Each draw's weighted mean of the atoms' `values` (draws, atoms), by blocks of rows."""
+        first = self._chains[0].mixture
+        centre = np.average(values[0], weights=first.atom_counts[0])
+        by_chain, n_atoms = np.split(values - centre, len(self._chains)), values.shape[1]
+        for rows in _passes(len(X)):
+            n_rows = rows.stop - rows.start
+            response = self._family.prepare(np.zeros(n_rows))
+            likelihoods, totals = new_likelihoods(response, n_atoms), new_totals(n_rows, n_atoms)
+            out = np.zeros((len(self._chains), len(first.atoms), n_rows))
+            for chain, sticks in enumerate(self._sticks(X[rows])):
+                atoms = np.array(self._chains[chain].mixture.atoms, order="C")
+                for m, means in enumerate(out[chain]):
+                    one = sticks._replace(coefficients=sticks.coefficients[m:], offsets=sticks.offsets[m:])
+                    sums = totals._replace(mean=means)
+                    add_draws(one, atoms[m : m + 1], by_chain[chain][m:], response, likelihoods, False, sums)
+            yield centre + out.reshape(-1, n_rows)
+
     def _summarise(self, X: np.ndarray, y: np.ndarray | None) -> np.ndarray:
         mixtures = [chain.mixture for chain in self._chains]
         n_draws, n_atoms = sum(len(mixture.atoms) for mixture in mixtures), mixtures[0].atoms.shape[1]

@@ -6,7 +6,7 @@ import numpy as np
 
 from capgm.mcmc.compilation import kernel
 from capgm.posterior.base import Posterior, blocks
-from capgm.posterior.dependent import DependentPosterior, evenly_spaced
+from capgm.posterior.dependent import DependentPosterior, evenly_spaced, thinned
 from capgm.posterior.nested import NestedPosterior
 
 MAX_DRAWS = 250
@@ -20,8 +20,8 @@ _SAMPLES_AT_ONCE = 64_000  # few enough to stay in the processor's cache
 def sampled_quantiles(posterior: Posterior, X: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """Quantiles (rows, shares). The seed is fixed, so the same question gets the same answer."""
     rng, family = np.random.default_rng(0), posterior.family
-    posterior = posterior.thinned(MAX_DRAWS)
-    draws = evenly_spaced(posterior.n_draws, MAX_DRAWS)
+    posterior = thinned(posterior, MAX_DRAWS)
+    draws = evenly_spaced(posterior.n_draws, max(MAX_DRAWS, len(posterior.chains)))
     atoms = posterior.mixture.atoms[draws].reshape(-1, posterior.mixture.atoms.shape[2])
     sampled, source_of_row = _rows_to_sample(posterior, X)
     X = X[sampled]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
-from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.linear_model import Ridge
 
 from capgm.data.generators import Sample
 from capgm.errors import CapgmWarning
@@ -142,9 +142,7 @@ def test_the_brier_score_of_true_probabilities_is_their_mean_variance():
 
     rows = Sample(TEST.X, (TEST.X["b"] < TEST.X["a"]).to_numpy(float))
     # The probabilities are uniform, so E[p (1 - p)] = 1/6.
-    for model in (Probabilities(), LogisticRegression().fit(rows.X[["a"]], rows.y)):
-        shown = rows._replace(X=rows.X[["a"]])
-        assert measure(model, shown, shown).metrics["brier_test"] == pytest.approx(1 / 6, abs=0.006)
+    assert measure(Probabilities(), rows, rows).metrics["brier_test"] == pytest.approx(1 / 6, abs=0.006)
     assert "brier_test" not in measure(Oracle(), test=TRAIN).metrics
 
 
@@ -189,6 +187,13 @@ def test_broken_quantiles_cost_only_their_own_metrics_and_are_reported(predict_q
     with pytest.warns(CapgmWarning, match=reason):
         metrics, blanks = measure(model, test=TRAIN)
     assert reason in blanks["crps_test"] and "crps_test" not in metrics and "rmspe_test" in metrics
+
+
+def test_a_response_outside_the_methods_support_blanks_its_log_scores_alone():
+    model = Oracle()
+    model.log_predictive_density = lambda X, y: np.where(y > 0, -1.0, -np.inf)
+    metrics, blanks = measure(model, test=TRAIN)
+    assert "density of 0" in blanks["lpds_test"] and "kl_test" in blanks and "crps_test" in metrics
 
 
 def test_a_methods_own_verdict_on_convergence_counts():

@@ -51,13 +51,13 @@ class Answers:
     def means(self, rows: str) -> np.ndarray:
         if self._predicts_labels:
             raise NotImplementedError("The method's predict gives cluster numbers, not predictions of y.")
-        return _required(self._row_scores(rows).means, "predict")
+        return self._by_row(_required(self._row_scores(rows).means, "predict"), rows, "predictions for")
 
     def lpds(self, rows: str) -> np.ndarray:
-        return _required(self._row_scores(rows).lpds, "log_predictive_density")
+        return self._log_densities(_required(self._row_scores(rows).lpds, "log_predictive_density"), rows)
 
     def lppd(self, rows: str) -> np.ndarray:
-        return _required(self._row_scores(rows).lppd, "predictive_scores")
+        return self._log_densities(_required(self._row_scores(rows).lppd, "predictive_scores"), rows)
 
     def log_densities(self) -> np.ndarray:
         """The log predictive density of each test row."""
@@ -73,9 +73,8 @@ class Answers:
     def mean_intervals(self) -> np.ndarray:
         """The limits (rows, 2) of the 95% intervals for E[y | x] at the test rows."""
         predict = self.attribute("predict_interval")
-        parameters = inspect.signature(predict).parameters
-        level = {name: value for name, value in _LEVEL_BY_NAME.items() if name in parameters}
-        limits = _finite(predict(self.test.X.copy(), **level), (len(self.test.y), 2), "interval limits")
+        options = _accepted(predict, {**_LEVEL_BY_NAME, "approximate": True})
+        limits = _finite(predict(self.test.X.copy(), **options), (len(self.test.y), 2), "interval limits")
         if n_reversed := np.count_nonzero(limits[:, 0] > limits[:, 1]):
             raise CapgmError(f"{n_reversed:,} of the method's intervals have their upper limit first.")
         return limits
@@ -87,7 +86,8 @@ class Answers:
             samples = self.model.sample_predictive(X, _PREDICTIVE_SAMPLES)
             samples = _finite(samples, (n_rows, _PREDICTIVE_SAMPLES), "predictive samples")
             return np.quantile(samples, QUANTILE_LEVELS, axis=1, method="inverted_cdf").T
-        found = self.attribute("predict_quantiles")(X, QUANTILE_LEVELS.copy())
+        predict = self.attribute("predict_quantiles")
+        found = predict(X, QUANTILE_LEVELS.copy(), **_accepted(predict, {"approximate": True}))
         # Quantiles that were fitted one by one may cross, and sorting is the usual cure.
         return np.sort(_finite(found, (n_rows, len(QUANTILE_LEVELS)), "quantiles"), axis=1)
 
@@ -96,28 +96,25 @@ class Answers:
         means = self._row_scores("train").means
         if means is None or self.is_binary or np.ptp(means) == 0 or not self.offers("labels_"):
             return False
-        return np.array_equal(means, self.labels("labels_"))
+        return np.array_equal(np.ravel(means), self.labels("labels_"))
 
     def _row_scores(self, rows: str) -> RowScores:
         if rows not in self._scores:
-            sample = getattr(self, rows)
-            described = f"predictions for the {rows} rows", *[f"log densities of the {rows} rows"] * 2
-            checked = (
-                None if values is None else _finite(values, (len(sample.y),), what)
-                for values, what in zip(self._ask_for_scores(sample), described, strict=True)
-            )
-            self._scores[rows] = RowScores(*checked)
+            self._scores[rows] = RowScores(*self._ask_for_scores(getattr(self, rows)))
         return self._scores[rows]
+
+    def _by_row(self, values: Any, rows: str, what: str) -> np.ndarray:
+        return _finite(values, (len(getattr(self, rows).y),), f"{what} the {rows} rows")
+
+    def _log_densities(self, values: Any, rows: str) -> np.ndarray:
+        if np.isneginf(np.asarray(values, float)).any():
+            raise NotImplementedError(f"The method gives some {rows} rows a density of 0.")
+        return self._by_row(values, rows, "log densities of")
 
     def _ask_for_scores(self, sample: Sample) -> tuple[Any, Any, Any]:
         if (scores := self._call("predictive_scores", sample.X, sample.y)) is not None:
             return scores
-        if self.is_binary and self.offers("predict_proba") and self.offers("classes_"):
-            # A classifier's `predict` gives the likelier class, and its mean is the probability of a 1.
-            means = self._call("predict_proba", sample.X) @ np.asarray(self.model.classes_, float)
-        else:
-            means = self._call("predict", sample.X)
-        return means, self._call("log_predictive_density", sample.X, sample.y), None
+        return self._call("predict", sample.X), self._call("log_predictive_density", sample.X, sample.y), None
 
     def _call(self, method: str, *arguments: Any) -> Any:
         """None if the method has no such function, or declines."""
@@ -130,6 +127,11 @@ class Answers:
         if answer is None:
             raise CapgmError(f"The method's {method} returned None.")
         return answer
+
+
+def _accepted(function: Any, options: dict[str, Any]) -> dict[str, Any]:
+    parameters = inspect.signature(function).parameters
+    return {name: value for name, value in options.items() if name in parameters}
 
 
 def _required(answer: Any, attribute: str) -> Any:
