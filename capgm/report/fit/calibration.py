@@ -13,6 +13,7 @@ import pandas as pd
 from scipy import stats
 
 from capgm.models import CAM, CAPGM, DP
+from capgm.models.response_shape import needs_logarithm
 from capgm.posterior.leave_one_out import MIN_DRAWS
 from capgm.report.fit.fitted import Model, has_tree, is_adjusted, is_count
 from capgm.report.fit.regions import Region, find_regions
@@ -140,12 +141,13 @@ class Calibration:
     def _spread_advice(self) -> str:
         if not isinstance(self.model, CAPGM | CAM | DP):
             return "Try CAPGM, which has options for this."
+        can_take_logarithm = not is_count(self.model) and not self.model.transform_ and self.y.min() > 0
+        if can_take_logarithm and needs_logarithm(self.X, self.y):
+            return 'Fit the logarithm of this skewed response: transform="log" (--transform log).'
         if self.settings["family"] == "normal":
             return 'Give each cluster its own variance: family="location-scale" (--family location-scale).'
         if "size_rate" in asdict(self.model.family_) and self.coverage(0.8) > 0.8:
             return "These counts vary less than the prior expects: try a smaller size_rate in family_prior."
-        if not is_count(self.model) and self.settings["transform"] is None and self.y.min() > 0:
-            return 'Try transform="auto" (--transform auto).'
         return self._shift_advice()
 
     def _shift_advice(self) -> str:

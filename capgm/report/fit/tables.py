@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from capgm.mcmc.families.outliers import bulk
 from capgm.models.tree import Tree
 from capgm.report.fit.fitted import LEVEL_NAMES, Model, has_tree, largest_labels, ranked_inclusion
 from capgm.report.formats.layout import Table, counted, decimals_for, interval, number, simple_table
@@ -46,7 +47,7 @@ def partition_table(model: Model, level: str, response: str, most: int) -> Table
     """The size and responses of each cluster, group or distribution cluster."""
     profiles = model.profiles(level)
     shown = profiles.loc[largest_labels(model.partition(level), most)]
-    decimals = decimals_for([float(np.std(model.training_data_[1]))], 3)
+    decimals = decimals_for([float(np.std(bulk(model.training_data_[1])))], 3)
     labels = [(LEVEL_NAMES[level], list(map(str, shown.index)))]
     sizes = [("Rows", [f"{rows:,}" for rows in shown["rows"]])]
     responses = [
