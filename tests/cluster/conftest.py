@@ -26,6 +26,7 @@ def cluster():
 @pytest.fixture
 def capgm(cluster, tmp_path):
     """Starts a command that holds the cluster's token."""
+    cluster.have_workers(2)
     started = []
 
     def start(*arguments, prepare=None, environment=None):

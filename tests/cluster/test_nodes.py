@@ -1,5 +1,7 @@
 import os
+import platform
 import re
+import shutil
 import signal
 from collections import Counter
 from pathlib import Path
@@ -10,7 +12,7 @@ from capgm.mcmc.compilation import cache_folder
 from capgm.posterior import dahl
 from tests.support.held_study import HeldStudy
 from tests.support.lanes import compile_once
-from tests.support.nodes import CORES_A_NODE
+from tests.support.nodes import CORES_A_NODE, ROOT, pretend_python_3_0_1
 
 # Chains this long go to their node's object store, and not to the driver.
 SAMPLED = {
@@ -53,12 +55,9 @@ def test_a_node_is_removed_with_the_draws_that_it_holds(cluster, run, nearly_com
     driver.wait_for(study.held_workers)  # both chains have ended, and are being scored
     [worker] = study.held_workers()
     cluster.nodes[cluster.node_of(worker)].kill()
-    try:
-        study.release()
-        driver.ends_with(0)
-        study.assert_nothing_lost()
-    finally:
-        cluster.add_worker()
+    study.release()
+    driver.ends_with(0)
+    study.assert_nothing_lost()
 
 
 def test_a_worker_is_killed(run, study):
@@ -75,3 +74,38 @@ def test_a_wrong_token_is_refused(run, study):
     driver = run(study, "--no-tracking", environment={"RAY_AUTH_TOKEN": "0" * 64}).ends_with(2)
     assert "token" in driver.stderr.splitlines()[-1]
     assert study.n_recorded() == 0
+
+
+def test_a_cluster_with_another_python_is_refused_with_both_versions(run, study):
+    last_line = run(study, "--no-tracking", prepare=pretend_python_3_0_1).ends_with(2).stderr.splitlines()[-1]
+    assert f"on Python {platform.python_version()}, and this process has Ray" in last_line
+    assert "on Python 3.0.1" in last_line
+
+
+def test_nodes_that_join_late_are_waited_for_checked_and_fitted_into(cluster, run, study, tmp_path):
+    shutil.copytree(
+        ROOT / "capgm", tmp_path / "stale" / "capgm", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    with (tmp_path / "stale" / "capgm" / "data" / "generators" / "paper.py").open("a") as source:
+        source.write("EDITED = True\n")
+    cluster.have_workers(0)
+    driver = run(study, "--no-tracking")
+    driver.wait_for(lambda: "starts as soon as one joins" in driver.stderr)
+    cluster.add_worker(source=tmp_path / "stale")
+    assert f"in {tmp_path / 'stale' / 'capgm'}, and the study was" in driver.ends_with(2).stderr
+    assert study.n_recorded() == 0
+
+    # The tasks that are queued for the first node then ask for more than the second has.
+    cluster.have_workers(0)
+    large = cluster.add_worker()
+    study.hold_after(3)
+    driver = run(study, workers=4)
+    driver.wait_for(lambda: study.n_recorded() == 3)
+    cluster.nodes[large].kill()
+    try:
+        cluster.add_worker(memory=300_000_000)
+        study.release()
+        assert "the largest node offers 0.3 GB" in driver.ends_with(0).stderr
+        study.assert_nothing_lost()
+    finally:
+        cluster.have_workers(0)

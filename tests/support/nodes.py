@@ -6,9 +6,10 @@ import secrets
 import sys
 from pathlib import Path
 
-from tests.support.processes import Server
+from tests.support.processes import Server, is_alive, wait_until
 from tests.support.running import closed_port
 
+ROOT = Path(__file__).parents[2]
 CORES_A_NODE = 2
 _STORE_BYTES = 10**8
 
@@ -49,21 +50,35 @@ class Cluster:
             f"--dashboard-agent-listen-port={closed_port()}",
             f"--ray-client-server-port={closed_port()}",
         )
-        self.add_worker()
-        self.add_worker()
+        self.have_workers(2)
 
-    def add_worker(self):
+    def have_workers(self, count):
+        for name in self.workers()[count:]:
+            self.retire(name)
+        while len(self.workers()) < count:
+            self.add_worker()
+
+    def retire(self, name):
+        """A node that says goodbye is struck off at once, where a killed one takes many seconds."""
+        [raylet] = [process for process in self.nodes[name].family() if process.name() == "raylet"]
+        raylet.terminate()
+        wait_until(lambda: not is_alive(raylet))
+        self.nodes[name].kill()
+
+    def add_worker(self, memory=4 * 10**9, source=ROOT):
+        """`source` is the folder in which the node finds capgm."""
         name = f"w{len(self.nodes)}"
         options = {
             "gcs_address": self.address,
             "temp_dir": str(self.folder / name),
             "num_cpus": CORES_A_NODE,
             "num_gpus": 0,
-            "memory": 4 * 10**9,
+            "memory": memory,
             "object_store_memory": _STORE_BYTES,
             "include_log_monitor": False,
         }
-        self._start_node(name, "tests.support.worker_node", json.dumps(options))
+        self._start_node(name, "tests.support.worker_node", json.dumps(options), source=source)
+        return name
 
     def workers(self):
         return [name for name, node in self.nodes.items() if name != "head" and node.is_up]
@@ -85,12 +100,18 @@ class Cluster:
         for node in reversed(self.nodes.values()):
             node.kill()
 
-    def _start_node(self, name, *arguments):
+    def _start_node(self, name, *arguments, source=ROOT):
         environment = self.environment | {
             "NUMBA_CACHE_DIR": str(self.kernel_cache(name).parent),
             "NUMBA_DEBUG_CACHE": "1",
             "PYTHONUNBUFFERED": "1",
-            "PYTHONPATH": str(Path(__file__).parents[2]),
+            "PYTHONPATH": f"{source}{os.pathsep}{ROOT}",
         }
         node = self.nodes[name] = Server(arguments, self.folder / f"{name}.log", environment)
         node.wait_for(lambda: "Ray runtime started" in node.log.read_text())
+
+
+def pretend_python_3_0_1():
+    import ray._private.utils
+
+    ray._private.utils.compute_version_info = lambda: (ray.__version__, "3.0.1")

@@ -1,148 +1,86 @@
-"""Starts a private Ray on loopback, or joins a cluster."""
+"""The Ray that a study runs on: the one that this process has already, a cluster, or a private one."""
 
-import importlib.metadata
-import logging
 import os
-import secrets
-import signal
-import site
-import socket
-import tempfile
 import threading
-from collections.abc import Iterator, MutableMapping
+import warnings
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
-from typing import Any
-from urllib.parse import urlsplit
 
 import ray
-from ray._private import ray_constants, services
+from ray._raylet import AuthenticationTokenLoader
 
-from capgm.errors import CapgmError
-from capgm.study.driver.stopping import Stopped
+from capgm.errors import CapgmWarning
+from capgm.study.environment import require_posix, source_version
+from capgm.study.execution.connecting import join, scratch_folder, start_private
 from capgm.study.execution.worker import Setup
-from capgm.study.threads import ONE_THREAD
+from capgm.study.overriding import restoring
 
-_CONNECT_SECONDS = 5
-_LONGEST_TEMPORARY_PATH = 20  # Ray adds about 80 characters, and a socket's path holds 103
-_TOKEN = secrets.token_hex(32)  # Ray reads it once a process
+
+class _Connection:
+    """The connection that capgm made, which the studies of several threads share."""
+
+    changed = threading.Condition()
+    setup: Setup | None = None
+    n_guests = 0
 
 
 @contextmanager
 def ray_session(address: str | None, workers: int | None) -> Iterator[Setup]:
-    """A process that is already connected to Ray keeps that connection."""
-    version = importlib.metadata.version("capgm")
-    if ray.is_initialized():
-        yield Setup(version, None)
-        return
-    address = address or os.environ.get("RAY_ADDRESS") or "local"
+    """A process that is already connected to Ray uses that connection, and keeps it."""
+    require_posix("run a study")
     with ExitStack() as stack:
-        if address == "local":
-            scratch = stack.enter_context(_scratch_folder())
-            stack.callback(ray.shutdown, wait_for_processes=True)
-            _start_private(scratch, workers)
-        else:
-            stack.callback(ray.shutdown)
-            _join(address)
-        yield Setup(version, os.path.expanduser("~") if address == "local" else None)
+        with _Connection.changed:
+            if _Connection.setup is not None:
+                setup = _Connection.setup
+                _Connection.n_guests += 1
+                stack.callback(_leave)
+            elif ray.is_initialized():
+                _warn_if_elsewhere(address)
+                setup = Setup(source_version(), home=None, shares_workers=True)
+            else:
+                connection = ExitStack()
+                stack.callback(_disconnect, connection)
+                setup = _Connection.setup = _connect(connection, address, workers)
+        yield setup
 
 
-def _start_private(scratch: Path, workers: int | None) -> None:
-    # Without this file in its home, Ray asks the cloud metadata services where it is running.
-    (scratch / "ray_bootstrap_config.yaml").write_text("{}\n")
-    environment = ONE_THREAD | {
-        "HOME": str(scratch),
-        "PYTHONUSERBASE": site.getuserbase(),  # or `pip install --user` would be lost with the home
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # loopback alone, on Linux too
-        "RAY_USAGE_STATS_ENABLED": "0",
-        "RAY_AUTH_MODE": "token",  # other users of the machine can reach loopback
-        "RAY_AUTH_TOKEN": _TOKEN,
-        "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
-    }
-    # Ray read these two from the environment when it was imported.
-    constants = {"ENABLE_RAY_CLUSTER": False, "RAY_ENABLE_UV_RUN_RUNTIME_ENV": False}
-    with _overriding(os.environ, environment), _overriding(vars(ray_constants), constants):
+def _connect(stack: ExitStack, address: str | None, workers: int | None) -> Setup:
+    address = address or os.environ.get("RAY_ADDRESS") or "local"
+    stack.enter_context(restoring(os.environ, "PYTHONBREAKPOINT", "RAY_CLIENT_MODE"))  # Ray sets these
+    # Ray keeps the first token that it reads, which may be that of an earlier or a later connection.
+    AuthenticationTokenLoader.instance().reset_cache()
+    stack.callback(AuthenticationTokenLoader.instance().reset_cache)
+    if address != "local":
+        stack.callback(ray.shutdown)
+        join(address)
+        return Setup(source_version(), home=None)
+    scratch = stack.enter_context(scratch_folder())
+    stack.callback(ray.shutdown, wait_for_processes=True)
+    start_private(scratch, workers)
+    return Setup(source_version(), home=os.path.expanduser("~"))
+
+
+def _leave() -> None:
+    with _Connection.changed:
+        _Connection.n_guests -= 1
+        _Connection.changed.notify_all()
+
+
+def _disconnect(connection: ExitStack) -> None:
+    """In the thread that connected, since Ray's processes end with the thread that started them."""
+    with _Connection.changed, connection:
         try:
-            _init(
-                address="local",
-                num_cpus=workers,
-                num_gpus=0,
-                include_dashboard=False,
-                _node_ip_address="127.0.0.1",
-                _temp_dir=str(scratch),
-                _system_config={"enable_metrics_collection": False, "task_events_report_interval_ms": 0},
-            )
-        except Exception as error:
-            raise CapgmError(f"Ray could not start on this machine: {_first_line(error)}") from error
+            _Connection.changed.wait_for(lambda: _Connection.n_guests == 0)
+        finally:
+            _Connection.setup = None
 
 
-def _join(address: str) -> None:
-    advice = (
-        "Give the address of a running head, such as 10.0.0.5:6379 or auto, or run without --address "
-        "and RAY_ADDRESS to use this machine alone."
-    )
-    try:
-        found = services.canonicalize_bootstrap_address(address) if address == "auto" else None
-        _check_reachable(found or address)
-        _init(address=address)
-    except Exception as error:
-        raise CapgmError(
-            f"Cannot join the Ray cluster at {address}: {_first_line(error)}. {advice}"
-        ) from error
-
-
-def _check_reachable(address: str) -> None:
-    """Ray itself keeps trying for many minutes."""
-    import grpc
-
-    parts = urlsplit(address if "://" in address else f"//{address}")
-    if parts.scheme in ("http", "https"):
-        raise ValueError("that is the address of its dashboard, which takes jobs")
-    if parts.hostname is None or parts.port is None:
-        raise ValueError("an address has the form HOST:PORT")
-    socket.create_connection((parts.hostname, parts.port), timeout=_CONNECT_SECONDS).close()
-    if os.environ.get("RAY_USE_TLS", "0").lower() not in ("1", "true"):
-        with grpc.insecure_channel(parts.netloc, [("grpc.enable_http_proxy", 0)]) as channel:
-            try:
-                grpc.channel_ready_future(channel).result(timeout=_CONNECT_SECONDS)
-            except grpc.FutureTimeoutError:
-                raise ValueError("what listens on that port is not a Ray head") from None
-
-
-def _init(**options: Any) -> None:
-    """`ray.init`, leaving this process's handling of SIGTERM as it was."""
-    handler = signal.getsignal(signal.SIGTERM)
-    try:
-        ray.init(logging_level=logging.ERROR, **options)
-    except SystemExit:
-        raise Stopped(signal.SIGTERM) from None
-    finally:
-        if threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGTERM, handler)
-
-
-@contextmanager
-def _overriding(settings: MutableMapping[str, Any], changes: dict[str, Any]) -> Iterator[None]:
-    before = {name: settings[name] for name in changes if name in settings}
-    settings.update(changes)
-    try:
-        yield
-    finally:
-        for name in changes:
-            del settings[name]
-        settings.update(before)
-
-
-@contextmanager
-def _scratch_folder() -> Iterator[Path]:
-    parent = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
-    if "RAY_TMPDIR" not in os.environ and len(parent) > _LONGEST_TEMPORARY_PATH and os.name == "posix":
-        parent = "/tmp"
-    Path(parent).mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix="capgm-", dir=parent, ignore_cleanup_errors=True) as folder:
-        yield Path(folder)
-
-
-def _first_line(error: Exception) -> str:
-    text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
-    return text.strip().partition("\n")[0].rstrip(".") or type(error).__name__
+def _warn_if_elsewhere(address: str | None) -> None:
+    current = ray.get_runtime_context().gcs_address
+    if address not in (None, "auto", current):
+        warnings.warn(
+            f"This process is already connected to the Ray at {current}, so the study runs there and not "
+            f"at {address}. Call ray.shutdown() first to change that.",
+            CapgmWarning,
+            stacklevel=1,
+        )

@@ -32,11 +32,16 @@ def cause_of(error: Exception) -> str:
     for cause, kinds in _CAUSES.items():
         if isinstance(original, kinds):
             return cause
-    reason = (str(original).strip() or type(original).__name__).splitlines()[-1]
-    raise CapgmError(
-        f"Ray's workers cannot run the study: {reason}. Every node needs the same version of capgm "
-        "and room in its temporary folder."
-    ) from error
+    raise cannot_run(original) from error
+
+
+def cannot_run(error: BaseException) -> CapgmError:
+    reason = (str(error).strip() or type(error).__name__).splitlines()[-1]
+    return CapgmError(
+        f"Ray's workers cannot run the study: {reason.rstrip('.')}. Every node needs the same capgm as the "
+        "driver, and room in its temporary folder. If capgm has changed since this process started, restart "
+        "it. The fits recorded so far are safe."
+    )
 
 
 def give_up(cause: str, n_losses: int, n_chains: int, error: Exception) -> Failure | None:

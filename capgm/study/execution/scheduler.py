@@ -1,24 +1,22 @@
 """Feeds fits to Ray a few at a time, in the order given, and runs again those whose worker was lost."""
 
-import math
 import time
 import uuid
-import warnings
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import ray
 
-from capgm.errors import CapgmWarning
+from capgm.study.environment import merge_environments
 from capgm.study.execution import losses, tasks
+from capgm.study.execution.nodes import Nodes
 from capgm.study.execution.worker import Setup
 from capgm.study.plan import Fit
 from capgm.study.record.outcome import Failure, Outcome
 
 _WAIT_SECONDS = 0.25
-_SECONDS_BETWEEN_SURVEYS = 5
 _FEWEST_SUBMITTED = 8  # an autoscaler sizes the cluster by the tasks that are waiting
 
 
@@ -29,6 +27,7 @@ class _Attempt:
     fit: Fit
     losses: Counter[str] = field(default_factory=Counter)
     draws: dict[int, Any] = field(default_factory=dict)
+    environments: list[dict[str, str]] = field(default_factory=list)
     over: bool = False
 
 
@@ -41,30 +40,38 @@ class _Submitted(NamedTuple):
     task: _Task
     name: str
     since: float
-    draws: Any
+    memory: int
+    draws: Any = None
 
 
 class Scheduler:
     """`max_tasks` limits how much of a shared cluster is used."""
 
     def __init__(self, setup: Setup, tables: dict[str, Any], max_tasks: int | None = None) -> None:
-        self._setup = setup
         self._tables = {key: ray.put(table) for key, table in tables.items()}
         self._max_tasks = max_tasks
         self._waiting: deque[_Task] = deque()
         self._submitted: dict[Any, _Submitted] = {}
-        self._functions: dict[tuple[Any, int], Any] = {}
-        self._survey()
+        self._nodes = Nodes(setup)
 
     @property
     def n_cores(self) -> int:
-        return min(self._cluster_cores, self._max_tasks or self._cluster_cores)
+        return min(self._nodes.n_cores, self._max_tasks or self._nodes.n_cores)
 
     def run(self, fits: Iterable[Fit]) -> Iterator[list[tuple[Fit, Outcome]]]:
         """Yields the fits that have ended, at least four times a second even if there are none."""
-        remaining = iter(fits)
-        self._top_up(remaining)
-        while self._submitted:
+        try:
+            yield from self._run(iter(fits))
+        finally:
+            if ray.is_initialized():
+                self._cancel()
+
+    def _run(self, remaining: Iterator[Fit]) -> Iterator[list[tuple[Fit, Outcome]]]:
+        while self._top_up(remaining):
+            if not self._submitted:
+                self._nodes.wait_for_core(self._room(), _WAIT_SECONDS)
+                yield []
+                continue
             references = list(self._submitted)
             ready, _ = ray.wait(references, timeout=_WAIT_SECONDS)
             if ready:
@@ -73,27 +80,43 @@ class Scheduler:
             self._top_up(remaining)
             yield ended
 
-    def _survey(self) -> None:
-        nodes = [node["Resources"] for node in losses.working_nodes()]
-        self._cluster_cores = int(sum(node["CPU"] for node in nodes))
-        self._largest_memory = max((node.get("memory", 0) for node in nodes), default=math.inf)
-        self._survey_time = time.monotonic()
+    def _cancel(self) -> None:
+        """End the tasks under way, which would otherwise go on in a Ray that outlives the study."""
+        for reference in self._submitted:
+            ray.cancel(reference, force=True)
+        self._submitted.clear()
+        self._waiting.clear()
+        self._nodes.stop_waiting()
 
-    def _top_up(self, remaining: Iterator[Fit]) -> None:
-        if time.monotonic() - self._survey_time > _SECONDS_BETWEEN_SURVEYS:
-            self._survey()
+    def _room(self) -> int:
+        if self._max_tasks is not None and self._max_tasks != self._nodes.n_cores:
+            return self._max_tasks
         # A task waits behind each core, so that none idles while the driver writes.
-        room = max(_FEWEST_SUBMITTED, 2 * self._cluster_cores)
-        if self._max_tasks is not None and self._max_tasks != self._cluster_cores:
-            room = self._max_tasks
-        while len(self._submitted) < room:
+        return max(_FEWEST_SUBMITTED, 2 * self._nodes.n_cores)
+
+    def _take_back_oversized(self) -> None:
+        """Ray would hold for ever a task that was sized for a node that has gone."""
+        for reference, submitted in reversed(list(self._submitted.items())):
+            if submitted.memory > self._nodes.largest_memory:
+                ray.cancel(reference)
+                del self._submitted[reference]
+                self._waiting.appendleft(submitted.task)
+
+    def _top_up(self, remaining: Iterator[Fit]) -> bool:
+        """Submit what there is room for. Returns whether any work is left."""
+        if self._nodes.survey_if_due():
+            self._take_back_oversized()
+        while len(self._submitted) < self._room():
             if not self._waiting:
                 if (fit := next(remaining, None)) is None:
-                    return
+                    break
                 self._begin(_Attempt(fit))
+            if not self._nodes.are_ready:
+                break
             task = self._waiting.popleft()
             if not task.attempt.over:
                 self._submit(task)
+        return bool(self._submitted or self._waiting)
 
     def _begin(self, attempt: _Attempt) -> None:
         n_chains = attempt.fit.n_chains
@@ -101,36 +124,20 @@ class Scheduler:
         self._waiting.extend(_Task(attempt, chain) for chain in chains)
 
     def _submit(self, task: _Task) -> None:
-        fit, name, draws = task.attempt.fit, uuid.uuid4().hex, None
-        shared = (self._setup, name, fit, None if fit.table is None else self._tables[fit.table])
+        fit, name = task.attempt.fit, uuid.uuid4().hex
+        arguments = [name, fit, None if fit.table is None else self._tables[fit.table]]
+        function: Callable[..., Any]
         if task.chain is not None:
-            reference, draws = self._remote(tasks.one_chain, fit.memory).remote(*shared, task.chain)
+            function, needed, n_results = tasks.one_chain, fit.memory, 2
+            arguments.append(task.chain)
         elif fit.n_chains > 1:
-            chains = [task.attempt.draws[chain] for chain in range(fit.n_chains)]
-            reference = self._remote(tasks.pool_chains, fit.scoring_memory).remote(*shared, *chains)
+            function, needed, n_results = tasks.pool_chains, fit.scoring_memory, 1
+            arguments += [task.attempt.draws[chain] for chain in range(fit.n_chains)]
         else:
-            reference = self._remote(tasks.whole_fit, max(fit.memory, fit.scoring_memory)).remote(*shared)
-        self._submitted[reference] = _Submitted(task, name, time.monotonic(), draws)
-
-    def _remote(self, function: Any, needed: int) -> Any:
-        # Ray keeps a queue for each distinct demand, so there are few: steps of a half power of two.
-        memory = int(2 ** (math.ceil(2 * math.log2(needed)) / 2))
-        if needed > self._largest_memory:
-            warnings.warn(
-                f"Some fits may need {needed / 1e9:.1f} GB, and the largest node offers "
-                f"{self._largest_memory / 1e9:.1f} GB. Each will have a node to itself.",
-                CapgmWarning,
-                stacklevel=1,
-            )
-        memory = int(min(memory, self._largest_memory))
-        if (function, memory) not in self._functions:
-            self._functions[function, memory] = ray.remote(
-                num_cpus=1,
-                memory=memory,
-                num_returns=2 if function is tasks.one_chain else 1,
-                max_retries=0,  # Ray would also retry a task that ran out of time
-            )(function)
-        return self._functions[function, memory]
+            function, needed, n_results = tasks.whole_fit, max(fit.memory, fit.scoring_memory), 1
+        memory = self._nodes.memory_to_declare(needed)
+        reference, *draws = self._nodes.submit(function, arguments, memory, n_results)
+        self._submitted[reference] = _Submitted(task, name, time.monotonic(), memory, *draws)
 
     def _collect(self, reference: Any) -> tuple[Fit, Outcome] | None:
         submitted = self._submitted.pop(reference)
@@ -138,10 +145,14 @@ class Scheduler:
         if attempt.over:
             return None
         try:
-            outcome = ray.get(reference)
+            outcome, environment = ray.get(reference)
         except ray.exceptions.RayError as error:
             outcome = self._after_loss(submitted, error)
         else:
+            self._nodes.note_result(environment)
+            attempt.environments.append(environment)
+            if isinstance(outcome, dict):
+                outcome = {"environment": merge_environments(attempt.environments)} | outcome
             if chain is not None and outcome is None:
                 attempt.draws[chain] = submitted.draws
                 if len(attempt.draws) == attempt.fit.n_chains:

@@ -1,35 +1,42 @@
 """What surrounds a task on a worker: one thread, kernels compiled once a node, and the time limit."""
 
 import faulthandler
-import importlib.metadata
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import ray
 from filelock import FileLock
 from threadpoolctl import threadpool_limits
 
-from capgm.errors import CapgmError
+from capgm.study.environment import fit_environment, require_source
 from capgm.study.threads import ONE_THREAD
 
 
 class Setup(NamedTuple):
     """What the driver tells every worker."""
 
-    version: str
+    version: str  # its `source_version`
     home: str | None  # the user's real home, where a private Ray was started with a stand-in
+    shares_workers: bool = False  # the user started this Ray, and has tasks of their own
+
+
+def run_task(task: Callable[..., Any], n_results: int, setup: Setup, *arguments: Any) -> Any:
+    """The task's results. The first, which goes to the driver, is paired with this node's environment."""
+    prepare(setup)
+    results = task(setup, *arguments)
+    if n_results == 1:
+        return results, fit_environment()
+    return (results[0], fit_environment()), *results[1:]
 
 
 @cache
 def prepare(setup: Setup) -> None:
-    installed = importlib.metadata.version("capgm")
-    if installed != setup.version:
-        raise CapgmError(f"a node has capgm {installed}, and the driver has {setup.version}")
+    require_source(setup.version, "the node")
     if setup.home is not None:
         os.environ["HOME"] = setup.home
     os.environ.update(ONE_THREAD)  # for the libraries that are yet to load

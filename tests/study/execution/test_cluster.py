@@ -12,9 +12,10 @@ from tests.support.running import closed_port
 
 # Checks what Ray is about to be started with, and lets it start only if that is safe.
 PRIVATE_RAY = """
-import json, os, pathlib, psutil, ray
+import json, os, pathlib, psutil, ray, sys, threading
 from ray._private import services
 from capgm.study.execution import worker
+import sklearn  # which sets two variables of its own
 from capgm.study.execution.cluster import ray_session
 
 real_init, before, found = ray.init, dict(os.environ), {}
@@ -27,26 +28,49 @@ def checked_init(**options):
     assert not services.ray_constants.ENABLE_RAY_CLUSTER
     assert options["address"] == "local" and options["include_dashboard"] is False
     assert options["_node_ip_address"] == "127.0.0.1"
-    found["scratch"] = options["_temp_dir"]
+    found.setdefault("scratch", options["_temp_dir"])
     real_init(**options)
 
 def home_of_a_task(setup):
     worker.prepare(setup)
     return os.environ["HOME"]
 
-ray.init = checked_init
-with ray_session(None, 1) as setup:
-    found["task_home"] = ray.get(ray.remote(home_of_a_task).remote(setup))
-    processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
-    sockets = [one for process in processes if process.is_running() for one in process.net_connections()]
-    found["hosts"] = sorted({end.ip for one in sockets for end in (one.laddr, one.raddr) if end})
-    found["restored"] = all(os.environ.get(name) == before.get(name) for name in ("HOME", "RAY_AUTH_TOKEN"))
-found["left"] = [process.name() for process in psutil.wait_procs(processes[1:], timeout=60)[1]]
+def use_a_private_ray():
+    with ray_session(None, None) as setup, ray_session(None, None) as nested:
+        assert nested == setup
+        found["cores"] = ray.cluster_resources()["CPU"]
+        found["task_home"] = ray.get(ray.remote(home_of_a_task).remote(setup))
+        children.extend(psutil.Process().children(recursive=True))
+        running = [process for process in (psutil.Process(), *children) if process.is_running()]
+        sockets = [one for process in running for one in process.net_connections()]
+        found["hosts"] = sorted({end.ip for one in sockets for end in (one.laddr, one.raddr) if end})
+
+if hasattr(os, "sched_setaffinity"):
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+ray.init, children = checked_init, []
+thread = threading.Thread(target=use_a_private_ray)
+thread.start()
+thread.join()
+found["restored"] = dict(os.environ) == before and not ray.is_initialized()
+found["left"] = [process.name() for process in psutil.wait_procs(children, timeout=60)[1]]
+
+# The user now starts a Ray of their own, with the same care and another token.
+from capgm.study.execution.connecting import scratch_folder, start_private
+from capgm.study.execution.nodes import Nodes
+
+with scratch_folder() as scratch:
+    start_private(scratch, 1)
+    with ray_session(None, None) as setup:
+        nodes = Nodes(setup)
+        while not nodes.are_ready:
+            nodes.wait_for_core(1, 1)
+    found["users_worker_is_changed"] = ray.get(ray.remote(lambda: sys.stdout is sys.stderr).remote())
+    ray.shutdown()
 print(json.dumps(found))
 """
 
 
-def test_the_private_ray_keeps_to_loopback_and_leaves_nothing(tmp_path):
+def test_a_private_ray_keeps_to_loopback_and_leaves_nothing_and_the_users_is_left_running(tmp_path):
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
     ended = subprocess.run(
         [sys.executable, "-c", PRIVATE_RAY],
@@ -59,6 +83,15 @@ def test_the_private_ray_keeps_to_loopback_and_leaves_nothing(tmp_path):
     assert {host.removeprefix("::ffff:") for host in found["hosts"]} - {"::1"} == {"127.0.0.1"}
     assert found["task_home"] == str(tmp_path) and found["restored"]
     assert list(tmp_path.iterdir()) == [] and not os.path.exists(found["scratch"]) and found["left"] == []
+    assert found["cores"] == 1 or sys.platform != "linux"
+    assert not found["users_worker_is_changed"]
+
+
+def test_windows_is_refused_before_ray_starts(monkeypatch):
+    monkeypatch.setattr("platform.system", lambda: "Windows")
+    monkeypatch.setattr("ray.init", None)
+    with pytest.raises(CapgmError, match="Subsystem for Linux"), ray_session(None, 1):
+        pass
 
 
 @pytest.mark.parametrize(

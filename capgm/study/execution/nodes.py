@@ -1,0 +1,128 @@
+"""The cluster as it is now: what its nodes offer, how a task asks for that, and what a study waits for."""
+
+import math
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import ray
+
+from capgm.errors import CapgmWarning
+from capgm.study.environment import LIBRARIES, fit_environment
+from capgm.study.execution import losses, worker
+from capgm.study.threads import ONE_THREAD
+
+_SECONDS_BETWEEN_SURVEYS = 5
+_SECONDS_OF_PATIENCE = 20
+_MOST_PROBES = 8
+
+
+class Nodes:
+    """No fit is sent until a probe, which asks for a core and no memory, has come back.
+
+    A fit's demand can then be sized for nodes that exist. The probes also make an autoscaler start some.
+    """
+
+    def __init__(self, setup: worker.Setup) -> None:
+        self.are_ready = False
+        self._setup = setup
+        self._probes: list[Any] = []
+        self._n_lost_probes = 0
+        self._functions: dict[tuple[int, int], Any] = {}
+        self._said: set[str] = set()
+        self._last_result = time.monotonic()
+        self._survey()
+
+    def survey_if_due(self) -> bool:
+        if time.monotonic() - self._survey_time < _SECONDS_BETWEEN_SURVEYS:
+            return False
+        self._survey()
+        if time.monotonic() - self._last_result > _SECONDS_OF_PATIENCE:
+            self._explain_wait()
+        return True
+
+    def wait_for_core(self, n_wanted: int, seconds: float) -> None:
+        if self.n_cores == 0:
+            self._say("The cluster has no node with a CPU. The study starts as soon as one joins.")
+        n_probes = min(n_wanted, self.n_cores or _MOST_PROBES, _MOST_PROBES)
+        while len(self._probes) < n_probes:
+            self._probes += self.submit(worker.prepare, [], memory=0, n_results=1)
+        answered, self._probes = ray.wait(self._probes, timeout=seconds)
+        if not answered:
+            return
+        try:
+            self.note_result(ray.get(answered[0])[1])
+        except ray.exceptions.RayError as error:
+            losses.cause_of(error)  # raises, unless another probe may do better
+            self._n_lost_probes += 1
+            if self._n_lost_probes > 2 * _MOST_PROBES:
+                raise losses.cannot_run(error) from error
+            return
+        self._survey()
+        self.are_ready = self.n_cores > 0
+        self.stop_waiting()
+
+    def stop_waiting(self) -> None:
+        while self._probes:
+            ray.cancel(self._probes.pop())
+
+    def memory_to_declare(self, needed: int) -> int:
+        if needed > self.largest_memory:
+            self._say(
+                f"Some fits may need {needed / 1e9:.2g} GB, and the largest node offers "
+                f"{self.largest_memory / 1e9:.2g} GB. Each will have a node to itself."
+            )
+        # Ray keeps a queue for each distinct demand, so there are few: steps of a half power of two.
+        return int(min(2 ** (math.ceil(2 * math.log2(needed)) / 2), self.largest_memory))
+
+    def submit(
+        self, task: Callable[..., Any], arguments: list[Any], memory: int, n_results: int
+    ) -> list[Any]:
+        """References to the results of `task(setup, *arguments)`, as `worker.run_task` gives them."""
+        if (memory, n_results) not in self._functions:
+            # An environment of our own gets us workers of our own, so the user's are left as they are.
+            apart = {"runtime_env": {"env_vars": ONE_THREAD}} if self._setup.shares_workers else {}
+            self._functions[memory, n_results] = ray.remote(
+                num_cpus=1,
+                memory=memory or None,
+                num_returns=n_results,
+                max_retries=0,  # Ray would also retry a task that ran out of time
+                **apart,
+            )(worker.run_task)
+        references = self._functions[memory, n_results].remote(task, n_results, self._setup, *arguments)
+        return references if n_results > 1 else [references]
+
+    def note_result(self, environment: dict[str, str]) -> None:
+        self._last_result = time.monotonic()
+        for name in LIBRARIES:
+            if environment[name] != (ours := fit_environment()[name]):
+                self._say(
+                    f"A node has {name} {environment[name]}, and the driver has {ours}, so a fit's result "
+                    "may depend on where it ran. Each record names the versions that made it."
+                )
+
+    def _survey(self) -> None:
+        nodes = [node["Resources"] for node in losses.working_nodes()]
+        self.n_cores = int(sum(node["CPU"] for node in nodes))
+        self.largest_memory = max((node.get("memory", 0) for node in nodes), default=0)
+        self.are_ready = self.are_ready and self.n_cores > 0
+        self._survey_time = time.monotonic()
+
+    def _explain_wait(self) -> None:
+        if self.n_cores == 0:
+            return
+        free = ray.available_resources()
+        is_memory_taken = free.get("memory", 0) < ray.cluster_resources().get("memory", 0)
+        if not self.are_ready and self._setup.home is None and free.get("CPU", 0) < 1:
+            self._say(f"Waiting for a core: all {self.n_cores} of the cluster's are taken.")
+        elif self.are_ready and free.get("CPU", 0) >= self.n_cores and is_memory_taken:
+            self._say(
+                f"Waiting for memory: the cluster's cores are idle, and other work has reserved all but "
+                f"{free.get('memory', 0) / 1e9:.2g} GB."
+            )
+
+    def _say(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            warnings.warn(message, CapgmWarning, stacklevel=1)
