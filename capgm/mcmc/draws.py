@@ -32,11 +32,12 @@ class MixtureDraws(NamedTuple):
 
 
 class TreeDraws(NamedTuple):
-    """A row's leaf code has bit `level` set where x[predictors[level]] >= thresholds[level]."""
+    """A row's leaf code has bit `level` set where it is above that rule. See nested/tree/sides.py."""
 
     depth: np.ndarray  # (M,) int32
     predictors: np.ndarray  # (M, max_depth) int32, -1 past the depth
     thresholds: np.ndarray  # (M, max_depth) float64, 0 past the depth
+    sides: np.ndarray | None = None  # (M, max_depth, 1 + the most categories) bool; None in version 1 files
 
 
 class NestedDraws(NamedTuple):

@@ -21,7 +21,8 @@ from capgm.models.checking import Checking
 from capgm.models.fitted import FittedState
 from capgm.models.outliers import outlier_notices
 from capgm.models.predictions import Predictions
-from capgm.models.predictors.encoding import Encoding, read_columns
+from capgm.models.predictors.columns import Predictor
+from capgm.models.predictors.encoding import Encoding, EncodingOptions, read_columns
 from capgm.models.predictors.inputs import (
     as_frame,
     as_response,
@@ -76,6 +77,7 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
     family: str
     family_prior: dict[str, float] | None
     transform = _HiddenSetting()
+    missing: str
     n_atoms: int
     n_burn: int
     n_draws: int
@@ -149,7 +151,7 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         for name, default in kind._field_defaults.items():
             value = getattr(self, name, default)
             if isinstance(default, tuple):
-                values[name] = tuple(map(float, value))
+                values[name] = None if value is None else tuple(map(float, value))
             elif value is not None:
                 values[name] = float(value) if default is None else type(default)(value)
         return kind(**values)
@@ -163,13 +165,19 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         frame, is_named = as_frame(X)
         self._check_rows(len(frame))
         response = as_response(y, len(frame), self.family, is_training=True)
-        encoding = self._encoding_type(*read_columns(frame), is_named)
+        encoding = self._new_encoding(*read_columns(frame, self.missing == "split"), is_named)
         transform = self._choose_transform(encoding, response, y)
         modelled = transform.forward(response)
         family = FAMILIES[self.family].for_response(modelled, self.family_prior)
         notices = tuple(outlier_notices(response, y, modelled))
         design = encoding.design(encoding.codes)
         return Training(encoding, design, modelled, family, transform, response, notices)
+
+    def _encoding_options(self) -> EncodingOptions:
+        return EncodingOptions(allows_missing=self.missing == "split")
+
+    def _new_encoding(self, columns: Sequence[Predictor], codes: np.ndarray, is_named: bool) -> Encoding:
+        return self._encoding_type(columns, codes, is_named, self._encoding_options())
 
     def _choose_transform(self, encoding: Encoding, response: np.ndarray, given: Any) -> Transform:
         wanted = vars(self)["transform"]
@@ -211,6 +219,7 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.string = True
+        tags.input_tags.allow_nan = self.missing == "split"
         return tags
 
 

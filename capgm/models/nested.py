@@ -8,21 +8,33 @@ import pandas as pd
 
 from capgm.mcmc.draws import NestedDraws, SweepCounter
 from capgm.mcmc.nested import NestedSettings, TreeGroups, TreeSettings, sample_nested
+from capgm.mcmc.nested.tree.thresholds import threshold_prior
 from capgm.models.base import MixtureRegressor, Training
-from capgm.models.predictors.encoding import DummyEncoding, Encoding, GroupEncoding
+from capgm.models.predictors.encoding import Encoding, EncodingOptions, GroupEncoding
+from capgm.models.predictors.tree_encoding import TreeEncoding
 from capgm.models.settings import whole
 from capgm.models.tree import Tree, describe_tree
 from capgm.posterior.nested import GivenGroupsPosterior, NestedPosterior, TreePosterior
+
+# The values that keep a model the paper's. With any other, its tree may take subsets and redraw its rules.
+_PAPERS_SETTINGS = {
+    "family": ("normal", "negative-binomial"),
+    "transform": (None,),
+    "adjust": (None,),
+    "exposure": (None,),
+    "missing": ("refuse",),
+    "nominal": ("auto", "dummies"),
+}
 
 
 class _Nested(MixtureRegressor):
     _draws_type = NestedDraws
 
-    def _groups(self, design: np.ndarray) -> TreeGroups | np.ndarray | None:
+    def _groups(self, training: Training) -> TreeGroups | np.ndarray | None:
         return None
 
     def _sample(self, training: Training, seed: np.random.SeedSequence, progress: SweepCounter | None) -> Any:
-        groups, settings = self._groups(training.design), self._settings_as(NestedSettings)
+        groups, settings = self._groups(training), self._settings_as(NestedSettings)
         return sample_nested(training.y, groups, training.family, settings, self._schedule, seed, progress)
 
 
@@ -62,11 +74,16 @@ class CAPGM(_Grouped):
     ----------
     family : "normal" or "negative-binomial"
     family_prior : the atoms' prior, by key. What is left out scales with the response.
+    missing : "refuse" missing predictors, or "split": a rule learns which side they take, or splits on
+        missingness itself. For CAM a missing value is a group of its own.
     n_atoms, n_distributions : the truncation levels (H and K).
     alpha_prior, beta_prior : gamma shape and rate of the concentrations of distributions and of atoms.
     max_depth, split_probability, split_decay : a tree of depth d gains a level with prior
         probability `split_probability * (1 + d) ** -split_decay`, up to `max_depth`.
-    threshold_quantiles : a threshold is uniform between these quantiles of its predictor.
+    threshold_quantiles : a threshold is uniform between these quantiles of its predictor. None takes the
+        paper's (0.05, 0.95), but lets every boundary between a discrete predictor's levels be split.
+    nominal : a rule splits a nominal predictor by "subsets" of its categories, or by "dummies", one category
+        from the rest. "auto" takes dummies in the paper's model, and subsets in any other.
     move_probabilities : of the tree moves grow, prune, resplit and change.
     sampler : "collapsed", or "published" for the paper's algorithm. The posterior is the same.
     n_burn, n_draws, thin, n_chains : each chain makes `n_burn + n_draws * thin` sweeps.
@@ -76,7 +93,9 @@ class CAPGM(_Grouped):
     """
 
     method = "capgm"
-    _encoding_type = DummyEncoding
+    nominal: str
+    threshold_quantiles: tuple[float, float] | None
+    _encoding_type = TreeEncoding
     _posterior_type = TreePosterior
 
     def __init__(
@@ -85,6 +104,7 @@ class CAPGM(_Grouped):
         *,
         family_prior: dict[str, float] | None = None,
         transform: str | None = None,
+        missing: str = "refuse",
         n_atoms: int = 30,
         n_distributions: int = 40,
         alpha_prior: tuple[float, float] = (2.0, 1.5),
@@ -92,7 +112,8 @@ class CAPGM(_Grouped):
         max_depth: int = 10,
         split_probability: float = 0.95,
         split_decay: float = 0.5,
-        threshold_quantiles: tuple[float, float] = (0.05, 0.95),
+        threshold_quantiles: tuple[float, float] | None = None,
+        nominal: str = "auto",
         move_probabilities: tuple[float, float, float, float] = (0.25, 0.25, 0.25, 0.25),
         sampler: str = "collapsed",
         n_burn: int = 2000,
@@ -105,13 +126,31 @@ class CAPGM(_Grouped):
     ) -> None:
         self._store(locals())
 
-    def _groups(self, design: np.ndarray) -> TreeGroups:
-        return TreeGroups(design, self._settings_as(TreeSettings))
+    @property
+    def _is_the_papers(self) -> bool:
+        return all(
+            isinstance(value, str | None) and value in _PAPERS_SETTINGS[name]
+            for name, value in self.get_params().items()
+            if name in _PAPERS_SETTINGS
+        )
+
+    def _encoding_options(self) -> EncodingOptions:
+        subsets = self.nominal != "dummies" and not self._is_the_papers
+        return super()._encoding_options()._replace(subsets=subsets)
+
+    def _groups(self, training: Training) -> TreeGroups:
+        settings = self._settings_as(TreeSettings)._replace(redraws=0 if self._is_the_papers else 1)
+        return TreeGroups(training.design, settings, cast(TreeEncoding, training.encoding).n_categories)
+
+    def _corrected_defaults(self, training: Training) -> list[str]:
+        priors = (threshold_prior(column, None) for column in training.design.T)
+        is_corrected = self.threshold_quantiles is None and any(prior.on_boundaries for prior in priors)
+        return super()._corrected_defaults(training) + ["threshold_quantiles"] * is_corrected
 
     @property
     def tree_(self) -> Tree:
         """The tree of the draw that gave `group_labels_`."""
-        posterior, encoding = cast(TreePosterior, self._posterior), cast(DummyEncoding, self._fitted.encoding)
+        posterior, encoding = cast(TreePosterior, self._posterior), cast(TreeEncoding, self._fitted.encoding)
         return describe_tree(posterior, posterior.dahl("group")[0], encoding)
 
     @property
@@ -149,6 +188,7 @@ class CAM(_Grouped):
         *,
         family_prior: dict[str, float] | None = None,
         transform: str | None = None,
+        missing: str = "refuse",
         n_atoms: int = 30,
         n_distributions: int = 40,
         alpha_prior: tuple[float, float] = (2.0, 1.5),
@@ -164,8 +204,8 @@ class CAM(_Grouped):
     ) -> None:
         self._store(locals())
 
-    def _groups(self, design: np.ndarray) -> np.ndarray:
-        return design[:, 0].astype(np.int64)
+    def _groups(self, training: Training) -> np.ndarray:
+        return training.design[:, 0].astype(np.int64)
 
     @property
     def group_names_(self) -> list[str]:
@@ -193,6 +233,7 @@ class DP(_Nested):
         *,
         family_prior: dict[str, float] | None = None,
         transform: str | None = None,
+        missing: str = "refuse",
         n_atoms: int = 30,
         beta_prior: tuple[float, float] = (1.5, 2.0),
         sampler: str = "collapsed",

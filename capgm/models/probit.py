@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from capgm.errors import CapgmError
 from capgm.mcmc import probit
 from capgm.mcmc.draws import SweepCounter
 from capgm.models.base import MixtureRegressor, Training
@@ -11,7 +12,17 @@ from capgm.models.predictors.encoding import DummyEncoding
 from capgm.posterior.dependent import DependentPosterior
 
 
-class PSBPReg(MixtureRegressor):
+class _Probit(MixtureRegressor):
+    def check_settings(self) -> None:
+        super().check_settings()
+        if self.missing == "split":
+            raise CapgmError(
+                f'{type(self).__name__} does not support missing="split". '
+                "Use CAPGM, CAM or DP, or drop or impute the missing values first."
+            )
+
+
+class PSBPReg(_Probit):
     """Probit stick-breaking with scores that are linear in the predictors.
 
     Each coefficient, the intercept included, is normal with `coefficient_mean` and `coefficient_variance`.
@@ -30,6 +41,7 @@ class PSBPReg(MixtureRegressor):
         *,
         family_prior: dict[str, float] | None = None,
         transform: str | None = None,
+        missing: str = "refuse",
         n_atoms: int = 30,
         coefficient_mean: float = 0.0,
         coefficient_variance: float = 1.0,
@@ -49,7 +61,7 @@ class PSBPReg(MixtureRegressor):
         return probit.sample_probit_regression(*model, self._schedule, seed, progress)
 
 
-class PSBPLGP(MixtureRegressor):
+class PSBPLGP(_Probit):
     """Probit stick-breaking with scores from a latent Gaussian process. It takes at most 5,000 rows.
 
     The covariance is `kernel_variance * exp(-Mahalanobis distance / length_scale)`. The default length
@@ -67,6 +79,7 @@ class PSBPLGP(MixtureRegressor):
         *,
         family_prior: dict[str, float] | None = None,
         transform: str | None = None,
+        missing: str = "refuse",
         n_atoms: int = 30,
         kernel_variance: float = 1.0,
         length_scale: float | None = None,

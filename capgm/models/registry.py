@@ -26,7 +26,7 @@ def load(path: str | os.PathLike[str]) -> MixtureRegressor:
         settings = {name: tuple(v) if isinstance(v, list) else v for name, v in about["settings"].items()}
         model = METHODS[about["method"]](**settings)
         columns = [Predictor(c["name"], c["kind"], tuple(c["levels"])) for c in about["columns"]]
-        encoding = model._encoding_type(columns, saved.array("predictors"), about["columns_are_named"])
+        encoding = model._new_encoding(columns, saved.array("predictors"), about["columns_are_named"])
         family = FAMILIES[model.family](**about["prior"])
         transform, response = TRANSFORMS[about.get("transform")], saved.array("response")
         design = encoding.design(encoding.codes)

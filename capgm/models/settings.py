@@ -85,7 +85,9 @@ RULES = {
     "threshold_quantiles": Requirement(
         "two rising numbers from 0 to 1, such as (0.05, 0.95)",
         lambda pair: _are_numbers(pair, 2) and 0 <= pair[0] < pair[1] <= 1,
-    ),
+    ).or_none(),
+    "missing": one_of("refuse", "split"),
+    "nominal": one_of("auto", "subsets", "dummies"),
     "move_probabilities": Requirement(
         "four probabilities (grow, prune, resplit, change) that sum to 1, the first two above 0",
         lambda p: _are_numbers(p, 4) and min(p) >= 0 < min(p[:2]) and math.isclose(sum(p), 1, abs_tol=1e-6),

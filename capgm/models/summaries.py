@@ -105,5 +105,8 @@ class Summaries(HoldsFit):
     def predictor_profiles(self, level: str = "cluster") -> pd.DataFrame:
         """The mean of each numeric predictor, and the share of each category, in each part."""
         frame = self._fitted.encoding.training_frame()
-        frame = pd.get_dummies(frame, prefix_sep=" = ") if frame.shape[1] else frame
+        missing = frame.isna().loc[:, frame.isna().any()].add_suffix(" is missing")
+        frame = pd.concat(
+            [pd.get_dummies(frame, prefix_sep=" = ") if frame.shape[1] else frame, missing], axis=1
+        )
         return frame.groupby(self.partition(level)).mean().rename_axis(level)

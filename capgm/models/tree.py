@@ -1,32 +1,46 @@
 """A pyramid tree in the names and units of the data."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from capgm.models.predictors.columns import CATEGORY, NUMBER, Predictor
-from capgm.models.predictors.encoding import DummyEncoding
-from capgm.posterior.leaves import leaf_codes
+from capgm.mcmc.nested.tree.sides import BY_MISSINGNESS
+from capgm.models.predictors.columns import CATEGORY, NUMBER
+from capgm.models.predictors.tree_encoding import TreeEncoding
+from capgm.posterior.leaves import leaf_codes, rules_of
 from capgm.posterior.nested import TreePosterior
+
+MOST_NAMED = 6  # categories in a group's name
+_OR_MISSING = " or missing"
 
 
 class Split(NamedTuple):
-    """The rule of one level. The texts round the threshold as far as leaves the training rows in place."""
+    """The rule of one level. The texts round the threshold as far as leaves the training rows in place.
+
+    `threshold` is on the number, the rank of an ordered category, or the indicator of a plain one. It is
+    inf in a split on missingness, and -inf in a split by a subset of categories.
+    """
 
     predictor: str
-    threshold: float  # on the number, the rank of an ordered category, or the indicator of a plain one
+    threshold: float
     below: str
     above: str
 
 
 @dataclass(frozen=True)
 class Tree:
-    """Group g is the leaf with code `leaves[g]`, which has bit `level` set if it is above that split."""
+    """Group g is the leaf with code `leaves[g]`, which has bit `level` set if it is above that split.
+
+    For each level, `categories_above` names the categories above a split on a nominal predictor, and
+    `missing_above` says where missing values go: None if the predictor had none in training.
+    """
 
     splits: tuple[Split, ...]
     leaves: tuple[int, ...]
     _rules: tuple[tuple[str, ...], ...] = field(repr=False)
+    categories_above: tuple[tuple[str, ...], ...] = ()
+    missing_above: tuple[bool | None, ...] = ()
 
     @property
     def depth(self) -> int:
@@ -47,56 +61,101 @@ class Tree:
 
 
 class _Level(NamedTuple):
-    column: Predictor
+    source: int
     split: Split
-    cut: str  # the threshold as it is shown, or the category
+    missing_above: bool | None
+    cut: str = ""  # the threshold as it is shown
+    observed: tuple[str, str] = ("", "")  # the split's texts, for the values that are not missing
+    categories_above: tuple[str, ...] = ()
 
 
-def describe_tree(posterior: TreePosterior, draw: int, encoding: DummyEncoding) -> Tree:
-    tree, depth = posterior.tree, posterior.tree.depth[draw]
+def describe_tree(posterior: TreePosterior, draw: int, encoding: TreeEncoding) -> Tree:
     levels = []
-    for place, threshold in zip(tree.predictors[draw, :depth], tree.thresholds[draw].tolist(), strict=False):
+    for place, threshold, sides in rules_of(posterior.tree, draw):
         source, category = encoding.features[place]
-        if category is None:
-            levels.append(_threshold_level(encoding.columns[source], posterior.X[:, place], threshold))
+        if encoding.columns[source].kind != CATEGORY:
+            levels.append(_threshold_level(encoding, source, threshold, sides[0]))
         else:
-            levels.append(_category_level(encoding.columns[source], category, threshold))
-    leaves = tuple(np.unique(leaf_codes(posterior.X, tree, draw)).tolist())
+            above = [category] if category is not None else np.flatnonzero(sides[1:]).tolist()
+            levels.append(_category_level(encoding, source, threshold, above))
+    leaves = tuple(np.unique(leaf_codes(posterior.X, posterior.tree, draw)).tolist())
     return Tree(
-        tuple(level.split for level in levels), leaves, tuple(_rules(levels, code) for code in leaves)
+        tuple(level.split for level in levels),
+        leaves,
+        tuple(_rules(encoding, levels, code) for code in leaves),
+        tuple(level.categories_above for level in levels),
+        tuple(level.missing_above for level in levels),
     )
 
 
-def _rules(levels: list[_Level], code: int) -> tuple[str, ...]:
-    sides: dict[Predictor, tuple[list[_Level], list[_Level]]] = {}
+def _rules(encoding: TreeEncoding, levels: list[_Level], code: int) -> tuple[str, ...]:
+    """One condition for each predictor, for a leaf that is below some of its splits and above the others."""
+    sides: dict[int, tuple[list[_Level], list[_Level]]] = {}
     for bit, level in enumerate(levels):
-        sides.setdefault(level.column, ([], []))[code >> bit & 1].append(level)
-    return tuple(_condition(column, below, above) for column, (below, above) in sides.items())
+        sides.setdefault(level.source, ([], []))[code >> bit & 1].append(level)
+    return tuple(
+        (_subset if encoding.columns[source].kind == CATEGORY else _range)(encoding, source, below, above)
+        for source, (below, above) in sides.items()
+    )
 
 
-def _condition(column: Predictor, below: list[_Level], above: list[_Level]) -> str:
-    """One condition for a leaf that is below some of a column's splits and above the others."""
+def _subset(encoding: TreeEncoding, source: int, below: list[_Level], above: list[_Level]) -> str:
+    held = set(encoding.categories(source)).intersection(*(level.categories_above for level in above))
+    held = held.difference(*(level.categories_above for level in below))
+    if not encoding.subsets and len(held) > 1:  # the dummies that the leaf is below
+        return (
+            f"{encoding.names[source]} is not {' or '.join(sorted(set(encoding.categories(source)) - held))}"
+        )
+    return _is_among(encoding, source, held, MOST_NAMED)
+
+
+def _range(encoding: TreeEncoding, source: int, below: list[_Level], above: list[_Level]) -> str:
+    name, values = encoding.names[source], encoding.codes[:, source]
     lower = max(above, key=lambda level: level.split.threshold, default=None)
     upper = min(below, key=lambda level: level.split.threshold, default=None)
-    if lower and upper and column.kind != CATEGORY:
-        return f"{lower.cut} ≤ {column.name} < {upper.cut}"
-    if lower:
-        return lower.split.above
-    excluded = sorted({level.cut for level in below})
-    if upper and (column.kind != CATEGORY or len(excluded) == 1):
-        return upper.split.below
-    left = [category for category in column.levels if category not in excluded]
-    return f"{column.name} is {left[0] if len(left) == 1 else 'not ' + ' or '.join(excluded)}"
+    if lower and not np.any((values >= lower.split.threshold) & (values < _threshold(upper))):
+        return f"{name} is missing"
+    if lower and upper and upper.cut:
+        observed = f"{lower.cut} ≤ {name} < {upper.cut}"
+    else:
+        observed = lower.observed[1] if lower else cast(_Level, upper).observed[0]
+    has_missing = all(level.missing_above for level in above) and not any(
+        level.missing_above for level in below
+    )
+    return observed + _OR_MISSING * bool(has_missing and encoding.has_missing[source])
 
 
-def _category_level(column: Predictor, category: int, threshold: float) -> _Level:
-    name, level = column.name, column.levels[category]
-    other = column.levels[0] if len(column.levels) == 2 else f"not {level}"
-    return _Level(column, Split(name, threshold, f"{name} is {other}", f"{name} is {level}"), level)
+def _threshold(level: _Level | None) -> float:
+    return level.split.threshold if level else np.inf
 
 
-def _threshold_level(column: Predictor, codes: np.ndarray, threshold: float) -> _Level:
-    name, values = column.name, np.unique(codes)
+def _is_among(encoding: TreeEncoding, source: int, held: set[str], most: int | None = None) -> str:
+    """Names the categories held or, if they are fewer, the others."""
+    inside = [category for category in encoding.categories(source) if category in held]
+    outside = [category for category in encoding.categories(source) if category not in held]
+    verb, named = ("is", inside) if len(inside) <= len(outside) else ("is not", outside)
+    if most and len(named) > most:
+        named = [*named[: most - 1], f"{len(named) - most + 1} others"]
+    listed = " or ".join([", ".join(named[:-1]), named[-1]] if len(named) > 1 else named)
+    return f"{encoding.names[source]} {verb} {listed}"
+
+
+def _category_level(encoding: TreeEncoding, source: int, threshold: float, codes: list[int]) -> _Level:
+    categories = encoding.categories(source)
+    above = tuple(categories[code] for code in codes)
+    texts = (_is_among(encoding, source, side) for side in (set(categories) - set(above), set(above)))
+    missing_above = categories[-1] in above if encoding.has_missing[source] else None
+    return _Level(
+        source, Split(encoding.names[source], threshold, *texts), missing_above, categories_above=above
+    )
+
+
+def _threshold_level(encoding: TreeEncoding, source: int, threshold: float, missing_above: bool) -> _Level:
+    column, name = encoding.columns[source], encoding.names[source]
+    if threshold == BY_MISSINGNESS:
+        sides = f"{name} is not missing", f"{name} is missing"
+        return _Level(source, Split(name, threshold, *sides), True, "", sides)
+    values = np.unique(encoding.codes[:, source])
     below, above = values[values < threshold], values[values >= threshold]
     if column.kind == NUMBER:
         cut = column.text(_shortest(threshold, below.max(initial=-np.inf), above.min(initial=np.inf)))
@@ -105,7 +164,10 @@ def _threshold_level(column: Predictor, codes: np.ndarray, threshold: float) -> 
     sides = f"{name} < {cut}", f"{name} ≥ {cut}"
     if len(below) == len(above) == 1:
         sides = f"{name} = {column.text(below[0])}", f"{name} = {column.text(above[0])}"
-    return _Level(column, Split(name, threshold, *sides), cut)
+    if not encoding.has_missing[source]:
+        return _Level(source, Split(name, threshold, *sides), None, cut, sides)
+    texts = sides[0] + _OR_MISSING * (not missing_above), sides[1] + _OR_MISSING * missing_above
+    return _Level(source, Split(name, threshold, *texts), missing_above, cut, sides)
 
 
 def _shortest(threshold: float, low: float, high: float) -> float:

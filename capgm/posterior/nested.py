@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import logsumexp
 
-from capgm.mcmc.draws import LABEL_BYTES_PER_CHAIN, NestedDraws, TreeDraws
+from capgm.mcmc.draws import LABEL_BYTES_PER_CHAIN, NestedDraws
 from capgm.mcmc.families import Family, Normal
 from capgm.posterior.base import Posterior, Scores, blocks, join, weighted_means
-from capgm.posterior.leaves import leaf_codes, look_up, shared_leaves
+from capgm.posterior.leaves import join_trees, leaf_codes, look_up, shared_leaves
 from capgm.posterior.partitions import Partitions
 from capgm.posterior.scoring import add_components, mean_of_components, score_by_table, score_normal
 
@@ -19,7 +19,7 @@ class NestedPosterior(Posterior):
 
     def __init__(self, chains: Sequence[NestedDraws], family: Family, X: np.ndarray, y: np.ndarray) -> None:
         super().__init__(chains, family, X, y)
-        self.tree = TreeDraws(*map(join, zip(*(chain.tree for chain in chains), strict=True)))
+        self.tree = join_trees([chain.tree for chain in chains])
         self.group_codes = join([chain.group_codes for chain in chains])
         self.group_distributions = join([chain.group_distributions for chain in chains])
         self.n_groups = join([np.diff(chain.group_offsets) for chain in chains])

@@ -10,6 +10,7 @@ from capgm.mcmc.intrinsics import by_reference
 from capgm.mcmc.nested.groups.conditional import copy_values
 from capgm.mcmc.nested.state import Chain
 from capgm.mcmc.nested.sweeps import collapsed_sweep, published_sweep
+from capgm.mcmc.nested.tree.rules import write_sides
 
 # A call of `advance` ends after about this many row updates, to report progress and let Ctrl-C through.
 BATCH_WORK = 2_000_000
@@ -30,6 +31,7 @@ class NestedRecording(NamedTuple):
     depth: np.ndarray
     predictors: np.ndarray
     thresholds: np.ndarray
+    sides: np.ndarray
     concentrations: np.ndarray
 
 
@@ -53,6 +55,7 @@ def new_record(chain: Chain, schedule: Schedule, draws_a_call: int) -> NestedRec
         depth=np.empty(n_draws, np.int32),
         predictors=np.full((n_draws, max_depth), -1, np.int32),
         thresholds=np.zeros((n_draws, max_depth)),
+        sides=np.zeros((n_draws, *chain.groups.sides.shape), bool),
         concentrations=np.empty((n_draws, 2)),
     )
 
@@ -78,6 +81,7 @@ def _write_draw(chain: Chain, record: NestedRecording, m: int, first: int) -> No
     record.depth[m] = groups.depth[0]
     copy_values(groups.predictors, record.predictors[m], groups.depth[0])
     copy_values(groups.thresholds, record.thresholds[m], groups.depth[0])
+    write_sides(chain, record.sides[m])
     record.concentrations[m, 0] = chain.distribution_sticks.concentration[0]
     record.concentrations[m, 1] = chain.atom_sticks.concentration[0]
 

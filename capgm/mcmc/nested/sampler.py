@@ -45,7 +45,7 @@ def sample_nested(
         group_offsets=record.group_offsets,
         group_codes=np.concatenate(codes),
         group_distributions=np.concatenate(distributions),
-        tree=TreeDraws(record.depth, record.predictors, record.thresholds),
+        tree=TreeDraws(record.depth, record.predictors, record.thresholds, record.sides),
         concentrations=record.concentrations,
         moves={
             name: (made, kept) for name, (made, kept) in zip(MOVES, chain.moves.tolist(), strict=True) if made

@@ -29,10 +29,14 @@ class TreeSettings(NamedTuple):
     max_depth: int = 10  # at most 16
     split_probability: float = 0.95  # a_T
     split_decay: float = 0.5  # b_T
-    threshold_quantiles: tuple[float, float] = (0.05, 0.95)
+    threshold_quantiles: tuple[float, float] | None = (0.05, 0.95)  # None: see tree/thresholds.py
     move_probabilities: tuple[float, ...] = (0.25, 0.25, 0.25, 0.25)  # grow, prune, resplit, change
+    redraws: int = 0  # Gibbs steps on a rule, for each level, in one collapsed sweep
 
 
 class TreeGroups(NamedTuple):
-    X: np.ndarray
+    X: np.ndarray  # NaN where a value is missing
     settings: TreeSettings
+    n_categories: tuple[
+        int, ...
+    ] = ()  # by column: 0, or C if it is split by subsets and holds all of 0 to C - 1

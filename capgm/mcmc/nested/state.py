@@ -34,6 +34,7 @@ class Groups(NamedTuple):
     depth: np.ndarray  # (1,)
     predictors: np.ndarray  # by level
     thresholds: np.ndarray
+    sides: np.ndarray  # (max_depth, 1 + the most categories) bool; see tree/sides.py
     row_codes: np.ndarray  # uint32: each row's leaf code or given group
     size: np.ndarray  # (1,): G
     of_row: np.ndarray  # uint32
@@ -62,6 +63,9 @@ class Scratch(NamedTuple):
     members: np.ndarray  # uint32, a row each
     sides: np.ndarray  # bool, a row each
     log_bases: np.ndarray  # (2, distinct values)
+    row_gains: np.ndarray  # these three are for tree/redraw.py
+    value_gains: np.ndarray
+    cut_chances: np.ndarray
 
 
 class Chain(NamedTuple):
@@ -99,6 +103,7 @@ def new_chain(
             depth=np.zeros(1, np.int64),
             predictors=np.zeros(tree_prior.max_depth, np.int32),
             thresholds=np.zeros(tree_prior.max_depth),
+            sides=np.zeros((tree_prior.max_depth, 1 + tree_prior.n_categories.max(initial=0)), bool),
             row_codes=row_codes.astype(np.uint32),
             size=np.zeros(1, np.int64),
             of_row=np.zeros(n_rows, np.uint32),
@@ -110,6 +115,7 @@ def new_chain(
 
     densities = new_densities(response, n_atoms, lanes)
     padded = n_rows + densities.block.shape[1]
+    n_ranked = tree_prior.boundaries.ranks.shape[1]
     return Chain(
         rng=rng,
         response=response,
@@ -140,6 +146,9 @@ def new_chain(
             members=np.zeros(n_rows, np.uint32),
             sides=np.zeros(n_rows, bool),
             log_bases=np.zeros((2, response.values.size)),
+            row_gains=np.zeros(n_ranked),
+            value_gains=np.zeros(n_ranked + 1),
+            cut_chances=np.zeros(4 * n_ranked),
         ),
     )
 

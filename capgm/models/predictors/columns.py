@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from capgm.errors import CapgmError, CapgmWarning
-from capgm.models.predictors.inputs import as_numbers, quoted, refuse, refuse_missing
+from capgm.models.predictors.inputs import as_numbers, quoted, refuse
 
 NUMBER, ORDERED, CATEGORY = "number", "ordered", "category"
 UNSEEN = -1
@@ -24,12 +24,14 @@ class Predictor:
     @classmethod
     def infer(cls, name: str, values: pd.Series) -> Self:
         subject = f"Column {quoted(name)}"
-        refuse_missing(subject, values)
+        if _is_ordered_dictionary(values):
+            values = values.array.__arrow_array__().to_pandas()
+        values = values.dropna()
         if isinstance(values.dtype, pd.CategoricalDtype):
             if values.cat.ordered:
                 return cls(name, ORDERED, _texts(values.cat.categories))
             return cls(name, CATEGORY, _texts(values.cat.remove_unused_categories().cat.categories))
-        if values.dtype.kind in "biufcmM":
+        if values.dtype.kind in "biufcmM" or values.empty:
             return cls(name, NUMBER)
         held = pd.api.types.infer_dtype(values)
         if held in ("integer", "floating", "mixed-integer-float", "decimal", "boolean"):
@@ -48,11 +50,16 @@ class Predictor:
         return cls(name, CATEGORY, tuple(sorted(_texts(pd.Index(texts.unique())))))
 
     def codes(self, values: pd.Series) -> np.ndarray:
-        """Numbers as they are, and categories by their place, or UNSEEN."""
+        """Numbers as they are, and categories by their place, or UNSEEN. A missing value is NaN."""
+        is_observed, codes = values.notna().to_numpy(), np.full(len(values), np.nan)
+        if is_observed.any():
+            codes[is_observed] = self._observed_codes(values[is_observed])
+        return codes
+
+    def _observed_codes(self, values: pd.Series) -> np.ndarray:
         subject = f"Column {quoted(self.name)}"
         if self.kind == NUMBER:
             return as_numbers(subject, values, "It held numbers when the model was fitted.")
-        refuse_missing(subject, values)
         place_of = {level: place for place, level in enumerate(self.levels)}
         try:
             which, found = pd.factorize(values)
@@ -74,10 +81,18 @@ class Predictor:
     def values(self, codes: np.ndarray) -> np.ndarray | pd.Categorical:
         if self.kind == NUMBER:
             return codes
-        return pd.Categorical.from_codes(codes.astype(int), self.levels, ordered=self.kind == ORDERED)
+        places = np.nan_to_num(codes, nan=-1).astype(int)
+        return pd.Categorical.from_codes(places, self.levels, ordered=self.kind == ORDERED)
 
     def text(self, code: float) -> str:
+        if np.isnan(code):
+            return "missing (NaN)" if "missing" in self.levels else "missing"
         return f"{code:.15g}" if self.kind == NUMBER else self.levels[int(code)]
+
+
+def _is_ordered_dictionary(values: pd.Series) -> bool:
+    """Arrow's ordered categorical, as which a polars Enum may come too."""
+    return getattr(getattr(values.dtype, "pyarrow_dtype", None), "ordered", False)
 
 
 def _text(value: object) -> str:

@@ -1,6 +1,7 @@
 """From a table of predictors to the matrix that a sampler sees.
 
-Each column first becomes codes (see `Column`). A method's `Encoding` then makes its design of those.
+Each column first becomes codes (see `Predictor`), NaN if missing.
+A method's `Encoding` then makes its design of those.
 """
 
 import warnings
@@ -12,7 +13,7 @@ import pandas as pd
 
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.models.predictors.columns import CATEGORY, NUMBER, ORDERED, UNSEEN, Predictor
-from capgm.models.predictors.inputs import MAX_MAGNITUDE, matched_columns, quoted
+from capgm.models.predictors.inputs import MAX_MAGNITUDE, matched_columns, quoted, refuse
 
 MAX_CATEGORIES = 500
 MAX_DESIGN_COLUMNS = 10_000
@@ -21,19 +22,38 @@ MAX_DESIGN_VALUES = 200_000_000
 _FEW_CATEGORIES = 20
 
 
-def read_columns(frame: pd.DataFrame) -> tuple[list[Predictor], np.ndarray]:
+def read_columns(frame: pd.DataFrame, allows_missing: bool = False) -> tuple[list[Predictor], np.ndarray]:
     """The training predictors' descriptions and codes."""
     _check_width(*frame.shape)
     _refuse_repeated(frame.columns)
+    if not allows_missing:
+        _refuse_missing(frame)
     columns = [Predictor.infer(name, values) for name, values in frame.items()]
     return columns, _codes(columns, frame)
+
+
+class EncodingOptions(NamedTuple):
+    allows_missing: bool = False
+    subsets: bool = False  # whether a tree splits a nominal predictor by subsets, and not by dummies
+    unused: tuple[int, ...] = ()  # the places of columns that have codes, and no part in the design
+
+
+PLAIN = EncodingOptions()
 
 
 class Encoding:
     """The empty design, for a method that ignores the predictors."""
 
-    def __init__(self, columns: Sequence[Predictor], codes: np.ndarray, is_named: bool) -> None:
+    def __init__(
+        self,
+        columns: Sequence[Predictor],
+        codes: np.ndarray,
+        is_named: bool,
+        options: EncodingOptions = PLAIN,
+    ) -> None:
         self.columns, self.codes, self.is_named = list(columns), codes, is_named
+        self.options = options
+        self.used = [source for source in range(len(columns)) if source not in options.unused]
         self.names = [column.name for column in columns]
         self.notices: list[str] = []  # about the training data
 
@@ -41,14 +61,22 @@ class Encoding:
         return np.empty((len(codes), 0))
 
     def encode(self, X: Any, owner: str) -> np.ndarray:
-        """The design of new rows. Columns are matched by name if both tables have names."""
+        """The design of new rows."""
+        return self.design(self.read(X, owner))
+
+    def read(self, X: Any, owner: str) -> np.ndarray:
+        """The codes of new rows. Columns are matched by name if both tables have names."""
         frame = matched_columns(X, self.names, self.is_named, owner)
         if self.is_named:
             _refuse_repeated(frame.columns)
-        return self._new_design(frame, _codes(self.columns, frame))
+        if not self.options.allows_missing:
+            _refuse_missing(frame)
+        codes = _codes(self.columns, frame)
+        self._meet_new_values(frame, codes)
+        return codes
 
-    def _new_design(self, frame: pd.DataFrame, codes: np.ndarray) -> np.ndarray:
-        return self.design(codes)
+    def _meet_new_values(self, frame: pd.DataFrame, codes: np.ndarray) -> None:
+        """Give notice of values that the training rows lacked, and replace their codes if need be."""
 
     def training_frame(self) -> pd.DataFrame:
         columns = zip(self.columns, self.codes.T, strict=True)
@@ -65,25 +93,37 @@ class Feature(NamedTuple):
 class DummyEncoding(Encoding):
     """Numbers and ranks as they are, an indicator for each category (one for two), and no constants."""
 
-    def __init__(self, columns: Sequence[Predictor], codes: np.ndarray, is_named: bool) -> None:
-        super().__init__(columns, codes, is_named)
-        varies = np.ptp(codes, axis=0) > 0
-        if not varies.any():
+    def __init__(
+        self,
+        columns: Sequence[Predictor],
+        codes: np.ndarray,
+        is_named: bool,
+        options: EncodingOptions = PLAIN,
+    ) -> None:
+        super().__init__(columns, codes, is_named, options)
+        is_missing = np.isnan(codes)
+        varies = (np.fmax.reduce(codes) > np.fmin.reduce(codes)) | (is_missing != is_missing[0]).any(axis=0)
+        if not varies[self.used].any():
             raise CapgmError("No predictor varies. Give one that does, or use DP, which needs none.")
-        if not varies.all():
-            constants = ", ".join(quoted(self.names[source]) for source in np.flatnonzero(~varies))
+        if constants := ", ".join(quoted(self.names[source]) for source in self.used if not varies[source]):
             self.notices.append(f"Constant predictors are left out: {constants}.")
         self.features: list[Feature] = []
-        for source in np.flatnonzero(varies).tolist():
+        for source in filter(varies.__getitem__, self.used):
             column = columns[source]
             if column.kind == CATEGORY:
                 _check_categories(column, len(codes))
-                first = 1 if len(column.levels) == 2 else 0
-                self.features += [Feature(source, level) for level in range(first, len(column.levels))]
+                self.features += self._category_features(source)
             else:
                 self.features.append(Feature(source))
         _check_width(len(codes), len(self.features))
         self.sources = np.array([feature.source for feature in self.features])
+
+    def categories(self, source: int) -> tuple[str, ...]:
+        return self.columns[source].levels
+
+    def _category_features(self, source: int) -> list[Feature]:
+        n_categories = len(self.categories(source))
+        return [Feature(source, code) for code in range(1 if n_categories == 2 else 0, n_categories)]
 
     def design(self, codes: np.ndarray) -> np.ndarray:
         design = np.take(codes, self.sources, axis=1)
@@ -92,28 +132,36 @@ class DummyEncoding(Encoding):
                 design[:, place] = design[:, place] == category
         return design
 
-    def _new_design(self, frame: pd.DataFrame, codes: np.ndarray) -> np.ndarray:
+    def _unseen_treatment(self, source: int) -> str:
+        known = self.categories(source)
+        return f"count as {quoted(known[0]) if len(known) == 2 else 'none of the known ones'}"
+
+    def _meet_new_values(self, frame: pd.DataFrame, codes: np.ndarray) -> None:
         for source in np.unique(self.sources):
             column, found = self.columns[source], codes[:, source]
             if column.kind == ORDERED:
-                median = np.quantile(self.codes[:, source], 0.5, method="lower")
+                median = np.nanquantile(self.codes[:, source], 0.5, method="lower")
                 treatment = f"count as the median category, {quoted(column.text(median))}"
                 column.notice_unseen(frame.iloc[:, source], found, treatment)
                 found[found == UNSEEN] = median
             elif column.kind == CATEGORY:
-                instead = quoted(column.levels[0]) if len(column.levels) == 2 else "none of the known ones"
-                column.notice_unseen(frame.iloc[:, source], found, f"count as {instead}")
-        return self.design(codes)
+                column.notice_unseen(frame.iloc[:, source], found, self._unseen_treatment(source))
 
 
 class GroupEncoding(Encoding):
     """One column, which numbers the distinct training rows in sorted order. Any other row gets UNSEEN."""
 
-    def __init__(self, columns: Sequence[Predictor], codes: np.ndarray, is_named: bool) -> None:
-        super().__init__(columns, codes, is_named)
-        if not columns:
+    def __init__(
+        self,
+        columns: Sequence[Predictor],
+        codes: np.ndarray,
+        is_named: bool,
+        options: EncodingOptions = PLAIN,
+    ) -> None:
+        super().__init__(columns, codes, is_named, options)
+        if not self.used:
             raise CapgmError("CAM needs at least one column, whose distinct values are the groups.")
-        numbers = _number_rows(codes)
+        numbers = _number_rows(codes[:, self.used])
         self.groups = codes[np.unique(numbers, return_index=True)[1]]
         if len(self.groups) > max(_FEW_CATEGORIES, len(codes) / 2):
             self.notices.append(
@@ -122,29 +170,25 @@ class GroupEncoding(Encoding):
             )
 
     def design(self, codes: np.ndarray) -> np.ndarray:
-        numbers = _number_rows(np.concatenate([self.groups, codes]))
+        numbers = _number_rows(np.concatenate([self.groups, codes])[:, self.used])
         group_of_number = np.full(numbers.max() + 1, float(UNSEEN))
         group_of_number[numbers[: len(self.groups)]] = np.arange(len(self.groups))
         return group_of_number[numbers[len(self.groups) :], None]
 
-    def _new_design(self, frame: pd.DataFrame, codes: np.ndarray) -> np.ndarray:
-        design = self.design(codes)
-        if n_new := np.count_nonzero(design == UNSEEN):
+    def _meet_new_values(self, frame: pd.DataFrame, codes: np.ndarray) -> None:
+        if n_new := np.count_nonzero(self.design(codes) == UNSEEN):
             warnings.warn(
                 f"{n_new:,} row(s) are in groups that the model has not seen. "
                 "They get the mixture of all the distribution clusters.",
                 CapgmWarning,
                 stacklevel=2,
             )
-        return design
 
     def group_names(self) -> list[str]:
-        return [
-            ", ".join(
-                f"{column.name} = {column.text(code)}" for column, code in zip(self.columns, row, strict=True)
-            )
-            for row in self.groups
-        ]
+        def condition(column: Predictor, code: float) -> str:
+            return f"{column.name} {'is' if np.isnan(code) else '='} {column.text(code)}"
+
+        return [", ".join(condition(self.columns[j], row[j]) for j in self.used) for row in self.groups]
 
 
 def _number_rows(codes: np.ndarray) -> np.ndarray:
@@ -159,12 +203,19 @@ def _number_rows(codes: np.ndarray) -> np.ndarray:
 def _codes(columns: Sequence[Predictor], frame: pd.DataFrame) -> np.ndarray:
     if all(column.kind == NUMBER for column in columns) and all(t.kind in "biuf" for t in frame.dtypes):
         codes = np.array(frame.to_numpy(float, na_value=np.nan), order="C")
-        if np.all(np.abs(codes) <= MAX_MAGNITUDE):
+        if not np.any(np.abs(codes) > MAX_MAGNITUDE):
             return codes
     codes = np.empty(frame.shape)
     for place, column in enumerate(columns):
         codes[:, place] = column.codes(frame.iloc[:, place])
     return codes
+
+
+def _refuse_missing(frame: pd.DataFrame) -> None:
+    remedy = 'Drop or impute those rows first, or fit CAPGM, CAM or DP with missing="split".'
+    for place in np.flatnonzero(frame.isna().any())[:1]:
+        values = frame.iloc[:, place]
+        refuse(f"Column {quoted(values.name)}", values, values.isna(), "a missing value (NaN)", remedy)
 
 
 def _refuse_repeated(names: pd.Index) -> None:

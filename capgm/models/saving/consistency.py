@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from capgm.mcmc.draws import MixtureDraws, NestedDraws, Schedule
+from capgm.mcmc.nested.tree.sides import BY_SUBSET
 from capgm.mcmc.probit import GPDraws, RegressionDraws
 
 _MAX_DEPTH = 16
@@ -14,9 +15,7 @@ def fits(chain: Any, n_draws: int, n_atoms: int, design: np.ndarray) -> bool:
     if not _mixture_fits(chain.mixture, n_draws, n_atoms, len(design)):
         return False
     if isinstance(chain, NestedDraws):
-        return _tree_fits(chain, n_draws, design.shape[1]) and _groups_fit(
-            chain, n_draws, n_atoms, len(design)
-        )
+        return _tree_fits(chain, n_draws, design) and _groups_fit(chain, n_draws, n_atoms, len(design))
     if isinstance(chain, RegressionDraws):
         shape = n_draws, n_atoms - 1, 1 + design.shape[1]
         return (
@@ -39,15 +38,27 @@ def _mixture_fits(mixture: MixtureDraws, n_draws: int, n_atoms: int, n_rows: int
     )
 
 
-def _tree_fits(chain: NestedDraws, n_draws: int, n_columns: int) -> bool:
-    depth, predictors, thresholds = chain.tree
+def _tree_fits(chain: NestedDraws, n_draws: int, design: np.ndarray) -> bool:
+    depth, predictors, thresholds, sides = chain.tree
     width = thresholds.shape[-1]
     return (
         _within(depth, (n_draws,), min(width, _MAX_DEPTH) + 1)
         and thresholds.shape == (n_draws, width)
-        and _within(predictors, thresholds.shape, n_columns, start=-1)
+        and _within(predictors, thresholds.shape, design.shape[1], start=-1)
         and np.array_equal(predictors >= 0, np.arange(width) < depth[:, None])
+        and (
+            sides is None
+            or (sides.dtype == bool and sides.shape[:-1] == thresholds.shape and sides.shape[-1] > 0)
+        )
+        and all(
+            sides is not None and _are_codes(design[:, j], sides.shape[-1] - 1)
+            for j in np.unique(predictors[thresholds == BY_SUBSET])
+        )
     )
+
+
+def _are_codes(values: np.ndarray, stop: int) -> bool:
+    return bool(np.isin(values, np.arange(stop)).all())
 
 
 def _groups_fit(chain: NestedDraws, n_draws: int, n_atoms: int, n_rows: int) -> bool:

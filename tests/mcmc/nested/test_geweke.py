@@ -11,6 +11,7 @@ from capgm.mcmc.nested.recording import advance, new_record
 from capgm.mcmc.nested.start import starts
 from capgm.mcmc.nested.state import new_chain
 from capgm.mcmc.nested.tree.prior import CELLS, new_tree_prior, with_informed_proposals
+from capgm.mcmc.nested.tree.sides import Rule
 from capgm.mcmc.random import new_rng
 from tests.support.exact_posterior import depth_prior
 from tests.support.geweke import Z_LIMIT, geweke_scores, worst
@@ -72,8 +73,8 @@ def scores(method, family, settings, sampled_family=None, sampled_settings=None,
         atoms, leaves, rules = family.sample_prior(settings.n_atoms, rng), codes, []
         if method == "capgm":
             predictors = rng.integers(2, size=np.searchsorted(depths, rng.random()))
-            rules = [(j, prior.lows[j] + prior.spans[j] * rng.random()) for j in predictors]
-            leaves = sum(((X[:, j] >= cut) << level for level, (j, cut) in enumerate(rules)), codes)
+            rules = [Rule(j, prior.lows[j] + prior.spans[j] * rng.random()) for j in predictors]
+            leaves = sum(((X[:, j] >= cut) << level for level, (j, cut, _) in enumerate(rules)), codes)
         distributions = choose(np.tile(log_rho, (8, 1)), rng)[leaves]
         labels = choose(log_nu[distributions], rng)
         y = family.sample(atoms[labels], rng)

@@ -60,6 +60,8 @@ def adopt_proposal(chain: Chain) -> None:
     target.depth[0], target.size[0] = source.depth[0], source.size[0]
     copy_values(source.predictors, target.predictors, source.depth[0])
     copy_values(source.thresholds, target.thresholds, source.depth[0])
+    for level in range(source.depth[0]):
+        copy_values(source.sides[level], target.sides[level], source.sides.shape[1])
     copy_values(source.row_codes, target.row_codes, source.row_codes.size)
     copy_values(source.of_row, target.of_row, source.of_row.size)
     for g in range(source.size[0]):

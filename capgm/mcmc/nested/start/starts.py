@@ -3,9 +3,10 @@
 import numpy as np
 
 from capgm.mcmc.families import NORMAL
-from capgm.mcmc.nested.start.greedy_tree import Rule, leaf_codes, normal_scores
+from capgm.mcmc.nested.start.greedy_tree import normal_scores
 from capgm.mcmc.nested.state import Chain
 from capgm.mcmc.nested.sweeps import complete_start
+from capgm.mcmc.nested.tree.sides import Rule, codes_under
 
 SLICES, BLUR = 8, 0.7
 MERGE_BELOW = 4.0  # the loss of log likelihood at which groups' means count as different
@@ -14,9 +15,10 @@ MERGE_BELOW = 4.0  # the loss of log likelihood at which groups' means count as 
 def set_tree(chain: Chain, rules: list[Rule]) -> None:
     groups = chain.groups
     groups.depth[0] = len(rules)
-    for level, rule in enumerate(rules):
-        groups.predictors[level], groups.thresholds[level] = rule
-    groups.row_codes[:] = leaf_codes(chain.tree_prior.columns, rules)
+    for level, (predictor, threshold, sides) in enumerate(rules):
+        groups.predictors[level], groups.thresholds[level] = predictor, threshold
+        groups.sides[level, : len(sides)] = sides
+    groups.row_codes[:] = codes_under(chain.tree_prior.columns, rules)
 
 
 def start(chain: Chain, row_distributions: np.ndarray, labels: np.ndarray) -> None:

@@ -15,9 +15,10 @@ from capgm.mcmc.families import NORMAL, Response
 from capgm.mcmc.nested.recording import advance, new_record, sweeps_a_call
 from capgm.mcmc.nested.settings import Effort, NestedSettings, TreeGroups, TreeSettings
 from capgm.mcmc.nested.start import starts
-from capgm.mcmc.nested.start.greedy_tree import Rule, search_trees
+from capgm.mcmc.nested.start.greedy_tree import search_trees
 from capgm.mcmc.nested.state import Chain, new_chain
 from capgm.mcmc.nested.tree.prior import new_tree_prior, with_informed_proposals
+from capgm.mcmc.nested.tree.sides import Rule
 from capgm.mcmc.random import new_rng
 
 BURN_A_START, MOST_STARTS = 125, 16
@@ -57,7 +58,7 @@ def _start_chains(
 ) -> list[Chain]:
     n_rows, collapsed = response.y.size, settings.sampler == "collapsed"
     tree = groups if isinstance(groups, TreeGroups) else TreeGroups(np.empty((n_rows, 0)), TreeSettings())
-    prior = new_tree_prior(np.asarray(tree.X), tree.settings)
+    prior = new_tree_prior(np.asarray(tree.X), tree.settings, tree.n_categories)
     trees: list[list[Rule]] = [[]]
     if collapsed and prior.max_depth:
         trees, cell_chances = search_trees(response.y, prior, n_trees, rng)
@@ -101,4 +102,7 @@ def _run_heat(chain: Chain, n_sweeps: int, report: Report) -> float:
     _burn(chain, True, scored, report)
     depth, prior = chain.groups.depth[0], chain.tree_prior
     rules = math.lgamma(depth + 1) + depth * (LOG_THRESHOLD_MASS - math.log(len(prior.columns)))
+    for j, sides in zip(chain.groups.predictors[:depth], chain.groups.sides, strict=False):
+        if n_categories := int(prior.n_categories[j]):
+            rules -= math.log(math.comb(n_categories, int(sides[1 : 1 + n_categories].sum())))
     return chain.score[0] / scored + prior.log_depth_prior[depth] + rules

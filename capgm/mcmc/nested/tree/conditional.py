@@ -11,6 +11,7 @@ from capgm.mcmc.nested.groups.conditional import (
 )
 from capgm.mcmc.nested.state import Chain, decide
 from capgm.mcmc.nested.tree.proposals import choose_move, propose_tree
+from capgm.mcmc.nested.tree.redraw import redraw_rules
 
 
 @step
@@ -20,6 +21,8 @@ def update_groups(chain: Chain, n_proposals: int, marginal: bool) -> float:
     The published step conditions on the allocations. A `marginal` one sums them out too, which frees
     a threshold from the rows beside it; the allocations must then be drawn next.
     """
+    if marginal and chain.tree_prior.redraws:
+        redraw_rules(chain)
     current = weigh_groups(chain, chain.groups, marginal)
     for _ in range(n_proposals if chain.tree_prior.max_depth else 0):
         move = choose_move(chain)
