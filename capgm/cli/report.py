@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from capgm.cli.sources import add_result_options
+from capgm.cli.sources import add_comparison_flags, add_source_flags, source_keywords
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         type=Path,
         metavar="DIR",
-        help="a study's folder, or its results as .csv or .csv.gz",
+        help="a study's folder, or a file of its results",
     )
     parser.add_argument(
         "--out",
@@ -20,14 +20,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="default: report.html in the study's folder, or else in this one",
     )
-    add_result_options(parser)
+    add_comparison_flags(parser)
+    add_source_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     from capgm.workflows.sources import read_source
     from capgm.workflows.study_outputs import log_page, write_page
 
-    results = read_source(arguments.path, arguments.tracking_uri, arguments.experiment)
+    results = read_source(arguments.path, **source_keywords(arguments))
     folder = arguments.path if arguments.path and arguments.path.is_dir() else None
     page = write_page(results, arguments.out or folder or Path(), arguments.published, arguments.reference)
     print(page, flush=True)

@@ -1,13 +1,32 @@
 """The flags that say where a study's results are, and what to set beside them."""
 
 import argparse
+from typing import Any
+
+_FILE_OPTIONS = ("sheet", "separator", "decimal", "encoding", "header_row")
 
 
-def add_result_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+def add_source_flags(parser: argparse.ArgumentParser) -> None:
+    mlflow = parser.add_argument_group("results in MLflow")
+    mlflow.add_argument(
         "--tracking-uri", metavar="URI", help="read from MLflow (default: MLFLOW_TRACKING_URI)"
     )
-    parser.add_argument("--experiment", metavar="NAME", help="the MLflow experiment that holds the study")
+    mlflow.add_argument("--experiment", metavar="NAME", help="the MLflow experiment that holds the study")
+
+    file = parser.add_argument_group("results in a file (default: found from the file)")
+    file.add_argument("--sheet", metavar="NAME", help="the workbook's sheet")
+    file.add_argument("--separator", metavar="CHARACTER", help="what stands between cells")
+    file.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
+    file.add_argument("--encoding", metavar="NAME", help="such as cp1252")
+    file.add_argument("--header-row", type=int, metavar="N", help="the row of column names")
+
+
+def source_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    """For `read_source`."""
+    return {name: getattr(arguments, name) for name in ("tracking_uri", "experiment", *_FILE_OPTIONS)}
+
+
+def add_comparison_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--published", action="store_true", help="set the paper's figures beside ours")
     parser.add_argument(
         "--reference",

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from capgm.cli.sources import add_result_options
+from capgm.cli.sources import add_comparison_flags, add_source_flags, source_keywords
 from capgm.errors import CapgmError
 
 
@@ -13,10 +13,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="*",
         type=Path,
         metavar="DIR",
-        help="a study's folder, or its results as .csv or .csv.gz",
+        help="a study's folder, or a file of its results",
     )
     parser.add_argument("--format", choices=("text", "markdown", "csv", "latex"), default="text")
-    add_result_options(parser)
+    add_comparison_flags(parser)
+    add_source_flags(parser)
     parser.add_argument(
         "--agreement",
         action="store_true",
@@ -33,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
     from capgm.workflows.sources import read_sources
     from capgm.workflows.study_outputs import agreement_tables, all_tables
 
-    sources = read_sources(arguments.paths, arguments.tracking_uri, arguments.experiment)
+    sources = read_sources(arguments.paths, **source_keywords(arguments))
     if arguments.agreement:
         text = agreement_tables(sources, arguments.format)
     else:

@@ -11,12 +11,13 @@ from capgm.report.formats.html import Picture, picture, render_page
 from capgm.report.formats.layout import Table, rounded, simple_table
 from capgm.report.study.measures import HEADLINE, measure_named
 from capgm.report.study.plots import page as study_figures
+from capgm.report.study.remarks import failed_fits
 from capgm.report.study.summary import StudySummary
 from capgm.report.study.tables.inclusion import inclusion_tables
 from capgm.report.study.tables.metrics import metric_tables
 from capgm.report.study.tables.paired import paired_tables
 from capgm.report.study.tables.published import require_published
-from capgm.report.tables import HOW_TO_READ, failed_fits
+from capgm.report.tables import HOW_TO_READ
 
 MOST_FAILURES = 100
 

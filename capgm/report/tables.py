@@ -7,6 +7,8 @@ import pandas as pd
 
 from capgm.report.formats.layout import Table, counted, simple_table
 from capgm.report.formats.writers import format_tables
+from capgm.report.study.given import given_notes
+from capgm.report.study.remarks import failed_fits, notice_counts
 from capgm.report.study.summary import StudySummary
 from capgm.report.study.tables.inclusion import inclusion_tables
 from capgm.report.study.tables.metrics import metric_tables
@@ -18,6 +20,7 @@ HOW_TO_READ = (
     "Failed fits are left out of them and unconverged fits are kept in."
 )
 MOST_FAILURES = 10
+MOST_NOTICES = 10
 LONGEST_CAUSE = 90
 
 
@@ -27,38 +30,57 @@ def render_tables(
     format: str = "text",
     published: bool = False,
     reference: str | None = None,
+    *,
+    width: int | None = None,
 ) -> str:
     """A study's tables as text, markdown, csv or latex.
 
-    `frame` has a row a fit, as in results.csv, and `about` describes the study. `published` adds the
-    paper's figures. Paired differences are taken from the method `reference`.
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        A row a fit, as in results.csv.
+    about : dict, optional
+        Describes the study: its `name`, its `methods` in order, and its `reference`.
+    format : {"text", "markdown", "csv", "latex"}
+    published : bool
+        Set the paper's figures beside those of sim1 or sim2.
+    reference : str, optional
+        The method from which paired differences are taken.
+    width : int, optional
+        The most characters in a line of text. A wider table is printed in parts.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> fits = pd.DataFrame({"replicate": [1, 2], "method": "mine", "status": "ok", "rmspe_test": [1.0, 3.0]})
+    >>> "2.000 (1.000)" in render_tables(fits)
+    True
     """
     study = StudySummary(frame, about)
     if published:
         require_published(study)
     tables = [*metric_tables(study, published), *inclusion_tables(study), *paired_tables(study, reference)]
+    if notices := notices_table(study):
+        tables.append(notices)
     if study.n_failed:
         tables.append(_failure_table(study))
-    return format_tables(tables, format, preface=f"{study.headline} {HOW_TO_READ}")
+    return format_tables(tables, format, preface=f"{study.headline} {HOW_TO_READ}", width=width)
 
 
-def failed_fits(study: StudySummary) -> list[dict[str, str]]:
-    """Each failure's fit, method, scenario, replicate, whole error and its last line."""
-    failed = study.frame[study.frame["status"] != "ok"].sort_values([*study.factors, "method", "replicate"])
-    failures = []
-    for fit in failed.to_dict("records"):
-        error = fit["error"].strip() if isinstance(fit.get("error"), str) else ""
-        failures.append(
-            {
-                "fit": str(fit.get("fit", "")),
-                "method": fit["method"],
-                "scenario": study.describe(study.scenario_of(fit)),
-                "replicate": str(fit["replicate"]),
-                "error": error,
-                "cause": error.splitlines()[-1] if error else "",
-            }
-        )
-    return failures
+def notices_table(
+    study: StudySummary, most: int = MOST_NOTICES, longest: int | None = LONGEST_CAUSE
+) -> Table | None:
+    """The fits' warnings, counted by method and message."""
+    if not (counts := notice_counts(study)):
+        return None
+    rows = [[method, message[:longest], f"{count:,}"] for method, message, count in counts[:most]]
+    notes = given_notes(study.given, (row[0] for row in rows))
+    if len(counts) > most:
+        notes.append(f"Not shown: {counted(len(counts) - most, 'rarer message')}.")
+    return simple_table("Warnings", ["Method", "Message", "Fits"], rows, 2, notes)
 
 
 def _failure_table(study: StudySummary) -> Table:
@@ -67,7 +89,7 @@ def _failure_table(study: StudySummary) -> Table:
         [fit["fit"], fit["method"], fit["scenario"], fit["replicate"], fit["cause"][:LONGEST_CAUSE]]
         for fit in failures[:MOST_FAILURES]
     ]
-    notes = ["To debug one, run: capgm replay DIR FIT"]
+    notes = [*given_notes(study.given, (row[1] for row in rows)), "To debug one, run: capgm replay DIR FIT"]
     if len(failures) > MOST_FAILURES:
         notes.insert(0, f"Not shown: {counted(len(failures) - MOST_FAILURES, 'more failure')}.")
     return simple_table("Failed fits", ["Fit", "Method", "Scenario", "Replicate", "Cause"], rows, 5, notes)

@@ -6,7 +6,8 @@ import pytest
 
 from capgm.csv_text import read_csv
 from capgm.errors import CapgmError
-from capgm.report.study.summary import Estimate, StudySummary
+from capgm.report.study.arms import Estimate
+from capgm.report.study.summary import StudySummary
 from capgm.report.study.tables.agreement import compare, render_agreement, tolerance, verdict
 from capgm.report.study.tables.published import PublishedFigure, published_figures
 from capgm.study.plan import plan_fits

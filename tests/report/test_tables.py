@@ -9,6 +9,7 @@ from scipy import stats
 from capgm.csv_text import read_csv, to_csv
 from capgm.errors import CapgmError
 from capgm.report.tables import render_tables
+from capgm.study.record.results import collect_results
 from tests.support.made_up_results import METHODS, fail, made_up_results
 
 ABOUT = {"name": "sim1", "methods": list(METHODS)}
@@ -168,3 +169,44 @@ def test_a_long_latex_table_continues_in_a_second_float():
     first, second = latex.split(r"\begin{table}")[1:3]
     assert "Prediction, continued" in second
     assert (first.count("psbp-reg"), second.count("psbp-reg")) == (9, 1)
+
+
+def record(method, replicate=1, **fields):
+    outcome = {"status": "ok", "converged": None, "error": None, "seconds": 1.0, "cpu_seconds": 1.0}
+    factors = {"effect": 1, "replicate": replicate, "method": method}
+    fit = {"fit": f"{method}{replicate}", "factors": factors, "metrics": {"rmspe_test": 1.0 + replicate}}
+    return fit | outcome | fields
+
+
+def from_records(records):
+    return collect_results(records, {"planned": len(records), "methods": ["cam", "oracle", "mine"]})
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_the_reader_is_told_which_cam_had_the_true_groups(format):
+    named = record("cam", parameters={"method.name": "cam", "method.groups": '["X1"]'})
+    oracle = record("oracle", parameters={"method.name": "cam"})
+    for records, is_told in [([named], False), ([named, oracle], True), ([record("cam")], False)]:
+        assert ("true groups" in render_tables(*from_records(records), format)) == is_told
+    for records, is_told in [([named], False), ([named, oracle], True)]:
+        stored = read_csv(io.StringIO(to_csv(from_records(records).frame)))
+        text = render_tables(stored, format=format)
+        assert ("true groups" in text) == is_told
+        assert "cam was given" not in text
+    assert render_tables(*from_records([named, oracle])).count("oracle was given the true groups.") == 2
+
+
+def test_a_file_that_does_not_record_cams_groups_says_so_for_simulated_data_only():
+    assert "cam was given the true groups, unless" in render_tables(made_up_results(replicates=1))
+    assert "true groups" not in render_tables(one_method(rmspe_test=[1.0]).assign(method="cam"))
+
+
+def test_warnings_are_counted_by_message_and_blanks_give_their_reason():
+    records = [
+        record("mine", n, notices=["slow", f"odd {n % 2}"], blanks={"lpds_test": "No density."})
+        for n in (1, 2, 3)
+    ]
+    text = render_tables(*from_records([*records, record("cam", metrics={"lpds_test": -5.0})]))
+    assert re.findall(r"mine +(slow|odd \d) +(\d)", text) == [("slow", "3"), ("odd 1", "2"), ("odd 0", "1")]
+    assert "No Test LPDS for mine: No density." in " ".join(text.split())
+    assert not {"given", "blanks", "notices"} & set(from_records([record("mine")]).frame)

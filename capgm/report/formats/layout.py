@@ -1,6 +1,8 @@
 """A table ready to print, and how its numbers are written."""
 
 import math
+import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -10,8 +12,11 @@ Item = TypeVar("Item")
 
 
 class Row(NamedTuple):
+    """`bold` holds the positions of the cells that stand out."""
+
     cells: list[str]
     published: bool = False
+    bold: frozenset[int] = frozenset()
 
 
 @dataclass
@@ -19,6 +24,7 @@ class Table:
     """The first `n_labels` columns name a row and the rest hold figures. A rule parts the sections.
 
     `spanners` has the heading above each column's own, or is empty. `records` has the figures unrounded.
+    `anchor` is the name by which a LaTeX document refers to the table.
     """
 
     title: str
@@ -28,10 +34,17 @@ class Table:
     spanners: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     records: list[dict[str, Any]] = field(default_factory=list)
+    anchor: str = ""
 
     @property
     def rows(self) -> list[Row]:
         return [row for section in self.sections for row in section]
+
+    @property
+    def full_headings(self) -> list[str]:
+        """Each column's heading together with its spanner."""
+        spanners = self.spanners or [""] * len(self.headings)
+        return [": ".join(filter(None, pair)) for pair in zip(spanners, self.headings, strict=True)]
 
     @property
     def spans(self) -> list[tuple[str, int, int]]:
@@ -98,3 +111,24 @@ def interval(lower: float, upper: float, decimals: int) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def in_words(items: Iterable[str], most: int = 8) -> str:
+    """Such as "a, b and c"."""
+    named = list(items)
+    if len(named) > most:
+        named[most - 1 :] = [f"{len(named) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(named[:-1]), *named[-1:]]))
+
+
+def one_line(text: str) -> str:
+    """Line breaks and terminal control codes in a user's text become spaces."""
+    return re.sub("[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", text)
+
+
+def text_width(text: str) -> int:
+    """Columns taken in a terminal."""
+    return sum(
+        0 if unicodedata.combining(character) else 1 + (unicodedata.east_asian_width(character) in "WF")
+        for character in text
+    )

@@ -1,62 +1,73 @@
 """Write tables as plain text, Markdown, booktabs LaTeX or one tidy CSV."""
 
 import re
-import textwrap
-import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import pandas as pd
 
 from capgm.csv_text import to_csv
 from capgm.errors import CapgmError
-from capgm.report.formats.layout import Row, Table, chunks
+from capgm.report.formats.latex import as_latex
+from capgm.report.formats.layout import Row, Table, one_line, text_width
+from capgm.report.formats.terminal import GAP, broken, narrowed
 
-GAP = "  "
 NOTE_WIDTH = 100
-LATEX_ROWS = 45
-_LATEX_ESCAPES = str.maketrans(
-    {character: "\\" + character for character in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "≥": r"$\geq$", "≤": r"$\leq$"}
-    # At the start of a row these would be read as options of the line break before it.
-    | {"[": "{[}", "]": "{]}", "*": "{*}"}
-)
 
 
-def format_tables(tables: Sequence[Table], format: str, preface: str = "") -> str:
-    """The tables in one of the four formats. CSV has no room for the preface."""
+def format_tables(tables: Sequence[Table], format: str, preface: str = "", width: int | None = None) -> str:
+    """The tables in one of the four formats. CSV has no room for the preface, and text keeps to `width`."""
     if format == "csv":
         return _csv(tables)
-    writers: dict[str, tuple[Callable[[Table], str], Callable[[str], str]]] = {
-        "text": (as_text, wrapped),
-        "markdown": (_markdown, _markdown_escape),
-        "latex": (_latex, lambda text: f"% {one_line(text)}\n% Needs \\usepackage{{booktabs}}."),
-    }
-    if format not in writers:
+    if format == "text":
+        opening, blocks = wrapped(preface, width), [as_text(table, width) for table in tables]
+    elif format == "markdown":
+        opening, blocks = _markdown_escape(preface), list(map(_markdown, tables))
+    elif format == "latex":
+        comments = [
+            one_line(preface),
+            r"Needs \usepackage{booktabs}. With graphicx, a wide table shrinks to fit.",
+        ]
+        opening, blocks = "\n".join(f"% {line}" for line in comments if line), list(map(as_latex, tables))
+    else:
         raise CapgmError(f"There is no table format {format!r}. Use text, markdown, csv or latex.")
-    write_table, write_preface = writers[format]
-    blocks = [write_preface(preface)] if preface else []
-    return "\n\n".join(blocks + [write_table(table) for table in tables]) + "\n"
+    return "\n\n".join(filter(None, [opening, *blocks])) + "\n"
 
 
-def one_line(text: str) -> str:
-    """Line breaks and terminal control codes in a user's text become spaces."""
-    return re.sub("[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", text)
+def wrapped(text: str, width: int | None = None, indent: str = "") -> str:
+    """`indent` goes before every line but the first."""
+    return f"\n{indent}".join(
+        broken(text, min(width or NOTE_WIDTH, NOTE_WIDTH) - len(indent), width is not None)
+    )
 
 
-def wrapped(text: str) -> str:
-    return textwrap.fill(one_line(text), NOTE_WIDTH, break_on_hyphens=False, break_long_words=False)
+def as_text(table: Table, width: int | None = None) -> str:
+    """A table wider than `width` is printed in parts, one below another."""
+    table = _starred(table)
+    lines = _grid(table)
+    if width and len(lines[0]) > width:
+        lines = [line for part in narrowed(table, width) for line in ["", *_grid(part)]][1:]
+    title = wrapped(table.title, width) if width else one_line(table.title)
+    return "\n".join([title, *lines, *(wrapped(note, width) for note in table.notes)])
 
 
-def as_text(table: Table) -> str:
+def _starred(table: Table) -> Table:
+    """Plain text has no bold, so a star stands before such a figure."""
+
+    def starred(row: Row) -> Row:
+        return Row([f"* {cell}" if position in row.bold else cell for position, cell in enumerate(row.cells)])
+
+    return replace(table, sections=[list(map(starred, section)) for section in table.sections])
+
+
+def _grid(table: Table) -> list[str]:
     columns = zip(table.headings, *(row.cells for row in table.rows), strict=True)
-    widths = [max(map(_width, column)) for column in columns]
+    widths = [max(map(text_width, column)) for column in columns]
     spanner_line = []
     for text, start, count in table.spans:
         room = sum(widths[start : start + count]) + len(GAP) * (count - 1)
-        widths[start] += max(0, _width(text) - room)
-        spare = max(0, room - _width(text))
+        widths[start] += max(0, text_width(text) - room)
+        spare = max(0, room - text_width(text))
         fill = "-" if text and spare >= 4 else " "
         left, right = (fill * (size - 1) + " " if size else "" for size in (spare // 2, spare - spare // 2))
         spanner_line.append(left + one_line(text) + right[::-1])
@@ -64,26 +75,18 @@ def as_text(table: Table) -> str:
     def line(cells: Sequence[str]) -> str:
         padded = []
         for position, (cell, width) in enumerate(zip(cells, widths, strict=True)):
-            padding = " " * (width - _width(cell))
+            padding = " " * (width - text_width(cell))
             padded.append(one_line(cell) + padding if position < table.n_labels else padding + one_line(cell))
         return GAP.join(padded).rstrip()
 
     rule = "-" * (sum(widths) + len(GAP) * (len(widths) - 1))
-    lines = [one_line(table.title), rule.replace("-", "=")]
+    lines = [rule.replace("-", "=")]
     if spanner_line:
         lines.append(GAP.join(spanner_line).rstrip())
     lines += [line(table.headings), rule]
     for section in table.sections:
         lines += [*(line(row.cells) for row in section), rule]
-    return "\n".join(lines + [wrapped(note) for note in table.notes])
-
-
-def _width(text: str) -> int:
-    """Columns taken in a terminal."""
-    return sum(
-        0 if unicodedata.combining(character) else 1 + (unicodedata.east_asian_width(character) in "WF")
-        for character in text
-    )
+    return lines
 
 
 def _markdown_escape(text: str) -> str:
@@ -92,59 +95,20 @@ def _markdown_escape(text: str) -> str:
 
 
 def _markdown(table: Table) -> str:
-    def line(cells: Sequence[str], mark: str = "") -> str:
-        return "| " + " | ".join(cell and mark + _markdown_escape(cell) + mark for cell in cells) + " |"
+    def line(row: Row) -> str:
+        usual = "*" if row.published else ""
+        marks = ["**" if position in row.bold else usual for position in range(len(row.cells))]
+        cells = [
+            cell and mark + _markdown_escape(cell) + mark for cell, mark in zip(row.cells, marks, strict=True)
+        ]
+        return "| " + " | ".join(cells) + " |"
 
-    spanners = table.spanners or [""] * len(table.headings)
-    headings = [": ".join(filter(None, pair)) for pair in zip(spanners, table.headings, strict=True)]
-    lines = [f"### {_markdown_escape(table.title)}", "", line(headings)]
-    lines.append("|" + ":--|" * table.n_labels + "--:|" * (len(headings) - table.n_labels))
-    lines += [line(row.cells, "*" if row.published else "") for row in table.rows]
+    lines = [f"### {_markdown_escape(table.title)}", "", line(Row(table.full_headings))]
+    lines.append("|" + ":--|" * table.n_labels + "--:|" * (len(table.headings) - table.n_labels))
+    lines += map(line, table.rows)
     if table.notes:
         lines += ["", " ".join(map(_markdown_escape, table.notes))]
     return "\n".join(lines)
-
-
-def _latex_escape(text: str) -> str:
-    return re.sub(r"(?<![\w.-])-(?=\d)", "$-$", one_line(text).translate(_LATEX_ESCAPES))
-
-
-def _latex(table: Table) -> str:
-    """A float cannot break across pages, so a long table becomes several, parted between sections."""
-    parts: list[list[list[Row]]] = [[]]
-    for section in table.sections:
-        for rows in chunks(section, LATEX_ROWS):
-            if sum(map(len, parts[-1])) + len(rows) > LATEX_ROWS:
-                parts.append([])
-            parts[-1].append(list(rows))
-    continued = replace(table, title=f"{table.title}, continued", notes=[])
-    return "\n\n".join(
-        _latex_float(replace(continued if position else table, sections=sections))
-        for position, sections in enumerate(parts)
-    )
-
-
-def _latex_float(table: Table) -> str:
-    def line(cells: Sequence[str], published: bool = False) -> str:
-        escaped = [_latex_escape(cell) for cell in cells]
-        return " & ".join(rf"\textit{{{cell}}}" if published and cell else cell for cell in escaped) + r" \\"
-
-    alignment = "l" * table.n_labels + "r" * (len(table.headings) - table.n_labels)
-    caption = _latex_escape(" ".join([table.title + ".", *table.notes]))
-    lines = [
-        r"\begin{table}[htbp]",
-        r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
-        rf"\caption{{{caption}}}",
-    ]
-    lines += [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
-    if spans := table.spans:
-        heads = [rf"\multicolumn{{{count}}}{{c}}{{{_latex_escape(text)}}}" for text, _, count in spans]
-        rules = [rf"\cmidrule(lr){{{start + 1}-{start + count}}}" for text, start, count in spans if text]
-        lines += [" & ".join(heads) + r" \\", " ".join(rules)]
-    lines.append(line(table.headings))
-    for section in table.sections:
-        lines += [r"\midrule", *(line(row.cells, row.published) for row in section)]
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", r"\end{table}"])
 
 
 def _csv(tables: Sequence[Table]) -> str:

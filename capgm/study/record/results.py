@@ -1,5 +1,8 @@
 """A study's results as a table with a row a fit, the same from its folder and from MLflow."""
 
+import json
+import sys
+from collections import Counter
 from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
@@ -12,6 +15,7 @@ from capgm.study.record.journal import Record
 from capgm.study.record.store import Store, open_store
 
 _OUTCOME = ("status", "converged", "error", "seconds", "cpu_seconds")
+_REMARKS = ("given", "blanks", "notices")  # columns of text, each there only if some fit has it
 _ROWS_AT_ONCE = 2000  # as dictionaries, rows take many times the room that they do in a frame
 
 
@@ -34,9 +38,13 @@ def collect_results(records: Iterable[Record], about: dict[str, Any]) -> StudyRe
     remaining, pieces = iter(records), []
     factor_lists: set[tuple[str, ...]] = set()
     metric_lists: set[tuple[str, ...]] = set()
+    environments = Counter[str]()
     while chunk := list(islice(remaining, _ROWS_AT_ONCE)):
         factor_lists.update(tuple(record["factors"]) for record in chunk)
         metric_lists.update(tuple(record["metrics"]) for record in chunk)
+        environments.update(
+            _described(record["environment"]) for record in chunk if record.get("environment")
+        )
         pieces.append(pd.DataFrame([_row(record) for record in chunk], dtype=object).infer_objects())
 
     factors = [name for name in _merge(factor_lists) if name not in ("effect", "replicate", "method")]
@@ -45,7 +53,10 @@ def collect_results(records: Iterable[Record], about: dict[str, Any]) -> StudyRe
     metrics = sorted(_merge(metric_lists), key=lambda name: name.startswith("inclusion_"))
     columns = ["fit", *scenario, "replicate", "method", *swept, *_OUTCOME, *metrics]
     frame = pd.concat(pieces, ignore_index=True) if pieces else pd.DataFrame()
-    frame = frame.reindex(columns=columns).infer_objects()
+    remarks = [name for name in _REMARKS if name in frame and name not in columns]
+    frame = frame.reindex(columns=[*columns, *remarks]).infer_objects()
+    if "given" in remarks:
+        frame["given"] = frame["given"].where(frame["given"] != "")
     frame = frame.astype(
         {"effect": float, "seconds": float, "cpu_seconds": float, "converged": object, "error": object}
     )
@@ -58,6 +69,8 @@ def collect_results(records: Iterable[Record], about: dict[str, Any]) -> StudyRe
         return column if pd.api.types.is_numeric_dtype(column) else column.map(str)
 
     frame = frame.sort_values([*scenario, "replicate", "method", "fit"], key=sort_key, ignore_index=True)
+    if environments:
+        about = about | {"environments": dict(sorted(environments.items()))}
     return StudyResults(frame, about)
 
 
@@ -68,7 +81,38 @@ def results_csv(frame: pd.DataFrame) -> str:
 
 def _row(record: Record) -> dict[str, Any]:
     row = {"fit": record["fit"], **record["factors"], **{name: record[name] for name in _OUTCOME}}
-    return {name: value for name, value in (record["metrics"] | row).items() if value is not None}
+    row = _remarks(record) | record["metrics"] | row
+    return {name: value for name, value in row.items() if value is not None}
+
+
+def truth_given(record: Record) -> str | None:
+    """What the method was handed of the truth. It follows from its settings, which every record has."""
+    settings = record.get("parameters") or {}
+    stated = record.get("given") or []
+    given = [stated] if isinstance(stated, str) else list(stated)
+    is_cam = settings.get("method.name") == "cam"
+    if is_cam and not settings.get("method.groups"):
+        given.append("true groups")
+    if settings.get("method.predictors") == "relevant":
+        given.append("relevant predictors")
+    # Any CAM brings the column, so that a file without it is known not to say which groups CAM had.
+    return " and ".join(dict.fromkeys(given)) if given or is_cam else None
+
+
+def _remarks(record: Record) -> dict[str, str | None]:
+    by_reason: dict[str, list[str]] = {}
+    for metric, reason in sorted((record.get("blanks") or {}).items()):
+        by_reason.setdefault(reason, []).append(metric)
+    return {"given": truth_given(record), "blanks": _cell(by_reason), "notices": _cell(record.get("notices"))}
+
+
+def _cell(content: Any) -> str | None:
+    """Most fits of a method say the same, and then share one string."""
+    return sys.intern(json.dumps(content, ensure_ascii=False)) if content else None
+
+
+def _described(environment: dict[str, Any]) -> str:
+    return ", ".join(f"{name} {value}" for name, value in sorted(environment.items()))
 
 
 def _merge(name_lists: set[tuple[str, ...]]) -> list[str]:

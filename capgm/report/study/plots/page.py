@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from capgm.report.formats import style
+from capgm.report.study.arms import Arm
 from capgm.report.study.measures import INCLUSION_PREFIX, measure_named
-from capgm.report.study.summary import Arm, StudySummary
+from capgm.report.study.summary import StudySummary
 from capgm.report.study.tables.inclusion import arms_with_inclusion, ranked_predictors
-from capgm.report.study.tables.paired import confidence_interval
 
 MOST_SCENARIOS = 24
 MOST_POINTS = 200
@@ -79,7 +79,7 @@ def time_figure(study: StudySummary, metric: str) -> Figure:
         for arm in shown:
             index, accuracy = study.methods.index(arm.method), arm.estimate(metric)
             seconds = arm.estimate("seconds").mean
-            ax.vlines(seconds, *confidence_interval(accuracy), color=style.colour(index), linewidth=1)
+            ax.vlines(seconds, *accuracy.interval, color=style.colour(index), linewidth=1)
             ax.plot(
                 seconds,
                 accuracy.mean,

@@ -11,9 +11,17 @@ import pandas as pd
 from capgm.errors import CapgmError
 from capgm.report.formats.layout import Row, Table, mean_and_error, number, simple_table
 from capgm.report.formats.writers import format_tables
+from capgm.report.study.arms import Arm, Estimate
+from capgm.report.study.given import given_notes
 from capgm.report.study.measures import BUILT_IN
-from capgm.report.study.summary import Arm, Estimate, StudySummary
-from capgm.report.study.tables.published import CREDIT, PublishedFigure, published_figures, require_published
+from capgm.report.study.summary import StudySummary
+from capgm.report.study.tables.published import (
+    CREDIT,
+    PAPERS_CAM,
+    PublishedFigure,
+    published_figures,
+    require_published,
+)
 
 NORMAL_QUANTILE = 2.576  # two-sided 99%
 TEST_ROWS = 2000
@@ -35,6 +43,7 @@ class Comparison(NamedTuple):
     ours: Estimate
     tolerance: float
     verdict: str
+    given: str | None
 
 
 def tolerance(figure: PublishedFigure, ours: Estimate) -> float:
@@ -73,12 +82,12 @@ def _loss(figure: PublishedFigure, value: float) -> float:
 def compare(studies: Iterable[StudySummary]) -> list[Comparison]:
     """One comparison for each published figure, and a second where the method has two samplers."""
     arms: dict[tuple[str, ...], Arm] = {}
-    names = set()
+    given: dict[str, dict[str, str]] = {}
     for study in studies:
         require_published(study)
-        if study.name in names:
+        if study.name in given:
             raise CapgmError(f"Two of the results are of {study.name}. Give one for sim1 and one for sim2.")
-        names.add(study.name)
+        given[study.name] = study.given
         arms |= {(study.name, *arm.scenario, arm.method): arm for arm in study.arms}
 
     comparisons = []
@@ -86,16 +95,21 @@ def compare(studies: Iterable[StudySummary]) -> list[Comparison]:
         default = arms.get((figure.study, figure.effect, figure.label))
         as_published = arms.get((figure.study, figure.effect, f"{figure.label}-published"))
         has_two_samplers = figure.label in ("capgm", "cam", "dp")
-        comparisons.append(_comparison(figure, AS_PUBLISHED, as_published if has_two_samplers else default))
+        had = given.get(figure.study, {})
+        comparisons.append(
+            _comparison(figure, AS_PUBLISHED, as_published if has_two_samplers else default, had)
+        )
         if has_two_samplers:
-            comparisons.append(_comparison(figure, DEFAULT, default))
+            comparisons.append(_comparison(figure, DEFAULT, default, had))
     return comparisons
 
 
-def _comparison(figure: PublishedFigure, samplers: str, arm: Arm | None) -> Comparison:
+def _comparison(figure: PublishedFigure, samplers: str, arm: Arm | None, given: dict[str, str]) -> Comparison:
     ours = arm.estimate(figure.metric) if arm else Estimate(math.nan, math.nan, 0)
     method = arm.method if arm else ""
-    return Comparison(figure, samplers, method, ours, tolerance(figure, ours), verdict(figure, ours))
+    return Comparison(
+        figure, samplers, method, ours, tolerance(figure, ours), verdict(figure, ours), given.get(method)
+    )
 
 
 def render_agreement(results: Iterable[tuple[pd.DataFrame, Mapping[str, Any]]], format: str = "text") -> str:
@@ -143,7 +157,9 @@ def _detail_table(study: str, samplers: str, comparisons: list[Comparison]) -> T
     headings = ["Paper's row", "Our method", "Effect", "Metric"]
     headings += ["Published", "Ours", "Replicates", "Difference", "Tolerance", "Verdict"]
     records = [_record(comparison) for comparison in ordered]
-    return Table(f"{study}, sampler {samplers}", headings, sections, n_labels=4, records=records)
+    given = {comparison.method: comparison.given for comparison in ordered if comparison.given}
+    notes = [PAPERS_CAM, *given_notes(given, given)]
+    return Table(f"{study}, sampler {samplers}", headings, sections, n_labels=4, notes=notes, records=records)
 
 
 def _detail_row(comparison: Comparison) -> Row:
@@ -172,4 +188,6 @@ def _record(comparison: Comparison) -> dict[str, Any]:
         "replicates": ours.n,
         "tolerance": comparison.tolerance,
         "verdict": comparison.verdict,
+        "published_given": figure.given,
+        "given": comparison.given,
     }

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from capgm.report.formats.layout import Row, Table, chunks, counted
+from capgm.report.study.arms import COUNT_HEADINGS, Arm
+from capgm.report.study.given import given_notes
 from capgm.report.study.measures import INCLUSION_PREFIX, IRRELEVANT
-from capgm.report.study.summary import COUNT_HEADINGS, Arm, StudySummary
+from capgm.report.study.summary import StudySummary
 from capgm.report.study.tables.metrics import estimate_text
 
 MOST_PREDICTORS = 30
@@ -54,7 +56,7 @@ def _table(study: StudySummary, arms: Sequence[Arm]) -> Table:
         sections.append([row("Mean of the irrelevant", IRRELEVANT)])
     counts = zip(COUNT_HEADINGS, *(arm.counts for arm in arms), strict=True)
     sections.append([Row(list(cells)) for cells in counts])
-    notes = []
+    notes = given_notes(study.given, [arms[0].method])
     if rest := list(ranked.values())[limit:]:
         notes.append(
             f"Not shown: {counted(len(rest), 'predictor')} at {max(rest):.3f} or less. The CSV has all."

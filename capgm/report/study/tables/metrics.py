@@ -5,22 +5,40 @@ from itertools import groupby
 
 from capgm.report.formats.layout import Row, Table, chunks, decimals_for, interval, mean_and_error, number
 from capgm.report.study import measures
+from capgm.report.study.arms import COUNT_HEADINGS, Arm, Estimate
+from capgm.report.study.given import given_notes
 from capgm.report.study.measures import Measure
-from capgm.report.study.summary import COUNT_HEADINGS, Arm, Estimate, StudySummary
-from capgm.report.study.tables.published import CREDIT, REPLICATES, figures_for, paper_label
+from capgm.report.study.remarks import blank_notes, recorded_reason
+from capgm.report.study.summary import StudySummary
+from capgm.report.study.tables.published import CREDIT, PAPERS_CAM, REPLICATES, figures_for, paper_label
 
 METRICS_PER_TABLE = 5
 _PREDICTION_NOTE = (
     "RMSPE: root mean squared prediction error, lower is better. LPDS: sum over rows of the posterior mean "
     "log density, higher is better. LPPD: the same with the log of the posterior mean density."
 )
+_MEAN_NOTE = "Predictions and intervals for E[y | x] against its true value, on the test rows."
+_DISTRIBUTION_NOTE = (
+    "On the test rows. CRPS: continuous ranked probability score. KL: true minus predicted log density. "
+    "Scores are means a row, and lower is better."
+)
+_SELECTION_NOTE = (
+    "A predictor is selected if its inclusion probability is above 0.5. TPR: share of the relevant that are "
+    "selected. FDR: share of the selected that are irrelevant."
+)
+_ESTIMAND_NOTE = "The performance measures of Morris, White and Crowther (2019), for 95% intervals."
+_ESTIMAND_TABLES = {
+    "estimates": ("estimate", "bias", "empirical_se", "mse"),
+    "standard errors": ("model_se", "relative_error"),
+    "intervals": ("coverage", "be_coverage", "width", "power"),
+}
 _CLUSTERS_NOTE = "Of the Dahl partition of the rows. ARI: adjusted Rand index against the truth, where known."
 _TREE_NOTE = "Groups are the tree's non-empty leaves. DC: distribution cluster."
 _POSTERIOR_NOTE = "Posterior mean and 95% credible interval, each averaged over the replicates."
 
 
 def metric_tables(study: StudySummary, published: bool) -> list[Table]:
-    """The paper's three tables, its real-data table of cluster counts, and the study's own metrics."""
+    """A table for each kind of metric that the results have."""
     # The paper gives the training LPDS for real data only, and the table is wide enough without it.
     simulated = "effect" in study.factors
     prediction = [
@@ -28,10 +46,17 @@ def metric_tables(study: StudySummary, published: bool) -> list[Table]:
     ]
     layouts: list[tuple[str, str, Sequence[Measure], list[str]]] = [
         ("prediction", "Prediction", prediction, [_PREDICTION_NOTE]),
+        ("mean", "The true mean", measures.TRUE_MEAN, [_MEAN_NOTE]),
+        ("distribution", "Predictive distribution", measures.DISTRIBUTION, [_DISTRIBUTION_NOTE]),
         ("clusters", "Clusters", measures.CLUSTERS, [_CLUSTERS_NOTE]),
         ("tree", "Tree and distribution clusters", measures.TREE, [_TREE_NOTE]),
+        ("selection", "Selection of predictors", measures.SELECTION, [_SELECTION_NOTE]),
         ("posterior", "Posterior cluster counts", measures.POSTERIOR_COUNTS, [_POSTERIOR_NOTE]),
     ]
+    for estimand in study.estimands:
+        for subject, parts in _ESTIMAND_TABLES.items():
+            of_estimand = [study.measure(f"{estimand}_{part}")._replace(spanner="") for part in parts]
+            layouts.append(("estimand", f"Estimand {estimand}: {subject}", of_estimand, [_ESTIMAND_NOTE]))
     for names in chunks(study.users_metrics, METRICS_PER_TABLE):
         layouts.append(("other", "Other metrics", [measures.measure_named(name) for name in names], []))
 
@@ -86,8 +111,15 @@ class _MetricTable:
             rows += [(arm, self._our_row(arm)) for arm in arms]
             if self.published and (row := self._published_row(arms[0])):
                 rows.append((arms[0], row))
+        notes = [
+            *notes,
+            *given_notes(self.study.given, (arm.method for arm in self.arms)),
+            *self._blank_notes(),
+        ]
         if any(row.published for _, row in rows):
-            notes = [*notes, f"Rows marked 'paper' are the figures published in {CREDIT}."]
+            notes.append(f"Rows marked 'paper' are the figures published in {CREDIT}.")
+        if any(row.cells[0] == "paper: CAM" for _, row in rows):
+            notes.append(PAPERS_CAM)
         labels = [*self.study.factors, "Method"]
         return Table(
             title,
@@ -98,6 +130,16 @@ class _MetricTable:
             notes=notes,
             records=self.records,
         )
+
+    def _blank_notes(self) -> list[str]:
+        """The reasons that fits gave, also those of the methods that have no row for lack of any figure."""
+        lacking: dict[str, list[tuple[str, str, str]]] = {"No": [], "Some fits have no": []}
+        for arm in self.study.arms:
+            for measure in self.columns:
+                if (n := arm.estimate(measure.name).n) < len(arm.fits):
+                    blank = (arm.method, measure.title, recorded_reason(arm, measure.name))
+                    lacking["Some fits have no" if n else "No"].append(blank)
+        return [note for opening, blanks in lacking.items() for note in blank_notes(blanks, opening=opening)]
 
     def _sharing_a_published_row(self) -> list[list[Arm]]:
         together: dict[tuple, list[Arm]] = {}
@@ -134,6 +176,8 @@ class _MetricTable:
             return None
         replicates, name = REPLICATES[self.study.name], next(iter(figures.values())).row_name
         origin = {"method": name, "source": "paper", "failed": None, "unconverged": None}
+        if (given := next(iter(figures.values())).given) or self.study.given:
+            origin["given"] = given
         for metric, figure in figures.items():
             printed = Estimate(float(figure.mean), float(figure.se), replicates)
             self.records.append(self.study.record(self.name, arm, metric, printed, **origin))

@@ -4,12 +4,14 @@ import difflib
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import stdtrit
 
 from capgm.errors import CapgmError
+from capgm.performance import PERFORMANCE
 from capgm.report.formats.layout import Row, Table, chunks, interval
-from capgm.report.study.measures import BUILT_IN, HEADLINE, measure_named
-from capgm.report.study.summary import Arm, Estimate, StudySummary, estimate
+from capgm.report.study.arms import Arm, Estimate, estimate
+from capgm.report.study.given import given_notes
+from capgm.report.study.measures import BUILT_IN, HEADLINE
+from capgm.report.study.summary import StudySummary
 from capgm.report.study.tables.metrics import column_decimals, estimate_text, scenario_sections
 
 METRICS_PER_TABLE = 2
@@ -32,15 +34,8 @@ def choose_reference(study: StudySummary, asked: str | None) -> str | None:
 
 def paired_difference(arm: Arm, reference: Arm, metric: str) -> Estimate:
     """Over the replicates in which both have the metric."""
-    _, ours, theirs = np.intersect1d(arm.fits.index, reference.fits.index, return_indices=True)
     with np.errstate(invalid="ignore"):
-        return estimate(arm.values(metric)[ours] - reference.values(metric)[theirs])
-
-
-def confidence_interval(figure: Estimate) -> tuple[float, float]:
-    """Student's 95% interval."""
-    half_width = float(stdtrit(figure.n - 1, 0.975)) * figure.se if figure.n > 1 else np.nan
-    return figure.mean - half_width, figure.mean + half_width
+        return estimate(np.subtract(*arm.paired_with(reference, metric)))
 
 
 def paired_tables(study: StudySummary, asked: str | None) -> list[Table]:
@@ -52,42 +47,48 @@ def paired_tables(study: StudySummary, asked: str | None) -> list[Table]:
         if arm.method != reference and arm.scenario in references
     ]
     records = []
+    of_estimands = [f"{name}_{part}" for name in study.estimands for part in PERFORMANCE]
     for arm, other in pairs:
-        for metric in [*BUILT_IN, *study.users_metrics]:
+        for metric in [*BUILT_IN, *of_estimands, *study.users_metrics]:
             if (figure := paired_difference(arm, other, metric)).n:
-                lower, upper = confidence_interval(figure)
+                lower, upper = figure.interval
                 records.append(
                     study.record("paired", arm, metric, figure, reference=reference, lower=lower, upper=upper)
                 )
     compared = {record["metric"] for record in records}
-    shown = [metric for metric in [*HEADLINE, *study.users_metrics] if metric in compared]
+    errors = [f"{name}_mse" for name in study.estimands]
+    shown = [
+        metric for metric in [*HEADLINE, "crps_test", *errors, *study.users_metrics] if metric in compared
+    ]
     tables = [_table(study, pairs, metrics) for metrics in chunks(shown, METRICS_PER_TABLE)]
     if tables:
         tables[0].records = records
-        tables[0].notes = [
+        tables[0].notes.insert(
+            0,
             f"Each method minus {reference} on the same data: mean (Monte Carlo standard error) and "
-            "Student's 95% interval, not adjusted for multiple comparisons."
-        ]
+            "Student's 95% interval, not adjusted for multiple comparisons.",
+        )
     return tables
 
 
 def _table(study: StudySummary, pairs: list[tuple[Arm, Arm]], metrics: Sequence[str]) -> Table:
-    decimals = [column_decimals(study, measure_named(metric)) for metric in metrics]
+    decimals = [column_decimals(study, study.measure(metric)) for metric in metrics]
     rows = []
     for arm, reference in pairs:
         figures = [paired_difference(arm, reference, metric) for metric in metrics]
         n_pairs = max(figure.n for figure in figures)
         cells = [arm.method]
         for figure, places in zip(figures, decimals, strict=True):
-            cells += [estimate_text(figure, places, n_pairs), interval(*confidence_interval(figure), places)]
+            cells += [estimate_text(figure, places, n_pairs), interval(*figure.interval, places)]
         if n_pairs:
             rows.append((arm, Row([*cells, str(n_pairs)])))
     labels = [*study.factors, "Method"]
-    spanners = [measure_named(metric).title for metric in metrics for _ in range(2)]
+    spanners = [study.measure(metric).title for metric in metrics for _ in range(2)]
     return Table(
         f"Paired differences from {pairs[0][1].method}",
         headings=[*labels, *["Difference", "95% interval"] * len(metrics), "Pairs"],
         sections=scenario_sections(rows),
         n_labels=len(labels),
         spanners=[""] * len(labels) + spanners + [""],
+        notes=given_notes(study.given, [pairs[0][1].method, *(arm.method for arm, _ in rows)]),
     )

@@ -5,10 +5,12 @@ from functools import cache
 from typing import NamedTuple
 
 from capgm.errors import CapgmError
-from capgm.report.study.summary import Arm, StudySummary
+from capgm.report.study.arms import Arm
+from capgm.report.study.summary import StudySummary
 from capgm.resources import studies_folder
 
 CREDIT = "Parh and Gaskins, Predictor-Informed Bayesian Nonparametric Clustering"
+PAPERS_CAM = "The paper's CAM was given the true groups."
 REPLICATES = {"sim1": 100, "sim2": 200}
 
 
@@ -31,6 +33,12 @@ class PublishedFigure(NamedTuple):
     @property
     def row_name(self) -> str:
         return self.method + (", relevant" if self.predictors == "relevant" else "")
+
+    @property
+    def given(self) -> str | None:
+        if self.method == "CAM":
+            return "true groups"
+        return "relevant predictors" if self.predictors == "relevant" else None
 
     @property
     def text(self) -> str:

@@ -1,0 +1,105 @@
+"""The fits of one method in one scenario, and their means."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from capgm.performance import performance
+from capgm.report.study.estimands import contributions
+
+COUNT_HEADINGS = ["Replicates", "Failed", "Unconverged"]
+
+# The values of the data's factors, as text: one effect size, or one training size.
+ScenarioKey = tuple[str, ...]
+
+
+class Estimate(NamedTuple):
+    """A mean over `n` replicates and its Monte Carlo standard error."""
+
+    mean: float
+    se: float
+    n: int
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Student's 95% interval."""
+        half_width = float(stdtrit(self.n - 1, 0.975)) * self.se if self.n > 1 else np.nan
+        return self.mean - half_width, self.mean + half_width
+
+
+def estimate(values: np.ndarray) -> Estimate:
+    values = values[~np.isnan(values)]
+    n = len(values)
+    with np.errstate(invalid="ignore", over="ignore"):
+        mean = values.mean() if n else np.nan
+        se = values.std(ddof=1) / np.sqrt(n) if n > 1 else np.nan
+    return Estimate(float(mean), float(se), n)
+
+
+@dataclass(eq=False)
+class Arm:
+    """The fits of one method in one scenario. `fits` has those that succeeded, indexed by replicate."""
+
+    scenario: ScenarioKey
+    method: str
+    fits: pd.DataFrame
+    n_failed: int
+    estimands: Sequence[str] = ()
+    _estimates: dict[str, Estimate] = field(default_factory=dict, repr=False)
+
+    def values(self, metric: str) -> np.ndarray:
+        """A value for each of `fits`."""
+        if metric in self.fits:
+            return self.fits[metric].to_numpy(float, na_value=np.nan)
+        if metric in self._performance:
+            return self._contributions[metric]
+        return np.full(len(self.fits), np.nan)
+
+    def estimate(self, metric: str) -> Estimate:
+        if metric not in self._estimates:
+            self._estimates[metric] = self._performance.get(metric) or estimate(self.values(metric))
+        return self._estimates[metric]
+
+    def paired_with(self, other: "Arm", metric: str) -> tuple[np.ndarray, np.ndarray]:
+        """The two arms' values in the replicates that both have."""
+        _, ours, theirs = np.intersect1d(self.fits.index, other.fits.index, return_indices=True)
+        return self.values(metric)[ours], other.values(metric)[theirs]
+
+    @cached_property
+    def n_unconverged(self) -> int | None:
+        """None for a method that gives no verdict."""
+        verdicts = self.fits["converged"].dropna() if "converged" in self.fits else []
+        if not len(verdicts):
+            return None
+        return sum(str(verdict).lower() in ("false", "0", "0.0") for verdict in verdicts)
+
+    @property
+    def counts(self) -> list[str]:
+        """The cells under COUNT_HEADINGS."""
+        return [
+            str(len(self.fits)),
+            str(self.n_failed),
+            "" if self.n_unconverged is None else str(self.n_unconverged),
+        ]
+
+    @cached_property
+    def _performance(self) -> dict[str, Estimate]:
+        return {
+            metric: Estimate(*figure)
+            for name in self.estimands
+            for metric, figure in performance(name, self.fits).items()
+            if metric not in self.fits
+        }
+
+    @cached_property
+    def _contributions(self) -> dict[str, np.ndarray]:
+        return {
+            metric: values
+            for name in self.estimands
+            for metric, values in contributions(name, self.fits).items()
+        }
