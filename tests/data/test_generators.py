@@ -19,13 +19,37 @@ def shares(sample, rows):
     return np.bincount(sample.clusters[rows], minlength=4) / rows.sum()
 
 
+FUNCTIONS = ["step", "linear", "friedman"]
+
+
 @pytest.mark.parametrize("name", GENERATORS)
 class TestEveryGenerator:
     def test_draws_depend_on_the_seed_alone(self, name):
         first, again, other = (draw(name, 50, seed=seed) for seed in (1, 1, 2))
         assert first.X.equals(again.X) and np.array_equal(first.y, again.y)
-        assert not first.X.equals(other.X) and not np.array_equal(first.y, other.y)
+        assert first.X.equals(other.X) == (name == "denti-1a") and not np.array_equal(first.y, other.y)
 
+    def test_the_true_mean_and_density_are_those_of_the_draws(self, name):
+        sample = draw(name, 5000)
+        for _, errors in pd.Series(sample.y - sample.mean).groupby(sample.mean > np.mean(sample.mean)):
+            assert errors.mean() == pytest.approx(0, abs=4.5 * errors.sem())
+        # Under the true density f, the ratio g(y) / f(y) has mean 1 for any density g.
+        if name == "denti-1a":
+            log_other = stats.norm.logpdf(sample.y, 0, 0.6)
+        elif GENERATORS[name].family == "normal":
+            log_other = stats.norm.logpdf(sample.y, sample.mean, 0.8)
+        else:
+            log_other = stats.poisson.logpmf(sample.y, sample.mean)
+        ratios = np.exp(log_other - sample.log_density)
+        assert ratios.mean() == pytest.approx(1, abs=4.5 * stats.sem(ratios))
+
+    def test_the_response_suits_the_family(self, name):
+        y = draw(name, 200).y
+        assert ((y >= 0) & (y % 1 == 0)).all() == (GENERATORS[name].family == "negative-binomial")
+
+
+@pytest.mark.parametrize("name", [name for name in GENERATORS if name not in (*FUNCTIONS, "denti-1a")])
+class TestEveryTreeDesign:
     def test_the_truth_is_nested(self, name):
         sample = draw(name, 2000)
         assert pd.Series(sample.distributions).groupby(sample.groups).nunique().max() == 1
@@ -41,23 +65,6 @@ class TestEveryGenerator:
         sample = draw(name, 5000)
         residuals = sample.y - pd.Series(sample.y).groupby(sample.distributions).transform("mean")
         assert sample.X.corrwith(residuals).abs().max() < 5 / np.sqrt(5000)
-
-    def test_the_true_mean_and_density_are_those_of_the_draws(self, name):
-        sample = draw(name, 5000)
-        for _, rows in pd.DataFrame({"y": sample.y, "mean": sample.mean}).groupby(sample.distributions):
-            assert rows["mean"].nunique() == 1
-            assert rows["y"].mean() == pytest.approx(rows["mean"].iloc[0], abs=4.5 * rows["y"].sem())
-        # Under the true density f, the ratio g(y) / f(y) has mean 1 for any density g.
-        if GENERATORS[name].family == "normal":
-            log_other = stats.norm.logpdf(sample.y, sample.mean, 0.8)
-        else:
-            log_other = stats.poisson.logpmf(sample.y, sample.mean)
-        ratios = np.exp(log_other - sample.log_density)
-        assert ratios.mean() == pytest.approx(1, abs=4.5 * stats.sem(ratios))
-
-    def test_the_response_suits_the_family(self, name):
-        y = draw(name, 200).y
-        assert ((y >= 0) & (y % 1 == 0)).all() == (GENERATORS[name].family == "negative-binomial")
 
 
 def test_study1_follows_the_papers_equations():
@@ -101,6 +108,26 @@ def test_counts_are_overdispersed_about_the_stated_means():
     by_cluster = pd.Series(sample.y).groupby(sample.clusters)
     assert by_cluster.mean().to_numpy() == pytest.approx(means, rel=0.03)
     assert by_cluster.var().to_numpy() == pytest.approx(means + means**2 / 4, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "average", "at_the_point"),
+    [("step", 2.5, 5), ("linear", 5, 7.5), ("friedman", 14.4133, 10 * np.sin(9 * np.pi / 16) + 12.5)],
+)
+def test_the_mean_functions_are_the_stated_ones(name, average, at_the_point):
+    sample = draw(name, effect=1.0)
+    assert sample.X.shape[1] == 10 and sample.mean.mean() == pytest.approx(average, rel=0.015)
+    assert sample.estimands == {"point_mean": pytest.approx(at_the_point)}
+    assert stats.kstest(sample.y - sample.mean, "norm").pvalue > 1e-3
+
+
+def test_dentis_groups_come_in_pairs_that_each_add_an_atom():
+    sample = draw("denti-1a", n=12 * 2000, effect=1.0)
+    table = pd.crosstab(sample.groups, sample.clusters).to_numpy() / 2000
+    assert table == pytest.approx(np.tile(np.tri(6) / np.arange(1, 7)[:, None], (2, 1)), abs=0.04)
+    by_cluster = pd.Series(sample.y).groupby(sample.clusters)
+    assert by_cluster.mean().to_numpy() == pytest.approx([0, 5, 10, 13, 16, 20], abs=0.1)
+    assert by_cluster.var().to_numpy() == pytest.approx([0.6] * 6, rel=0.2)
 
 
 def test_the_predictors_are_what_each_design_is_named_for():

@@ -15,6 +15,7 @@ from capgm.study.plan import plan_fits
 from tests.support.study_files import clinic_table, first_records, load
 
 SHORT = "{n_burn: 20, n_draws: 12, thin: 1, n_chains: 2, n_atoms: 8}"
+BEYOND_TREES = ("step", "linear", "friedman", "denti-1a")
 ERRORS = {"rmspe_train", "rmspe_test", "bias_mean", "rmse_mean"}
 DENSITIES = {"lpds_train", "lpds_test", "lppd_train", "lppd_test", "kl_test"}
 INTERVALS = {"coverage_mean", "width_mean", "coverage_y", "width_y", "crps_test"}
@@ -28,8 +29,8 @@ EXPECTED = {
 
 
 @pytest.mark.parametrize("method", EXPECTED)
-@pytest.mark.parametrize("generator", GENERATORS)
-def test_every_method_is_scored_on_every_generator(tmp_path, generator, method):
+@pytest.mark.parametrize("generator", [name for name in GENERATORS if name not in BEYOND_TREES])
+def test_every_method_is_scored_on_every_tree_design(tmp_path, generator, method):
     data = f"{{generator: {generator}, n: 40, n_test: 20, settings: {{n_predictors: 4}}}}"
     record = first_records(load(tmp_path, data=data, defaults=SHORT, methods=f"[{method}]"))[method]
     inclusions = {f"inclusion_X{number}" for number in range(1, 5)} if method == "capgm" else set()

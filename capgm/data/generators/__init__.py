@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from capgm.data.generators import paper, stress
+from capgm.data.generators import denti, functions, paper, stress
 from capgm.data.generators.sample import Sample
 
 __all__ = ["GENERATORS", "Design", "Sample"]
@@ -28,4 +28,8 @@ GENERATORS = {
     "shape": Design(stress.shape),
     "counts": Design(stress.counts, family="negative-binomial"),
     "no-signal": Design(stress.no_signal),
+    "step": Design(functions.step),
+    "linear": Design(functions.linear),
+    "friedman": Design(functions.friedman),
+    "denti-1a": Design(denti.scenario_1a),
 }
