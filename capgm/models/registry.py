@@ -47,6 +47,8 @@ def compile_kernels() -> None:
             model.fit_chains(X, y, [model.sample_chain(X, y, np.random.SeedSequence(0))])
             model.predictive_scores(X, y)
             model.predict_quantiles(X)
+            model.predict_quantiles(X, approximate=True)
+            model.predict_interval(X)
     str(model.diagnostics_)  # imports ArviZ, so that the first real fit is not timed with it
     labels = np.eye(3, dtype=np.uint8)
     partitions = Partitions.of_cells(labels, np.arange(3), np.arange(3))
