@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize, special
+from scipy import optimize, special, stats
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -42,10 +42,27 @@ class NegativeBinomialRegression(RegressorMixin, BaseEstimator):
         self.coef_ = optimum.x[1:-1] / scale
         self.intercept_ = optimum.x[0] - centre @ self.coef_
         self.size_ = np.exp(optimum.x[-1])
+        means = np.exp(design @ optimum.x[:-1])
+        information = design.T @ (design * (means * self.size_ / (means + self.size_))[:, None])
+        self._centre, self._scale, self._covariance = centre, scale, np.linalg.pinv(information, 1e-10, True)
         return self
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         return np.exp(self._log_means(X))
+
+    def predict_interval(self, X: ArrayLike, probability: float = 0.95) -> np.ndarray:
+        """Wald's confidence interval (rows, 2) of E[y | x], formed on the log scale."""
+        log_means, rows = self._log_means(X), np.asarray(X, float)
+        design = np.column_stack([np.ones(len(rows)), (rows - self._centre) / self._scale])
+        margins = special.ndtri((1 + probability) / 2) * np.sqrt(
+            np.sum(design @ self._covariance * design, 1)
+        )
+        return np.exp(np.column_stack([log_means - margins, log_means + margins]))
+
+    def predict_quantiles(self, X: ArrayLike, quantiles: ArrayLike = (0.025, 0.5, 0.975)) -> np.ndarray:
+        """Quantiles (rows, quantiles) of a new count, at the fitted values."""
+        success = self.size_ / (self.size_ + self.predict(X))
+        return stats.nbinom.ppf(np.ravel(quantiles), self.size_, success[:, None])
 
     def log_predictive_density(self, X: ArrayLike, y: ArrayLike) -> np.ndarray:
         """Each row's log probability at the fitted values."""

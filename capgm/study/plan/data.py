@@ -47,7 +47,7 @@ class Simulation:
 
 @dataclass(frozen=True)
 class TableSplit:
-    """`table` is the key of the table in `StudyPlan.tables`. The rows not drawn for training are held out."""
+    """`table` is the key of the table in `StudyPlan.tables`. The test rows are among those left over."""
 
     table: str
     source: str
@@ -66,6 +66,6 @@ class TableSplit:
         order = np.random.default_rng(np.random.SeedSequence(seed)).permutation(len(table.y))
         train, test = (
             Sample(table.X.iloc[rows], table.y.to_numpy()[rows])
-            for rows in map(np.sort, np.split(order, [self.n_train]))
+            for rows in map(np.sort, np.split(order[: self.n_train + self.n_test], [self.n_train]))
         )
         return train, test

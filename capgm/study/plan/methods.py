@@ -17,7 +17,12 @@ from capgm.study.plugins.adapters import CLUSTERER, REGRESSOR
 from capgm.study.suggestions import unknown
 
 # Short names for estimators that are not samplers.
-BASELINES = {"nb-regression": "capgm.models.count_regression.NegativeBinomialRegression"}
+BASELINES = {
+    "least-squares": "capgm.models.baselines.least_squares.LeastSquares",
+    "nb-regression": "capgm.models.count_regression.NegativeBinomialRegression",
+    "quantile-forest": "capgm.models.baselines.quantile_forest.QuantileForest",
+    "bart": "capgm.models.baselines.bart.BART",
+}
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from capgm.data.bundled import load_randhie
 from capgm.data.dataset import Dataset, load_dataset
 from capgm.data.generators import Sample
 from capgm.data.hrs import WHERE_TO_GET_IT, load_hrs
+from capgm.data.r_datasets import load_r_dataset, names_r_dataset
 from capgm.data.reading.options import ReadOptions
 from capgm.errors import CapgmError
 from capgm.study.plan.data import TableSplit
@@ -68,7 +69,8 @@ def _prepared(block: TableBlock, given: Path | None, location: Location) -> Data
 
 def _own(block: TableBlock, family: str, folder: Path, given: Path | None, location: Location) -> Dataset:
     path = given or folder / Path(block.table).expanduser()
-    if given is None and not path.exists():
+    is_from_r = given is None and names_r_dataset(block.table) and not path.exists()
+    if given is None and not path.exists() and not is_from_r:
         beside = [
             file.name for file in path.parent.glob("*.*") if file.suffix not in (".yaml", ".yml", ".py")
         ]
@@ -76,17 +78,19 @@ def _own(block: TableBlock, family: str, folder: Path, given: Path | None, locat
         raise refuse((*location, "table"), unknown(kind, path.name, [*PREPARED_TABLES, *sorted(beside)]))
     if block.response is None:
         raise refuse((*location, "response"), "this is required: the name of the column to model.")
+    if is_from_r and block.read:
+        raise refuse((*location, "read"), f"applies to a file, and {block.table} comes from R.")
     options = _read_options(block.read, (*location, "read"))
+    chosen: dict[str, Any] = {
+        "family": family,
+        "predictors": block.predictors,
+        "exclude": block.exclude or (),
+        "drop_missing": block.drop_missing,
+    }
     with at(*location):
-        return load_dataset(
-            path,
-            block.response,
-            family=family,
-            predictors=block.predictors,
-            exclude=block.exclude or (),
-            drop_missing=block.drop_missing,
-            options=options,
-        )
+        if is_from_r:
+            return load_r_dataset(block.table, block.response, **chosen)
+        return load_dataset(path, block.response, options=options, **chosen)
 
 
 def _read_options(given: dict[str, Any], location: Location) -> ReadOptions:
