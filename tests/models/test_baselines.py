@@ -85,6 +85,11 @@ def test_bart_on_the_logarithm_answers_in_the_responses_own_units():
     assert np.mean(logged.predict(X) / np.exp(plain.predict(X))) == pytest.approx(np.exp(0.5), rel=0.2)
 
 
+def test_bart_takes_a_frame_of_one_column():
+    model = BART(n_warm_starts=1, n_burn=1, n_draws=2).fit(TRAIN.X[["X1"]], TRAIN.y)
+    assert model.predict(TEST.X[["X1"]]).shape == TEST.y.shape
+
+
 @pytest.mark.parametrize(("baseline", "module"), [(BART, "stochtree"), (QuantileForest, "quantile_forest")])
 def test_a_missing_library_is_named_with_its_extra(monkeypatch, baseline, module):
     monkeypatch.setitem(sys.modules, module, None)

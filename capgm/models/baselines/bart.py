@@ -42,7 +42,8 @@ class BART(RegressorMixin, BaseEstimator):
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         from stochtree import BARTModel
 
-        rows, values = validate_data(self, X, y, dtype=float, y_numeric=True)
+        # Copies, since stochtree refuses read-only arrays, which pandas hands out.
+        rows, values = map(np.array, validate_data(self, X, y, dtype=float, y_numeric=True))
         is_log = self.response == "log" or (
             self.response == "auto" and prefers_logarithm(pd.DataFrame(rows), values)
         )
@@ -102,7 +103,7 @@ class _Forests:
     def at(self, rows: np.ndarray) -> np.ndarray:
         """Each forest's value (rows, draws)."""
         if not np.array_equal(rows, self._rows):
-            self._rows, self._values = rows.copy(), self._model.predict(rows, terms="y_hat")
+            self._rows, self._values = rows.copy(), self._model.predict(rows.copy(), terms="y_hat")
         return self._values
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:

@@ -44,6 +44,11 @@ class LeastSquares(RegressorMixin, BaseEstimator):
         spread = self._spread(X, with_noise=True)
         return stats.t.logpdf(y, self.degrees_of_freedom_, self.predict(X), spread)
 
+    def predictive_scores(self, X: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Means, lpds and lppd. With no draws to average over, the last two are the same."""
+        densities = self.log_predictive_density(X, y)
+        return self.predict(X), densities, densities
+
     def _quantiles(self, X: ArrayLike, levels: ArrayLike, with_noise: bool) -> np.ndarray:
         spread = self._spread(X, with_noise)
         return self.predict(X)[:, None] + np.outer(spread, stats.t.ppf(levels, self.degrees_of_freedom_))
