@@ -9,6 +9,7 @@ import tokenize
 import traceback
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 from types import ModuleType
 from typing import Any
@@ -37,9 +38,13 @@ class Plugin:
             raise CapgmError(unknown(f"function or class in {self.file}", self.name, defined))
         return getattr(module, self.name)
 
+    @cached_property
+    def _content(self) -> str:
+        return _hash(repr((self.folder, sorted(self.sources.items()))))
+
     def _module(self, file: str) -> ModuleType:
         # Named by content: a worker may serve several studies, or one study before and after an edit.
-        module_name = f"{MODULE_PREFIX}{_hash(repr((self.folder, file, sorted(self.sources.items()))))}"
+        module_name = f"{MODULE_PREFIX}{_hash(file + self._content)}"
         if module_name in sys.modules:
             return sys.modules[module_name]
         source, path = self.sources[file], str(Path(self.folder, file))
@@ -68,12 +73,18 @@ class Plugin:
 
 
 class PluginFolder:
-    """Finds plug-ins from a study's folder, or in the `saved` sources of an earlier run."""
+    """Finds plug-ins from a study's folder, or in the `saved` sources of an earlier run.
 
-    def __init__(self, folder: Path, saved: dict[str, str] | None = None) -> None:
+    `inline` holds the files that were written from a script's own definitions, and are on no disk.
+    """
+
+    def __init__(
+        self, folder: Path, saved: dict[str, str] | None = None, inline: dict[str, str] | None = None
+    ) -> None:
         self.folder = folder
         self.saved = saved
-        self.sources: dict[str, str] = {}
+        self.sources: dict[str, str] = dict(inline or {})
+        self._found: dict[str, Plugin] = {}
 
     @staticmethod
     def names_one(reference: str) -> bool:
@@ -88,6 +99,11 @@ class PluginFolder:
         if not self._exists(file):
             beside = [path.name for path in self.folder.glob("*.py")]
             raise CapgmError(unknown(f"Python file in {self.folder}", file, beside))
+        if reference not in self._found:
+            self._found[reference] = self._python_plugin(file, name)
+        return self._found[reference]
+
+    def _python_plugin(self, file: str, name: str) -> Plugin:
         sources = {path: self.sources[path] for path in self._code_reached(file, None)}
         # Files enter by their code alone, so renaming or moving one recomputes nothing.
         code = sorted(self._code_reached(file, name).values())
@@ -111,6 +127,8 @@ class PluginFolder:
         return reached
 
     def _exists(self, file: str) -> bool:
+        if file in self.sources:
+            return True
         return (self.folder / file).is_file() if self.saved is None else file in self.saved
 
     def _parse(self, file: str, name: str | None) -> ast.Module:
@@ -135,6 +153,10 @@ def _neighbour(file: str, module: str) -> str:
 
 def _defined_in(value: object, module: ModuleType) -> bool:
     return callable(value) and getattr(value, "__module__", None) == module.__name__
+
+
+def code_hash(source: str) -> str:
+    return _hash(ast.unparse(reached_code(source, None)))
 
 
 def _hash(text: str) -> str:

@@ -14,7 +14,7 @@ LOOKUPS_BY_TEXT = {"globals", "eval", "exec"}
 def reached_code(source: str, name: str | None) -> ast.Module:
     """What `name` reaches (the whole file for None), without comments, docstrings or layout."""
     module = _FormatStringsAsLists().visit(ast.parse(source))
-    _drop_docstrings(module)
+    drop_docstrings(module)
     statements = [
         part for statement in module.body if not _is_main_block(statement) for part in _split(statement)
     ]
@@ -76,7 +76,7 @@ def _is_main_block(statement: ast.stmt) -> bool:
     )
 
 
-def _drop_docstrings(module: ast.Module) -> None:
+def drop_docstrings(module: ast.Module) -> None:
     for node in ast.walk(module):
         if isinstance(node, (ast.Module, *DEFINITIONS)) and ast.get_docstring(node) is not None:
             del node.body[0]
