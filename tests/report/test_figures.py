@@ -1,6 +1,7 @@
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
@@ -8,9 +9,12 @@ from sklearn.exceptions import NotFittedError
 
 from capgm import CAPGM
 from capgm.errors import CapgmError
+from capgm.models.tree import Split
 from capgm.report import figures
+from capgm.report.figures.tree_headers import inches_of, lay_out_headers
 from capgm.report.figures.tree_layout import lay_out_tree
 from capgm.report.formats import style
+from tests.report.conftest import short_fit
 from tests.support.pages import HOSTILE
 
 
@@ -35,15 +39,41 @@ def test_each_leaf_drawn_holds_the_rows_that_follow_its_branches(model, table, m
         assert leaf.mean == pytest.approx(y[inside].mean())
 
 
-def test_the_trees_labels_stay_inside_the_figure_and_apart(model):
+def legible_labels(model):
+    """The tree figure's texts, which must lie inside it and apart."""
     ax = figures.plot_tree(model)
     ax.figure.draw_without_rendering()
     labels = [text for text in ax.texts if text.get_text()]
     boxes = [text.get_window_extent() for text in labels] + [ax.get_legend().get_window_extent()]
     pyplot.close(ax.figure)
-    assert {"age", "is south", "Group 5", "100%"} <= {text.get_text() for text in labels}
     assert all(ax.figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
     assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
+    assert not any(text.get_rotation() for text in labels)
+    return {text.get_text().replace("\n", " ") for text in labels}
+
+
+def test_the_trees_labels_stay_inside_the_figure_and_apart(model):
+    assert {"age", "is south", "Group 5", "100%"} <= legible_labels(model)
+
+
+def test_a_deep_tree_with_long_names_is_headed_in_full():
+    rng, question = np.random.default_rng(0), "HOW WELL DID THE WARD MEET YOUR NEEDS IN WEEK"
+    X = pd.DataFrame(
+        {f"{question} {week}": rng.choice(["badly", "very well indeed"], 800) for week in range(4)}
+    )
+    X["town"] = rng.choice([f"Town {number:02}" for number in range(30)], 800)
+    y = 6 * (X.iloc[:, :4] == "badly").sum(axis=1) + 12 * (X["town"] < "Town 14") + rng.normal(size=800)
+    labels = legible_labels(short_fit(CAPGM, X, y, nominal="subsets", n_burn=500, n_chains=1))
+    assert {f"{question} {week} is very well indeed? (no: badly)" for week in range(4)} <= labels
+    assert f"town is {', '.join(f'Town {number:02}' for number in range(13))} or Town 13?" in labels
+
+
+@pytest.mark.parametrize("depth", [1, 16])
+def test_headers_of_any_length_keep_to_the_page_and_to_their_own_lines(depth):
+    split = Split("W" * 300, 1.0, "W" * 300 + " < 1", "W" * 300 + " ≥ 1")
+    headers = lay_out_headers([split] * depth, 4 / depth, 10)
+    assert all(4 * level / depth + inches_of(each.text, bold=True) < 10 for level, each in enumerate(headers))
+    assert all(upper.lift >= lower.top for upper, lower in pairwise(headers))
 
 
 def test_cam_merges_its_smallest_groups(others, ax):

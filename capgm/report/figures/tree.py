@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 
+from capgm.report.figures.tree_headers import SMALL_FONT, Header, fitted, lay_out_headers
 from capgm.report.figures.tree_layout import TreeLayout, lay_out_tree
 from capgm.report.fit.fitted import Model, main_clusters, require
 from capgm.report.formats import style
@@ -16,11 +17,11 @@ from capgm.report.formats.layout import counted, decimals_for, number, rounded
 
 MOST_LEAVES = 32
 LEAF_INCHES = 0.27
-CHARACTER_INCHES = 0.072
-HEADER_INCHES = 0.7
-SMALL_FONT = style.FONT_SIZE - 1
+HEADING_INCHES = 0.5
+USED_SHARE = 0.98  # of a figure, by an axis that a layout engine places
 # Where the parts end and begin, as shares of the width.
-TREE_END, ROWS_END, RIBBONS_START, RIBBONS_END, BARS_START = 0.42, 0.545, 0.615, 0.715, 0.73
+TREE_END, NAMES_END, ROWS_END = 0.42, 0.49, 0.545
+RIBBONS_START, RIBBONS_END, BARS_START = 0.615, 0.715, 0.73
 
 
 def plot_tree(model: Model, ax: Axes | None = None, *, max_leaves: int = MOST_LEAVES) -> Axes:
@@ -46,8 +47,19 @@ def plot_tree(model: Model, ax: Axes | None = None, *, max_leaves: int = MOST_LE
 
 
 def tree_height(model: Model, max_leaves: int = MOST_LEAVES) -> float:
-    n_slots = lay_out_tree(model, max_leaves).n_slots
-    return HEADER_INCHES + _legend_inches(model) + max(LEAF_INCHES * n_slots, min(0.42 * n_slots, 4.2))
+    layout = lay_out_tree(model, max_leaves)
+    leaves_inches = max(LEAF_INCHES * layout.n_slots, min(0.42 * layout.n_slots, 4.2))
+    return (
+        _top_inches(_headers(layout, USED_SHARE * style.PAGE_WIDTH)) + leaves_inches + _legend_inches(model)
+    )
+
+
+def _headers(layout: TreeLayout, width: float) -> list[Header]:
+    return lay_out_headers(layout.splits, TREE_END * width / max(len(layout.splits), 1), width)
+
+
+def _top_inches(headers: list[Header]) -> float:
+    return max([HEADING_INCHES, *(header.top for header in headers)])
 
 
 def _legend_inches(model: Model) -> float:
@@ -60,8 +72,8 @@ def _inches(ax: Axes) -> tuple[float, float]:
     width, height = ax.bbox.width, ax.bbox.height
     if cell and root and root.get_layout_engine():
         n_rows, n_columns = cell.get_gridspec().get_geometry()
-        width = 0.98 * ax.figure.bbox.width * len(cell.colspan) / n_columns
-        height = 0.98 * ax.figure.bbox.height * len(cell.rowspan) / n_rows
+        width = USED_SHARE * ax.figure.bbox.width * len(cell.colspan) / n_columns
+        height = USED_SHARE * ax.figure.bbox.height * len(cell.rowspan) / n_rows
     return width / ax.figure.dpi, height / ax.figure.dpi
 
 
@@ -72,8 +84,10 @@ class _Drawing:
         self.ax, self.layout = ax, layout
         self.leaf_y, self.distribution_y = layout.leaf_positions(), layout.distribution_positions()
         self.width, height = _inches(ax)
-        slot_inches = max(height - HEADER_INCHES - legend_inches, 0.4 * height) / layout.n_slots
-        ax.set(xlim=(0, 1), ylim=(layout.n_slots + legend_inches / slot_inches, -HEADER_INCHES / slot_inches))
+        self.headers = _headers(layout, self.width)
+        top_inches = _top_inches(self.headers)
+        slot_inches = max(height - top_inches - legend_inches, 0.4 * height) / layout.n_slots
+        ax.set(xlim=(0, 1), ylim=(layout.n_slots + legend_inches / slot_inches, -top_inches / slot_inches))
         ax.set_axis_off()
         self.slot_points = 72 * slot_inches
 
@@ -84,37 +98,25 @@ class _Drawing:
     def heading(self, x: float, text: str, **look: Any) -> None:
         self.text(x, 0, text, lift=6, **{"va": "bottom", "fontweight": "bold", "in_layout": True} | look)
 
-    def characters_in(self, share: float) -> int:
-        return max(4, int(share * self.width / CHARACTER_INCHES))
-
     def branches(self) -> None:
-        splits = self.layout.splits
-        step = TREE_END / len(splits)
-        room = self.characters_in(step - 0.006)
-        sides = [
-            [rule.removeprefix(split.predictor).strip() for rule in (split.below, split.above)]
-            for split in splits
-        ]
-        for level, split in enumerate(splits):
-            name = split.predictor
-            if max(map(len, sides[level])) > room:
-                name, sides[level] = f"{split.above}?", ["no", "yes"]
-            if room >= 13 or all(len(split.predictor) <= room for split in splits):
-                self.heading(level * step, style.plain(name, room, 4), fontsize=SMALL_FONT)
-            else:
-                slant = {"rotation": 24, "rotation_mode": "anchor", "fontsize": SMALL_FONT}
-                self.heading((level + 0.3) * step, style.plain(name, 22, 2 if room >= 9 else 1), **slant)
+        step = TREE_END / len(self.headers)
+        for level, header in enumerate(self.headers):
+            x, look = level * step + 0.003, {"va": "bottom", "fontweight": "bold", "fontsize": SMALL_FONT}
+            self.text(x + 0.004, 0, header.text, 72 * header.lift, **look)
+            self.ax.plot(
+                [x, x], [0, (3 - 72 * header.top) / self.slot_points], color=style.RULE, linewidth=0.8
+            )
             if level % 2 == 0:
                 self.ax.fill_between(
                     [level * step, (level + 1) * step], 0, self.layout.n_slots, color="#f5f7f9", linewidth=0
                 )
-        self._subtree(list(range(len(self.layout.leaves))), 0, step, sides)
+        self._subtree(list(range(len(self.layout.leaves))), 0, step)
         if self.layout.note:
             self.text(
                 0, self.layout.n_slots, self.layout.note, -4, va="top", color=style.MUTED, fontsize=SMALL_FONT
             )
 
-    def _subtree(self, leaves: list[int], level: int, step: float, sides: list[list[str]]) -> float:
+    def _subtree(self, leaves: list[int], level: int, step: float) -> float:
         """Draws the branches below a node, and returns the node's height."""
         x, ends = level * step + 0.003, []
         if level == len(self.layout.leaves[leaves[0]].path):
@@ -128,10 +130,10 @@ class _Drawing:
             paths[leaves[0]][level] == paths[leaves[-1]][level] and predictors[level] in predictors[:level]
         )
         for side, below in groupby(leaves, key=lambda leaf: paths[leaf][level]):
-            ends.append(self._subtree(list(below), level + 1, step, sides))
+            ends.append(self._subtree(list(below), level + 1, step))
             self.ax.plot([x, x + step], [ends[-1]] * 2, color=style.MUTED, linewidth=1)
             if not settled:
-                rule = style.plain(sides[level][side])
+                rule = self.headers[level].branches[side]
                 self.text(x + 0.004, ends[-1], rule, 1.5, va="bottom", fontsize=SMALL_FONT)
         self.ax.plot([x, x], [ends[0], ends[-1]], color=style.MUTED, linewidth=1)
         return float(np.mean(ends))
@@ -144,7 +146,7 @@ class _Drawing:
         decimals = decimals_for([max(abs(leaf.mean) for leaf in self.layout.leaves)], 3)
         figures: dict[str, Any] = {"ha": "right", "color": style.MUTED, "fontsize": SMALL_FONT}
         for leaf, y in zip(self.layout.leaves, self.leaf_y, strict=True):
-            self.text(x, y, style.plain(leaf.name, self.characters_in(0.56)), fontsize=SMALL_FONT)
+            self.text(x, y, fitted(leaf.name, NAMES_END * self.width, 2), fontsize=SMALL_FONT, linespacing=1)
             self.text(ROWS_END, y, f"{leaf.rows.sum():,}", **figures)
             self.text(means_end, y, number(leaf.mean, decimals), **figures)
 
