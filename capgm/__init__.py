@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from capgm.data.hrs import load_hrs
     from capgm.data.reading.reader import read_table
     from capgm.models import CAM, CAPGM, DP, PSBPLGP, NotConvergedWarning, PSBPReg, load
+    from capgm.workflows.run_from_python import run_study
+    from capgm.workflows.study import Study, open_study
 
     __version__: str
 
@@ -24,17 +26,24 @@ __all__ = [
     "NotConvergedWarning",
     "PSBPReg",
     "Sample",
+    "Study",
     "load",
     "load_hrs",
     "load_randhie",
+    "open_study",
     "read_table",
+    "run_study",
 ]
 
-_DATA_MODULES = {
-    "Sample": "generators",
-    "load_hrs": "hrs",
-    "load_randhie": "bundled",
-    "read_table": "reading.reader",
+# The other names come from `models`.
+_MODULES = {
+    "Sample": "data.generators",
+    "Study": "workflows.study",
+    "load_hrs": "data.hrs",
+    "load_randhie": "data.bundled",
+    "open_study": "workflows.study",
+    "read_table": "data.reading.reader",
+    "run_study": "workflows.run_from_python",
 }
 
 
@@ -42,10 +51,8 @@ def __getattr__(name: str) -> Any:
     """Names are imported when first used, so that the command line starts without numba or pandas."""
     if name == "__version__":
         return import_module("importlib.metadata").version("capgm")
-    if name in _DATA_MODULES:
-        return getattr(import_module(f"capgm.data.{_DATA_MODULES[name]}"), name)
     if name in __all__:
-        return getattr(import_module("capgm.models"), name)
+        return getattr(import_module(f"capgm.{_MODULES.get(name, 'models')}"), name)
     raise AttributeError(f"module 'capgm' has no attribute {name!r}")
 
 

@@ -12,20 +12,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="a study's folder")
     parser.add_argument("fit", metavar="FIT", help="the fit's key, or the start of it")
     parser.add_argument("--pdb", action="store_true", help="enter the debugger if the fit raises")
+    parser.add_argument(
+        "--save", type=Path, metavar="FILE", help="write the model, for capgm.load (default: do not)"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
     from capgm.study.record.store import open_store
-    from capgm.workflows.replay import find_fit, find_record, replay_fit
+    from capgm.workflows.replay import check_saving, find_fit, find_record, replay_fit
 
     store = open_store(arguments.folder)
     record = find_record(store, arguments.fit)
     study, fit = find_fit(store, record)
+    save = arguments.save and arguments.save.expanduser()
+    if save:
+        check_saving(fit, save)
     print(f"Replaying {record['fit']}: {fit.label}, {describe_factors(fit.factors)}", file=sys.stderr)
     if record["error"]:
         print(f"It failed with {record['error']}", file=sys.stderr)
     try:
-        metrics = replay_fit(study, fit)["metrics"]
+        outcome = replay_fit(study, fit, save)
     except (Exception, KeyboardInterrupt) as error:  # Ctrl-C shows where a fit hangs
         if sys.gettrace() is not None and not arguments.pdb:
             raise  # to the debugger that this command is running under
@@ -35,6 +41,10 @@ def run(arguments: argparse.Namespace) -> int:
 
             pdb.post_mortem(error.__traceback__)
         return 1
-    rows = [[name, value, record["metrics"].get(name, "")] for name, value in metrics.items()]
+    rows = [[name, value, record["metrics"].get(name, "")] for name, value in outcome["metrics"].items()]
     print(as_columns(["Metric", "Replayed", "Recorded"], rows))
+    for notice in outcome["notices"]:
+        print(f"capgm: notice: {notice}", file=sys.stderr)
+    if save:
+        print(f"Saved the model to {save}", file=sys.stderr)
     return 0

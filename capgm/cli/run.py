@@ -5,6 +5,8 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from capgm.study.labels import split_labels
+
 if TYPE_CHECKING:
     from capgm.study.plan import StudyPlan
     from capgm.workflows.run import RunOptions
@@ -15,13 +17,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="DIR", help="default: results/<study name>")
     parser.add_argument("--dry-run", action="store_true", help="list what would run, and stop")
     parser.add_argument("--published", action="store_true", help="set the paper's figures beside ours")
+    parser.add_argument(
+        "--rescore", action="store_true", help="fit again those that lack newer metrics (default: leave them)"
+    )
 
-    study = parser.add_argument_group("instead of what the study file says")
+    study = parser.add_argument_group("instead of what the study file says, which is the default")
     study.add_argument("--replicates", type=_positive, metavar="N", help="run replicates 1 to N")
     study.add_argument("--methods", type=_labels, metavar="A,B", help="run only these methods")
     study.add_argument("--effects", type=_numbers, metavar="1,2", help="run these effect sizes")
     study.add_argument("--seed", type=int, metavar="N", help="the seed from which every fit's derives")
     study.add_argument("--data", type=Path, metavar="FILE", help="the file of the study's table")
+    study.add_argument(
+        "--keep", type=_kept, metavar="N", help="keep the models of replicates 1 to N, or of `all`"
+    )
 
     ray = parser.add_argument_group("Ray")
     ray.add_argument(
@@ -43,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
     from capgm.study.driver.stopping import Stopped
     from capgm.study.record.store import TABLES
     from capgm.workflows.preview import describe_preview
-    from capgm.workflows.run import carry_out, describe_work
+    from capgm.workflows.run import carry_out, describe_failures, describe_work
 
     study, folder = checked_study(arguments)
     if arguments.dry_run:
@@ -57,16 +65,19 @@ def run(arguments: argparse.Namespace) -> int:
 
     print(summary.files[TABLES], end="", flush=True)
     _say(describe_work(summary, folder))
-    if summary.n_failed:
-        _say(f"capgm: {summary.n_failed:,} fit(s) failed. `capgm status {folder}` says why.")
-    return 1 if summary.n_failed else 0
+    if summary.has_failures:
+        _say(f"capgm: {describe_failures(summary, folder)}")
+    return 1 if summary.has_failures else 0
 
 
 def checked_study(arguments: argparse.Namespace) -> tuple["StudyPlan", Path]:
     """The study that the flags describe, and its folder."""
     from capgm.workflows.run import prepare
 
-    flags = {name: getattr(arguments, name) for name in ("replicates", "methods", "effects", "seed", "data")}
+    flags = {
+        name: getattr(arguments, name)
+        for name in ("replicates", "methods", "effects", "seed", "data", "keep")
+    }
     return prepare(arguments.study, arguments.out, _options(arguments), **flags)
 
 
@@ -86,16 +97,12 @@ def _positive(text: str) -> int:
     return int(text)
 
 
+def _kept(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
 def _labels(text: str) -> list[str]:
-    """A swept method's label may hold commas inside its brackets."""
-    labels, depth = [""], 0
-    for character in text:
-        depth += (character == "[") - (character == "]")
-        if character == "," and depth == 0:
-            labels.append("")
-        else:
-            labels[-1] += character
-    if not (labels := [label.strip() for label in labels if label.strip()]):
+    if not (labels := split_labels(text)):
         raise argparse.ArgumentTypeError("name at least one method")
     return labels
 

@@ -17,3 +17,10 @@ def describe_factors(factors: dict[str, Any]) -> str:
         for name, value in factors.items()
         if value is not None and name != "method" and not name.startswith("method.")
     )
+
+
+def format_size(n_bytes: float) -> str:
+    units = {"TB": 1e12, "GB": 1e9, "MB": 1e6}
+    unit = next((unit for unit, size in units.items() if n_bytes >= size), "kB")
+    amount = n_bytes / units.get(unit, 1e3)
+    return f"{amount:.{1 if amount < 10 else 0}f} {unit}"

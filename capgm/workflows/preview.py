@@ -1,5 +1,7 @@
 """What `--dry-run` says: the fits that a run would compute, and what they would take."""
 
+import shutil
+from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
@@ -7,10 +9,11 @@ from pathlib import Path
 from joblib import cpu_count
 
 from capgm.study.driver.forecast import format_duration
-from capgm.study.driver.preview import CellPreview, preview_run
+from capgm.study.driver.notices import NEW, REPEATED, describe_repeats, kind_of_work
+from capgm.study.driver.preview import CellPreview
 from capgm.study.plan import StudyPlan
-from capgm.workflows.listing import as_columns, describe_factors
-from capgm.workflows.run import RunOptions
+from capgm.workflows.listing import as_columns, describe_factors, format_size
+from capgm.workflows.run import RunOptions, rehearse
 
 
 def describe_preview(study: StudyPlan, folder: Path, options: RunOptions) -> str:
@@ -18,22 +21,38 @@ def describe_preview(study: StudyPlan, folder: Path, options: RunOptions) -> str
 
 
 def _lines(study: StudyPlan, folder: Path, options: RunOptions) -> Iterator[str]:
-    previews = preview_run(study, folder)
-    to_run = [preview for preview in previews if preview.replicates]
+    previews = rehearse(study, folder, options)
+    to_run = [preview for preview in previews if preview.remaining]
     if to_run:
         yield as_columns(["Method", "Data", "Replicates", "Time on one core"], list(map(_row, to_run))) + "\n"
-    n_missing = sum(len(preview.replicates) for preview in to_run)
+    work = Counter(kind_of_work(fit) for preview in to_run for fit in preview.remaining)
     n_done = sum(preview.n_done for preview in previews)
-    yield f"{n_missing:,} fits to run, and {n_done:,} done, in {folder}."
+    yield f"{work[NEW] + work[REPEATED]:,} fits to run, and {n_done:,} done, in {folder}."
+    yield from describe_repeats(work)
     if to_run:
         yield _time_estimate(to_run, options.workers or cpu_count())
+    if study.keep:
+        yield from _disk_estimate(previews, folder)
     if to_run and (target := study.target):
         yield f"Batches of {target.batch} replicates may follow, up to {target.max_replicates}."
 
 
 def _row(preview: CellPreview) -> list[str]:
     seconds = "unknown" if preview.core_seconds is None else format_duration(preview.core_seconds)
-    return [preview.cell.label, describe_factors(preview.cell.scenario), _ranges(preview.replicates), seconds]
+    replicates = _ranges([fit.replicate for fit in preview.remaining])
+    return [preview.cell.label, describe_factors(preview.cell.scenario), replicates, seconds]
+
+
+def _disk_estimate(previews: list[CellPreview], folder: Path) -> Iterator[str]:
+    if needed := sum(preview.model_bytes for preview in previews):
+        existing = next(place for place in (folder, *folder.absolute().parents) if place.exists())
+        free = shutil.disk_usage(existing).free
+        needed_text, free_text = format_size(needed), format_size(free)
+        yield f"The models to keep will take about {needed_text} of disk space, and {free_text} is free."
+    if others := dict.fromkeys(
+        preview.cell.label for preview in previews if not preview.cell.method.is_sampler
+    ):
+        yield f"Only capgm's five models are kept. A new metric will fit these again: {', '.join(others)}."
 
 
 def _time_estimate(to_run: list[CellPreview], n_cores: int) -> str:

@@ -8,10 +8,12 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from capgm.errors import CapgmError, CapgmWarning
-from capgm.study.fitting import load_tables, run_fit
+from capgm.study.fitting import run_fit
 from capgm.study.plan import Fit, StudyPlan
+from capgm.study.plan.fits import Order
+from capgm.study.record.adoption import Adoption
 from capgm.study.record.journal import Record
-from capgm.study.record.store import Store
+from capgm.study.record.store import Store, replace_file
 from capgm.study.spec import load_study, restore_study
 
 
@@ -22,42 +24,88 @@ def find_record(store: Store, key_start: str) -> Record:
             f"{len(keys) or 'No'} recorded fits in {store.folder} have a key that starts with {key_start!r}. "
             "The keys are in the column `fit` of results.csv, and `capgm status` lists those that failed."
         )
-    return next(store.journal.read(keys))
+    return store.journal.record(keys[0])
 
 
 def find_fit(store: Store, record: Record) -> tuple[StudyPlan, Fit]:
     """From the study file as it is now, so that a breakpoint or a repair in a plug-in takes effect."""
-    for study in _candidates(store.manifest.snapshot, record):
-        fits = [cell.fit(record["factors"]["replicate"]) for cell in study.cells]
-        if same := [fit for fit in fits if fit.key == record["fit"]]:
-            return study, same[0]
-        for fit in fits:
-            if all(getattr(fit, part) == record[part] for part in ("factors", "seeds", "parameters")):
-                message = (
-                    "Code or data has changed since this fit ran. Replaying the new, with the same seeds."
-                )
-                warnings.warn(message, CapgmWarning, stacklevel=1)
+    for study in _present_then_saved(_snapshot_for(store, record)):
+        if fit := _same_fit(study, store, record):
+            return study, fit
+        for fit in _replicate_of_each_cell(study, record):
+            if (fit.factors, fit.seeds) == (record["factors"], record["seeds"]):
+                _warn("Code or data has changed since this fit ran. Replaying the new, with the same seeds.")
                 return study, fit
     raise CapgmError(
-        f"Fit {record['fit']} ran with settings that the study no longer has. Put them back in "
-        f"{store.manifest.snapshot['path']} to replay it."
+        f"Fit {record['fit']} ran with settings that the study no longer has. Put them back, and run the "
+        "study, to replay it."
     )
 
 
-def replay_fit(study: StudyPlan, fit: Fit) -> dict[str, Any]:
+def find_unchanged_fit(store: Store, record: Record) -> tuple[StudyPlan, Fit]:
+    """From the folder's own copy of the study, whatever has been edited since."""
+    study = restore_study(_snapshot_for(store, record))
+    if fit := _same_fit(study, store, record):
+        return study, fit
+    raise CapgmError(
+        f"Fit {record['fit']} cannot be made again: its table, its settings or its method's results have "
+        "changed since it ran. Run the study again, and choose a fit from those results."
+    )
+
+
+def check_saving(fit: Fit, path: Path) -> None:
+    """Refuses now what would fail after the fit."""
+    if not fit.cell.method.is_sampler:
+        raise CapgmError(
+            f"--save writes capgm's own five models, and {fit.label} is {fit.cell.method.name}, which could "
+            "be stored only as a pickle. In Python, capgm.open_study(DIR).model(FIT) fits it again."
+        )
+    if path.is_dir() or not path.parent.is_dir():
+        raise CapgmError(f"Cannot save to {path}. Give the name of a file in a folder that exists.")
+    if path.exists() and path.suffix != ".capgm":
+        raise CapgmError(f"{path} already exists, and was left as it is. Choose another name.")
+
+
+def replay_fit(study: StudyPlan, fit: Fit, save: Path | None = None) -> dict[str, Any]:
     """No time limit applies, and nothing is caught or recorded."""
     with threadpool_limits(1):
-        return run_fit(fit, None if fit.table is None else load_tables(study)[fit.table])
+        outcome = run_fit(fit._replace(order=Order(keep=save is not None)), study.table_of(fit))
+    if save is not None:
+        replace_file(save, outcome["model"])
+    return outcome
 
 
-def _candidates(snapshot: dict[str, Any], record: Record) -> Iterator[StudyPlan]:
+def _same_fit(study: StudyPlan, store: Store, record: Record) -> Fit | None:
+    fits = _replicate_of_each_cell(study, record)
+    for fit in fits:
+        if record["fit"] in (fit.key, store.journal.stand_ins.get(fit.key)):
+            return fit
+    adoption = Adoption(study, store.manifest.first_metrics or {})
+    return next((fit for fit in fits if record["fit"] in dict(adoption.earlier_keys(fit))), None)
+
+
+def _replicate_of_each_cell(study: StudyPlan, record: Record) -> list[Fit]:
+    return [cell.fit(record["factors"]["replicate"]) for cell in study.cells]
+
+
+def _snapshot_for(store: Store, record: Record) -> dict[str, Any]:
+    """The last run's flags may have passed over this fit."""
+    snapshot = store.manifest.snapshot
     overrides = {flag: value for flag, value in snapshot["overrides"].items() if flag != "methods"}
     overrides["seed"] = record["parameters"]["seed"]
     if "effects" in overrides and (effect := record["factors"].get("effect")) is not None:
         overrides["effects"] = [effect]
+    return snapshot | {"overrides": overrides}
+
+
+def _present_then_saved(snapshot: dict[str, Any]) -> Iterator[StudyPlan]:
     if Path(snapshot["path"]).is_file():
         try:
-            yield load_study(snapshot["path"], **overrides)
+            yield load_study(snapshot["path"], **snapshot["overrides"])
         except CapgmError as error:
-            warnings.warn(f"Using the saved copy of the study, because: {error}", CapgmWarning, stacklevel=1)
-    yield restore_study(snapshot | {"overrides": overrides})
+            _warn(f"Using the saved copy of the study, because: {error}")
+    yield restore_study(snapshot)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, CapgmWarning, stacklevel=1)

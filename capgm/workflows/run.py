@@ -1,11 +1,16 @@
 """Checks a study and runs its missing fits, for `capgm run` and `capgm.run_study` alike."""
 
+import os
+import shlex
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from capgm.errors import CapgmError
 from capgm.study.driver.forecast import format_duration
+from capgm.study.driver.notices import FROM_KEPT
+from capgm.study.driver.preview import CellPreview, preview_run
 from capgm.study.driver.run import RunSummary, run_study
+from capgm.study.fitting.trial import try_plugins
 from capgm.study.plan import StudyPlan
 from capgm.study.record.results import StudyResults, collect_results
 from capgm.study.record.store import REPORT, TABLES
@@ -22,9 +27,12 @@ class RunOptions(NamedTuple):
     experiment: str | None = None
     no_tracking: bool = False
     published: bool = False
+    rescore: bool = False
 
 
-def prepare(source: Any, out: str | Path | None, options: RunOptions, **flags: Any) -> tuple[StudyPlan, Path]:
+def prepare(
+    source: Any, out: str | os.PathLike[str] | None, options: RunOptions, **flags: Any
+) -> tuple[StudyPlan, Path]:
     """The checked study and its folder. `flags` are the keywords of `load_study`. Nothing is written."""
     if options.no_tracking and (options.tracking_uri or options.experiment):
         raise CapgmError("--no-tracking cannot go with --tracking-uri or --experiment.")
@@ -37,26 +45,46 @@ def prepare(source: Any, out: str | Path | None, options: RunOptions, **flags: A
     return study, Path(out or Path("results", study.name)).expanduser()
 
 
+def rehearse(study: StudyPlan, folder: Path, options: RunOptions) -> list[CellPreview]:
+    """What a run would do. The user's code that it would call is tried on a small input."""
+    previews = preview_run(study, folder, options.rescore)
+    try_plugins(study, [preview.cell for preview in previews if preview.remaining])
+    return previews
+
+
 def carry_out(study: StudyPlan, folder: Path, options: RunOptions) -> RunSummary:
     destination = None
     if not options.no_tracking:
         destination = choose_destination(folder, options.tracking_uri, options.experiment or study.name)
+    rehearse(study, folder, options)
     return run_study(
         study,
         folder,
         address=options.address,
         workers=options.workers,
+        rescore=options.rescore,
         destination=destination,
         render=lambda results: _render(results, options.published),
     )
 
 
 def describe_work(summary: RunSummary, folder: Path) -> str:
-    about = summary.results.about
+    about, n_measured = summary.results.about, summary.work[FROM_KEPT]
+    measured = f", and measured {n_measured:,} kept model(s)" if n_measured else ""
+    wall, cpu = (format_duration(about[name]) for name in ("wall_seconds", "cpu_seconds"))
     return (
-        f"Computed {summary.n_computed:,} of the {about['planned']:,} fits in {folder}. In all it has "
-        f"taken {format_duration(about['wall_seconds'])}, and {format_duration(about['cpu_seconds'])} of CPU."
+        f"Computed {summary.n_computed:,} of the {about['planned']:,} fits in {folder}{measured}. "
+        f"In all it has taken {wall}, and {cpu} of CPU."
     )
+
+
+def describe_failures(summary: RunSummary, folder: Path) -> str:
+    counts = {
+        "{:,} fit(s) failed.": summary.n_failed,
+        "{:,} fit(s) are sound, but measuring or keeping them failed.": summary.n_incomplete,
+    }
+    said = [sentence.format(count) for sentence, count in counts.items() if count]
+    return " ".join([*said, f"`capgm status {shlex.quote(str(folder))}` says why."])
 
 
 def _render(results: StudyResults, published: bool) -> dict[str, str]:

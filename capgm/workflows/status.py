@@ -1,13 +1,16 @@
 """How far a study has got, what its fits warned of, and why any of them failed."""
 
 import shlex
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
 from capgm.study.driver.forecast import format_duration
+from capgm.study.driver.notices import describe_early_scoring
+from capgm.study.record.kept_models import MODELS
+from capgm.study.record.measures import measure_errors
 from capgm.study.record.store import is_running, open_store
-from capgm.workflows.listing import as_columns, describe_factors
+from capgm.workflows.listing import as_columns, describe_factors, format_size
 
 _MOST_LISTED = 20
 
@@ -18,28 +21,41 @@ class Status:
     def __init__(self, folder: Path) -> None:
         self._store = store = open_store(folder)
         self._counts = {label: Counter[str]() for label in store.manifest.plan}
-        self._notices = Counter[str]()
+        self._notices: dict[str, Counter[str]] = defaultdict(Counter)  # fits by message, then by label
         self._failed: list[str] = []
+        self._failed_measures: list[str] = []  # the keys of good fits on which an own measure raised
+        self._n_unmeasured = 0
         for label, counts in self._counts.items():
             for record in store.journal.read(store.manifest.plan[label]):
                 counts[record["status"]] += 1
                 counts["unconverged"] += record["converged"] is False
-                self._notices.update({f"{label}: {notice}" for notice in record["notices"]})
+                for notice in dict.fromkeys(record["notices"]):
+                    self._notices[" ".join(notice.split())][label] += 1
                 if record["status"] != "ok":
                     self._failed.append(record["fit"])
+                elif measure_errors(record):
+                    self._failed_measures.append(record["fit"])
+                elif store.manifest.measures != record.get("shown", []):
+                    self._n_unmeasured += 1
 
     @property
     def has_failures(self) -> bool:
-        return bool(self._failed)
+        return bool(self._failed or self._failed_measures)
 
     def __str__(self) -> str:
-        return "\n".join([*self._progress(), *self._notice_lines(), *self._failures()])
+        return "\n".join([*self._progress(), *self._gaps(), *self._notice_lines(), *self._failures()])
 
     def _progress(self) -> Iterator[str]:
         store, about = self._store, self._store.about()
         n_ok, n_failed = sum(counts["ok"] for counts in self._counts.values()), len(self._failed)
         n_waiting = about["planned"] - n_ok - n_failed
-        state = "running" if is_running(store.folder) else "stopped" if n_waiting else "finished"
+        state = (
+            "running"
+            if is_running(store.folder)
+            else "stopped"
+            if n_waiting or self._n_unmeasured
+            else "finished"
+        )
         yield f"{about['name']}: {state}. {n_ok:,} of {about['planned']:,} fits ok, {n_failed:,} failed."
         wall, cpu = (format_duration(about[name]) for name in ("wall_seconds", "cpu_seconds"))
         yield f"It has taken {wall}, and {cpu} of CPU.\n"
@@ -51,19 +67,33 @@ class Status:
         if n_earlier := len(store.journal.entries) - n_ok - n_failed:
             yield f"\n{n_earlier:,} fit(s) with earlier settings are kept, and left out of the tables."
 
+    def _gaps(self) -> Iterator[str]:
+        if self._n_unmeasured:
+            yield f"\n{self._n_unmeasured:,} fit(s) are yet to get a new or edited metric."
+        if early := describe_early_scoring(self._store):
+            yield f"\n{early}"
+        if sizes := [path.stat().st_size for path in (self._store.folder / MODELS).glob("*.capgm")]:
+            yield f"\n{len(sizes):,} kept model(s) take {format_size(sum(sizes))}."
+
     def _notice_lines(self) -> Iterator[str]:
         if self._notices:
             yield "\nNotices:"
-        for notice, count in self._notices.most_common(_MOST_LISTED):
-            yield f"  {notice} ({count:,} fit(s))"
+        commonest = sorted(self._notices.items(), key=lambda pair: -pair[1].total())
+        for notice, by_label in commonest[:_MOST_LISTED]:
+            yield f"  {', '.join(by_label)}: {notice} ({by_label.total():,} fit(s))"
+        if len(commonest) > _MOST_LISTED:
+            yield f"  and {len(commonest) - _MOST_LISTED:,} other messages, which results.csv lists"
 
     def _failures(self) -> Iterator[str]:
-        if not self._failed:
-            return
-        yield "\nFailed:"
-        for record in self._store.journal.read(self._failed[:_MOST_LISTED]):
-            yield f"  {record['fit']}  {record['factors']['method']}, {describe_factors(record['factors'])}"
-            yield f"    {record['error']}"
-        if len(self._failed) > _MOST_LISTED:
-            yield f"  and {len(self._failed) - _MOST_LISTED:,} more, which results.csv lists"
-        yield f"\nTo debug one: capgm replay {shlex.quote(str(self._store.folder))} {self._failed[0]}"
+        groups = {"Failed:": self._failed, "Sound, but with a measure that failed:": self._failed_measures}
+        for heading, keys in groups.items():
+            if keys:
+                yield f"\n{heading}"
+            for record in self._store.journal.read(keys[:_MOST_LISTED]):
+                factors = record["factors"]
+                yield f"  {record['fit']}  {factors['method']}, {describe_factors(factors)}"
+                yield f"    {record['error'] or measure_errors(record)[0]}"
+            if len(keys) > _MOST_LISTED:
+                yield f"  and {len(keys) - _MOST_LISTED:,} more, which results.csv lists"
+        if failed := self._failed or self._failed_measures:
+            yield f"\nTo debug one: capgm replay {shlex.quote(str(self._store.folder))} {failed[0]}"

@@ -33,6 +33,8 @@ HANGS = """
 
 class Spins(Mean):
     def fit(self, X, y):
+        if not on_a_worker():
+            return super().fit(X, y)
         import numba
 
         @numba.njit(nogil=self.shift == 0)
@@ -42,6 +44,11 @@ class Spins(Mean):
             return x
 
         spin(2.0)
+
+
+class RaisesOnWorkers(Raises):
+    def fit(self, X, y):
+        return (Raises if on_a_worker() else Mean).fit(self, X, y)
 """
 DIES_ONCE = """
 
@@ -73,8 +80,9 @@ class Signals(Mean):
 
     def fit(self, X, y):
         try:
-            Path(__file__).with_name("signalled").touch(exist_ok=False)
-            os.kill(self.driver, self.number)
+            if on_a_worker():
+                Path(__file__).with_name("signalled").touch(exist_ok=False)
+                os.kill(self.driver, self.number)
         except FileExistsError:
             pass
         return super().fit(X, y)
@@ -221,7 +229,7 @@ def test_a_target_adds_batches_until_it_is_met_or_capped(tmp_path, out, wanted, 
 def test_a_fit_that_raises_hangs_or_gives_nan_fails_alone(tmp_path, out, capsys):
     methods = {
         "mean": MEAN,
-        "raises": {"method": "mine.py:Raises"},
+        "raises": {"method": "mine.py:RaisesOnWorkers"},
         "nan": {"method": "mine.py:GivesNaN"},
         "hangs": {"method": "mine.py:Spins", "time_limit": 3, "sweep": {"shift": [0, 1]}},
     }

@@ -126,6 +126,6 @@ def test_version_1_holds_enough_to_replay():
 
 def test_a_newer_version_is_refused(tmp_path):
     manifest = shutil.copytree(FIXTURE, tmp_path / "study") / "study.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 2}))
-    with pytest.raises(CapgmError, match="version 2.*Upgrade"):
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 3}))
+    with pytest.raises(CapgmError, match="version 3.*Upgrade"):
         read_results(manifest.parent)

@@ -19,7 +19,7 @@ import time
 
 def gate(model, train, test):
     folder = Path(__file__).with_name("gate")
-    while (folder / "closed").exists():
+    while on_a_worker() and (folder / "closed").exists():
         for ticket in folder.glob("ticket-*"):
             try:
                 ticket.unlink()

@@ -11,7 +11,8 @@ import yaml
 
 from capgm.study.fitting import run_fit
 from capgm.study.plan import plan_fits
-from capgm.study.record.outcome import Failure, new_record
+from capgm.study.record.kept_models import with_its_model
+from capgm.study.record.outcome import Failure
 from capgm.study.record.results import read_results
 from capgm.study.record.session import Session
 from capgm.study.record.store import Store
@@ -21,9 +22,15 @@ from capgm.study.tracking.destination import DATABASE, sqlite_uri
 
 PLUGINS = """
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
+
+
+def on_a_worker():
+    "Not in the trial that comes before a study."
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
 
 
 def line(rng, n, effect):
@@ -53,7 +60,7 @@ class Raises(Mean):
 
 class GivesNaN(Mean):
     def predict(self, X):
-        return np.full(len(X), np.nan)
+        return np.full(len(X), np.nan if on_a_worker() else 0.0)
 """
 MEAN = {"method": "mine.py:Mean"}
 SHIFTED = {"method": "mine.py:Mean", "settings": {"shift": 1.0}}
@@ -73,19 +80,20 @@ def write_study(folder, plugins="", **changes):
     return folder / "study.yaml"
 
 
-def record_here(path, folder, **flags):
-    """Run a study's missing fits in this process, without Ray or MLflow."""
+def record_here(path, folder, rescore=False, **flags):
+    """Run a study's missing fits in this process, without Ray or MLflow. Its `work` lists them."""
     folder.mkdir(exist_ok=True)
     study, store = load_study(path, **flags), Store(folder)
-    session, fits = Session(study, store), list(plan_fits(study))
+    session = Session(study, store, rescore)
+    fits = session.ledger.settle(plan_fits(study))
     session.plan(fits)
-    for fit in fits:
-        if fit.key not in store.journal.entries or not store.journal.entries[fit.key].ok:
-            try:
-                outcome = run_fit(fit, study.tables.get(fit.table))
-            except Exception as error:
-                outcome = Failure.from_exception(error, 0.0)
-            session.record([new_record(fit, outcome)], 1)
+    store.work = session.ledger.remaining(fits)
+    for fit in store.work:
+        try:
+            outcome = run_fit(with_its_model(fit, folder), study.table_of(fit), forgiving=True)
+        except Exception as error:
+            outcome = Failure.from_exception(error, 0.0)
+        session.record([(fit, outcome)], 1)
     store.save_manifest()
     return store
 

@@ -10,21 +10,22 @@ import numpy as np
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.study.plan import Fit, StudyPlan, Target, plan_fits
 from capgm.study.record.journal import Journal
+from capgm.study.record.ledger import Ledger
 from capgm.study.spec import restore_study
 
 _SELECTING_FLAGS = ("replicates", "methods", "effects")
 
 
-def batches(study: StudyPlan, journal: Journal) -> Iterator[list[Fit]]:
+def batches(study: StudyPlan, ledger: Ledger) -> Iterator[list[Fit]]:
     """Record each batch before asking for the next, which depends on those results and on nothing else."""
-    fits = list(plan_fits(study))
+    fits = ledger.settle(plan_fits(study))
     yield fits
     if (target := study.target) is None:
         return
     values: dict[str, list[float]] = defaultdict(list)  # by cell
     n_replicates = study.replicates
     while True:
-        _gather(values, fits, target, journal)
+        _gather(values, fits, target, ledger.journal)
         errors = {cell: _standard_error(found) for cell, found in values.items()}
         unmet = {cell for cell, error in errors.items() if error > target.standard_error}
         further = range(n_replicates + 1, min(n_replicates + target.batch, target.max_replicates) + 1)
@@ -32,17 +33,13 @@ def batches(study: StudyPlan, journal: Journal) -> Iterator[list[Fit]]:
         if not any(fit.cell.key in unmet for fit in fits):
             _announce(target, max(errors.values(), default=None), n_replicates)
             return
-        n_replicates = further[-1]
+        n_replicates, fits = further[-1], ledger.settle(fits)
         yield fits
 
 
-def is_done(fit: Fit, journal: Journal) -> bool:
-    """A fit that failed is tried again, on the same data."""
-    return fit.key in journal.entries and journal.entries[fit.key].ok
-
-
-def kept_fits(study: StudyPlan, journal: Journal) -> tuple[StudyPlan, list[Fit]]:
+def passed_over_fits(study: StudyPlan, ledger: Ledger) -> tuple[StudyPlan, list[Fit]]:
     """The whole study, and its recorded fits that --replicates, --methods or --effects now pass over."""
+    journal = ledger.journal
     if not journal.entries or not any(flag in study.overrides for flag in _SELECTING_FLAGS):
         return study, []
     overrides = {flag: value for flag, value in study.overrides.items() if flag not in _SELECTING_FLAGS}
@@ -51,7 +48,7 @@ def kept_fits(study: StudyPlan, journal: Journal) -> tuple[StudyPlan, list[Fit]]
     except CapgmError:  # the file is complete only with these flags
         return study, []
     n_replicates = max(study.replicates, whole.target.max_replicates if whole.target else whole.replicates)
-    return whole, [fit for fit in plan_fits(whole, n_replicates) if fit.key in journal.entries]
+    return whole, [fit for fit in ledger.settle(plan_fits(whole, n_replicates)) if fit.key in journal.entries]
 
 
 def _gather(values: dict[str, list[float]], fits: list[Fit], target: Target, journal: Journal) -> None:

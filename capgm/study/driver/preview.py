@@ -3,36 +3,50 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from capgm.study.driver.agenda import batches, is_done
+from capgm.study.driver.agenda import batches
 from capgm.study.driver.forecast import Forecast
 from capgm.study.plan import Cell, Fit, StudyPlan
+from capgm.study.record.journal import DraftJournal
+from capgm.study.record.kept_models import model_path
+from capgm.study.record.ledger import Ledger
 from capgm.study.record.outcome import total_cost
 from capgm.study.record.store import Store
+
+_MODELS_WEIGHED = 10
 
 
 class CellPreview(NamedTuple):
     cell: Cell
     n_done: int
-    replicates: list[int]  # those to run
+    remaining: list[Fit]  # each with its order
     core_seconds: float | None  # None until the folder holds a finished fit of the method
+    model_bytes: int  # of the models that it will keep
 
 
-def preview_run(study: StudyPlan, folder: Path) -> list[CellPreview]:
+def preview_run(study: StudyPlan, folder: Path, rescore: bool = False) -> list[CellPreview]:
     """With a target, this goes as far as the first batch that is incomplete."""
-    store = Store(folder)
-    by_cell: dict[str, list[Fit]] = {cell.key: [] for cell in study.cells}
-    for fits in batches(study, store.journal):
+    store = Store(folder, DraftJournal)
+    ledger = Ledger(study, store, rescore)
+    planned: dict[str, list[Fit]] = {cell.key: [] for cell in study.cells}
+    for fits in batches(study, ledger):
         for fit in fits:
-            by_cell[fit.cell.key].append(fit)
-        if not all(is_done(fit, store.journal) for fit in fits):
+            planned[fit.cell.key].append(fit)
+        if not all(fit.order.is_repeat for fit in ledger.remaining(fits)):
             break
 
     forecast = Forecast.from_earlier_runs(store.manifest.plan, store.journal)
     previews = []
     for cell in study.cells:
-        missing = [fit for fit in by_cell[cell.key] if not is_done(fit, store.journal)]
-        cost = sum(map(total_cost, missing))
-        seconds = forecast.core_seconds(cell.label, cost, by_other_methods=False) if missing else 0.0
-        n_done = len(by_cell[cell.key]) - len(missing)
-        previews.append(CellPreview(cell, n_done, [fit.replicate for fit in missing], seconds))
+        fits = planned[cell.key]
+        remaining = ledger.remaining(fits)
+        cost = sum(map(total_cost, remaining))
+        seconds = forecast.core_seconds(cell.label, cost, by_other_methods=False) if remaining else 0.0
+        n_to_keep = sum(fit.order.keep and not fit.order.from_kept for fit in remaining)
+        model_bytes = n_to_keep and n_to_keep * _bytes_a_model(cell, fits[:_MODELS_WEIGHED], folder)
+        previews.append(CellPreview(cell, len(fits) - len(remaining), remaining, seconds, model_bytes))
     return previews
+
+
+def _bytes_a_model(cell: Cell, fits: list[Fit], folder: Path) -> int:
+    sizes = [path.stat().st_size for fit in fits if (path := model_path(folder, fit.key)).is_file()]
+    return sum(sizes) // len(sizes) if sizes else cell.demands.model_bytes

@@ -1,4 +1,4 @@
-"""The progress of a study on standard error: a bar on a terminal, and a line now and then in a log."""
+"""The progress of a study on standard error: a bar on a terminal or in a notebook, and lines in a log."""
 
 import sys
 import time
@@ -9,7 +9,7 @@ from tqdm import tqdm
 from capgm.errors import CapgmWarning
 from capgm.study.driver.forecast import Forecast, format_duration
 from capgm.study.plan import Fit
-from capgm.study.record.journal import Record
+from capgm.study.record.outcome import Failure, Outcome
 
 _SECONDS_BETWEEN_LINES = 15
 _SECONDS_BETWEEN_REDRAWS = 0.5
@@ -24,17 +24,22 @@ class Progress:
         self._busy_seconds = 0.0
         self._started = self._shown = time.monotonic()
         self._first_result: float | None = None
-        self._bar = tqdm(total=len(fits), bar_format="{percentage:3.0f}%|{bar}| {desc}", disable=None)
+        # A notebook is no terminal, but it redraws a line as one does.
+        disable = False if "ipykernel" in sys.modules else None
+        self._bar = tqdm(total=len(fits), bar_format="{percentage:3.0f}%|{bar}| {desc}", disable=disable)
 
-    def update(self, ended: list[tuple[Fit, Record]], n_cores: int) -> None:
+    def update(self, ended: list[tuple[Fit, Outcome]], n_cores: int) -> None:
         now = time.monotonic()
-        for fit, record in ended:
+        for fit, outcome in ended:
             self._done += 1
-            self._forecast.complete(fit, record["seconds"] if record["status"] == "ok" else None)
+            if isinstance(outcome, Failure):
+                self._announce_failure(fit, outcome)
+                seconds = outcome.seconds
+            else:
+                seconds = outcome["seconds"]
+            self._forecast.complete(fit, None if isinstance(outcome, Failure) else seconds)
             if self._first_result is not None:
-                self._busy_seconds += record["seconds"] or 0.0
-            if record["status"] != "ok":
-                self._announce_failure(fit, record)
+                self._busy_seconds += seconds or 0.0
         is_first = bool(ended) and self._first_result is None
         if is_first:
             self._first_result = now
@@ -68,8 +73,8 @@ class Progress:
             self._bar.n = self._done
             self._bar.set_description_str(text)
 
-    def _announce_failure(self, fit: Fit, record: Record) -> None:
+    def _announce_failure(self, fit: Fit, failure: Failure) -> None:
         self._failed += 1
         if self._failed <= _FAILURES_ANNOUNCED:
-            message = f"Fit {fit.key} ({fit.label}, replicate {fit.replicate}) failed: {record['error']}"
+            message = f"Fit {fit.key} ({fit.label}, replicate {fit.replicate}) failed: {failure.error}"
             warnings.warn(message, CapgmWarning, stacklevel=1)

@@ -2,23 +2,24 @@
 
 import errno
 import sys
-import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from capgm.errors import CapgmError, CapgmWarning
-from capgm.study.driver.agenda import batches, is_done
+from capgm.errors import CapgmError
+from capgm.study.driver.agenda import batches
 from capgm.study.driver.forecast import Forecast
+from capgm.study.driver.notices import NEW, REPEATED, announce_work, give_closing_notices, kind_of_work
 from capgm.study.driver.progress import Progress
 from capgm.study.driver.stopping import StopRequests, stop_requests
 from capgm.study.fitting import load_tables
 from capgm.study.plan import Fit, StudyPlan
-from capgm.study.record.outcome import new_record
+from capgm.study.record.kept_models import with_its_model
 from capgm.study.record.results import StudyResults, results_csv, stored_results
 from capgm.study.record.session import Session
-from capgm.study.record.store import RECORDS, RESULTS, Store, own_store
+from capgm.study.record.store import RESULTS, Store, own_store
 from capgm.study.tracking import Destination, Tracker
 
 if TYPE_CHECKING:
@@ -28,8 +29,17 @@ if TYPE_CHECKING:
 class RunSummary(NamedTuple):
     results: StudyResults
     files: dict[str, str]  # what `render` made
-    n_computed: int
+    work: Counter[str]  # how many fits had each `kind_of_work`
     n_failed: int
+    n_incomplete: int  # good fits that lack a measure or a model, because getting it failed
+
+    @property
+    def has_failures(self) -> bool:
+        return bool(self.n_failed or self.n_incomplete)
+
+    @property
+    def n_computed(self) -> int:
+        return self.work[NEW] + self.work[REPEATED]
 
 
 def run_study(
@@ -38,6 +48,7 @@ def run_study(
     *,
     address: str | None = None,
     workers: int | None = None,
+    rescore: bool = False,
     destination: Destination | None = None,
     render: Callable[[StudyResults], dict[str, str]] | None = None,
 ) -> RunSummary:
@@ -48,9 +59,9 @@ def run_study(
             store.manifest.tracking = destination.stored(folder)
             tracker = Tracker(store, destination)
         try:
-            session = Session(study, store)
+            session = Session(study, store, rescore)
             try:
-                n_computed = _compute(study, session, address, workers, tracker, stop)
+                work = _compute(study, session, address, workers, tracker, stop)
             except BaseException:
                 if store.manifest.plan:
                     with suppress(OSError):
@@ -68,8 +79,8 @@ def run_study(
             if tracker:
                 tracker.abandon()
             raise
-    n_failed = sum(not store.journal.entries[key].ok for key in session.asked)
-    return RunSummary(results, files, n_computed, n_failed)
+    are_sound = Counter(fit.order.is_repeat for fit in session.ledger.remaining(session.asked))
+    return RunSummary(results, files, work, n_failed=are_sound[False], n_incomplete=are_sound[True])
 
 
 def _compute(
@@ -79,32 +90,26 @@ def _compute(
     workers: int | None,
     tracker: Tracker | None,
     stop: StopRequests,
-) -> int:
+) -> Counter[str]:
     store = session.store
     earlier_keys = store.planned_keys()
     forecast = Forecast.from_earlier_runs(store.manifest.plan, store.journal)
-    n_computed, scheduler = 0, None
+    work, scheduler = Counter[str](), None
     with ExitStack() as stack:
         stack.enter_context(redirect_stdout(sys.stderr))  # Ray prints its own messages there
-        for fits in batches(study, store.journal):
+        for fits in batches(study, session.ledger):
             session.plan(fits)
-            missing = [fit for fit in fits if not is_done(fit, store.journal)]
-            print(f"{study.name}: {len(missing):,} of {len(fits):,} fits to run", file=sys.stderr)
+            missing = session.ledger.remaining(fits)
+            announce_work(study.name, missing, len(fits))
             if not missing:
                 continue
             scheduler = scheduler or _connect(stack, study, address, workers)
             if tracker:
                 tracker.start()
             _run_fits(missing, scheduler, session, forecast, stop)
-            n_computed += len(missing)
-    if n_set_aside := session.n_set_aside(earlier_keys):
-        warnings.warn(
-            f"{n_set_aside:,} earlier fit(s) no longer belong to the study. They are left out of the tables "
-            f"and kept in {store.folder / RECORDS}, so going back to their settings computes nothing.",
-            CapgmWarning,
-            stacklevel=1,
-        )
-    return n_computed
+            work.update(map(kind_of_work, missing))
+    give_closing_notices(session, earlier_keys)
+    return work
 
 
 def _connect(stack: ExitStack, study: StudyPlan, address: str | None, workers: int | None) -> "Scheduler":
@@ -119,9 +124,8 @@ def _run_fits(
     fits: list[Fit], scheduler: "Scheduler", session: Session, forecast: Forecast, stop: StopRequests
 ) -> None:
     with closing(Progress(fits, forecast)) as progress, stop.deferred():
-        for outcomes in scheduler.run(fits):
-            ended = [(fit, new_record(fit, outcome)) for fit, outcome in outcomes]
-            session.record([record for _, record in ended], scheduler.n_cores)
+        for ended in scheduler.run(with_its_model(fit, session.store.folder) for fit in fits):
+            session.record(ended, scheduler.n_cores)
             progress.update(ended, scheduler.n_cores)
             stop.check()
 

@@ -13,7 +13,7 @@ from capgm.study.record.outcome import Failure, Outcome
 
 
 def whole_fit(setup: worker.Setup, name: str, fit: Fit, table: Any) -> Outcome:
-    return _attempt(setup, name, fit, lambda: run_fit(fit, table))
+    return _attempt(setup, name, fit, lambda: run_fit(fit, table, forgiving=True))
 
 
 def one_chain(setup: worker.Setup, name: str, fit: Fit, table: Any, chain: int) -> tuple[Any, Any]:
@@ -24,7 +24,9 @@ def one_chain(setup: worker.Setup, name: str, fit: Fit, table: Any, chain: int) 
 
 
 def pool_chains(setup: worker.Setup, name: str, fit: Fit, table: Any, *chains: bytes) -> Outcome:
-    return _attempt(setup, name, fit, lambda: score_fit(fit, list(map(cloudpickle.loads, chains)), table))
+    return _attempt(
+        setup, name, fit, lambda: score_fit(fit, list(map(cloudpickle.loads, chains)), table, forgiving=True)
+    )
 
 
 def _attempt(setup: worker.Setup, name: str, fit: Fit, work: Callable[[], Any]) -> Any:

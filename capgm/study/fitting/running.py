@@ -1,30 +1,21 @@
 """A fit's chains, and the record that comes of them."""
 
-import time
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from capgm.data.dataset import Dataset
 from capgm.data.generators import Sample
+from capgm.errors import CapgmError
 from capgm.study.fitting.competitors import fit_competitor, seeded_globals
-from capgm.study.measures.scoring import Verdict, judge
+from capgm.study.fitting.measuring import Fitted, measure, model_as_bytes, model_from_bytes
+from capgm.study.fitting.steps import Step, timed, totals
 from capgm.study.plan import Fit, StudyPlan
 from capgm.study.plan.data import Simulation, TableSplit
-from capgm.study.plugins.clock import cpu_seconds
+from capgm.study.plan.fits import Order
 from capgm.study.plugins.notices import recorded_notices
-
-MAX_NOTICES = 10
-
-
-class Step(NamedTuple):
-    """A result, with what it took and what was said on the way."""
-
-    result: Any
-    seconds: float
-    cpu_seconds: float
-    notices: list[str]
+from capgm.study.record.measures import measure_errors, showing
 
 
 def load_tables(study: StudyPlan) -> dict[str, Dataset]:
@@ -32,38 +23,53 @@ def load_tables(study: StudyPlan) -> dict[str, Dataset]:
     return study.tables
 
 
-def run_fit(fit: Fit, table: Dataset | None = None) -> dict[str, Any]:
-    return score_fit(fit, [run_chain(fit, chain, table) for chain in range(fit.n_chains)], table)
+def run_fit(fit: Fit, table: Dataset | None = None, forgiving: bool = False) -> dict[str, Any]:
+    """All of a fit in this process. Unless `forgiving`, an own measure that raises fails the fit."""
+    if fit.order.from_kept:
+        try:
+            model = model_from_bytes(fit.order.model)
+        except CapgmError:  # the file is damaged, so the same model is fitted again
+            return run_fit(fit._replace(order=Order(keep=True, is_repeat=True)), table, forgiving)
+        step = timed(lambda: measure(fit, Fitted(model, *_drawn_quietly(fit, table)), forgiving))
+        return step.result | totals([step])
+    chains = [run_chain(fit, chain, table, forgiving) for chain in range(fit.n_chains)]
+    return score_fit(fit, chains, table, forgiving)
 
 
-def run_chain(fit: Fit, chain: int, table: Dataset | None = None) -> Step | tuple[Step, Step]:
-    """One chain's draws. Any other estimator is scored here too, so that it need never be pickled."""
-    method = fit.cell.method
-    seed = np.random.SeedSequence(fit.seeds["method_seed"], spawn_key=(chain,))
-    with recorded_notices() as drawing:
-        train, test = draw_samples(fit, table)
-    if method.is_sampler:
-        sampler = method.build()
-        return _timed(lambda: sampler.sample_chain(train.X, train.y, seed), drawing)
-    with seeded_globals(fit.seeds["method_seed"]):
-        fitting = _timed(lambda: fit_competitor(method, train, test, seed), drawing)
-        return fitting._replace(result=None), _timed(lambda: judge(*fitting.result, fit.cell))
-
-
-def score_fit(fit: Fit, chains: Sequence[Any], table: Dataset | None = None) -> dict[str, Any]:
-    """The fit's record, from what `run_chain` returned for each chain in order."""
+def run_chain(
+    fit: Fit, chain: int, table: Dataset | None = None, forgiving: bool = False
+) -> Step | tuple[Step, Step]:
+    """One chain's draws. Any other estimator is measured here too, so that it need never be pickled."""
+    step = _sample(fit, chain, table)
     if fit.cell.method.is_sampler:
-        steps = [*chains, _pool_and_judge(fit, [chain.result for chain in chains], table)]
+        return step
+    return step._replace(result=None), timed(lambda: measure(fit, step.result, forgiving))
+
+
+def score_fit(
+    fit: Fit, chains: Sequence[Any], table: Dataset | None = None, forgiving: bool = False
+) -> dict[str, Any]:
+    """The fit's outcome, from what `run_chain` returned for each chain in order."""
+    model_file = {}
+    if fit.cell.method.is_sampler:
+        pooling = timed(lambda: _pool(fit, chains, table))
+        sampling, scoring = list(chains), [pooling, timed(lambda: measure(fit, pooling.result, forgiving))]
+        if fit.order.keep:
+            model_file["model"] = model_as_bytes(pooling.result.model)
     else:
-        steps = list(chains[0])
-    verdict: Verdict = steps[-1].result
-    return {
-        **verdict._asdict(),
-        "notices": list(dict.fromkeys(notice for step in steps for notice in step.notices))[:MAX_NOTICES],
-        "seconds": sum(step.seconds for step in steps),
-        "cpu_seconds": sum(step.cpu_seconds for step in steps),
-        "sampling_seconds": sum(step.seconds for step in steps[:-1]),
-    }
+        sampling, scoring = [chains[0][0]], [chains[0][1]]
+    outcome = scoring[-1].result | totals(sampling + scoring) | model_file
+    outcome["sampling_seconds"] = sum(step.seconds for step in sampling)
+    outcome = showing(outcome, [own.id for own in fit.cell.measures])
+    if not forgiving and (errors := measure_errors(outcome)):
+        raise CapgmError(errors[0])
+    return outcome
+
+
+def fit_model(fit: Fit, table: Dataset | None = None) -> Fitted:
+    """The model that `run_fit` would measure."""
+    steps = [_sample(fit, chain, table) for chain in range(fit.n_chains)]
+    return _pool(fit, steps, table) if fit.cell.method.is_sampler else steps[0].result
 
 
 def draw_samples(fit: Fit, table: Dataset | None = None) -> tuple[Sample, Sample]:
@@ -87,22 +93,25 @@ def _simulate(data: Simulation, n: int, seed: int) -> Sample:
         return data.draw(n, seed)
 
 
-def _pool_and_judge(fit: Fit, draws: list[Any], table: Dataset | None) -> Step:
-    with recorded_notices():  # the chains have recorded them
+def _sample(fit: Fit, chain: int, table: Dataset | None) -> Step:
+    """Its result is a sampler's draws, or another method's `Fitted`."""
+    method = fit.cell.method
+    seed = np.random.SeedSequence(fit.seeds["method_seed"], spawn_key=(chain,))
+    with recorded_notices() as drawing:
         train, test = draw_samples(fit, table)
-    model = fit.cell.method.build()
-
-    def pool_and_judge() -> Verdict:
-        model.fit_chains(train.X, train.y, draws)
-        return judge(model, train, test, fit.cell)
-
+    if method.is_sampler:
+        sampler = method.build()
+        return timed(lambda: sampler.sample_chain(train.X, train.y, seed), drawing)
     with seeded_globals(fit.seeds["method_seed"]):
-        return _timed(pool_and_judge)
+        return timed(lambda: Fitted(*fit_competitor(method, train, test, seed)), drawing)
 
 
-def _timed(work: Callable[[], Any], earlier_notices: Iterable[str] = ()) -> Step:
-    with recorded_notices() as notices:
-        wall, cpu = time.perf_counter(), cpu_seconds()
-        result = work()
-        wall, cpu = time.perf_counter() - wall, cpu_seconds() - cpu
-    return Step(result, wall, cpu, [*earlier_notices, *notices])
+def _pool(fit: Fit, chains: Sequence[Step], table: Dataset | None) -> Fitted:
+    train, test = _drawn_quietly(fit, table)
+    model = fit.cell.method.build().fit_chains(train.X, train.y, [chain.result for chain in chains])
+    return Fitted(model, train, test)
+
+
+def _drawn_quietly(fit: Fit, table: Dataset | None) -> tuple[Sample, Sample]:
+    with recorded_notices():  # the chains have recorded them
+        return draw_samples(fit, table)

@@ -11,12 +11,14 @@ PROCESS_BYTES = 350_000_000
 ROW_SECONDS = {"capgm": 2e-8, "cam": 1e-8, "dp": 1e-8, "psbp-reg": 1e-7, "psbp-lgp": 1e-7}
 COLLAPSED_SLOWDOWN = 15
 GP_PAIR_SECONDS = 4e-10
+MEASURING_SHARE = 0.1  # the time to measure a kept model, as a share of one chain's
 
 
 class Demands(NamedTuple):
     cost: float  # seconds a chain
     memory: int  # bytes to run a chain
     scoring_memory: int  # bytes to pool and score the chains
+    model_bytes: int = 0  # of its saved model
 
 
 def estimate_demands(method: Method, n_train: int, n_test: int, n_predictors: int) -> Demands:
@@ -39,4 +41,5 @@ def estimate_demands(method: Method, n_train: int, n_test: int, n_predictors: in
         draw_bytes += 50 * n_train * n_draws
         base += 40 * n_train**2
     sweeps = settings["n_burn"] + n_draws * settings["thin"]
-    return Demands(sweeps * sweep_seconds, base + 2 * draw_bytes, base + 2 * method.n_chains * draw_bytes)
+    pooled_bytes = method.n_chains * draw_bytes
+    return Demands(sweeps * sweep_seconds, base + 2 * draw_bytes, base + 2 * pooled_bytes, pooled_bytes)

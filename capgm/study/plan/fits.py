@@ -1,23 +1,29 @@
 """A cell is one method on one kind of data. A fit is one replicate of a cell."""
 
 from dataclasses import astuple, dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from capgm.data.generators import Sample
 from capgm.study.plan.data import Simulation, TableSplit
-from capgm.study.plan.demands import Demands
+from capgm.study.plan.demands import MEASURING_SHARE, Demands
 from capgm.study.plan.identity import as_scalar, content_hash, key_of, results_version, seed_of
 from capgm.study.plan.keyed_settings import keyed_settings
 from capgm.study.plan.methods import Method
+from capgm.study.plan.own_measures import ESTIMAND, METRIC, OwnMeasure
 from capgm.study.plugins import Plugin
 
 
 @dataclass(frozen=True)
 class Cell:
-    """`scenario` holds the factors of the data, and `swept` the method's swept settings."""
+    """`scenario` holds the factors of the data, and `swept` the method's swept settings.
 
-    key: str
+    `stream` seeds the chains. It leaves out source code, so adding a print changes no draw.
+    """
+
     stream: str
+    rows: list[Any]  # what determines the rows, beyond the data's settings
+    corrections: tuple[str, ...]  # the corrected defaults that may change its draws
     label: str
     scenario: dict[str, Any]
     swept: dict[str, Any]
@@ -25,9 +31,33 @@ class Cell:
     data: Simulation | TableSplit
     method: Method
     metrics: dict[str, Plugin]
+    estimands: dict[str, Plugin]
     demands: Demands
     max_replicates: int | None
     time_limit: float | None
+    adopts: bool = True  # whether records under its uncorrected keys may be its own, and not another cell's
+
+    @cached_property
+    def key(self) -> str:
+        """Covers all that determines the draws."""
+        key = self.uncorrected_key({})
+        return key_of(key, self.corrections) if self.corrections else key
+
+    def uncorrected_key(self, metrics: dict[str, str]) -> str:
+        """The key by the first release's rule, which also hashed the fingerprints of the study's metrics."""
+        data, method = self.data, self.method
+        return key_of(
+            results_version(method.name, method.results_version),
+            self.seed,
+            [data.origin(), data.n_train, data.n_test, self.rows],
+            [self.stream, method.plugin and method.plugin.fingerprint, keyed_settings(method)[0]],
+            metrics,
+        )
+
+    @property
+    def measures(self) -> list[OwnMeasure]:
+        kinds = {METRIC: self.metrics, ESTIMAND: self.estimands}
+        return [OwnMeasure(kind, *named) for kind, plugins in kinds.items() for named in plugins.items()]
 
     @property
     def factors(self) -> dict[str, Any]:
@@ -41,35 +71,47 @@ class Cell:
         return range(wanted.start, stop, wanted.step)
 
 
-def cell_identity(
-    seed: int, data: Simulation | TableSplit, method: Method, metrics: dict[str, Plugin], shown: Sample | None
-) -> tuple[str, str]:
-    """A cell's key, which covers all that determines its results, and its stream, which seeds its chains.
-
-    `shown` is what the method sees of a real table. The stream leaves out metrics and source
-    code, so that a fit makes the same draws after a metric or a print is added.
-    """
+def stream_and_rows(
+    data: Simulation | TableSplit, method: Method, shown: Sample | None
+) -> tuple[str, list[Any]]:
+    """Those two fields of a cell. `shown` is what the method sees of a real table."""
     columns: Any = astuple(method.columns)
     if isinstance(data, Simulation):
         rows = [data.plugin and data.plugin.fingerprint, data.shared_test]
     elif shown is not None:
         columns, rows = list(shown.X.columns), [content_hash(shown.X, shown.y)]
-    settings, chosen = keyed_settings(method)
-    stream = key_of(method.plugin.name if method.plugin else method.name, chosen, columns)
-    key = key_of(
-        results_version(method.name),
-        seed,
-        [data.origin(), data.n_train, data.n_test, rows],
-        [stream, method.plugin and method.plugin.fingerprint, settings],
-        {name: plugin.fingerprint for name, plugin in metrics.items()},
-    )
-    return key, stream
+    return key_of(
+        method.plugin.name if method.plugin else method.name, keyed_settings(method)[1], columns
+    ), rows
+
+
+class Order(NamedTuple):
+    """What a worker is asked to do for a fit. By default it samples, and computes every measure."""
+
+    keep: bool = False  # whether to send the model back
+    is_repeat: bool = False  # the fit already has a good record
+    from_kept: bool = False  # whether to measure the kept model, in place of sampling
+    model: bytes = b""  # the kept model's file, attached just before the task is sent
+    measures: tuple[str, ...] | None = None  # the ids of the own measures to compute, if not all
+    built_in: bool = True
 
 
 class Fit(NamedTuple):
+    """`key` is that of the fit's record. It is `planned_key`, unless an earlier release made the fit."""
+
     key: str
     cell: Cell
     replicate: int
+    order: Order = Order()
+
+    @property
+    def planned_key(self) -> str:
+        return key_of(self.cell.key, self.replicate)
+
+    @property
+    def stand_in(self) -> dict[str, str]:
+        """The field of a record by which it is found under another key than the planned one."""
+        return {} if self.key == self.planned_key else {"stands_for": self.planned_key}
 
     @property
     def label(self) -> str:
@@ -107,7 +149,7 @@ class Fit(NamedTuple):
 
     @property
     def n_chains(self) -> int:
-        return self.cell.method.n_chains
+        return 1 if self.order.from_kept else self.cell.method.n_chains
 
     @property
     def needs_kernels(self) -> bool:
@@ -123,7 +165,7 @@ class Fit(NamedTuple):
 
     @property
     def cost(self) -> float:
-        return self.cell.demands.cost
+        return self.cell.demands.cost * (MEASURING_SHARE if self.order.from_kept else 1)
 
     @property
     def memory(self) -> int:

@@ -12,8 +12,8 @@ RESULTS_VERSION = 1  # covers every fit, for a change to how data is drawn
 METHOD_VERSIONS = {"capgm": 1, "cam": 1, "dp": 1, "psbp-reg": 1, "psbp-lgp": 1, "nb-regression": 1}
 
 
-def results_version(method: str) -> int | list[int]:
-    own = METHOD_VERSIONS.get(method, 1)
+def results_version(method: str, usual: int) -> int | list[int]:
+    own = METHOD_VERSIONS.get(method, usual)
     return RESULTS_VERSION if own == 1 else [RESULTS_VERSION, own]
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from capgm.data.dataset import Dataset
 from capgm.study.plan.fits import Cell, Fit
+from capgm.study.plan.own_measures import OwnMeasure
 
 SNAPSHOT_VERSION = 1
 
@@ -22,7 +23,7 @@ class Target(NamedTuple):
 
 @dataclass(frozen=True)
 class StudyPlan:
-    """`factors` names the columns that tell its scenarios apart. `metrics` names the user's own."""
+    """`factors` names the columns that tell its scenarios apart. Replicates 1 to `keep` keep their models."""
 
     name: str
     description: str
@@ -31,7 +32,7 @@ class StudyPlan:
     reference: str | None
     target: Target | None
     factors: list[str]
-    metrics: list[str]
+    keep: int
     cells: list[Cell]
     tables: dict[str, Dataset]
     text: str
@@ -47,6 +48,13 @@ class StudyPlan:
     @property
     def labels(self) -> list[str]:
         return list(self.methods)
+
+    @property
+    def measures(self) -> list[OwnMeasure]:
+        return self.cells[0].measures
+
+    def table_of(self, fit: Fit) -> Dataset | None:
+        return None if fit.table is None else self.tables[fit.table]
 
     def snapshot(self) -> dict[str, Any]:
         """All that `restore_study` needs, real tables aside, as JSON values."""

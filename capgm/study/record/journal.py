@@ -23,6 +23,10 @@ class Entry(NamedTuple):
     ok: bool
     cost: float
     seconds: float
+    scoring: int | None  # the version of its built-in metrics, or None in version 1 of the format
+    shown: tuple[str, ...]  # the ids of its own measures
+    has_failed_measure: bool
+    kept: bool
 
 
 def hash_factors(factors: dict[str, Any]) -> str:
@@ -35,6 +39,8 @@ class Journal:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.entries: dict[str, Entry] = {}
+        self.stand_ins: dict[str, str] = {}  # the keys of records that stand for fits planned by other keys
+        self._shown: dict[tuple[str, ...], tuple[str, ...]] = {}  # so that entries share one copy
         self.appended: list[str] = []  # the keys written through this object, in order
         self._length = 0
         if path.exists():
@@ -61,6 +67,9 @@ class Journal:
             self._length += len(line)
             self.appended.append(record["fit"])
 
+    def record(self, key: str) -> Record:
+        return next(self.read([key]))
+
     def read(self, keys: Iterable[str]) -> Iterator[Record]:
         """The latest record of each of these fits that has one."""
         return self.read_entries(self.entries[key] for key in keys if key in self.entries)
@@ -81,7 +90,7 @@ class Journal:
                     break
                 try:
                     self._enter(json.loads(line), line)
-                except (ValueError, KeyError, TypeError):
+                except (ValueError, KeyError, TypeError, AttributeError):
                     damaged.append(number)
                 self._length += len(line)
         if damaged:
@@ -93,6 +102,7 @@ class Journal:
             )
 
     def _enter(self, record: Record, line: bytes) -> None:
+        shown = tuple(record.get("shown", ()))
         self.entries[record["fit"]] = Entry(
             offset=self._length,
             revision=_hash(line.rstrip()),
@@ -100,7 +110,31 @@ class Journal:
             ok=record["status"] == "ok",
             cost=record["cost"],
             seconds=record["seconds"] or 0.0,
+            scoring=record.get("scoring"),
+            shown=self._shown.setdefault(shown, shown),
+            has_failed_measure=any("error" in record["measures"][measure] for measure in shown),
+            kept=record.get("kept", False),
         )
+        if "stands_for" in record:
+            self.stand_ins[record["stands_for"]] = record["fit"]
+
+
+class DraftJournal(Journal):
+    """Holds what is appended in memory, so that a run can be rehearsed without writing."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self._drafts: dict[int, Record] = {}
+
+    def append(self, records: list[Record]) -> None:
+        for record in records:
+            self._enter(record, b"")
+            self._drafts[self._length] = record
+            self._length += 1
+
+    def read_entries(self, entries: Iterable[Entry]) -> Iterator[Record]:
+        for entry in entries:
+            yield self._drafts.get(entry.offset) or next(super().read_entries([entry]))
 
 
 def _hash(content: bytes) -> str:

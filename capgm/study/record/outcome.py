@@ -1,12 +1,21 @@
 """How a fit ended, and the record that is kept of it."""
 
+import math
 import time
 import traceback
 from typing import Any, NamedTuple
 
+from capgm.study.measures import BUILT_IN_VERSION
 from capgm.study.plan import Fit
 from capgm.study.record.journal import Record
+from capgm.study.record.measures import built_in_only, failed_measure, missing_measures, showing
 
+DIFFERENT = (
+    "Fitted again with the same seeds, it gave other results, as it may on another processor or library "
+    "version. All its metrics are those of the new fit."
+)
+_TIMES = ("finished", "seconds", "cpu_seconds", "sampling_seconds")
+_BUILT_IN = ("metrics", "blanks", "converged", "advice", "scoring")
 _ERROR_LENGTH = 1000
 _TRACEBACK_LENGTH = 20_000
 
@@ -18,8 +27,7 @@ class Failure(NamedTuple):
 
     @classmethod
     def from_exception(cls, error: BaseException, seconds: float) -> "Failure":
-        summary = f"{type(error).__name__}: {error}".removesuffix(": ")
-        return cls(summary, "".join(traceback.format_exception(error)), seconds)
+        return cls(describe_error(error), "".join(traceback.format_exception(error)), seconds)
 
 
 Outcome = dict[str, Any] | Failure  # the dictionary is what `score_fit` returns
@@ -42,19 +50,56 @@ def new_record(fit: Fit, outcome: Outcome) -> Record:
         "cost": total_cost(fit),
         "seeds": fit.seeds,
         "parameters": fit.parameters,
+        "scoring": BUILT_IN_VERSION,
+        **fit.stand_in,
     }
     if not isinstance(outcome, Failure):
-        return record | outcome
+        record |= outcome
+        return record | {"kept": True} if record.pop("model", None) else record
     return record | {
         "status": "failed",
-        "error": " ".join(_writable(outcome.error).split())[:_ERROR_LENGTH],
+        "error": _one_line(outcome.error),
         "traceback": _writable(outcome.traceback)[-_TRACEBACK_LENGTH:],
         "seconds": outcome.seconds,
     }
 
 
+def repeated_record(fit: Fit, outcome: Outcome, earlier: Record) -> Record:
+    """A good record, after its fit was measured or sampled again. A failure takes nothing from it."""
+    wanted = [own.id for own in fit.cell.measures]
+    record, held = built_in_only(earlier), earlier.get("measures", {})
+    if isinstance(outcome, Failure):
+        missing = missing_measures(earlier, wanted)
+        held = held | {measure: failed_measure(measure, _one_line(outcome.error)) for measure in missing}
+    elif "sampling_seconds" in outcome:
+        again = built_in_only(new_record(fit, outcome))
+        if _agree(record["metrics"], again["metrics"]):
+            good = {measure: values for measure, values in held.items() if "error" not in values}
+            held = held | again.get("measures", {}) | good
+            record = record | again | {name: record[name] for name in _TIMES if name in record}
+        else:
+            held, record = again.get("measures", {}), again | {"notices": [*again["notices"], DIFFERENT]}
+    else:
+        held = held | outcome.get("measures", {})
+        record = record | {name: outcome[name] for name in _BUILT_IN if name in outcome}
+    return showing(record | {"measures": held}, wanted)
+
+
+def describe_error(error: BaseException) -> str:
+    return _one_line(f"{type(error).__name__}: {error}".removesuffix(": "))
+
+
 def total_cost(fit: Fit) -> float:
     return fit.cost * fit.n_chains
+
+
+def _agree(first: dict[str, float], second: dict[str, float]) -> bool:
+    shared = first.keys() & second.keys()
+    return all(math.isclose(first[name], second[name], rel_tol=1e-6, abs_tol=1e-12) for name in shared)
+
+
+def _one_line(text: str) -> str:
+    return " ".join(_writable(text).split())[:_ERROR_LENGTH]
 
 
 def _writable(text: str) -> str:

@@ -15,7 +15,7 @@ from capgm.errors import CapgmError
 from capgm.study.record.journal import Journal, Record
 
 FORMAT = "capgm-study"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "study.json"
 RECORDS = "records.jsonl"
 RESULTS = "results.csv"
@@ -34,15 +34,18 @@ class Manifest:
     tracking: dict[str, Any] | None = None
     sessions: list[dict[str, Any]] = field(default_factory=list)
     plan: dict[str, list[str]] = field(default_factory=dict)  # by method, the keys that the tables cover
+    measures: list[str] = field(default_factory=list)  # the ids of the study's own metrics and estimands
+    # The fingerprints of the metrics that a folder of version 1 had in its keys. None until it is first run.
+    first_metrics: dict[str, str] | None = None
 
 
 class Store:
     """Reads a folder at any time. Only the one that `own_store` returns may write."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, journal: type[Journal] = Journal) -> None:
         self.folder = folder
         self.manifest = read_manifest(folder) if (folder / MANIFEST).exists() else Manifest()
-        self.journal = Journal(folder / RECORDS)
+        self.journal = journal(folder / RECORDS)
 
     def planned_keys(self) -> list[str]:
         return [key for keys in self.manifest.plan.values() for key in keys]
@@ -65,16 +68,20 @@ class Store:
         self.write(MANIFEST, json.dumps(content, indent=1) + "\n")
 
     def write(self, name: str, text: str) -> None:
-        """Replace a file whole or not at all."""
-        partial = self.folder / f".{name}.partial"
-        try:
-            with partial.open("w", encoding="utf-8", newline="") as file:
-                file.write(text)
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(self.folder / name)
-        finally:
-            partial.unlink(missing_ok=True)
+        replace_file(self.folder / name, text.encode())
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Whole or not at all."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def open_store(folder: str | Path) -> Store:
@@ -127,6 +134,8 @@ def read_manifest(folder: Path) -> Manifest:
         if content["format"] != FORMAT:
             raise KeyError("format")
         check_version(content["version"], str(path))
+        if content["version"] == 1:
+            content |= {"measures": [], "first_metrics": None}
         return Manifest(**{name: content[name] for name in asdict(Manifest())})
     except CapgmError:
         raise

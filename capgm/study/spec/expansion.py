@@ -1,39 +1,26 @@
 """A study file's blocks, crossed into cells."""
 
-import re
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
-from capgm.study.measures.names import METRICS, is_taken
+from capgm.study.measures.names import METRICS, estimand_columns
 from capgm.study.plan import Cell, Target
+from capgm.study.plan.corrections import corrected_defaults_in_use, corrections_that_may_matter
 from capgm.study.plan.demands import estimate_demands
-from capgm.study.plan.fits import cell_identity
+from capgm.study.plan.fits import stream_and_rows
 from capgm.study.plan.identity import as_scalar
-from capgm.study.plugins import Plugin, PluginFolder
-from capgm.study.spec.checks import check_call, check_cell_count
+from capgm.study.spec.checks import check_cell_count
 from capgm.study.spec.data_source import Scenario
+from capgm.study.spec.measures import OwnPlugins
 from capgm.study.spec.methods import MethodEntry
 from capgm.study.spec.refusal import Location, at, refuse
-from capgm.study.spec.scenarios import RESERVED_COLUMNS
 from capgm.study.spec.schema import StudyFile
 from capgm.study.spec.sizes import check_memory
 from capgm.study.suggestions import unknown
 
 # The number of predictors assumed of a user's generator, for the estimates of time and memory.
 USUAL_PREDICTORS = 20
-
-
-def load_metrics(file: StudyFile, factors: list[str], plugins: PluginFolder) -> dict[str, Plugin]:
-    metrics = {}
-    for name, reference in file.metrics.items():
-        location = ("metrics", name)
-        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,99}", name):
-            raise refuse(location, "a metric's name is a letter, then letters, digits and underscores.")
-        if is_taken(name) or name in {*RESERVED_COLUMNS, *factors}:
-            raise refuse(location, f"the results already use this name. Try {'my_' + name + '_metric'!r}.")
-        with at(*location):
-            metrics[name] = plugins.find(reference)
-        check_call(metrics[name].load(), 3, [], "A metric is called as f(model, train, test)", location)
-    return metrics
 
 
 def select_labels(wanted: list[str], entries: list[MethodEntry], location: Location) -> list[str]:
@@ -47,26 +34,39 @@ def select_labels(wanted: list[str], entries: list[MethodEntry], location: Locat
 
 
 def cross_cells(
-    file: StudyFile,
-    seed: int,
-    scenarios: list[Scenario],
-    entries: list[MethodEntry],
-    metrics: dict[str, Plugin],
+    file: StudyFile, seed: int, scenarios: list[Scenario], entries: list[MethodEntry], own: OwnPlugins
 ) -> list[Cell]:
+    @cache
+    def may_matter(position: int) -> set[str]:
+        return corrections_that_may_matter(scenarios[position].data, scenarios[position].example)
+
     cells: dict[str, Cell] = {}
     for entry in entries:
         for label, swept in entry.variants():
             check_cell_count(len(cells) + len(scenarios), entry.location)
-            for scenario in filter(entry.applies_to, scenarios):
-                cell = _cell(file, seed, scenario, entry, label, swept, metrics)
+            for position, scenario in enumerate(scenarios):
+                if not entry.applies_to(scenario):
+                    continue
+                cell = _cell(file, seed, scenario, entry, label, swept, own)
                 check_memory(cell, entry.location)
+                if in_use := corrected_defaults_in_use(cell.method):
+                    cell = replace(cell, corrections=tuple(sorted(in_use & may_matter(position))))
                 if cell.key in cells:
                     twins = " and ".join(_described(twin) for twin in (cells[cell.key], cell))
                     raise refuse(
                         entry.location, f"{twins} are the same fits. Remove one, or change a setting."
                     )
                 cells[cell.key] = cell
-    return list(cells.values())
+    return _with_one_heir_each(list(cells.values()))
+
+
+def _with_one_heir_each(cells: list[Cell]) -> list[Cell]:
+    """Of the cells that share an uncorrected key, the least corrected gets its records."""
+    heirs: dict[str, Cell] = {}
+    for cell in sorted(cells, key=lambda cell: len(cell.corrections)):
+        heirs.setdefault(cell.uncorrected_key({}), cell)
+    adopting = {cell.key for cell in heirs.values()}
+    return [cell if cell.key in adopting else replace(cell, adopts=False) for cell in cells]
 
 
 def _cell(
@@ -76,7 +76,7 @@ def _cell(
     entry: MethodEntry,
     label: str,
     swept: dict[str, Any],
-    metrics: dict[str, Plugin],
+    own: OwnPlugins,
 ) -> Cell:
     data, method = scenario.data, entry.method_for(scenario, swept)
     n_predictors, shown = USUAL_PREDICTORS, None
@@ -85,14 +85,16 @@ def _cell(
         with at(*entry.location):
             shown = example._replace(X=method.columns.select(example, scenario.table))
     return Cell(
-        *cell_identity(seed, data, method, metrics, shown),
+        *stream_and_rows(data, method, shown),
+        corrections=(),
         label=label,
         scenario=scenario.factors,
         swept={f"method.{name}": as_scalar(value) for name, value in swept.items()},
         seed=seed,
         data=data,
         method=method,
-        metrics=metrics,
+        metrics=own.metrics,
+        estimands=own.estimands,
         demands=estimate_demands(method, data.n_train, data.n_test, n_predictors),
         max_replicates=entry.block.replicates,
         time_limit=entry.block.time_limit or file.time_limit,
@@ -113,9 +115,11 @@ def resolve_target(
         return None
     examples = [scenario.example for scenario in scenarios]
     inclusions = [f"inclusion_{name}" for example in examples if example is not None for name in example.X]
-    valid = [*METRICS, *file.metrics, *inclusions]
+    estimated = [column for name in file.estimands for column in estimand_columns(name)]
+    valid = [*METRICS, *file.metrics, *estimated, *inclusions]
     unknowable = target.metric.startswith("inclusion_") and any(example is None for example in examples)
-    if target.metric not in valid and not unknowable:
+    may_be_a_key = target.metric.startswith(tuple(f"{name}_" for name in file.metrics))  # of a metric's dict
+    if target.metric not in valid and not (unknowable or may_be_a_key):
         raise refuse(("target", "metric"), unknown("metric", target.metric, valid))
     if target.max_replicates < file.replicates:
         problem = f"{target.max_replicates} is below the study's {file.replicates} replicates."

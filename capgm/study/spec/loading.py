@@ -1,17 +1,21 @@
-"""From a path or a bundled name to a checked study."""
+"""From a path, a bundled name or a dict to a checked study."""
 
 import codecs
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from capgm.errors import CapgmError
 from capgm.resources import studies_folder
+from capgm.study.labels import split_labels
 from capgm.study.plan.study import SNAPSHOT_VERSION, StudyPlan, count_fits
 from capgm.study.plugins import PluginFolder
 from capgm.study.spec.checks import validated
 from capgm.study.spec.document import read_document
-from capgm.study.spec.expansion import cross_cells, load_metrics, resolve_target, select_labels
+from capgm.study.spec.expansion import cross_cells, resolve_target, select_labels
+from capgm.study.spec.from_python import as_yaml, plain
+from capgm.study.spec.measures import load_measures
 from capgm.study.spec.methods import MethodEntry, check_defaults
 from capgm.study.spec.refusal import Refusal, refuse
 from capgm.study.spec.scenarios import data_blocks, expand_scenarios, factor_levels
@@ -20,6 +24,7 @@ from capgm.study.spec.sizes import check_fit_count
 from capgm.study.suggestions import unknown
 
 MAX_FILE_BYTES = 1_000_000
+DICT_FILE = "<study>"  # stands for a dict in messages. Its paths start from the working folder.
 
 
 def bundled_studies() -> list[str]:
@@ -27,23 +32,29 @@ def bundled_studies() -> list[str]:
 
 
 def load_study(
-    source: str | Path,
+    source: str | os.PathLike[str] | Mapping[str, Any],
     *,
     replicates: int | None = None,
-    methods: Sequence[str] | None = None,
-    effects: Sequence[float] | None = None,
+    methods: str | Sequence[str] | None = None,
+    effects: float | Sequence[float] | None = None,
     seed: int | None = None,
     data: str | Path | None = None,
+    keep: int | str | None = None,
 ) -> StudyPlan:
-    """The study in a YAML file, or the bundled one of that name. The keywords are `capgm run`'s flags."""
-    path = _find(source)
+    """The study in a file or a dict, or the bundled one of that name. Keywords are `capgm run`'s flags."""
     overrides = {
         "replicates": replicates,
-        "methods": None if methods is None else list(methods),
-        "effects": None if effects is None else list(effects),
+        "methods": split_labels(methods) if isinstance(methods, str) else methods,
+        "effects": effects,
         "seed": seed,
-        "data": None if data is None else str(Path(data).expanduser().absolute()),
+        "data": Path(data).expanduser().absolute() if isinstance(data, str | os.PathLike) else data,
+        "keep": keep,
     }
+    if isinstance(source, Mapping):
+        return _study_of_dict(source, overrides)
+    if not isinstance(source, str | os.PathLike):
+        raise CapgmError(f"A study is a bundled name, a path or a dict, not a {type(source).__name__}.")
+    path = _find(source)
     return _checked_study(_read(path), path, overrides, PluginFolder(path.parent))
 
 
@@ -59,7 +70,15 @@ def restore_study(snapshot: dict[str, Any]) -> StudyPlan:
     return _checked_study(snapshot["text"], path, snapshot["overrides"], plugins)
 
 
-def _find(source: str | Path) -> Path:
+def _study_of_dict(spec: Mapping[str, Any], overrides: dict[str, Any]) -> StudyPlan:
+    try:
+        text = as_yaml(spec)
+    except Refusal as refusal:
+        raise CapgmError(refusal.explain(DICT_FILE, {})) from refusal.__cause__
+    return _checked_study(text, Path.cwd() / DICT_FILE, overrides, PluginFolder(Path.cwd()))
+
+
+def _find(source: str | os.PathLike[str]) -> Path:
     path = Path(source).expanduser()
     if path.is_file():
         return path.absolute()
@@ -84,7 +103,7 @@ def _read(path: Path) -> str:
 
 def _checked_study(text: str, path: Path, given: dict[str, Any], plugins: PluginFolder) -> StudyPlan:
     try:
-        overrides = validated(Overrides, given, ())
+        overrides = validated(Overrides, plain(given), ())
     except Refusal as refusal:
         location, message = refusal.problems[0]
         raise CapgmError(f"--{location[0]}: {message}") from None
@@ -92,7 +111,9 @@ def _checked_study(text: str, path: Path, given: dict[str, Any], plugins: Plugin
     try:
         return _expand(validated(StudyFile, document, ()), overrides, plugins, text, path)
     except Refusal as refusal:
-        raise CapgmError(refusal.explain(path.name, lines)) from refusal.__cause__
+        raise CapgmError(
+            refusal.explain(path.name, {} if path.name == DICT_FILE else lines)
+        ) from refusal.__cause__
 
 
 def _expand(file: StudyFile, overrides: Overrides, plugins: PluginFolder, text: str, path: Path) -> StudyPlan:
@@ -106,9 +127,9 @@ def _expand(file: StudyFile, overrides: Overrides, plugins: PluginFolder, text: 
     ]
     labels = select_labels(overrides.methods or list(file.methods), entries, ())
     reference = _reference(file, entries)
-    metrics = load_metrics(file, factors, plugins)
+    own = load_measures(file, factors, plugins)
     seed = file.seed if overrides.seed is None else overrides.seed
-    cells = [cell for cell in cross_cells(file, seed, scenarios, entries, metrics) if cell.label in labels]
+    cells = [cell for cell in cross_cells(file, seed, scenarios, entries, own) if cell.label in labels]
     if not cells:
         raise refuse(
             (), "nothing is left to run: `only` keeps the chosen methods from the chosen effect sizes."
@@ -116,14 +137,14 @@ def _expand(file: StudyFile, overrides: Overrides, plugins: PluginFolder, text: 
 
     replicates = overrides.replicates or file.replicates
     study = StudyPlan(
-        name=file.name or path.stem,
+        name=file.name or path.stem.strip("<>"),
         description=file.description.strip(),
         seed=seed,
         replicates=replicates,
         reference=reference if any(cell.label == reference for cell in cells) else None,
         target=resolve_target(file, replicates, entries, cells, scenarios),
         factors=factors,
-        metrics=list(metrics),
+        keep=file.keep if overrides.keep is None else overrides.keep,
         cells=cells,
         tables=tables,
         text=text,

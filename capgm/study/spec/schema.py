@@ -49,6 +49,14 @@ def _seconds(value: Any) -> Any:
     return value
 
 
+def _kept_replicates(value: Any) -> Any:
+    if isinstance(value, str | bool):
+        if value not in ("all", "none", True, False):
+            raise ValueError(f"should be all, or a number of replicates. Got {value!r:.80}.")
+        return MAX_REPLICATES if value in ("all", True) else 0
+    return _whole(value)
+
+
 def _printable(name: str) -> str:
     if not name.strip() or not name.isprintable() or len(name) > 100:
         raise ValueError(f"{name!r} cannot be a name, which is 1 to 100 printable characters.")
@@ -76,6 +84,7 @@ Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Replicates = Annotated[int, Field(ge=1, le=MAX_REPLICATES), BeforeValidator(_whole)]
 RowCount = Annotated[int, Field(ge=2, le=MAX_ROWS), BeforeValidator(_whole)]
 Seed = Annotated[NonNegativeInt, BeforeValidator(_whole)]
+Keep = Annotated[NonNegativeInt, BeforeValidator(_kept_replicates)]
 Seconds = Annotated[Positive, BeforeValidator(_seconds)]
 Settings = dict[str, Any]
 Sweep = dict[str, Annotated[list[Any], *Filled]]
@@ -122,6 +131,7 @@ class TableBlock(Block):
     name: Name | None = None
     family: str | None = None
     n_train: RowCount | None = None
+    n_test: RowCount | None = None
     response: str | None = None
     predictors: Names | None = None
     exclude: Names | None = None
@@ -170,6 +180,8 @@ class StudyFile(Block):
     defaults: Settings = {}
     methods: Annotated[dict[Label, MethodBlock], Field(min_length=1), BeforeValidator(_labels_alone)]
     metrics: dict[str, str] = {}
+    estimands: dict[str, str] = {}
+    keep: Keep = 0
     reference: str | None = None
     time_limit: Seconds | None = None
     target: TargetBlock | None = None
@@ -183,3 +195,4 @@ class Overrides(Block):
     effects: Effects | None = None
     seed: Seed | None = None
     data: str | None = None
+    keep: Keep | None = None

@@ -150,11 +150,11 @@ def _fit(fit: Fit, table: Dataset | None) -> None:
 
 
 def _compile(fit: Fit, table: Dataset | None) -> None:
-    run_fit(replace(fit.cell, metrics={}).fit(1), table)
+    run_fit(replace(fit.cell, metrics={}, estimands={}).fit(1), table)
 
 
 def _has_own_measures(cell: Cell) -> bool:
-    return bool(cell.metrics)
+    return bool(cell.measures)
 
 
 def _generator(cell: Cell) -> str:

@@ -1,0 +1,61 @@
+"""What a run says of its work, and of the earlier fits that it found in the folder."""
+
+import sys
+import warnings
+from collections import Counter
+
+from capgm.errors import CapgmWarning
+from capgm.study.measures import BUILT_IN_VERSION
+from capgm.study.plan import Fit
+from capgm.study.record.session import Session
+from capgm.study.record.store import RECORDS, Store
+
+NEW = "new"
+REPEATED = "run again with the same seeds, since their models were not kept"
+FROM_KEPT = "measured from kept models, with no sampling"
+
+
+def kind_of_work(fit: Fit) -> str:
+    return FROM_KEPT if fit.order.from_kept else REPEATED if fit.order.is_repeat else NEW
+
+
+def announce_work(name: str, remaining: list[Fit], n_planned: int) -> None:
+    work = Counter(map(kind_of_work, remaining))
+    line = f"{name}: {work[NEW] + work[REPEATED]:,} of {n_planned:,} fits to run"
+    print(line, *describe_repeats(work), sep="\n", file=sys.stderr)
+
+
+def describe_repeats(work: Counter[str]) -> list[str]:
+    return [f"{work[kind]:,} earlier fit(s) will be {kind}." for kind in (REPEATED, FROM_KEPT) if work[kind]]
+
+
+def describe_early_scoring(store: Store) -> str:
+    """Empty unless some of the tables' fits lack the newer built-in metrics."""
+    entries = filter(None, map(store.journal.entries.get, store.planned_keys()))
+    if not (n_early := sum(entry.ok and entry.scoring != BUILT_IN_VERSION for entry in entries)):
+        return ""
+    return (
+        f"{n_early:,} fit(s) were measured by an earlier capgm. They lack its newer metrics, such as "
+        "crps_test, and are left out of those means. Run with --rescore to fit and measure them again."
+    )
+
+
+def give_closing_notices(session: Session, earlier_keys: list[str]) -> None:
+    store = session.store
+    where = f"left out of the tables and kept in {store.folder / RECORDS}"
+    if n_set_aside := session.n_set_aside(earlier_keys):
+        _notice(
+            f"{n_set_aside:,} earlier fit(s) no longer belong to the study. They are {where}, so going back "
+            "to their settings computes nothing."
+        )
+    if n_outdated := len(session.ledger.outdated.intersection(earlier_keys)):
+        _notice(
+            f"{n_outdated:,} fit(s) of an earlier capgm are affected by a correction made since. They are "
+            f"{where}, and fits with new keys take their place."
+        )
+    if early := describe_early_scoring(store):
+        _notice(early)
+
+
+def _notice(message: str) -> None:
+    warnings.warn(message, CapgmWarning, stacklevel=1)

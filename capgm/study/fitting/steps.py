@@ -1,0 +1,35 @@
+"""Work that is timed, and whose warnings are kept."""
+
+import time
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from capgm.study.plugins.clock import cpu_seconds
+from capgm.study.plugins.notices import recorded_notices
+
+MAX_NOTICES = 10
+
+
+class Step(NamedTuple):
+    """A result, with what it took and what was said on the way."""
+
+    result: Any
+    seconds: float
+    cpu_seconds: float
+    notices: list[str]
+
+
+def timed(work: Callable[[], Any], earlier_notices: Iterable[str] = ()) -> Step:
+    with recorded_notices() as notices:
+        wall, cpu = time.perf_counter(), cpu_seconds()
+        result = work()
+        wall, cpu = time.perf_counter() - wall, cpu_seconds() - cpu
+    return Step(result, wall, cpu, [*earlier_notices, *notices])
+
+
+def totals(steps: list[Step]) -> dict[str, Any]:
+    return {
+        "notices": list(dict.fromkeys(notice for step in steps for notice in step.notices))[:MAX_NOTICES],
+        "seconds": sum(step.seconds for step in steps),
+        "cpu_seconds": sum(step.cpu_seconds for step in steps),
+    }

@@ -1,0 +1,96 @@
+"""Sets a study's fits against its folder: where each is recorded, and what remains to be done for it."""
+
+from collections.abc import Iterable
+
+from capgm.study.measures import BUILT_IN_VERSION
+from capgm.study.plan import Fit, StudyPlan
+from capgm.study.plan.fits import Order
+from capgm.study.plan.identity import key_of
+from capgm.study.record.adoption import Adoption, is_quick_to_check, metrics_of_snapshot, upgraded
+from capgm.study.record.journal import Record, hash_factors
+from capgm.study.record.kept_models import model_path
+from capgm.study.record.measures import missing_measures, showing
+from capgm.study.record.store import Store
+
+_RECORDS_AT_ONCE = 1000
+
+
+class Ledger:
+    """With `rescore`, fits that lack the newer built-in metrics are measured again."""
+
+    def __init__(self, study: StudyPlan, store: Store, rescore: bool = False) -> None:
+        self.journal = store.journal
+        self._folder, self._keep, self._rescore = store.folder, study.keep, rescore
+        self._wanted = tuple(measure.id for measure in study.measures)
+        manifest = store.manifest
+        if manifest.first_metrics is None:
+            manifest.first_metrics = metrics_of_snapshot(manifest.snapshot) if manifest.snapshot else {}
+        has_early_records = any(entry.scoring is None for entry in self.journal.entries.values())
+        self._adoption = Adoption(study, manifest.first_metrics) if has_early_records else None
+        self.outdated: set[str] = set()  # the keys of early records that a correction has made wrong
+
+    def settle(self, fits: Iterable[Fit]) -> list[Fit]:
+        """The fits under the keys of their records, which get today's labels and measures."""
+        settled, changed = [], []
+        for planned in fits:
+            fit, adopted = self._locate(planned)
+            settled.append(fit)
+            if record := self._up_to_date(fit, adopted):
+                changed.append(record)
+            if len(changed) == _RECORDS_AT_ONCE:
+                self.journal.append(changed)
+                changed = []
+        self.journal.append(changed)
+        return settled
+
+    def remaining(self, fits: Iterable[Fit]) -> list[Fit]:
+        """Those of these settled fits that need a worker, each with its order."""
+        return [fit._replace(order=order) for fit in fits if (order := self._order(fit)) is not None]
+
+    def _order(self, fit: Fit) -> Order | None:
+        entry = self.journal.entries.get(fit.key)
+        keep = fit.cell.method.is_sampler and fit.replicate <= self._keep
+        if entry is None or not entry.ok:  # a fit that failed is tried again, on the same data
+            return Order(keep=keep)
+        built_in = self._rescore and entry.scoring != BUILT_IN_VERSION
+        is_measured = entry.shown == self._wanted and not entry.has_failed_measure and not built_in
+        if is_measured and (entry.kept or not keep):
+            return None
+        if not (entry.kept and model_path(self._folder, fit.key).is_file()):
+            return Order(keep=keep, is_repeat=True)
+        missing = missing_measures(self.journal.record(fit.key), self._wanted)
+        return Order(keep=True, is_repeat=True, from_kept=True, measures=tuple(missing), built_in=built_in)
+
+    def _locate(self, fit: Fit) -> tuple[Fit, Record | None]:
+        """The fit with the key of its record, and that record if it has just been taken from version 1."""
+        entries = self.journal.entries
+        if not fit.cell.adopts:
+            return fit, None
+        key = self.journal.stand_ins.get(fit.key, fit.key)
+        if self._adoption is None or (key in entries and entries[key].scoring is not None):
+            return fit._replace(key=key), None
+        for key, metrics in self._adoption.earlier_keys(fit):
+            if key not in entries or entries[key].scoring is not None:
+                continue
+            record = self.journal.record(key)
+            if not self._adoption.is_still_right(fit, record, metrics):
+                self.outdated.add(key)
+            elif key == fit.key and is_quick_to_check(fit.cell):
+                return fit, None
+            else:
+                adopted = fit._replace(key=key)
+                return adopted, upgraded(record, metrics) | adopted.stand_in
+        if fit.key in self.outdated:
+            return fit._replace(key=key_of(fit.key, "corrected")), None
+        return fit, None
+
+    def _up_to_date(self, fit: Fit, adopted: Record | None) -> Record | None:
+        """A new line for the journal, if the last one has another label or shows other measures."""
+        if (entry := self.journal.entries.get(fit.key)) is None:
+            return None
+        is_current = entry.factors_hash == hash_factors(fit.factors) and entry.shown == self._wanted
+        if is_current and adopted is None:
+            return None
+        recorded = self.journal.record(fit.key)
+        current = showing(adopted or recorded, self._wanted) | {"factors": fit.factors}
+        return None if current == recorded else current

@@ -1,0 +1,113 @@
+"""`capgm.run_study`: the command `capgm run`, for a script or a notebook."""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Mapping
+from numbers import Integral
+from typing import Any
+
+from capgm.errors import CapgmError, CapgmWarning
+from capgm.study.driver.stopping import Stopped
+from capgm.study.record.store import open_store
+from capgm.workflows.preview import describe_preview
+from capgm.workflows.run import RunOptions, carry_out, describe_failures, describe_work, prepare
+from capgm.workflows.study import Study
+
+
+def run_study(
+    spec: str | os.PathLike[str] | Mapping[str, Any],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    replicates: int | None = None,
+    methods: str | Iterable[str] | None = None,
+    effects: float | Iterable[float] | None = None,
+    seed: int | None = None,
+    data: str | os.PathLike[str] | None = None,
+    keep: int | str | None = None,
+    rescore: bool = False,
+    dry_run: bool = False,
+    published: bool = False,
+    workers: int | None = None,
+    address: str | None = None,
+    tracking_uri: str | None = None,
+    experiment: str | None = None,
+    no_tracking: bool = False,
+) -> Study | None:
+    """Run the fits that a study's folder lacks, and return the study.
+
+    The keywords are the flags of `capgm run`. An interrupt stops the study, and the same call resumes it.
+    Fits that fail are counted in a warning, and their errors are in the results.
+
+    Parameters
+    ----------
+    spec : str, path or dict
+        A bundled study's name, a study file, or a dict with a study file's keys. A dict may hold functions,
+        classes and estimators in place of their names.
+    out : str or path, optional
+        The study's folder. The default is results/<study name>.
+    replicates, methods, effects : optional
+        Run replicates 1 to this number, only these labels, or these effect sizes.
+    seed, data, keep : optional
+        Replace the study's seed, the file of its table, or how many replicates keep their models.
+    rescore : bool, default False
+        Give the fits of an earlier capgm the built-in metrics that they lack, by fitting them again.
+    dry_run : bool, default False
+        Print what would run, and the disk space for kept models. Nothing is written.
+    published : bool, default False
+        Set the paper's figures beside ours in the folder's tables.
+    workers : int, optional
+        Tasks at once. The default is one a core.
+    address : str, optional
+        A Ray cluster to join. The default is the Ray that this process has started, or RAY_ADDRESS, or else a
+        private Ray that ends with the call.
+    tracking_uri, experiment : str, optional
+        The defaults are MLFLOW_TRACKING_URI or else the folder's mlflow.db, and the study's name.
+    no_tracking : bool, default False
+        Log nothing to MLflow this time.
+
+    Returns
+    -------
+    Study
+        Or None, for a dry run.
+
+    Raises
+    ------
+    CapgmError
+        With the message that `capgm run` would print.
+
+    Examples
+    --------
+    >>> spec = {"replicates": 3, "effects": [2], "data": {"generator": "study1"}, "methods": ["dp"]}
+    >>> run_study(spec, out="results/mine", dry_run=True)  # doctest: +ELLIPSIS
+    Method  Data      Replicates  Time on one core
+    dp      effect 2  1-3         unknown
+    ...
+    """
+    if workers is not None and (
+        not isinstance(workers, Integral) or isinstance(workers, bool) or workers < 1
+    ):
+        raise CapgmError(f"--workers: {workers!r} is not a whole number of 1 or more.")
+    options = RunOptions(
+        address=address,
+        workers=workers and int(workers),
+        tracking_uri=tracking_uri,
+        experiment=experiment,
+        no_tracking=no_tracking,
+        published=published,
+        rescore=rescore,
+    )
+    chosen = {"replicates": replicates, "methods": methods, "effects": effects}
+    study, folder = prepare(spec, out, options, **chosen, seed=seed, data=data, keep=keep)
+    if dry_run:
+        print(describe_preview(study, folder, options))
+        return None
+    try:
+        summary = carry_out(study, folder, options)
+    except Stopped:
+        message = f"Stopped. The fits that ended are safe in {folder}; the same call does the rest."
+        raise KeyboardInterrupt(message) from None
+    print(describe_work(summary, folder), file=sys.stderr)
+    if summary.has_failures:
+        warnings.warn(describe_failures(summary, folder), CapgmWarning, stacklevel=2)
+    return Study(summary.results, open_store(folder.absolute()))

@@ -1,0 +1,164 @@
+"""A study as Python sees it: its results, and the model and data of each fit."""
+
+import math
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from capgm.data.generators import Sample
+from capgm.errors import CapgmError, CapgmWarning
+from capgm.study.fitting.competitors import numeric_samples
+from capgm.study.fitting.measuring import Fitted
+from capgm.study.fitting.running import draw_samples, fit_model
+from capgm.study.measures.formulas import rmspe
+from capgm.study.record.journal import Record
+from capgm.study.record.kept_models import model_path
+from capgm.study.record.results import StudyResults, stored_results
+from capgm.study.record.store import Store, open_store
+from capgm.workflows.replay import find_record, find_unchanged_fit
+from capgm.workflows.sources import read_source
+from capgm.workflows.study_views import StudyViews
+
+
+class Study(StudyViews):
+    """A study's results, with the model and the data of each fit. `run_study` and `open_study` return one.
+
+    It shows the study as it was when it was opened. Open it again to see a later run.
+
+    Attributes
+    ----------
+    results : pandas.DataFrame
+        A row a fit: the content of results.csv.
+    about : dict
+        The study's name, description, methods, study file and library versions.
+    folder : pathlib.Path or None
+        None if the results came from a file or from MLflow.
+    """
+
+    def __init__(self, source: StudyResults, store: Store | None = None) -> None:
+        super().__init__(source)
+        self._store = store
+        self.folder = store.folder if store else None
+
+    def model(self, fit: Any) -> Any:
+        """A fit's model: the kept one, or else the same one fitted again in this process.
+
+        Only capgm's five models can be kept, since nothing is stored as a pickle. Any other method is always
+        fitted again. Fitting again runs the copy of the study's code that its folder holds.
+
+        Parameters
+        ----------
+        fit : str or a row of `results`
+            The fit's key, or the start of it.
+
+        Returns
+        -------
+        The fitted estimator.
+        """
+        store, record = self._find(fit)
+        if record.get("kept") and (path := model_path(store.folder, record["fit"])).is_file():
+            from capgm.models import load
+
+            try:
+                return load(path)
+            except CapgmError as error:
+                warnings.warn(f"{error} Fitting it again.", CapgmWarning, stacklevel=2)
+        study, found = find_unchanged_fit(store, record)
+        with threadpool_limits(1):
+            fitted = fit_model(found, study.table_of(found))
+        if found.cell.method.is_sampler:
+            _check_against(record, fitted)
+        return fitted.model
+
+    def data(self, fit: Any) -> tuple[Sample, Sample]:
+        """A fit's training and test rows, drawn again from its seeds.
+
+        Parameters
+        ----------
+        fit : str or a row of `results`
+            The fit's key, or the start of it.
+
+        Returns
+        -------
+        train, test : Sample
+            As a metric gets them: `X` has the columns that the method was shown, in the form that it saw.
+        """
+        study, found = find_unchanged_fit(*self._find(fit))
+        train, test = draw_samples(found, study.table_of(found))
+        return (train, test) if found.cell.method.is_sampler else numeric_samples(train, test)
+
+    def _find(self, fit: Any) -> tuple[Store, Record]:
+        if self._store is None:
+            raise CapgmError(
+                "Models and data come from a study's folder, and these results were read from a file or "
+                "from MLflow. Give open_study the folder."
+            )
+        return self._store, find_record(self._store, _key_in(fit))
+
+
+def open_study(
+    path: str | os.PathLike[str] | None = None,
+    *,
+    tracking_uri: str | None = None,
+    experiment: str | None = None,
+) -> Study:
+    """Open a study that has run, or is running. Nothing is computed or written.
+
+    Parameters
+    ----------
+    path : str or path, optional
+        The study's folder, or a results file.
+    tracking_uri, experiment : str, optional
+        Read from this MLflow store and experiment instead. The store defaults to MLFLOW_TRACKING_URI.
+
+    Returns
+    -------
+    Study
+        `model` and `data` need a folder.
+
+    Examples
+    --------
+    >>> study = open_study("results/quick")  # doctest: +SKIP
+    >>> study.summary("rmspe_test")  # doctest: +SKIP
+    """
+    place = None if path is None else Path(path).expanduser()
+    if place is None or place.is_file() or tracking_uri or experiment:
+        return Study(read_source(place, tracking_uri, experiment))
+    store = open_store(place.absolute())
+    return Study(stored_results(store), store)
+
+
+def _key_in(fit: Any) -> str:
+    if isinstance(fit, pd.DataFrame):
+        if len(fit) != 1:
+            raise CapgmError(f"Give one row of the results, not {len(fit):,}.")
+        fit = fit.iloc[0]
+    if isinstance(fit, pd.Series):
+        # A row of results indexed by key has it as its name, and the column `fit` may be cut to one value.
+        key = fit.get("fit", fit.iloc[0] if fit.name == "fit" and len(fit) == 1 else fit.name)
+    else:
+        key = fit.get("fit") if isinstance(fit, Mapping) else getattr(fit, "fit", fit)
+    if not isinstance(key, str):
+        raise CapgmError(
+            "Name a fit by its key, from the column `fit`, or by its row, such as study.results.iloc[0]. "
+            f"Got {type(fit).__name__}."
+        )
+    return key
+
+
+def _check_against(record: Record, fitted: Fitted) -> None:
+    if (recorded := record["metrics"].get("rmspe_train")) is None:
+        return
+    error = rmspe(fitted.train.y, fitted.model.predict(fitted.train.X))
+    if not math.isclose(error, recorded, rel_tol=1e-5):
+        warnings.warn(
+            f"This model differs from the one that was recorded: its rmspe_train is {error:.6g}, not "
+            f"{recorded:.6g}. Another processor or version of capgm made that one.",
+            CapgmWarning,
+            stacklevel=3,
+        )
