@@ -58,7 +58,7 @@ def study(tmp_path):
         ("SCALE = 1.0", "SCALE = 1.0\nif __name__ == '__main__':\n    print(line)", set()),
         ("np.mean(y)", "np.median(y)", {"mine"}),
         ("SCALE = 1.0", "SCALE = 2.0", {"mine", "ridge"}),
-        ("- train.y", "+ train.y", {"mine", "ridge"}),
+        ("- train.y", "+ train.y", set()),
     ],
 )
 def test_an_edit_touches_only_the_fits_that_use_the_code(tmp_path, study, old, new, touched):

@@ -15,6 +15,7 @@ from capgm.study.spec.checks import validated
 from capgm.study.spec.document import read_document
 from capgm.study.spec.expansion import cross_cells, resolve_target, select_labels
 from capgm.study.spec.from_python import as_yaml, plain
+from capgm.study.spec.inline import capture_spec
 from capgm.study.spec.measures import load_measures
 from capgm.study.spec.methods import MethodEntry, check_defaults
 from capgm.study.spec.refusal import Refusal, refuse
@@ -72,10 +73,11 @@ def restore_study(snapshot: dict[str, Any]) -> StudyPlan:
 
 def _study_of_dict(spec: Mapping[str, Any], overrides: dict[str, Any]) -> StudyPlan:
     try:
-        text = as_yaml(spec)
+        named, sources = capture_spec(spec)
+        text = as_yaml(named)
     except Refusal as refusal:
         raise CapgmError(refusal.explain(DICT_FILE, {})) from refusal.__cause__
-    return _checked_study(text, Path.cwd() / DICT_FILE, overrides, PluginFolder(Path.cwd()))
+    return _checked_study(text, Path.cwd() / DICT_FILE, overrides, PluginFolder(Path.cwd(), inline=sources))
 
 
 def _find(source: str | os.PathLike[str]) -> Path:
