@@ -1,4 +1,4 @@
-"""Estimators from outside capgm: given numbers only, and made repeatable."""
+"""Estimators from outside capgm: given the rows in a form that they can use, and made repeatable."""
 
 import random
 import warnings
@@ -13,6 +13,7 @@ from capgm.data.generators import Sample
 from capgm.study.plan.methods import Method
 from capgm.study.plugins.adapters import CLASSIFIER, CLUSTERER, Classifier, Clusterer
 from capgm.study.plugins.notices import recorded_notices
+from capgm.study.plugins.r.method import RMethod
 
 ADAPTERS = {CLUSTERER: Clusterer, CLASSIFIER: Classifier}
 
@@ -21,8 +22,10 @@ def fit_competitor(
     method: Method, train: Sample, test: Sample, seed: np.random.SeedSequence
 ) -> tuple[Any, Sample, Sample]:
     """The fitted model, and the rows as it is shown them."""
-    train, test = numeric_samples(train, test)
     estimator = method.build()
+    if isinstance(estimator, RMethod):
+        return estimator.fit(train, test, seed), train, test
+    train, test = numeric_samples(train, test)
     _seed_estimator(estimator, seed)
     model = ADAPTERS[method.kind](estimator) if method.kind in ADAPTERS else estimator
     with recorded_notices() as notices:
@@ -41,8 +44,14 @@ def numeric_samples(train: Sample, test: Sample) -> tuple[Sample, Sample]:
     X = pd.concat([train.X, test.X])
     for name in X.select_dtypes("category"):
         if X[name].cat.ordered:
-            X[name] = X[name].cat.codes.astype(float)
-    X = pd.get_dummies(X, prefix_sep="=", drop_first=True, dtype=float)
+            X[name] = X[name].cat.codes.astype(float).where(X[name].notna())
+    missing = X.select_dtypes(exclude=["number", "bool"]).isna()
+    dummies = pd.get_dummies(X, prefix_sep="=", drop_first=True, dtype=float)
+    # Or a missing category would pass for the first level.
+    for name in missing.columns[missing.any()]:
+        own = [dummy for dummy in dummies if dummy.startswith(f"{name}=") and dummy not in X]
+        dummies.loc[missing[name].to_numpy(), own] = np.nan
+    X = dummies
     return train._replace(X=X.iloc[: len(train.y)]), test._replace(X=X.iloc[len(train.y) :])
 
 

@@ -10,6 +10,7 @@ from capgm.study.plan.identity import as_scalar, plain_numbers
 from capgm.study.plan.methods import BASELINES, Columns, Method, estimator_factory
 from capgm.study.plugins import PluginFolder
 from capgm.study.plugins.adapters import CLASSIFIER, OUTLIER_DETECTOR, REGRESSOR, kind_of
+from capgm.study.plugins.r.plugin import RPlugin
 from capgm.study.spec.checks import check_names, combinations, merged, named_parameters, takes_any_name
 from capgm.study.spec.data_source import Scenario
 from capgm.study.spec.refusal import Location, at, refuse
@@ -37,7 +38,7 @@ class MethodEntry:
         self.label, self.block, self.location = label, block, ("methods", label)
         self.name = block.method or label
         with at(*self.location, *(["method"] if block.method else [])):
-            self.plugin = plugins.find(self.name) if plugins.names_one(self.name) else None
+            self.plugin = plugins.find_method(self.name) if plugins.names_one(self.name) else None
             self.factory = estimator_factory(self.name, self.plugin)
         self.is_sampler = self.plugin is None and "." not in self.name and self.name not in BASELINES
         self.parameters = (
@@ -66,6 +67,9 @@ class MethodEntry:
         family = {"family": scenario.data.family} if self.is_sampler else {}
         for_effect = self.by_effect.get(scenario.factors["effect"], {})
         settings = chosen = merged(family, self.defaults, self.block.settings, for_effect, swept)
+        if isinstance(self.plugin, RPlugin):
+            # In R a dot is part of a name, as in n.trees.
+            settings = chosen = {**self.block.settings, **for_effect, **swept}
         if self.is_sampler:
             usual = {name: plain_numbers(parameter.default) for name, parameter in self.parameters.items()}
             settings = {**usual, **plain_numbers(settings)}

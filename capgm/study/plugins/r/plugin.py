@@ -1,0 +1,60 @@
+"""A function in a user's R file, with the files that it sources."""
+
+import functools
+import posixpath
+import re
+from collections.abc import Callable
+from typing import Any
+
+from capgm.study.plugins.plugin import Plugin, text_hash
+
+_TOKEN = re.compile(
+    r"""(?P<text>(?<![\w.])[rR](?P<quote>["'])(?P<dashes>-*)[(\[{].*?[)\]}](?P=dashes)(?P=quote)
+               |"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]*`|%[^%\n]*%)
+       |(?P<gap>(?:\s|\#[^\n]*)+)""",
+    re.VERBOSE | re.DOTALL,
+)
+_SOURCED = re.compile(r"""(?<![\w.:])source\s*\(\s*(?:file\s*=\s*)?["']([^"'\n]+)["']""")
+
+
+class RPlugin(Plugin):
+    def load(self) -> Callable[..., Any]:
+        """R does not start until a fit, so results can be read on a machine without it."""
+        from capgm.study.plugins.r.method import RMethod
+
+        return functools.partial(RMethod, self)
+
+    def sourced_texts(self) -> dict[str, str]:
+        """By the name that a call to `source` gives."""
+        return {
+            name: self.sources[path]
+            for file, text in self.sources.items()
+            for name, path in _sourced(file, text, self.sources.__contains__).items()
+        }
+
+
+def find_r_plugin(
+    folder: str, file: str, name: str, exists: Callable[[str], bool], read: Callable[[str], str]
+) -> RPlugin:
+    sources, pending = {}, [file]
+    while pending:
+        if (path := pending.pop()) not in sources:
+            sources[path] = read(path)
+            pending += _sourced(path, sources[path], exists).values()
+    fingerprint = text_hash(repr(("R", name, sorted(map(_code_alone, sources.values())))))
+    return RPlugin(folder, file, name, sources, fingerprint)
+
+
+def _sourced(file: str, text: str, exists: Callable[[str], bool]) -> dict[str, str]:
+    """A sourced file is looked for beside the one that names it, and then beside the study."""
+    found = {}
+    for name in _SOURCED.findall(_code_alone(text)):
+        places = (posixpath.normpath(posixpath.join(start, name)) for start in (posixpath.dirname(file), ""))
+        if path := next(filter(exists, places), None):
+            found[name] = path
+    return found
+
+
+def _code_alone(text: str) -> str:
+    """Without comments, blank lines or indentation."""
+    return _TOKEN.sub(lambda token: token["text"] or ("\n" if "\n" in token["gap"] else " "), text).strip()

@@ -1,0 +1,89 @@
+"""One run of Rscript, which cannot outlive the process that started it."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from capgm.errors import CapgmError
+from capgm.study.plugins.r.exchange import decode, encode
+from capgm.study.threads import ONE_THREAD
+
+SCRIPTS = Path(__file__).parent
+SHOWN_OUTPUT = 20_000
+# `read` returns when Python's end of the pipe closes, as it does however Python ends. `kill 0` is the group.
+WATCHDOG = 'trap "" TERM; read _; kill -TERM 0; rm -rf "$0"; kill -KILL 0'
+
+
+def run_r(job: dict[str, Any], seconds: float | None = None) -> dict[str, Any]:
+    """What `main.R` replies. Raises `subprocess.TimeoutExpired` after `seconds`."""
+    rscript = _find_rscript()
+    with tempfile.TemporaryDirectory(prefix="capgm-r-", ignore_cleanup_errors=True) as name:
+        folder = Path(name)
+        (folder / "job").write_bytes(encode(job))
+        with (folder / "output").open("wb") as output, _process_group(folder) as group:
+            r = subprocess.Popen(
+                [rscript, str(SCRIPTS / "main.R"), str(SCRIPTS), name],
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                # English, so that warnings can be counted by message across nodes.
+                env={**os.environ, **ONE_THREAD, "TMPDIR": name, "LANGUAGE": "en"},
+                process_group=group,
+            )
+            try:
+                r.wait(seconds)
+            finally:
+                r.kill()
+                r.wait()
+        printed = _tail(folder / "output")
+        if not (folder / "reply").exists():
+            raise CapgmError(f"R {_ending(r.returncode)} before it gave an answer. {printed[-500:]}".strip())
+        if not job["check_only"]:
+            print(printed, end="", file=sys.stderr)
+        with (folder / "reply").open("rb") as stream:
+            return decode(stream)
+
+
+def _find_rscript() -> str:
+    if os.name != "posix":
+        raise CapgmError("Methods in R need Linux or macOS. On Windows, run the study under WSL.")
+    if (rscript := shutil.which("Rscript")) is None:
+        raise CapgmError(
+            "R is needed, and there is no Rscript on this machine's PATH. Install R 4.0 or later from "
+            "https://cran.r-project.org, or as r-base-core on Debian and Ubuntu."
+        )
+    return rscript
+
+
+@contextmanager
+def _process_group(folder: Path) -> Iterator[int]:
+    """A group for R and all that R starts. Its leader ends it, and removes `folder`, if Python is killed."""
+    with subprocess.Popen(
+        ["/bin/sh", "-c", WATCHDOG, str(folder)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        process_group=0,
+    ) as watchdog:
+        try:
+            yield watchdog.pid
+        finally:
+            with suppress(OSError):
+                os.killpg(watchdog.pid, signal.SIGKILL)
+
+
+def _tail(path: Path) -> str:
+    with path.open("rb") as stream:
+        stream.seek(max(path.stat().st_size - SHOWN_OUTPUT, 0))
+        return stream.read().decode(errors="replace")
+
+
+def _ending(status: int) -> str:
+    return f"was ended by signal {-status}" if status < 0 else f"quit with status {status}"

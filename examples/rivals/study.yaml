@@ -1,0 +1,19 @@
+name: rivals
+description: CAPGM beside PPMx (ppmSuite) and BART (stochtree), both run in R.
+seed: 1
+replicates: 20
+effects: [2, 4]
+
+data:
+  generator: study1
+  n: 300
+  n_test: 300
+  settings: {n_predictors: 5}
+
+methods:
+  capgm:
+  ppmx: {method: ppmx.R:ppmx}
+  bart: {method: bart.R:bart}
+
+reference: capgm
+time_limit: 1800
