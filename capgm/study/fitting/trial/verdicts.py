@@ -16,6 +16,7 @@ from capgm.study.fitting.trial.randomness import check_randomness
 from capgm.study.fitting.trial.small import small_fit
 from capgm.study.plan import Cell, Fit, StudyPlan
 from capgm.study.plan.data import Simulation
+from capgm.study.plugins.r.plugin import RPlugin
 
 SECONDS_A_CALL = 10.0
 SECONDS_IN_ALL = 30.0
@@ -32,14 +33,25 @@ def try_plugins(study: StudyPlan, cells: Iterable[Cell] | None = None) -> None:
     What is too slow to try is let through.
     """
     cells = list(study.cells if cells is None else cells)
+    by_label = _grouped(cells, lambda cell: cell.label)
+    _check_r([same_method[0] for same_method in by_label])
     simulated = [cell for cell in cells if isinstance(cell.data, Simulation) and cell.data.plugin]
     with TrialProcess() as process:
         trial = _Trial(study, process)
         for same_data in _grouped(simulated, lambda cell: repr((cell.data.origin(), _generator(cell)))):
             trial.try_generator(same_data)
-        by_label = _grouped(cells, lambda cell: cell.label)
         for same_method in sorted(by_label, key=lambda same: same[0].method.is_sampler):
             trial.try_method(same_method)
+
+
+def _check_r(cells: list[Cell]) -> None:
+    """Outside the trial's time limits, so that a missing R or package is always named."""
+    in_r = [cell for cell in cells if isinstance(cell.method.plugin, RPlugin)]
+    for cell, *_ in _grouped(in_r, lambda cell: repr((cell.method.name, sorted(cell.method.settings)))):
+        try:
+            cell.method.build().check()
+        except CapgmError as error:
+            raise CapgmError(f"The method {cell.label} cannot run. {error}") from None
 
 
 class _Trial:
