@@ -42,7 +42,7 @@ def table_scenarios(
     source = block.table if prepared or given is None else given.name
     return [
         Scenario(
-            TableSplit(key, source, family, n, n_rows - n),
+            TableSplit(key, source, family, n, min(n_rows - n, block.n_test or n_rows)),
             {"n_train": n} if block.sweep else {},
             example,
             table,

@@ -1,0 +1,26 @@
+description: >
+  Whether intervals and predictive distributions can be believed, when the mean is a step, a linear
+  function or Friedman's function.
+seed: 1
+replicates: 50
+reference: capgm
+
+data:
+  - {generator: step, n: 1000, n_test: 1000, shared_test: false}
+  - {generator: linear, n: 1000, n_test: 1000, shared_test: false}
+  - {generator: friedman, n: 1000, n_test: 1000, shared_test: false}
+
+defaults: {n_chains: 2, n_burn: 1000, n_draws: 500, thin: 4}
+
+methods:
+  capgm:
+  psbp-reg:
+    settings: {standardize: true, n_burn: 5000, thin: 10}
+  least-squares:
+  # It gives no intervals, so the tables show blanks for them.
+  random-forest:
+    method: sklearn.ensemble.RandomForestRegressor
+    settings: {min_samples_leaf: 5, max_features: 0.5}
+
+estimands:
+  point_mean: calibration.py:point_mean
