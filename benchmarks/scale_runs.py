@@ -11,8 +11,8 @@ from typing import NamedTuple
 from capgm.errors import CapgmWarning
 from capgm.study.record.store import Store
 from capgm.study.tracking import Destination, Tracker
-from capgm.study.tracking.client import open_client
 from capgm.study.tracking.destination import sqlite_uri
+from capgm.study.tracking.opening import open_client
 from capgm.study.tracking.server import serve_ui
 
 _DRIVER = """
@@ -60,8 +60,8 @@ def logging_rates(folder: Path, n_to_server: int) -> dict[str, float]:
     database = Destination(sqlite_uri(folder / "again.db"), "direct")
     open_client(database)
     rates = {"MLflow in SQLite": _logging_rate(folder, database, None)}
-    with serve_ui(database, folder, port=0) as (page, _):
-        server = Destination(page.partition("/#")[0], "served")
+    with serve_ui(database, folder, port=0) as (address, _):
+        server = Destination(address, "served")
         rates["An MLflow server on loopback"] = _logging_rate(folder, server, n_to_server)
     return rates
 

@@ -1,4 +1,4 @@
-"""Serve MLflow's UI for a study on 127.0.0.1, until Ctrl-C."""
+"""Serve MLflow's UI on 127.0.0.1, open at a study's comparison of methods, until Ctrl-C."""
 
 import argparse
 import sys

@@ -6,8 +6,9 @@ from pathlib import Path
 from capgm.errors import CapgmError
 from capgm.study.driver.stopping import Stopped, stop_requests
 from capgm.study.record.store import read_manifest
+from capgm.study.tracking.credentials import without_user
 from capgm.study.tracking.destination import stored_destination
-from capgm.study.tracking.server import serve_ui
+from capgm.study.tracking.server import find_pages, serve_ui
 
 
 def show_study(
@@ -21,14 +22,20 @@ def show_study(
             "MLflow and recomputes nothing."
         )
     destination = stored_destination(folder, manifest.tracking)
+
+    def announce(address: str, pages: dict[str, str]) -> None:
+        if "comparison" in pages:
+            say(f"Every fit is listed at {address}{pages['fits']}\nThe methods are compared at:")
+        show(address + pages.get("comparison", pages.get("fits", "")))
+
     if destination.is_server:
-        say(f"The study is in the experiment {destination.experiment!r} of this server:")
-        show(str(destination))
+        say(f"The study is in the experiment {destination.experiment!r} of a tracking server.")
+        announce(without_user(str(destination)).rstrip("/"), find_pages(destination, manifest.id))
         return
     say("Starting MLflow's UI. Ctrl-C stops it.")
     try:
-        with stop_requests(), serve_ui(destination, folder, port) as (page, server):
-            show(page)
+        with stop_requests(), serve_ui(destination, folder, port) as (address, server):
+            announce(address, find_pages(destination, manifest.id))
             raise CapgmError(f"MLflow's server ended, with status {server.wait()}.")
     except Stopped:
         return

@@ -5,15 +5,25 @@ import subprocess
 import sys
 from urllib.parse import urlsplit
 
-import pandas as pd
 import psutil
 import pytest
 from playwright.sync_api import expect
 
 from capgm.cli.main import main
+from capgm.errors import CapgmWarning
 from capgm.study.record.results import read_results
-from capgm.study.tracking import Destination, read_tracked_results
-from tests.support.running import empty_database, record_here, track, tracked_runs, write_study
+from capgm.study.tracking import Destination
+from tests.support.gateway import Gateway
+from tests.support.running import (
+    MEAN,
+    assert_mirrored,
+    empty_database,
+    record_here,
+    summary_runs,
+    track,
+    tracked_runs,
+    write_study,
+)
 
 PATIENCE = 60_000
 
@@ -37,10 +47,21 @@ def test_it_listens_on_loopback_alone(served):
     assert {one.laddr.ip for server in served[2] for one in server.net_connections()} == {"127.0.0.1"}
 
 
+def test_it_lands_on_charts_of_every_method_in_every_scenario(served, page):
+    folder, address, _ = served
+    page.goto(address)
+    chart = page.get_by_test_id("experiment-view-compare-runs-card").filter(has_text="rmspe_test_mean").first
+    means = read_results(folder).frame.groupby(["effect", "method"])["rmspe_test"].mean()
+    for (effect, method), mean in means.items():
+        expect(page.get_by_role("link", name=f"effect={effect:g} {method}")).to_be_visible(timeout=PATIENCE)
+        expect(chart.get_by_text(f"{mean:.2f}").first).to_be_visible(timeout=PATIENCE)
+    expect(page.get_by_role("link", name=re.compile("replicate="))).to_have_count(0)
+
+
 def test_a_person_can_filter_and_compare_fits(served, page):
     folder, address, _ = served
     page.set_default_timeout(PATIENCE)
-    page.goto(address)
+    page.goto(re.sub("viewStateShareKey=.*", "viewStateShareKey=capgm", address))
     fits = page.get_by_role("link", name=re.compile("replicate="))
     expect(fits).to_have_count(8, timeout=PATIENCE)
 
@@ -56,18 +77,38 @@ def test_a_person_can_filter_and_compare_fits(served, page):
         expect(page.get_by_text(f"{value:.3f}", exact=True)).to_be_visible(timeout=PATIENCE)
 
 
-def test_a_study_is_logged_to_a_server_and_read_back(served, tmp_path, capsys):
-    destination = Destination(f"http://{urlsplit(served[1]).netloc}", "it's `remote`")
+@pytest.mark.filterwarnings("error::capgm.errors.CapgmWarning")
+@pytest.mark.parametrize("summaries_only", [False, True])
+def test_a_study_is_logged_whole_through_refusals_and_errors(served, tmp_path, summaries_only):
     store = record_here(write_study(tmp_path), tmp_path / "out")
+    server = Destination(f"http://{urlsplit(served[1]).netloc}", f"it's `remote` {summaries_only}")
+    with Gateway(server.uri, refusing_every=7, losing_answer_to_run=3) as gateway:
+        track(store, server._replace(uri=gateway.uri), summaries_only=summaries_only)
+        assert_mirrored(store.folder, server._replace(uri=gateway.uri))
+    assert gateway.statuses[429] > 2 and gateway.statuses[502] == 1
+    parents, children = tracked_runs(server)
+    runs = (*parents, *children, *summary_runs(server).values())
+    assert [run.info.status for run in runs] == ["FINISHED"] * (5 if summaries_only else 13)
+
+
+def test_a_refused_token_is_explained_and_not_shown(served, tmp_path, monkeypatch):
+    store = record_here(write_study(tmp_path), tmp_path / "out")
+    monkeypatch.setenv("MLFLOW_TRACKING_TOKEN", "wrong-token")
+    with (
+        Gateway(f"http://{urlsplit(served[1]).netloc}", token="right-token") as gateway,
+        pytest.warns(CapgmWarning, match="Set MLFLOW_TRACKING_TOKEN") as caught,
+    ):
+        track(store, Destination(gateway.uri, "small"))
+    assert "wrong-token" not in str(caught[0].message) and "Bearer ***" in str(caught[0].message)
+
+
+def test_a_study_on_a_server_gives_its_page_there(served, tmp_path, capsys):
+    destination = Destination(f"http://{urlsplit(served[1]).netloc}", "another")
+    store = record_here(write_study(tmp_path, effects=[1], methods={"mean": MEAN}), tmp_path / "out")
     track(store, destination)
-    parents, children = tracked_runs(destination)
-    assert [run.info.status for run in (*parents, *children)] == ["FINISHED"] * 9
-    pd.testing.assert_frame_equal(
-        read_tracked_results(*destination).frame, read_results(store.folder).frame, check_exact=True
-    )
     capsys.readouterr()
     assert main(["ui", str(store.folder)]) == 0
-    assert capsys.readouterr().out == f"{destination.uri}\n"
+    assert re.fullmatch(f"{destination.uri}/#/experiments/.*comparison.*\n", capsys.readouterr().out)
 
 
 def test_a_taken_port_and_an_untracked_study_are_explained(served, tmp_path, capsys):

@@ -3,6 +3,7 @@ import urllib.request
 import pytest
 
 from capgm.study.tracking import Destination
+from capgm.study.tracking.opening import open_client
 from tests.support.processes import Server
 from tests.support.running import closed_port, empty_database, tracked_runs
 
@@ -54,11 +55,9 @@ def test_a_server_that_is_down_from_the_start_catches_up_in_the_next_run(run, st
 
 
 def test_a_server_that_goes_away_midway_catches_up_when_it_is_back(run, study, mlflow):
-    from mlflow import MlflowClient
-
     mlflow.start()
-    MlflowClient(mlflow.uri).create_experiment("midway")
     destination = Destination(mlflow.uri, "midway")
+    open_client(destination).create_experiment("midway")
     study.hold_after(5)
     driver = run(study, "--tracking-uri", mlflow.uri, "--experiment", "midway")
     driver.wait_for(lambda: tracked_runs(destination)[1])

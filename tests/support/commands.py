@@ -14,12 +14,11 @@ from tests.support.processes import PATIENCE, kill_all, wait_until
 
 _CONTEXT = multiprocessing.get_context("forkserver")
 _PRELOADED = [
-    "capgm.study.driver.run",  # first, since it sets MLflow's environment
+    "capgm.study.driver.run",
     "capgm.study.execution.scheduler",
     "capgm.study.execution.jobs",
-    "capgm.study.tracking.mirror",
+    "tests.support.offline_mlflow",
     "capgm.report.study_page",
-    "mlflow.store.tracking.sqlalchemy_store",
 ]
 
 

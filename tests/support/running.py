@@ -7,6 +7,7 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
+import pandas as pd
 import yaml
 
 from capgm.study.fitting import run_fit
@@ -17,8 +18,10 @@ from capgm.study.record.results import read_results
 from capgm.study.record.session import Session
 from capgm.study.record.store import Store
 from capgm.study.spec import load_study
-from capgm.study.tracking import Destination, Tracker
+from capgm.study.tracking import Destination, Tracker, read_tracked_results
+from capgm.study.tracking.client import search_runs
 from capgm.study.tracking.destination import DATABASE, sqlite_uri
+from capgm.study.tracking.opening import open_client
 
 PLUGINS = """
 import os
@@ -98,10 +101,10 @@ def record_here(path, folder, rescore=False, **flags):
     return store
 
 
-def track(store, destination, files=None):
+def track(store, destination, files=None, summaries_only=False):
     store.manifest.tracking = destination.stored(store.folder)
     store.save_manifest()
-    tracker = Tracker(store, destination)
+    tracker = Tracker(store, destination, summaries_only)
     tracker.catch_up()
     tracker.finish(files or {})
 
@@ -119,12 +122,27 @@ def empty_database(folder, experiment="small"):
 
 def tracked_runs(destination):
     """The experiment's parent runs and its child runs."""
-    from capgm.study.tracking.client import open_client, search_runs
-
-    client = open_client(destination)
-    runs = list(search_runs(client, client.get_experiment_by_name(destination.experiment).experiment_id, ""))
+    runs = _all_runs(destination)
     children = [run for run in runs if "mlflow.parentRunId" in run.data.tags]
-    return [run for run in runs if "mlflow.parentRunId" not in run.data.tags], children
+    return [run for run in runs if run.data.tags["capgm.role"] == "study"], children
+
+
+def summary_runs(destination):
+    """By name."""
+    runs = [run for run in _all_runs(destination) if run.data.tags["capgm.role"] == "summary"]
+    assert len({run.info.run_name for run in runs}) == len(runs)
+    return {run.info.run_name: run for run in runs}
+
+
+def assert_mirrored(folder, destination):
+    tracked, stored = read_tracked_results(*destination), read_results(folder)
+    pd.testing.assert_frame_equal(tracked.frame, stored.frame, check_exact=True)
+    assert tracked.about == stored.about
+
+
+def _all_runs(destination):
+    client = open_client(destination)
+    return list(search_runs(client, client.get_experiment_by_name(destination.experiment).experiment_id, ""))
 
 
 def closed_port():
@@ -134,8 +152,6 @@ def closed_port():
 
 @cache
 def _template_database():
-    from capgm.study.tracking.client import open_client
-
     folder = Path(tempfile.mkdtemp(prefix="capgm-test-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     open_client(Destination(sqlite_uri(folder / DATABASE), "unused"))

@@ -1,109 +1,150 @@
 """Makes MLflow agree with a study's folder, whatever state it was left in."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 from capgm.study.record.store import Store
 from capgm.study.tracking import layout
 from capgm.study.tracking.client import ClientRuns
+from capgm.study.tracking.comparison import views
+from capgm.study.tracking.comparison.summaries import Summaries
 from capgm.study.tracking.destination import Destination
-from capgm.study.tracking.layout import LoggedFit
 from capgm.study.tracking.parent import ParentRun
+from capgm.study.tracking.runs import KeyedRuns
 from capgm.study.tracking.sqlite import SqliteRuns
 
-_SECONDS_BETWEEN_PROGRESS = 30
+_SECONDS_BETWEEN_SUMMARIES = 5
+_SECONDS_BETWEEN_UPLOADS = 30
+_REST_OVER_WORK = 10  # however large the study, summaries and uploads each take a small share of the time
+
+Steps = Iterator[int | None]  # after each short step, the number of fits still to log if that is known
+
+
+class _Chore:
+    """Work that is repeated while the study runs."""
+
+    def __init__(self, seconds_between: float) -> None:
+        self._seconds_between = seconds_between
+        self._next_time = 0.0
+
+    def is_due(self) -> bool:
+        return time.monotonic() >= self._next_time
+
+    def do(self, steps: Steps) -> Steps:
+        started = time.monotonic()
+        yield from steps
+        ended = time.monotonic()
+        self._next_time = ended + max(self._seconds_between, _REST_OVER_WORK * (ended - started))
 
 
 class Mirror:
     """After an error, make a new one: only MLflow knows how much of a failed request it carried out."""
 
-    def __init__(self, store: Store, destination: Destination) -> None:
+    def __init__(self, store: Store, destination: Destination, summaries_only: bool) -> None:
         self._store = store
+        self._summaries_only = summaries_only
         self._parent = parent = ParentRun(destination, store.folder, store.manifest, create=True)
         file = destination.sqlite_file
-        self._runs = (
+        writer = (
             ClientRuns(parent.client, parent.experiment_id)
             if file is None
             else SqliteRuns(file, parent.experiment_id)
         )
-        self._logged: dict[str, LoggedFit] = {}
+        self._fit_runs, self._summary_runs = KeyedRuns(writer), KeyedRuns(writer)
+        self._summaries = Summaries(store)
+        self._summarising, self._uploading = map(
+            _Chore, (_SECONDS_BETWEEN_SUMMARIES, _SECONDS_BETWEEN_UPLOADS)
+        )
+        self._is_uploaded = False
+        self._view = ""
         self._plan: dict[str, list[str]] | None = None
         self._planned: set[str] = set()
         self._n_appended = 0
-        self._progress_time = time.monotonic()
         parent.reopen()
 
-    def catch_up(self) -> Iterator[int]:
-        """Works in short steps, and yields after each the number of fits still to log."""
-        journal = self._store.journal
-        n_appended = len(journal.appended)
-        keys = journal.appended[self._n_appended : n_appended]
-        self._n_appended = n_appended
-        if self._plan is None:
-            yield from self._survey()
-        if (plan := self._store.manifest.plan) is not self._plan:
-            self._plan = plan
-            keys = [key for method_keys in plan.values() for key in method_keys]
-            self._planned = set(keys)
-            yield from self._mark_current()
-            self._parent.describe(self._store.about())
-        keys = [key for key in dict.fromkeys(keys) if self._is_behind(key)]
-        size = self._runs.batch_size
-        for start in range(0, len(keys), size):
-            self._log(keys[start : start + size])
-            yield max(0, len(keys) - start - size) + len(journal.appended) - n_appended
-        if keys and time.monotonic() - self._progress_time > _SECONDS_BETWEEN_PROGRESS:
-            self._log_progress()
+    def catch_up(self, is_last: bool) -> Steps:
+        keys = yield from self._changed_keys()
+        if is_last or self._summarising.is_due():
+            yield from self._summarising.do(self._log_summaries())
+        if not self._summaries_only:
+            yield from self._log_fits(keys)
+            self._parent.say_fits_are_in("runs")
+            return
+        self._is_uploaded = self._is_uploaded and not keys
+        if not self._is_uploaded and (is_last or self._uploading.is_due()):
+            yield from self._uploading.do(self._upload_records())
 
-    def end(self, status: str, files: dict[str, str]) -> None:
+    def finish(self, files: dict[str, str]) -> None:
         self._parent.describe(self._store.about())
-        self._log_progress()
         try:
             self._parent.log_files({"study.yaml": self._store.manifest.about["spec"], **files})
         finally:
-            self._parent.end(status)
+            self._parent.end("FINISHED")
 
-    def _survey(self) -> Iterator[int]:
-        surplus = []
-        for run in self._runs.survey(self._store.manifest.id):
-            if run.complete and run.parent_id == self._parent.run_id and run.key not in self._logged:
-                self._logged[run.key] = run
-            else:
-                surplus.append(run.run_id)
-            yield 0
-        for run_id in surplus:
-            self._runs.discard(run_id)
-            yield 0
+    def abandon(self) -> None:
+        """The most needed comes first, since the process may end at any moment."""
+        self._parent.end("KILLED")
+        self._parent.describe(self._store.about())
+        self._parent.log_files({"study.yaml": self._store.manifest.about["spec"]})
+        list(self._log_summaries())
+        if self._summaries_only:
+            list(self._upload_records())
 
-    def _mark_current(self) -> Iterator[int]:
-        size = self._runs.batch_size
-        for current in (False, True):
-            belonging = (run for key, run in self._logged.items() if (key in self._planned) == current)
-            wrong = [run for run in belonging if run.current != current]
-            for start in range(0, len(wrong), size):
-                self._runs.mark([run.run_id for run in wrong[start : start + size]], current)
-                yield len(wrong) - start
-            self._logged.update((run.key, run._replace(current=current)) for run in wrong)
+    def _changed_keys(self) -> Generator[None, None, list[str]]:
+        """Those recorded since the last pass, or all of them if the plan is new."""
+        manifest, appended = self._store.manifest, self._store.journal.appended
+        keys = appended[self._n_appended :]
+        self._n_appended += len(keys)
+        if self._plan is None:
+            yield from self._fit_runs.survey("fit", manifest.id, self._parent.run_id)
+            yield from self._summary_runs.survey("summary", manifest.id)
+        if (plan := manifest.plan) is not self._plan:
+            self._plan = plan
+            keys = [key for method_keys in plan.values() for key in method_keys]
+            self._planned = set(keys)
+            yield from self._fit_runs.mark_current(self._planned)
+            self._parent.describe(self._store.about())
+        return keys
 
-    def _is_behind(self, key: str) -> bool:
-        entry, run = self._store.journal.entries.get(key), self._logged.get(key)
-        return entry is not None and (run is None or run.revision != entry.revision)
+    def _log_fits(self, keys: list[str]) -> Steps:
+        journal, runs = self._store.journal, self._fit_runs
+        recorded = (key for key in dict.fromkeys(keys) if key in journal.entries)
+        keys = [key for key in recorded if not runs.is_at(key, journal.entries[key].revision)]
+        ids = self._store.manifest.id, self._parent.run_id
+        for start in range(0, len(keys), runs.batch_size):
+            entries = {key: journal.entries[key] for key in keys[start : start + runs.batch_size]}
+            records = journal.read_entries(entries.values())
+            runs.write(
+                {
+                    key: layout.fit_run(record, entry.revision, *ids, key in self._planned)
+                    for (key, entry), record in zip(entries.items(), records, strict=True)
+                }
+            )
+            yield len(keys) - start - len(entries) + len(journal.appended) - self._n_appended
+            if self._summarising.is_due():
+                yield from self._summarising.do(self._log_summaries())
 
-    def _log(self, keys: list[str]) -> None:
-        for key in keys:
-            if key in self._logged:  # it had failed, or had another label
-                self._runs.discard(self._logged.pop(key).run_id)
-        journal, study_id = self._store.journal, self._store.manifest.id
-        entries = [journal.entries[key] for key in keys]
-        runs = [
-            layout.fit_run(record, entry.revision, study_id, self._parent.run_id, key in self._planned)
-            for key, entry, record in zip(keys, entries, journal.read_entries(entries), strict=True)
-        ]
-        for key, run, run_id in zip(keys, runs, self._runs.add(runs), strict=True):
-            self._logged[key] = layout.logged_fit(run_id, run.status, run.tags)
+    def _log_summaries(self) -> Steps:
+        if (changed := self._summaries.take_changes()) is None:
+            return
+        runs, manifest = self._summary_runs, self._store.manifest
+        for start in range(0, len(changed), runs.batch_size):
+            fresh = {key: self._summaries.run(key) for key in changed[start : start + runs.batch_size]}
+            runs.write(
+                {k: run for k, run in fresh.items() if not runs.is_at(k, run.tags[layout.REVISION_TAG])}
+            )
+            yield None
+        for key in set(runs.logged) - set(self._summaries.keys()):
+            runs.discard(key)
+            yield None
+        self._parent.log_progress(self._store.about(), self._summaries.endings())
+        view = views.comparison(manifest.id, self._summaries.factors(), self._summaries.metrics)
+        if view != self._view:
+            tag = views.view_tag(views.comparison_key(manifest.id))
+            self._parent.client.set_experiment_tag(self._parent.experiment_id, tag, view)
+            self._view = view
 
-    def _log_progress(self) -> None:
-        entries = self._store.journal.entries
-        outcomes = [entries[key].ok for key in self._planned if key in entries]
-        self._parent.log_progress(self._store.about(), outcomes.count(True), outcomes.count(False))
-        self._progress_time = time.monotonic()
+    def _upload_records(self) -> Steps:
+        self._parent.log_records(self._store.records())
+        self._is_uploaded = True
+        yield 0

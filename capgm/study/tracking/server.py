@@ -1,6 +1,5 @@
 """MLflow's own UI, served on loopback."""
 
-import json
 import os
 import signal
 import socket
@@ -8,16 +7,19 @@ import subprocess
 import sys
 import tempfile
 import time
-import urllib.error
 import urllib.request
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from urllib.parse import urlencode
 
 from capgm.errors import CapgmError
-from capgm.study.tracking import layout
-from capgm.study.tracking.destination import ARTIFACTS, Destination, hide_password
+from capgm.study.environment import require_posix
+from capgm.study.tracking.comparison import views
+from capgm.study.tracking.credentials import hide_secrets
+from capgm.study.tracking.destination import ARTIFACTS, Destination
+from capgm.study.tracking.library import offline_settings
+from capgm.study.tracking.opening import make_ready, open_client
+from capgm.study.tracking.problems import diagnose
 from capgm.study.tracking.sqlite import follow_move
 
 _HOST = "127.0.0.1"
@@ -28,26 +30,19 @@ _USUAL_PORT = 5000
 def serve_ui(
     destination: Destination, folder: Path, port: int | None
 ) -> Iterator[tuple[str, subprocess.Popen]]:
-    """Yields the address of the experiment's page, once it answers, and the server."""
-    if (file := destination.sqlite_file) is not None:
-        if not file.is_file():
-            raise CapgmError(f"There is no MLflow database at {file}. Run the study again to log it there.")
-        if destination.is_in(folder) and os.access(file, os.W_OK):
-            follow_move(file, folder / ARTIFACTS)
+    """Yields the server's address, once it answers, and the server."""
+    require_posix("serve MLflow's UI")
     port = _free_port(port)
-    command = [
-        sys.executable,
-        "-m",
-        "mlflow",
-        "server",
-        "--host",
-        _HOST,
-        "--port",
-        str(port),
-        "--workers",
-        "1",
-    ]
+    try:
+        make_ready(destination, create=False)
+    except Exception as error:  # every kind of store raises its own
+        raise CapgmError(f"Cannot open MLflow at {destination}: {diagnose(error)}") from None
+    if (file := destination.sqlite_file) and destination.is_in(folder) and os.access(file, os.W_OK):
+        follow_move(file, folder / ARTIFACTS)
+    address = f"http://{_HOST}:{port}"
+    command = [sys.executable, "-m", "mlflow", "server", f"--host={_HOST}", f"--port={port}", "--workers=1"]
     environment = {name: value for name, value in os.environ.items() if name != "MLFLOW_TRACKING_URI"} | {
+        **offline_settings(),
         "MLFLOW_BACKEND_STORE_URI": destination.uri,  # other users can read a command line
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",  # several more processes, of no use to a study
         "MLFLOW_ENABLE_AI_GATEWAY": "false",
@@ -57,13 +52,13 @@ def serve_ui(
             command, cwd=scratch, env=environment, stdout=log, stderr=log, start_new_session=True
         )
         try:
-            while (page := _experiment_page(f"http://{_HOST}:{port}", destination.experiment)) is None:
+            while not _answers(address):
                 if server.poll() is not None:
                     log.seek(0)
-                    output = hide_password(log.read().decode(errors="replace"))
+                    output = hide_secrets(log.read().decode(errors="replace"))
                     raise CapgmError(f"MLflow's server did not start. It said:\n{output[-2000:]}")
                 time.sleep(0.2)
-            yield page, server
+            yield address, server
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(server.pid, signal.SIGTERM)
@@ -77,16 +72,17 @@ def _free_port(wanted: int | None) -> int:
     raise CapgmError(f"Port {wanted} is not available. Give --port another, or leave it out.")
 
 
-def _experiment_page(base: str, experiment: str) -> str | None:
-    query = urlencode({"experiment_name": experiment})
+def _answers(address: str) -> bool:
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with suppress(OSError), opener.open(f"{address}/health", timeout=30):
+        return True
+    return False
+
+
+def find_pages(destination: Destination, study_id: str) -> dict[str, str]:
+    """The study's saved views, as `views.pages` gives them, or none if the store cannot say."""
     try:
-        with opener.open(f"{base}/api/2.0/mlflow/experiments/get-by-name?{query}", timeout=30) as response:
-            found = json.load(response)["experiment"]
-    except urllib.error.HTTPError:
-        return base
-    except OSError:
-        return None
-    page = f"{base}/#/experiments/{found['experiment_id']}/runs?workflowType=machine_learning"
-    has_view = any(tag["key"] == layout.VIEW_TAG for tag in found.get("tags", []))
-    return f"{page}&viewStateShareKey={layout.VIEW_KEY}" if has_view else page
+        experiment = open_client(destination, create=False).get_experiment_by_name(destination.experiment)
+    except Exception:  # the UI's front page will do
+        return {}
+    return views.pages(experiment.experiment_id, experiment.tags, study_id) if experiment else {}

@@ -1,8 +1,8 @@
 import json
+import math
 import shutil
 from pathlib import Path
 
-import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -11,9 +11,19 @@ from capgm.errors import CapgmError, CapgmWarning
 from capgm.study.record.results import read_results
 from capgm.study.record.store import Store
 from capgm.study.tracking import choose_destination, layout, log_study_files, read_tracked_results
-from capgm.study.tracking.client import ClientRuns, open_client
+from capgm.study.tracking.client import ClientRuns
+from capgm.study.tracking.library import import_mlflow
+from capgm.study.tracking.opening import open_client
 from capgm.study.tracking.sqlite import SqliteRuns
-from tests.support.running import MEAN, SHIFTED, empty_database, record_here, track, tracked_runs, write_study
+from tests.support.running import (
+    MEAN,
+    SHIFTED,
+    assert_mirrored,
+    record_here,
+    track,
+    tracked_runs,
+    write_study,
+)
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 AWKWARD = [
@@ -24,22 +34,6 @@ AWKWARD = [
 ]
 
 pytestmark = pytest.mark.filterwarnings("error::capgm.errors.CapgmWarning")
-
-
-@pytest.fixture
-def out(tmp_path):
-    return tmp_path / "out"
-
-
-@pytest.fixture
-def destination(out):
-    return empty_database(out)
-
-
-def assert_mirrored(folder, destination):
-    tracked, stored = read_tracked_results(*destination), read_results(folder)
-    pd.testing.assert_frame_equal(tracked.frame, stored.frame, check_exact=True)
-    assert tracked.about == stored.about
 
 
 def test_one_parent_holds_the_study_and_a_child_each_fit(tmp_path, out, destination):
@@ -91,12 +85,20 @@ def test_direct_writes_equal_those_of_mlflows_client(tmp_path, out, destination)
     assert as_read(ids[0]) == as_read(ids[1])
     assert len(client.get_run(ids[0]).data.metrics) == len(record["metrics"]) + 2
     assert layout.unpack(layout.RECORD_TAG, client.get_run(ids[0]).data.tags) == record
+    record["metrics"] = record["metrics"] | {"rmspe_test": 9.0, "rmspe_train": None, "huge": math.inf}
+    changed = layout.fit_run(record | {"status": "failed"}, "another", "abc", "parent", True)
+    [old], [as_client_reads] = writers[1].read(ids[1:]), writers[0].read(ids[1:])
+    assert old == as_client_reads
+    update = layout.change_between(old, changed)
+    for writer, run_id in zip(writers, ids, strict=True):
+        writer.update({run_id: update})
+    assert as_read(ids[0]) == as_read(ids[1]) and client.get_run(ids[1]).info.status == "FAILED"
     for change in (lambda writer, one: writer.mark([one], False), lambda writer, one: writer.discard(one)):
-        assert sorted(writers[0].survey("abc")) == sorted(writers[1].survey("abc")) != []
+        assert sorted(writers[0].survey("fit", "abc")) == sorted(writers[1].survey("fit", "abc")) != []
         for writer, run_id in zip(writers, ids, strict=True):
             change(writer, run_id)
-        assert not any(logged.current for logged in writers[0].survey("abc"))
-    assert [list(writer.survey("abc")) for writer in writers] == [[], []]
+        assert not any(logged.current for logged in writers[0].survey("fit", "abc"))
+    assert [list(writer.survey("fit", "abc")) for writer in writers] == [[], []]
 
 
 def test_half_written_doubled_and_deleted_runs_are_put_right(tmp_path, out, destination):
@@ -130,6 +132,26 @@ def test_a_repaired_fit_replaces_its_failed_run(tmp_path, out, destination):
         (tmp_path / "repaired").touch()
 
 
+def test_metrics_that_are_added_changed_or_dropped_reach_the_same_runs(tmp_path, out, destination):
+    store = record_here(write_study(tmp_path), out)
+    notes = {"notices": ["one", "two"], "blanks": {"crps_test": "no quantiles"}, "environment": {"a": "1"}}
+
+    def record_again(metrics, **fields):
+        store.journal.append([one | {"metrics": metrics} | fields for one in store.records()])
+        track(store, destination)
+        assert_mirrored(out, destination)
+        return {run.info.run_id: run.data for run in tracked_runs(destination)[1]}
+
+    first = record_again({"kept": 1.0, "edited": 2.0, "dropped": 3.0}, **notes)
+    assert {data.tags["notices"] for data in first.values()} == {"one\ntwo"}
+    second = record_again({"kept": 1.0, "edited": -2.0, "added": 4.0}, notices=[])
+    assert set(second) == set(first) and len(second) == 8
+    for data in second.values():
+        assert [data.metrics[name] for name in ("kept", "edited", "added")] == [1, -2, 4]
+        assert math.isnan(data.metrics["dropped"]) and "notices" not in data.tags
+        assert layout.unpack(layout.RECORD_TAG, data.tags)["environment"] == {"a": "1"}
+
+
 def test_a_moved_folder_keeps_its_runs_and_files(tmp_path, out, destination):
     from mlflow.tracking._tracking_service.utils import _artifact_repos_cache
 
@@ -160,8 +182,8 @@ def test_version_1_is_read_whole_and_a_newer_one_refused(destination):
     for run_id, run in zip(ids, runs, strict=True):
         client.set_terminated(run_id, run["status"])
     assert_mirrored(FIXTURES / "study-v1", destination)
-    client.set_tag(ids[0], "capgm.format_version", "2")
-    with pytest.raises(CapgmError, match="version 2.*Upgrade"):
+    client.set_tag(ids[0], "capgm.format_version", "99")
+    with pytest.raises(CapgmError, match="version 99.*Upgrade"):
         read_tracked_results(*destination)
 
 
@@ -186,6 +208,7 @@ def test_the_flag_comes_before_the_environment_and_that_before_the_folder(tmp_pa
 @settings(derandomize=True, deadline=None, database=None)
 @given(st.lists(st.text(st.sampled_from("a_.-/ =[,é\n"), min_size=1), unique=True))
 def test_any_names_become_distinct_keys_that_mlflow_accepts(names):
+    import_mlflow()
     from mlflow.utils.validation import _validate_metric_name
 
     keys = {layout.safe_key(name) for name in names}

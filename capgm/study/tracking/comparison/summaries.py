@@ -1,0 +1,129 @@
+"""The means and standard errors of each method in each scenario, kept up to date as fits are recorded."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from capgm.performance import estimands_in, performance
+from capgm.study.plan.identity import key_of
+from capgm.study.record.journal import Record
+from capgm.study.record.store import Store
+from capgm.study.tracking import layout
+from capgm.study.tracking.layout import RunContent
+
+# Okabe and Ito's, which colour-blind readers can tell apart.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#666666", "#F0E442")
+
+
+class _Ended(NamedTuple):
+    """What stays in memory of a fit. Its metrics are read again when its summary has changed."""
+
+    summary: str
+    timestamp: int
+    is_ok: bool
+
+
+class Summaries:
+    """Each has a key, and covers the planned fits that differ in their replicate alone."""
+
+    def __init__(self, store: Store) -> None:
+        self.metrics: dict[str, None] = {}  # the names that any summary has had, in order
+        self._store = store
+        self._plan: dict[str, list[str]] | None = None
+        self._planned: set[str] = set()
+        self._n_appended = 0
+        self._ended: dict[str, _Ended] = {}
+        self._fits: dict[str, set[str]] = defaultdict(set)
+        self._factors: dict[str, dict[str, Any]] = {}
+
+    def take_changes(self) -> list[str] | None:
+        """The summaries that may have changed since the last call, or None if nothing at all has."""
+        keys = self._store.journal.appended[self._n_appended :]
+        self._n_appended += len(keys)
+        if (plan := self._store.manifest.plan) is not self._plan:
+            keys = [key for method_keys in plan.values() for key in method_keys]
+            self._plan, self._planned = plan, set(keys)
+            for known in (self._ended, self._fits, self.metrics):
+                known.clear()
+        elif not keys:
+            return None
+        changed: dict[str, None] = {}
+        for record in self._store.journal.read(key for key in keys if key in self._planned):
+            if before := self._ended.get(record["fit"]):
+                self._fits[before.summary].discard(record["fit"])
+                changed[before.summary] = None
+            changed[self._enter(record)] = None
+        return [key for key in changed if self._fits[key]]
+
+    def keys(self) -> list[str]:
+        return [key for key, fits in self._fits.items() if fits]
+
+    def factors(self) -> list[str]:
+        return list(dict.fromkeys(name for key in self.keys() for name in self._factors[key]))
+
+    def endings(self) -> list[tuple[int, bool]]:
+        return [(fit.timestamp, fit.is_ok) for fit in self._ended.values()]
+
+    def run(self, key: str) -> RunContent:
+        fits, factors = sorted(self._fits[key]), self._factors[key]
+        metrics, notes = _summarise(self._store.journal.read(fits), len(fits))
+        self.metrics.update(dict.fromkeys(metrics))
+        method, methods = factors["method"], list(self._plan or ())
+        scenario = [f"{name}={value}" for name, value in factors.items() if not name.startswith("method")]
+        label = f"{method} (given {notes['given']})" if "given" in notes else method
+        name = " ".join([*scenario, label])[:250]
+        tags = notes | {
+            layout.NAME_TAG: name,
+            layout.STUDY_TAG: self._store.manifest.id,
+            layout.ROLE_TAG: "summary",
+            layout.SUMMARY_TAG: key,
+            "mlflow.runColor": _COLOURS[methods.index(method) % len(_COLOURS) if method in methods else 0],
+        }
+        tags[layout.REVISION_TAG] = key_of(metrics, tags)
+        now = layout.now()
+        return RunContent(name, "FINISHED", now, now, layout.as_params(factors), metrics, tags)
+
+    def _enter(self, record: Record) -> str:
+        factors = {name: value for name, value in record["factors"].items() if value is not None}
+        del factors["replicate"]
+        key = key_of(factors)
+        self._factors[key] = factors
+        self._fits[key].add(record["fit"])
+        self._ended[record["fit"]] = _Ended(key, int(record["finished"] * 1000), record["status"] == "ok")
+        return key
+
+
+def _summarise(records: Iterable[Record], n_fits: int) -> tuple[dict[str, float], dict[str, str]]:
+    """A summary's metrics, and the notes that a reader of them needs. Failed fits are only counted."""
+    columns: dict[str, np.ndarray] = defaultdict(lambda: np.full(n_fits, np.nan))
+    verdicts, given, blanks = [], set(), {}
+    for row, record in enumerate(records):
+        given.update(layout.as_text(record.get("given")).splitlines())
+        if record["status"] == "ok":
+            verdicts.append(record["converged"])
+            blanks.update(record.get("blanks") or {})
+            for name, value in (record["metrics"] | {"cpu_seconds": record["cpu_seconds"]}).items():
+                if value is not None:
+                    columns[name][row] = value
+
+    figures = {name: _mean_and_error(values) for name, values in columns.items()}
+    for estimand in estimands_in(columns):
+        figures |= {name: (one.value, one.se) for name, one in performance(estimand, dict(columns)).items()}
+    metrics = {"replicates": float(len(verdicts)), "failed": float(n_fits - len(verdicts))}
+    if any(verdict is not None for verdict in verdicts):
+        metrics["unconverged"] = float(verdicts.count(False))
+    for name, figure in figures.items():
+        for suffix, value in zip(("mean", "se"), figure, strict=True):
+            if not np.isnan(value):
+                metrics[f"{layout.safe_key(name)}_{suffix}"] = float(value)
+    notes = {"given": ", ".join(sorted(given)), "blanks": layout.as_text(blanks)}
+    return metrics, {name: text[: layout.VALUE_LENGTH] for name, text in notes.items() if text}
+
+
+def _mean_and_error(values: np.ndarray) -> tuple[float, float]:
+    values = values[~np.isnan(values)]
+    with np.errstate(invalid="ignore", over="ignore"):
+        mean = values.mean() if len(values) else np.nan
+        return mean, values.std(ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.nan
