@@ -8,7 +8,7 @@ import sys
 
 from capgm.cli import run as run_here
 
-_NOT_PASSED_ON = ("study", "out", "data", "address")
+_NOT_PASSED_ON = ("study", "out", "data", "address", "tracking_uri")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -36,7 +36,7 @@ def require_source(expected: str, place: str) -> None:
     if source_version() != expected:
         raise CapgmError(
             f"{place} {platform.node()} has capgm {source_version()} in {_PACKAGE}, and the study was "
-            f"started with {expected}. The part after + is a hash of the source"
+            f"started with {expected}. The part after + is a hash of the source."
         )
 
 

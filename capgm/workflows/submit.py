@@ -1,15 +1,17 @@
 """Runs a study as a job on a cluster's head, and brings its results back."""
 
 import sys
-import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
 from capgm.study.execution.jobs import Jobs
 from capgm.study.plan import StudyPlan
 from capgm.study.record.results import StudyResults, stored_results
-from capgm.study.remote import submission
-from capgm.study.tracking import choose_destination
+from capgm.study.remote.submission import Submission, receive, sending_command
+from capgm.study.remote.transfer import count_kept_models
+from capgm.study.tracking import Destination, choose_destination
+from capgm.study.tracking.credentials import credentials_in_environment, hide_in_uri
+from capgm.study.tracking.destination import checked_destination
 from capgm.workflows.run import RunOptions
 
 
@@ -25,28 +27,50 @@ def submit_study(
     remote_folder = remote_out or f"capgm-results/{study.name}"
     if not remote_folder.startswith(("/", "~")):
         remote_folder = f"~/{remote_folder}"  # the job's own folder is deleted when it ends
-    destination = None
-    if not (options.no_tracking or options.tracking_uri):  # the head itself logs to a URI
-        destination = choose_destination(folder, None, options.experiment or study.name)
+    # The head itself logs to --tracking-uri, unless that is a file here. Other stores are filled from here.
+    head_uri = options.tracking_uri if _is_for_head(options.tracking_uri) else None
+    destination, credentials = None, {}
+    if head_uri is not None:
+        credentials = credentials_in_environment()
+        if hide_in_uri(head_uri) == head_uri:
+            flags = [*flags, f"--tracking-uri={head_uri}"]
+        else:
+            credentials["MLFLOW_TRACKING_URI"] = head_uri
+    elif not options.no_tracking:
+        destination = choose_destination(folder, options.tracking_uri, options.experiment or study.name)
+    submission = None if fetch else Submission(study, remote_folder, flags)
 
-    jobs = Jobs(options.address)
-    status = 0 if fetch else _run_job(jobs, study, folder, remote_folder, flags)
+    jobs, status = Jobs(options.address), 0
+    if submission is not None:
+        if job_id := jobs.writing(remote_folder):
+            _say(f"Job {job_id} is already at work on {remote_folder}. Following it, and submitting nothing.")
+        else:
+            job_id = submission.start(jobs, folder, credentials)
+            _say(f"Started job {job_id}, which keeps its results in {remote_folder} on the head.")
+        status = _follow(jobs, job_id)
     if status > 1:
         _say(f"capgm: the job did not finish. The same command resumes it, and --fetch gets {remote_folder}.")
         return Submitted(status, None)
-    jobs.wait(sending := jobs.start(submission.sending_command(remote_folder)))
-    store = submission.receive(jobs.log(sending), study, folder, destination)
+    jobs.wait(sending := jobs.start(sending_command(remote_folder)))
+    store = receive(log := jobs.log(sending), study, folder, destination, options.summaries_only)
+    if n_models := count_kept_models(log):
+        _say(
+            f"The {n_models:,} kept model(s) stay on the head, in {remote_folder}/models. Copy that folder "
+            f"into {folder} to have them here; without it, a model that is asked for is fitted again."
+        )
     return Submitted(status, stored_results(store))
 
 
-def _run_job(jobs: Jobs, study: StudyPlan, folder: Path, remote_folder: str, flags: list[str]) -> int:
-    if job_id := jobs.writing(remote_folder):
-        _say(f"Job {job_id} is already at work on {remote_folder}. Following it, and submitting nothing.")
-    else:
-        with tempfile.TemporaryDirectory(prefix="capgm-") as staging:
-            command = submission.stage(study, folder, remote_folder, flags, Path(staging))
-            job_id = jobs.start(command, Path(staging), writes=remote_folder)
-        _say(f"Started job {job_id}, which keeps its results in {remote_folder} on the head.")
+def _is_for_head(tracking_uri: str | None) -> bool:
+    """A relative path would lead into the job's own folder, which is deleted when it ends."""
+    if not tracking_uri:
+        return False
+    checked_destination(tracking_uri, "")
+    file = Destination(tracking_uri, "").sqlite_file
+    return file is None or file.expanduser().is_absolute()
+
+
+def _follow(jobs: Jobs, job_id: str) -> int:
     try:
         return jobs.wait(job_id, sys.stderr.write)
     except KeyboardInterrupt:

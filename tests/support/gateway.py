@@ -26,6 +26,7 @@ class Gateway(ThreadingHTTPServer):
         self.server_close()
 
     def answer(self, method, path, headers, body):
+        self.last_request = f"{path} {headers['Authorization']}"
         if self._token and headers["Authorization"] != f"Bearer {self._token}":
             return 401, f"Not known: {headers['Authorization']}".encode()
         if self._refusing_every and (self.statuses.total() + 1) % self._refusing_every == 0:

@@ -115,3 +115,9 @@ def pretend_python_3_0_1():
     import ray._private.utils
 
     ray._private.utils.compute_version_info = lambda: (ray.__version__, "3.0.1")
+
+
+def limit_uploads(n_bytes):
+    from capgm.study.remote import submission
+
+    submission.MOST_UPLOAD_BYTES = n_bytes

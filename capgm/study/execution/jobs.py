@@ -9,11 +9,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from ray._private.ray_constants import DASHBOARD_CLIENT_MAX_SIZE
 from ray.exceptions import AuthenticationError
 from ray.job_submission import JobStatus, JobSubmissionClient
 
 from capgm.errors import CapgmError
+from capgm.study.overriding import overriding
+from capgm.study.tracking.credentials import hide_in_uri, hide_secrets
 
+MOST_UPLOAD_BYTES = DASHBOARD_CLIENT_MAX_SIZE - 2**19  # with room for the zip file's own entries
 _USUAL_ADDRESS = "http://127.0.0.1:8265"  # where `ray dashboard cluster.yaml` forwards the head's
 _CONNECT_SECONDS = 5
 _SECONDS_BETWEEN_POLLS = 1
@@ -22,15 +26,16 @@ _FOLDER_KEY = "capgm.folder"
 
 class Jobs:
     def __init__(self, address: str | None) -> None:
-        self.address = _dashboard_address(address)
-        os.environ["RAY_API_SERVER_ADDRESS"] = self.address  # Ray prefers the environment to an argument
+        address = _dashboard_address(address)
+        self.address = hide_in_uri(address)
         for uploader in ("ray.dashboard.modules.dashboard_sdk", "ray._private.runtime_env.packaging"):
             logging.getLogger(uploader).setLevel(logging.ERROR)
         with self._explaining():
-            parts = urlsplit(self.address)
+            parts = urlsplit(address)
             port = parts.port or (443 if parts.scheme == "https" else 80)
             socket.create_connection((parts.hostname, port), timeout=_CONNECT_SECONDS).close()
-            self._client = JobSubmissionClient(self.address)
+            with overriding(os.environ, {"RAY_API_SERVER_ADDRESS": address}):  # Ray prefers it to an argument
+                self._client = JobSubmissionClient(address)
 
     def start(self, command: str, files: Path | None = None, writes: str = "") -> str:
         """Run a shell command in a temporary copy of `files`. Returns the job's id."""
@@ -87,7 +92,10 @@ class Jobs:
                 "`ray dashboard cluster.yaml`. A job that has started goes on, and the same command finds it."
             ) from error
         except (RuntimeError, ValueError) as error:
-            raise CapgmError(f"Ray's Jobs API at {self.address} failed: {str(error)[:500]}") from error
+            reason = hide_secrets(str(error))[:500]
+            if "status code 413" in reason:
+                reason = "the upload is larger than it, or a proxy in front of it, accepts."
+            raise CapgmError(f"Ray's Jobs API at {self.address} failed: {reason}") from error
 
 
 def _dashboard_address(given: str | None) -> str:
@@ -96,5 +104,7 @@ def _dashboard_address(given: str | None) -> str:
     if not address:
         return _USUAL_ADDRESS
     if not address.startswith(("http://", "https://")):
-        raise CapgmError(f"{address!r} is not the address of a Ray dashboard, such as {_USUAL_ADDRESS}.")
+        raise CapgmError(
+            f"{hide_in_uri(address)!r} is not the address of a Ray dashboard, such as {_USUAL_ADDRESS}."
+        )
     return address

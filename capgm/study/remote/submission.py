@@ -1,44 +1,89 @@
 """What a job needs to run a study on a cluster's head, and what is done with the results here."""
 
+import json
 import os
 import shlex
 import shutil
+import tempfile
+import uuid
 from pathlib import Path
 
 from capgm.errors import CapgmError
+from capgm.study.environment import source_version
+from capgm.study.execution.jobs import MOST_UPLOAD_BYTES, Jobs
 from capgm.study.plan import StudyPlan
 from capgm.study.record.store import REPORT, RESULTS, TABLES, Store, own_store
-from capgm.study.remote import transfer
+from capgm.study.remote import head, transfer
 from capgm.study.spec.document import read_document
 from capgm.study.spec.tables import PREPARED_TABLES
 from capgm.study.tracking import Destination, Tracker
 
-_TRANSFER = ["python", "-m", transfer.__name__]
-_EARLIER = "earlier-results"
 
+class Submission:
+    """Making one checks that the study can be sent, and sends nothing."""
 
-def stage(study: StudyPlan, folder: Path, remote_folder: str, flags: list[str], staging: Path) -> str:
-    """Copy the study's files and its results so far to `staging`. Returns the command to run there."""
-    files = _named_files(study)
-    root = Path(os.path.commonpath([file.parent for file in files]))
-    copies = {file: Path("study", file.relative_to(root)) for file in files}
-    run = ["python", "-m", "capgm", "run", copies[files[0]].as_posix(), f"--out={remote_folder}", *flags]
-    if data := study.overrides.get("data"):
-        copies[Path(data)] = copy = Path("data", Path(data).name)
-        run.append(f"--data={copy.as_posix()}")
-    for file, copy in copies.items():
-        (staging / copy).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(file, staging / copy)
-    with own_store(folder):  # refuses now a folder that could not take the results
-        (staging / _EARLIER).write_bytes(transfer.pack(folder))
-    return f"{shlex.join([*_TRANSFER, 'receive', remote_folder, _EARLIER])} && {shlex.join(run)} >/dev/null"
+    def __init__(self, study: StudyPlan, remote_folder: str, flags: list[str]) -> None:
+        self._remote_folder = remote_folder
+        self._id = uuid.uuid4().hex
+        files = _named_files(study)
+        root = Path(os.path.commonpath([file.parent for file in files]))
+        self._copies = {file: Path("study", file.relative_to(root)) for file in files}
+        self._arguments = [self._copies[files[0]].as_posix(), *flags]
+        if data := study.overrides.get("data"):
+            self._copies[Path(data)] = copy = Path("data", Path(data).name)
+            self._arguments.append(f"--data={copy.as_posix()}")
+        sizes = {file: file.stat().st_size for file in self._copies}
+        self._room = MOST_UPLOAD_BYTES - sum(sizes.values())
+        if self._room < 0:
+            largest = max(sizes, key=sizes.__getitem__)
+            raise CapgmError(
+                f"The study's files take {sum(sizes.values()) / 1e6:.0f} MB, of which {largest.name} takes "
+                f"{sizes[largest] / 1e6:.0f} MB, and Ray uploads at most 100 MiB ({MOST_UPLOAD_BYTES / 1e6:.0f}"
+                " MB). Compress that file, or copy the study to the head and run it there with "
+                "`capgm run --address auto`."
+            )
+
+    def start(self, jobs: Jobs, folder: Path, credentials: dict[str, str]) -> str:
+        """Upload the study with the results that `folder` holds, and run it. Returns the job's id."""
+        with own_store(folder):  # refuses now a folder that could not take the results
+            earlier = transfer.pack(folder)
+        with tempfile.TemporaryDirectory(prefix="capgm-") as staging:
+            for file, copy in self._copies.items():
+                Path(staging, copy).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(file, Path(staging, copy))
+            if len(earlier) <= self._room:
+                Path(staging, head.EARLIER_RESULTS).write_bytes(earlier)
+            else:
+                self._deliver(jobs, head.EARLIER_RESULTS, earlier)
+            if credentials:
+                # Ray lists a job's command and environment, and copies its files to every node.
+                self._deliver(jobs, head.CREDENTIALS, json.dumps(credentials).encode())
+            prepare, launch = self._step("prepare", source_version()), self._step("launch", *self._arguments)
+            command = f"{prepare} || exit 2; {launch} >/dev/null"
+            return jobs.start(command, Path(staging), writes=self._remote_folder)
+
+    def _deliver(self, jobs: Jobs, name: str, content: bytes) -> None:
+        """To the head alone, in as many jobs as its size takes."""
+        for start in range(0, len(content), MOST_UPLOAD_BYTES):
+            with tempfile.TemporaryDirectory(prefix="capgm-") as staging:
+                Path(staging, name).write_bytes(content[start : start + MOST_UPLOAD_BYTES])
+                # Ray would reuse its copy of an identical upload, from which the file has been removed.
+                Path(staging, f"{self._id}-{start}").touch()
+                job_id = jobs.start(self._step("keep", name), Path(staging))
+            if jobs.wait(job_id) != 0:
+                raise CapgmError(f"The head did not take the upload. It said:\n{jobs.log(job_id)[-2000:]}")
+
+    def _step(self, name: str, *arguments: str) -> str:
+        return shlex.join(["python", "-m", head.__name__, name, self._remote_folder, self._id, *arguments])
 
 
 def sending_command(remote_folder: str) -> str:
-    return shlex.join([*_TRANSFER, "send", remote_folder])
+    return shlex.join(["python", "-m", transfer.__name__, "send", remote_folder])
 
 
-def receive(log: str, study: StudyPlan, folder: Path, destination: Destination | None) -> Store:
+def receive(
+    log: str, study: StudyPlan, folder: Path, destination: Destination | None, summaries_only: bool
+) -> Store:
     """Bring the folder up to date from the log of `sending_command`, and MLflow from the folder."""
     with own_store(folder) as before:
         if not transfer.unpack(transfer.read_printed(log), before):
@@ -53,7 +98,7 @@ def receive(log: str, study: StudyPlan, folder: Path, destination: Destination |
             store.manifest.tracking = destination.stored(folder)
         store.save_manifest()
         if destination is not None:
-            tracker = Tracker(store, destination)
+            tracker = Tracker(store, destination, summaries_only)
             tracker.catch_up()
             made = [folder / name for name in (RESULTS, TABLES, REPORT) if (folder / name).exists()]
             tracker.finish({file.name: file.read_bytes().decode() for file in made})

@@ -8,7 +8,7 @@ import zipfile
 from pathlib import Path
 
 from capgm.errors import CapgmError
-from capgm.study.record.store import MANIFEST, RECORDS, REPORT, RESULTS, TABLES, Store, own_store
+from capgm.study.record.store import MANIFEST, RECORDS, REPORT, RESULTS, TABLES, Store
 
 # The records come first, so that a copy which is cut short loses none. MLflow is rebuilt from them.
 _FILES = (RECORDS, MANIFEST, RESULTS, TABLES, REPORT)
@@ -52,21 +52,22 @@ def read_printed(log: str) -> bytes:
     return base64.b64decode(found[1])
 
 
+def count_kept_models(log: str) -> int:
+    """How many the head's folder holds, from the same log."""
+    found = re.search(r"^capgm-models:(\d+):end$", log, re.MULTILINE)
+    return int(found[1]) if found else 0
+
+
 def _whole_lines(records: bytes) -> bytes:
     return records[: records.rfind(b"\n") + 1]
 
 
-def _main(action: str, folder: str, archive: str = "") -> None:
-    if action == "send":  # a job's log is all that the Jobs API carries back
-        print(f"capgm-results:{base64.b64encode(pack(Path(folder).expanduser())).decode()}:end")
-        return
-    try:
-        with own_store(Path(folder).expanduser()) as store:
-            unpack(Path(archive).read_bytes(), store)
-    except (CapgmError, OSError) as error:
-        print(f"capgm: error: {error}", file=sys.stderr)
-        sys.exit(2)
+def _send(folder: Path) -> None:
+    """A job's log is all that the Jobs API carries back."""
+    print(f"capgm-results:{base64.b64encode(pack(folder)).decode()}:end")
+    print(f"capgm-models:{len(list(folder.glob('models/*.capgm')))}:end")
 
 
 if __name__ == "__main__":
-    _main(*sys.argv[1:])
+    _, _action, _folder = sys.argv  # "send", as every release's head understands
+    _send(Path(_folder).expanduser())
