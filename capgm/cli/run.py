@@ -44,6 +44,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--tracking-uri", metavar="URI", help="default: MLFLOW_TRACKING_URI, or else DIR/mlflow.db"
     )
     mlflow.add_argument("--experiment", metavar="NAME", help="default: the study's name")
+    mlflow.add_argument(
+        "--summaries-only",
+        action="store_true",
+        help="log the summaries and one file of results, for a slow server (default: also a run a fit)",
+    )
     mlflow.add_argument("--no-tracking", action="store_true", help="log nothing to MLflow this time")
 
 

@@ -28,14 +28,15 @@ class RunOptions(NamedTuple):
     no_tracking: bool = False
     published: bool = False
     rescore: bool = False
+    summaries_only: bool = False
 
 
 def prepare(
     source: Any, out: str | os.PathLike[str] | None, options: RunOptions, **flags: Any
 ) -> tuple[StudyPlan, Path]:
     """The checked study and its folder. `flags` are the keywords of `load_study`. Nothing is written."""
-    if options.no_tracking and (options.tracking_uri or options.experiment):
-        raise CapgmError("--no-tracking cannot go with --tracking-uri or --experiment.")
+    if options.no_tracking and (options.tracking_uri or options.experiment or options.summaries_only):
+        raise CapgmError("--no-tracking cannot go with --tracking-uri, --experiment or --summaries-only.")
     study = load_study(source, **flags)
     if options.published:
         from capgm.report.tables import render_tables
@@ -64,6 +65,7 @@ def carry_out(study: StudyPlan, folder: Path, options: RunOptions) -> RunSummary
         workers=options.workers,
         rescore=options.rescore,
         destination=destination,
+        summaries_only=options.summaries_only,
         render=lambda results: _render(results, options.published),
     )
 

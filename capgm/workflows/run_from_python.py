@@ -32,6 +32,7 @@ def run_study(
     address: str | None = None,
     tracking_uri: str | None = None,
     experiment: str | None = None,
+    summaries_only: bool = False,
     no_tracking: bool = False,
 ) -> Study | None:
     """Run the fits that a study's folder lacks, and return the study.
@@ -63,6 +64,8 @@ def run_study(
         private Ray that ends with the call.
     tracking_uri, experiment : str, optional
         The defaults are MLFLOW_TRACKING_URI or else the folder's mlflow.db, and the study's name.
+    summaries_only : bool, default False
+        Log the summaries and one file of results to MLflow, and no run for each fit.
     no_tracking : bool, default False
         Log nothing to MLflow this time.
 
@@ -93,6 +96,7 @@ def run_study(
         workers=workers and int(workers),
         tracking_uri=tracking_uri,
         experiment=experiment,
+        summaries_only=summaries_only,
         no_tracking=no_tracking,
         published=published,
         rescore=rescore,

@@ -50,6 +50,7 @@ def run_study(
     workers: int | None = None,
     rescore: bool = False,
     destination: Destination | None = None,
+    summaries_only: bool = False,
     render: Callable[[StudyResults], dict[str, str]] | None = None,
 ) -> RunSummary:
     """`render` makes files, by name and text, for the folder and MLflow. No destination means no tracking."""
@@ -57,7 +58,7 @@ def run_study(
         tracker = None
         if destination is not None:
             store.manifest.tracking = destination.stored(folder)
-            tracker = Tracker(store, destination)
+            tracker = Tracker(store, destination, summaries_only)
         try:
             session = Session(study, store, rescore)
             try:

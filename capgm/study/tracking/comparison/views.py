@@ -10,6 +10,7 @@ FITS_VIEW = "capgm"
 _LEADING = ("rmspe_test", "crps_test", "lpds_test", "coverage_y", "rmse_mean", "ari_oc", "ari_dc")
 _ESTIMAND_MEASURES = ("_bias_mean", "_coverage_mean")
 _MOST_CHARTS = 7
+_CREATED = layout.now()
 # In order of time, children are folded under the parent.
 _BY_NAME = {"orderByKey": f"tags.`{layout.NAME_TAG}`", "orderByAsc": True}
 
@@ -42,11 +43,11 @@ def experiment_tags() -> dict[str, str]:
     }
     return {
         "mlflow.experimentKind": "custom_model_development",
-        view_tag(FITS_VIEW): json.dumps(fits | _BY_NAME),
+        view_tag(FITS_VIEW): _saved("Every fit", fits),
     }
 
 
-def comparison(study_id: str, factors: list[str], metrics: Iterable[str]) -> str:
+def comparison(study_id: str, factors: list[str], metrics: Iterable[str], n_summaries: int) -> str:
     """The study's summaries and its parent: a bar chart for each main metric, and the progress curve."""
     names = list(metrics)
     shown = _main_metrics(names)
@@ -59,15 +60,23 @@ def comparison(study_id: str, factors: list[str], metrics: Iterable[str]) -> str
     }
     errors = [name.removesuffix("mean") + "se" for name in shown]
     figures = [name for pair in zip(shown, errors, strict=True) for name in pair if name in names]
+    size = {"columns": 2, "cardHeight": min(max(360, 200 + 16 * n_summaries), 1800)}
     view = {
         "searchFilter": f"tags.`{layout.STUDY_TAG}` = '{study_id}' and tags.`{layout.ROLE_TAG}` != 'fit'",
         "selectedColumns": _columns(factors, ["replicates", "failed", "unconverged", *figures]),
+        "viewMaximized": True,
         "runsHiddenMode": "SHOW_ALL",
         "compareRunCharts": [*bars, progress],
-        "compareRunSections": [{"uuid": "comparison", "name": "Comparison", "display": True}],
+        "compareRunSections": [{"uuid": "comparison", "name": "Comparison", "display": True} | size],
         "isAccordionReordered": True,  # or the sections that MLflow adds are sorted in among ours
     }
-    return json.dumps(view | _BY_NAME, separators=(",", ":"))
+    return _saved(f"Comparison of methods ({study_id[:8]})", view)
+
+
+def _saved(name: str, view: dict[str, Any]) -> str:
+    """With a name, it is offered in the UI's menu of views."""
+    state = json.dumps(view | _BY_NAME, separators=(",", ":"))
+    return json.dumps({"name": name, "createdAt": _CREATED, "state": state})
 
 
 def _main_metrics(names: list[str]) -> list[str]:
