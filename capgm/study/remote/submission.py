@@ -38,8 +38,8 @@ class Submission:
             largest = max(sizes, key=sizes.__getitem__)
             raise CapgmError(
                 f"The study's files take {sum(sizes.values()) / 1e6:.0f} MB, of which {largest.name} takes "
-                f"{sizes[largest] / 1e6:.0f} MB, and Ray uploads at most 100 MiB ({MOST_UPLOAD_BYTES / 1e6:.0f}"
-                " MB). Compress that file, or copy the study to the head and run it there with "
+                f"{sizes[largest] / 1e6:.0f} MB, and Ray uploads at most 100 MiB (105 MB). "
+                "Compress that file, or copy the study to the head and run it there with "
                 "`capgm run --address auto`."
             )
 

@@ -8,6 +8,7 @@ import time
 from typing import Any, NamedTuple
 
 from capgm.study.record.journal import Record
+from capgm.study.record.results import truth_given
 
 STUDY_TAG = "capgm.study_id"  # on every run of one folder
 ROLE_TAG = "capgm.role"  # "study", "fit" or "summary"
@@ -75,7 +76,7 @@ def fit_run(record: Record, revision: str, study_id: str, parent_id: str, curren
     name = " ".join([factors["method"], *scenario])[:250]
     params = record["parameters"] | record["seeds"] | factors
     metrics = record["metrics"] | {name: record[name] for name in ("seconds", "cpu_seconds", "converged")}
-    notes = {name: as_text(record.get(name)) for name in _NOTES}
+    notes = {name: as_text(record.get(name)) for name in _NOTES} | {"given": truth_given(record)}
     tags = {
         NAME_TAG: name,
         PARENT_TAG: parent_id,

@@ -9,6 +9,7 @@ import numpy as np
 from capgm.performance import estimands_in, performance
 from capgm.study.plan.identity import key_of
 from capgm.study.record.journal import Record
+from capgm.study.record.results import truth_given
 from capgm.study.record.store import Store
 from capgm.study.tracking import layout
 from capgm.study.tracking.layout import RunContent
@@ -100,7 +101,7 @@ def _summarise(records: Iterable[Record], n_fits: int) -> tuple[dict[str, float]
     columns: dict[str, np.ndarray] = defaultdict(lambda: np.full(n_fits, np.nan))
     verdicts, given, blanks = [], set(), {}
     for row, record in enumerate(records):
-        given.update(layout.as_text(record.get("given")).splitlines())
+        given.add(truth_given(record) or "")
         if record["status"] == "ok":
             verdicts.append(record["converged"])
             blanks.update(record.get("blanks") or {})
@@ -118,7 +119,7 @@ def _summarise(records: Iterable[Record], n_fits: int) -> tuple[dict[str, float]
         for suffix, value in zip(("mean", "se"), figure, strict=True):
             if not np.isnan(value):
                 metrics[f"{layout.safe_key(name)}_{suffix}"] = float(value)
-    notes = {"given": ", ".join(sorted(given)), "blanks": layout.as_text(blanks)}
+    notes = {"given": ", ".join(sorted(given - {""})), "blanks": layout.as_text(blanks)}
     return metrics, {name: text[: layout.VALUE_LENGTH] for name, text in notes.items() if text}
 
 
