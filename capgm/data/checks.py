@@ -27,7 +27,8 @@ def complete_rows(table: pd.DataFrame, needed: list[str], drop_missing: bool) ->
     if not drop_missing:
         raise CapgmError(
             f"Values are missing in {where}. Fill them in, leave those rows out with --drop-missing, or "
-            "leave a column out with --exclude. If a word such as NA is a category, name it in --not-missing."
+            "leave a column out with --exclude. CAPGM, CAM and DP fit missing predictors with the setting "
+            "missing=split. If a word such as NA is a category, name it in --not-missing."
         )
     notice(f"For missing values, left out {where}.")
     return table[~incomplete]

@@ -23,6 +23,7 @@ def load_r_dataset(
     predictors: Sequence[str] | None = None,
     exclude: Sequence[str] = (),
     drop_missing: bool = False,
+    keep_missing_predictors: bool = False,
 ) -> Dataset:
     """Text becomes nominal categories. R's row names are left out."""
     table = _read(name)
@@ -36,7 +37,13 @@ def load_r_dataset(
     table = table[[column for column in table.columns if column in kept]]
     text = table.select_dtypes(exclude=["number", "bool"]).columns
     table = table.astype({column: "category" if column in text else float for column in table.columns})
-    return split_table(table, response, family=family, drop_missing=drop_missing)
+    return split_table(
+        table,
+        response,
+        family=family,
+        drop_missing=drop_missing,
+        keep_missing_predictors=keep_missing_predictors,
+    )
 
 
 def _read(name: str) -> pd.DataFrame:

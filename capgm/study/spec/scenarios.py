@@ -52,7 +52,9 @@ def expand_scenarios(
         else:
             given = Path(overrides.data) if overrides.data else None
             key = str(len(tables))
-            scenarios, tables[key] = table_scenarios(block, key, plugins.folder, given, location)
+            scenarios, tables[key] = table_scenarios(
+                block, key, plugins.folder, given, location, _splits_missing(file)
+            )
         named += [(_name(block), scenario) for scenario in scenarios]
         check_cell_count(len(named), location)
 
@@ -109,3 +111,10 @@ def _name(block: GeneratorBlock | TableBlock) -> str:
 
 def _column(setting: str) -> str:
     return f"data.{setting}" if setting in RESERVED_COLUMNS else setting
+
+
+def _splits_missing(file: StudyFile) -> bool:
+    """Whether any method asks for rows with missing predictors, which all are then given."""
+    settings = [file.defaults, *(block.settings for block in file.methods.values())]
+    swept = (value for block in file.methods.values() for value in block.sweep.get("missing", ()))
+    return "split" in [*(given.get("missing") for given in settings), *swept]

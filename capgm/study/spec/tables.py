@@ -23,7 +23,7 @@ OWN_TABLE_KEYS = ("response", "predictors", "exclude", "drop_missing", "read")
 
 
 def table_scenarios(
-    block: TableBlock, key: str, folder: Path, given: Path | None, location: Location
+    block: TableBlock, key: str, folder: Path, given: Path | None, location: Location, keeps_missing: bool
 ) -> tuple[list[Scenario], Dataset]:
     """`given` is the file named on the command line."""
     prepared = block.table in PREPARED_TABLES
@@ -34,7 +34,11 @@ def table_scenarios(
         raise refuse(where, "this is required: the number of rows to train on. The rest are held out.")
     sizes = validated(list[RowCount], block.sweep.get("n_train", [block.n_train]), where, strict=True)
 
-    table = _prepared(block, given, location) if prepared else _own(block, family, folder, given, location)
+    table = (
+        _prepared(block, given, location)
+        if prepared
+        else _own(block, family, folder, given, location, keeps_missing)
+    )
     n_rows = len(table.y)
     if max(sizes) >= n_rows:
         raise refuse(where, f"{max(sizes):,} training rows leave none to test on: the table has {n_rows:,}.")
@@ -67,7 +71,9 @@ def _prepared(block: TableBlock, given: Path | None, location: Location) -> Data
     return load_randhie()
 
 
-def _own(block: TableBlock, family: str, folder: Path, given: Path | None, location: Location) -> Dataset:
+def _own(
+    block: TableBlock, family: str, folder: Path, given: Path | None, location: Location, keeps_missing: bool
+) -> Dataset:
     path = given or folder / Path(block.table).expanduser()
     is_from_r = given is None and names_r_dataset(block.table) and not path.exists()
     if given is None and not path.exists() and not is_from_r:
@@ -86,6 +92,7 @@ def _own(block: TableBlock, family: str, folder: Path, given: Path | None, locat
         "predictors": block.predictors,
         "exclude": block.exclude or (),
         "drop_missing": block.drop_missing,
+        "keep_missing_predictors": keeps_missing,
     }
     with at(*location):
         if is_from_r:
