@@ -13,8 +13,27 @@ def add_read_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     group.add_argument("--separator", metavar="CHARACTER", help="one character, 'tab' or 'space'")
     group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     group.add_argument("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y")
+    group.add_argument(
+        "--last-year", type=int, metavar="YEAR", help="the latest year that two digits can mean"
+    )
     group.add_argument("--header-row", type=int, metavar="N", help="the row of column names, counted from 1")
-    group.add_argument("--sheet", metavar="NAME", help="the sheet of an Excel file")
+    group.add_argument(
+        "--summary-rows",
+        type=int,
+        metavar="N",
+        help="how many of the last rows are totals; 0 keeps every row",
+    )
+    group.add_argument(
+        "--sheet", metavar="NAME", help="the sheet of a workbook, or the file in a zip archive"
+    )
+    group.add_argument(
+        "--numeric",
+        action="extend",
+        type=comma_list,
+        default=[],
+        metavar="A,B",
+        help="columns that are plain numbers, whatever their names or value labels suggest",
+    )
     words = {
         "--missing": "a further spelling of missing, such as -999",
         "--not-missing": "a word such as NA that is a real category",

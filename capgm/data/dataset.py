@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from capgm.data.checks import check_finite, complete_rows, find_missing
-from capgm.data.reading.cells.column_types import NUMBER, ColumnType
+from capgm.data.reading.cells.kinds import NUMBER, ColumnType
 from capgm.data.reading.names import find_column, listed, matching, notice
 from capgm.data.reading.options import ReadOptions
 from capgm.data.reading.reader import Selection, SourceTable, naming, read_selection
@@ -86,7 +86,8 @@ def read_for_prediction(
     """
     identifiers = [name for name, found in types.items() if found.kind == "identifier"]
     predictors = [name for name in types if name not in identifiers]
-    table = read_selection(path, Selection(predictors, (), identifiers, types, rename=True), options)
+    selection = Selection(predictors, (), identifiers, types, rename=True, is_for_prediction=True)
+    table = read_selection(path, selection, options)
     X = table.frame[predictors]
     incomplete, where = find_missing(X[[]] if keep_missing_predictors else X)
     with naming(path):
@@ -128,7 +129,7 @@ def _without_useless_columns(table: pd.DataFrame, response: str) -> pd.DataFrame
     if len(text.columns):
         notice(
             f"Taken as identifiers and left out of the predictors: {listed(text.columns)}. "
-            "To use one, name it in --predictors (numbers) or --categorical (text)."
+            "To use one, name it in --numeric (numbers) or --categorical (text)."
         )
     table = table.drop(columns=[*empty, *text.columns])
     for name, values in table.drop(columns=response).select_dtypes("number").items():

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from capgm.data.dataset import Dataset, split_table
-from capgm.data.reading.cells.column_types import NUMBER
+from capgm.data.reading.cells.kinds import NUMBER
 from capgm.data.reading.names import notice, rows_named
 from capgm.data.reading.options import ReadOptions
 from capgm.data.reading.reader import Selection, naming, read_selection
@@ -63,7 +63,7 @@ def load_hrs(path: str | PathLike[str]) -> Dataset:
     needed = [name for name in VARIABLES if name != "h1inpov"]
     numbers = dict.fromkeys(VARIABLES, NUMBER)
     selection = Selection(needed, optional=["h1inpov"], known=numbers, rename=True)
-    raw = read_selection(path, selection, ReadOptions(), value_labels=False).frame
+    raw = read_selection(path, selection, ReadOptions(summary_rows=0), value_labels=False).frame
     if "h1inpov" not in raw:
         notice("This release has no h1inpov, so the predictor 'poverty' is left out.")
     interviewed = raw[(raw["inw1"] == 1) & (raw["inw2"] == 1)]

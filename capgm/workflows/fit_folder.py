@@ -10,10 +10,10 @@ from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
-from capgm.data.reading.cells.column_types import ColumnType
+from capgm.data.reading.cells.kinds import ColumnType
 from capgm.errors import CapgmError
 
-FORMAT, VERSION = "capgm-fit", 1
+FORMAT, VERSION = "capgm-fit", 2
 RECORD, MODEL, CLUSTERS, SUMMARY, REPORT = (
     "fit.json",
     "model.capgm",
@@ -49,12 +49,21 @@ def read_record(folder: Path) -> FitRecord:
             f"{folder} is in fit format {version}, and this capgm reads {VERSION}. Upgrade capgm."
         )
     try:
-        return TypeAdapter(FitRecord).validate_python(stored)
+        record = TypeAdapter(FitRecord).validate_python(stored)
     except ValidationError as error:
         place = ".".join(map(str, error.errors()[0]["loc"]))
         raise CapgmError(
             f"{folder / RECORD} is damaged at {place!r}. Fit again, in another folder."
         ) from None
+    return record if version == VERSION else _from_version_1(record)
+
+
+def _from_version_1(record: FitRecord) -> FitRecord:
+    """Its columns are marked, so that a new file is read as the fit's own file was."""
+    is_workbook = Path(record.source).suffix.lower().startswith((".xls", ".xlt"))
+    source = "workbook" if is_workbook else "other"
+    columns = {name: replace(found, version_1_source=source) for name, found in record.columns.items()}
+    return replace(record, columns=columns)
 
 
 def model_path(folder: Path, record: FitRecord) -> Path:

@@ -84,7 +84,7 @@ def test_a_wrong_file_is_explained(predict, content, message):
 @pytest.mark.parametrize(
     "change, message",
     [
-        ({"version": 2}, "Upgrade capgm"),
+        ({"version": 3}, "Upgrade capgm"),
         ({"columns": 3}, "damaged at 'columns'"),
         ({"format": "other"}, "holds no fit"),
         ({"files": {"model.capgm": "0"}}, "has changed since"),

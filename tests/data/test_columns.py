@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from capgm.data.reading.cells.number_text import parse_numbers
-from capgm.data.reading.layout.grid import TEXT
+from capgm.data.reading.raw import TEXT
 from capgm.data.reading.reader import read_table
 from capgm.errors import CapgmError, CapgmWarning
 from tests.support.tables import saved_columns
@@ -89,9 +89,7 @@ def test_parquet_keeps_its_types(tmp_path):
     assert table["id"].tolist() == [str(2**60 + i) for i in range(4)]
 
 
-@pytest.mark.parametrize("chunk_cells", [2, 100])
-def test_stata_labels_are_categories_whose_order_can_be_used(tmp_path, monkeypatch, chunk_cells):
-    monkeypatch.setattr("capgm.data.reading.formats.typed_files._CHUNK_CELLS", chunk_cells)
+def test_stata_labels_are_categories_whose_order_can_be_used(tmp_path):
     frame = pd.DataFrame({"grade": GRADES, "age": [30, 99, 41, 52]})
     frame.to_stata(tmp_path / "a.dta", write_index=False, value_labels={"age": {99: "refused"}})
     with pytest.raises(CapgmError, match="'age' holds numbers, but row 2 has 'refused'"):

@@ -5,7 +5,7 @@ import pytest
 
 from capgm.data.bundled import load_randhie
 from capgm.data.dataset import GROUPINGS, load_dataset, read_for_prediction
-from capgm.data.reading.cells.column_types import NUMBER
+from capgm.data.reading.cells.kinds import NUMBER
 from capgm.data.reading.options import ReadOptions
 from capgm.errors import CapgmError, CapgmWarning
 from tests.support.tables import saved_columns

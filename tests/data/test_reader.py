@@ -205,7 +205,7 @@ def test_numbers_can_be_column_names(tmp_path):
         (b"PAR1broken", "a.parquet", "cannot be read as Parquet"),
         (b"<stata_dta>broken", "a.dta", "cannot be read as Stata"),
         (bytes(range(256)) * 4, "a.bin", "not a table"),
-        ("anything", "a.sav", r"\.sav files are not read"),
+        (b"$FL2@(#) broken", "a.sav", "cannot be read as SPSS"),
     ],
 )
 def test_a_broken_file_is_named_with_the_cause(tmp_path, content, name, message):

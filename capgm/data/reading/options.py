@@ -22,6 +22,9 @@ class ReadOptions:
     not_missing: tuple[str, ...] = ()
     categorical: tuple[str, ...] = ()
     ordered: dict[str, tuple[str, ...]] = field(default_factory=dict)  # no levels: the file's own order
+    numeric: tuple[str, ...] = ()
+    summary_rows: int | None = None
+    last_year: int | None = None
 
     def __post_init__(self) -> None:
         if self.encoding is not None:
@@ -39,6 +42,10 @@ class ReadOptions:
             raise CapgmError(f"The decimal mark must be '.' or ',', not {self.decimal!r}.")
         if self.header_row is not None and self.header_row < 1:
             raise CapgmError(f"Rows are numbered from 1, so the header row cannot be {self.header_row}.")
+        if self.summary_rows is not None and self.summary_rows < 0:
+            raise CapgmError(f"The number of summary rows must be 0 or more, not {self.summary_rows}.")
+        if self.last_year is not None and not 1000 <= self.last_year <= 9999:
+            raise CapgmError(f"The last year must have four digits, as 2040 has, not {self.last_year}.")
         for column, levels in self.ordered.items():
             if len(set(levels)) < len(levels):
                 raise CapgmError(f"The order given for {column!r} names a level twice.")

@@ -1,10 +1,10 @@
-"""The one way in for a table: CSV, TSV, Excel, Parquet, Stata or SAS."""
+"""The one way in for a table: its format, then its layout, then its cells."""
 
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,8 +12,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from capgm.data.reading import limits
-from capgm.data.reading.cells.column_types import IDENTIFIER_NAME, ColumnType, type_columns
+from capgm.data.reading.cells.column_types import type_columns
+from capgm.data.reading.cells.identifiers import is_identifier_name
+from capgm.data.reading.cells.kinds import ColumnType
 from capgm.data.reading.formats.detection import read_cells
+from capgm.data.reading.layout.summaries import without_summaries
 from capgm.data.reading.names import find_column, listed, matching, notice
 from capgm.data.reading.options import ReadOptions
 from capgm.errors import CapgmError
@@ -43,6 +46,7 @@ class Selection:
     known: Mapping[str, ColumnType] = field(default_factory=dict)  # types that are not to be inferred
     identifiers: bool = False  # also read, as text, the columns whose names suggest identifiers
     rename: bool = False  # to the spelling in `columns` and `optional`
+    is_for_prediction: bool = False
 
 
 def read_table(
@@ -52,12 +56,38 @@ def read_table(
     exclude: Sequence[str] = (),
     **options: Any,
 ) -> pd.DataFrame:
-    """Read a table, or only some of its `columns`. `options` are the fields of `ReadOptions`.
+    """Read a table as `capgm fit` does.
 
-    Numbers and dates become floats, text becomes categoricals, and identifiers stay text.
-    The index holds each row's number in the file.
+    Parameters
+    ----------
+    path : str or path
+        A CSV or other delimited text, Excel, OpenDocument, Parquet, Arrow, Stata, SPSS, SAS or .rds file.
+        It may be compressed with gzip, bzip2, xz or zip.
+    columns : list of str, optional
+        The columns to read. The default is all.
+    exclude : list of str, optional
+        Columns to leave out.
+    **options
+        What the file leaves open, named as the flags of `capgm fit`: `encoding`, `separator`, `decimal`,
+        `date_format`, `last_year`, `header_row`, `summary_rows`, `sheet`, `missing`, `not_missing`,
+        `numeric`, `categorical` and `ordered` (a dict from a column to its levels).
+
+    Returns
+    -------
+    pandas.DataFrame
+        Numbers and dates are floats, text is categorical, and identifiers stay text. The index holds each
+        row's number in the file.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "wards.csv")
+    ...     _ = path.write_text("ward;cost\\n1;1.250,50\\n2;980\\n")
+    ...     read_table(path, categorical=["ward"])["cost"].tolist()
+    [1250.5, 980.0]
     """
-    for key in ("missing", "not_missing", "categorical"):
+    for key in ("missing", "not_missing", "categorical", "numeric"):
         options[key] = _names(options.get(key, ()))
     selection = Selection(None if columns is None else _names(columns), _names(exclude))
     return read_selection(path, selection, ReadOptions(**options)).frame
@@ -67,12 +97,11 @@ def read_selection(
     path: str | PathLike[str], selection: Selection, options: ReadOptions, *, value_labels: bool = True
 ) -> SourceTable:
     with naming(path):
-        cells = read_cells(
-            Path(path).expanduser(),
-            options,
-            lambda names: _select(names, selection, options),
-            value_labels=value_labels,
-        )
+        cells = read_cells(Path(path).expanduser(), options, lambda names: _select(names, selection, options))
+        if not value_labels:
+            cells = replace(
+                cells, notes={name: replace(note, labels={}) for name, note in cells.notes.items()}
+            )
         if len(cells.frame) == 0:
             raise CapgmError("The table has column names but no rows.")
         names = list(cells.frame.columns)
@@ -80,6 +109,9 @@ def read_selection(
         asked_for = {find_column(name, names) for name in selection.columns or ()}
         if selection.identifiers:
             known |= {name: ColumnType("identifier") for name in names if name not in asked_for}
+        cells = without_summaries(
+            cells, options.summary_rows, known, labelled_only=selection.is_for_prediction
+        )
         frame, types = type_columns(cells, options, known, asked_for)
     return SourceTable(frame.rename_axis("row"), types)
 
@@ -91,21 +123,27 @@ def naming(path: str | PathLike[str]) -> Iterator[None]:
         yield
     except CapgmError as error:
         raise CapgmError(f"{path}: {error}") from error.__cause__
+    except MemoryError:
+        raise CapgmError(f"{path}: The table does not fit in memory. Use fewer rows or columns.") from None
 
 
 def _names(given: Any) -> tuple[str, ...]:
     return (given,) if isinstance(given, str) else tuple(map(str, given))
 
 
-def _select(header: list[str], selection: Selection, options: ReadOptions) -> dict[int, str]:
-    names = [name or f"column {position + 1}" for position, name in enumerate(header)]
-    for name in (*options.categorical, *options.ordered, *([] if selection.rename else selection.known)):
+def _select(header: Sequence[str | None], selection: Selection, options: ReadOptions) -> dict[int, str]:
+    places = {place: name or f"column {place + 1}" for place, name in enumerate(header) if name is not None}
+    names = list(places.values())
+    declared = (*options.categorical, *options.ordered, *options.numeric)
+    for name in (*declared, *([] if selection.rename else selection.known)):
         find_column(name, names)
     excluded = {find_column(name, names) for name in selection.exclude}
     if selection.columns is None:
-        first = next(position for position, name in enumerate([*header, "end"]) if name)
+        first = next(place for place, name in enumerate([*header, "end"]) if name)
         row_names = [
-            n for i, n in enumerate(names) if _ROW_NAMES.fullmatch(header[i]) and (header[i] or i < first)
+            name
+            for place, name in places.items()
+            if _ROW_NAMES.fullmatch(header[place] or "") and (header[place] or place < first)
         ]
         if row_names:
             notice(f"Left out {listed(row_names)}, which has no name of its own and is taken for row names.")
@@ -118,21 +156,21 @@ def _select(header: list[str], selection: Selection, options: ReadOptions) -> di
             )
         present = [name for name in selection.optional if len(matching(name, names)) == 1]
         if selection.identifiers:
-            present += [name for name in names if IDENTIFIER_NAME.fullmatch(name) and names.count(name) == 1]
+            present += [name for name in names if is_identifier_name(name) and names.count(name) == 1]
         wanted = {find_column(name, names): name for name in (*present, *selection.columns)}
         if selection.rename and not set(selection.columns) <= set(wanted.values()):
             lost = sorted(set(selection.columns) - set(wanted.values()))
             raise CapgmError(f"There is no column {listed(lost)} in just that letter case.")
     chosen = {
         position: wanted[name] if selection.rename else name
-        for position, name in enumerate(names)
+        for position, name in places.items()
         if name in wanted and name not in excluded
     }
     for name, count in Counter(chosen.values()).items():
         if count > 1:
-            places = [position + 1 for position in chosen if chosen[position] == name]
+            alike = [position + 1 for position in chosen if chosen[position] == name]
             raise CapgmError(
-                f"Columns {listed(places)} are all named {name!r}. Rename them, or use --exclude."
+                f"Columns {listed(alike)} are all named {name!r}. Rename them, or use --exclude."
             )
     limits.check_shape(0, len(chosen))
     return chosen

@@ -1,4 +1,4 @@
-"""Numbers as people write them: either decimal mark, thousands separators and currency signs."""
+"""Numbers as people write them: either decimal mark, thousands separators and any minus sign."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,6 @@ from capgm.data.reading.names import notice, quoted
 from capgm.errors import CapgmError
 
 _GAPS = " \xa0\u202f\u2009'\u2019"
-_CURRENCY = "[$€£¥₹]"
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}
 _SAMPLE = 2_000
 
@@ -41,6 +40,11 @@ def plain_numbers(cells: pd.Series) -> tuple[np.ndarray, Evidence] | None:
     return None if pc.all(doubtful).as_py() else (values, Evidence("."))
 
 
+def has_digits(text: pd.Series) -> bool:
+    """The quick way past a column of words."""
+    return bool(pc.any(pc.match_substring_regex(pa.array(text, pa.large_string()), "[0-9０-９]")).as_py())
+
+
 def parse_numbers(text: pd.Series, mark: str) -> pd.Series:
     """NaN where a cell is not a number under this decimal mark."""
     if mark == ".":
@@ -49,28 +53,26 @@ def parse_numbers(text: pd.Series, mark: str) -> pd.Series:
             return pd.Series(plain.to_numpy(zero_copy_only=False), index=text.index)
         except pa.ArrowInvalid:
             pass
+    if not has_digits(text):
+        return pd.Series(np.nan, index=text.index)
     other = "," if mark == "." else "."
-    if text.str.endswith("%").all():
-        text = text.str.rstrip("%" + _GAPS)
     if text.str.contains("[\uff0b-\uff19]").any():
         text = text.str.translate(_FULL_WIDTH)
-    text = text.str.replace("[\u2212\u2013]", "-", regex=True)
-    text = text.str.replace(f"^([-(]?){_CURRENCY}[{_GAPS}]?|[{_GAPS}]?{_CURRENCY}$", r"\1", regex=True)
-    text = text.str.replace(r"^\(([0-9].*)\)$", r"-\1", regex=True)
-    text = text.str.replace(r"^([0-9]+[.,][0-9.,]+)-$", r"-\1", regex=True)  # but '65-' is an age band
+    cells = pc.replace_substring_regex(pa.array(text, pa.large_string()), "[\u2212\u2013]", "-")
+    cells = pc.replace_substring_regex(cells, r"^\(([0-9].*)\)$", r"-\1")
+    cells = pc.replace_substring_regex(cells, r"^([0-9]+[.,][0-9.,]+)-$", r"-\1")  # but '65-' is an age band
     group = f"[{other}{_GAPS}]"
     lakhs = f"[1-9][0-9]?([{other}][0-9]{{2}})+[{other}][0-9]{{3}}"
     whole = f"[0-9]+|[1-9][0-9]{{0,2}}({group}[0-9]{{3}})+|{lakhs}"
     digits = f"(({whole})([{mark}][0-9]*)?|[{mark}][0-9]+)([eE][-+]?[0-9]+)?"
-    valid = text.str.fullmatch(f"[-+]?({digits}|[iI][nN][fF](inity|INITY)?)").to_numpy(bool)
-    cleaned = text[valid].str.replace(group, "", regex=True).str.replace(mark, ".").str.lstrip("+")
-    values = np.full(len(text), np.nan)
-    values[valid] = pa.array(cleaned).cast(pa.float64()).to_numpy(zero_copy_only=False)
-    return pd.Series(values, index=text.index)
+    is_valid = pc.match_substring_regex(cells, f"^[-+]?({digits}|[iI][nN][fF](inity|INITY)?)$")
+    cells = pc.replace_substring_regex(pc.if_else(is_valid, cells, None), f"{group}|^[+]", "")
+    values = pc.replace_substring(cells, mark, ".").cast(pa.float64())
+    return pd.Series(values.to_numpy(zero_copy_only=False), index=text.index)
 
 
 def weigh_marks(text: pd.Series) -> Evidence:
-    text = text[text.str.contains(".", regex=False) | text.str.contains(",", regex=False)].head(_SAMPLE)
+    text = text[text.str.contains("[.,]")].head(_SAMPLE)
     if text.empty:
         return Evidence()
     point, comma = parse_numbers(text, ".").notna(), parse_numbers(text, ",").notna()

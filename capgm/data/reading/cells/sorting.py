@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from capgm.data.reading.layout.grid import TEXT
 from capgm.data.reading.names import tidy
 from capgm.data.reading.options import ReadOptions
+from capgm.data.reading.raw import TEXT
 
 MISSING = {"", "na", "n/a", "n.a.", "nan", "nat", "null", "<na>", ".", "?", "\\n", "#n/a", "#na", "#null!"}
 MISSING |= {"#div/0!", "#value!", "#ref!", "#name?", "#num!"}
@@ -28,12 +28,17 @@ class ColumnCells(NamedTuple):
     text: pd.Series
     levels: tuple[str, ...] = ()  # where the file stores categories
     ordered: bool = False
+    unit: str = ""  # of the numbers
 
     def labels(self) -> pd.Series:
         """Every value as text."""
         if self.numbers.empty:
             return self.text
-        return pd.concat([self.numbers.map(label).astype(TEXT), self.text]).sort_index()
+        sign = "%" if self.unit == "%" else ""
+        numbers = self.numbers.map(
+            {number: label(number) + sign for number in self.numbers.unique().tolist()}
+        )
+        return pd.concat([numbers.astype(TEXT), self.text]).sort_index()
 
     def words(self) -> pd.Series:
         """The text that must parse, if the column is to be numbers or dates."""
@@ -51,17 +56,15 @@ def label(value: object) -> str:
 
 def sort_cells(name: str, cells: pd.Series, options: ReadOptions) -> ColumnCells:
     levels: tuple[str, ...] = ()
-    ordered = False
+    ordered, unit = False, ""
     if isinstance(cells.dtype, pd.CategoricalDtype):
         levels, ordered = tuple(dict.fromkeys(map(label, cells.cat.categories))), bool(cells.cat.ordered)
-        if not ordered and len({isinstance(level, str) for level in cells.cat.categories}) > 1:
-            levels = ()  # numbers of which only some have a label
         cells = cells.astype(object)
     present = cells.dropna()
     if present.dtype == np.float32:  # 42.9 should not become 42.900002
         present = pd.Series(pa.array(present).cast(pa.string()).cast(pa.float64()), index=present.index)
     elif present.dtype.kind == "m":
-        present = present.dt.total_seconds() / 86_400  # durations, in days
+        present, unit = present.dt.total_seconds() / 86_400, "days"
     elif present.dtype.kind == "M":
         present = present.astype(object)
     if pd.api.types.is_numeric_dtype(present):
@@ -78,7 +81,7 @@ def sort_cells(name: str, cells: pd.Series, options: ReadOptions) -> ColumnCells
     kept = {tidy(word).lower() for word in options.not_missing}
     text = text[~text.str.lower().isin((MISSING - kept) | declared)]
     return ColumnCells(
-        name, cells.index, numbers[~numbers.isin(missing_codes(options))], text, levels, ordered
+        name, cells.index, numbers[~numbers.isin(missing_codes(options))], text, levels, ordered, unit
     )
 
 

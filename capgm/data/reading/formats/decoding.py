@@ -2,6 +2,8 @@
 
 import codecs
 import re
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 from capgm.data.reading.names import notice, quoted
 from capgm.errors import CapgmError
@@ -19,27 +21,42 @@ _CODE_PAGES += ["cp949", "cp950", "gb18030", "mac_roman"]
 _SAMPLE_BYTES = 200_000
 
 
-def find_encoding(data: bytes, given: str | None) -> str:
-    """An encoding that decodes all of `data`. One that had to be guessed is announced."""
-    stated = next((name for mark, name in _MARKS if data.startswith(mark)), given) or _unmarked_utf16(data)
-    try:
-        data.decode(stated or "utf-8")
-    except UnicodeDecodeError as error:
-        sample = data[max(0, error.start - _SAMPLE_BYTES // 2) :][:_SAMPLE_BYTES]
-        guess = None if stated or _mostly_utf8(sample) else _code_page(sample)
-        if guess is None or "\ufffd" in (text := data.decode(guess, errors="replace")):
-            line = data[: error.start].decode(stated or "utf-8", errors="replace").count("\n") + 1
-            raise CapgmError(
-                f"Line {line} is not valid {stated or 'utf-8'} text. Save the file as UTF-8, "
-                "or name its encoding, as in --encoding cp1252."
-            ) from None
-        word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text[max(0, error.start // 2 - 20) :])
-        notice(
-            f"The file does not state its encoding and was read as {guess}. "
-            f"If {quoted(word.group() if word else '')} is misspelled, name the right one with --encoding."
+class _Fault(NamedTuple):
+    line: int
+    sample: bytes  # from around the first byte that does not decode
+
+
+def find_encoding(chunks: Callable[[], Iterable[bytes]], given: str | None) -> str:
+    """An encoding that decodes all that `chunks` gives. One that had to be guessed is announced."""
+    start = next(iter(chunks()), b"")
+    stated = next((name for mark, name in _MARKS if start.startswith(mark)), given) or _unmarked_utf16(start)
+    fault = _first_fault(chunks(), stated or "utf-8")
+    if fault is None:
+        return stated or "utf-8"
+    guess = None if stated or _mostly_utf8(fault.sample) else _code_page(fault.sample)
+    if guess is None or _first_fault(chunks(), guess):
+        raise CapgmError(
+            f"Line {fault.line} is not valid {stated or 'utf-8'} text. Save the file as UTF-8, "
+            "or name its encoding, as in --encoding cp1252."
         )
-        return guess
-    return stated or "utf-8"
+    word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", fault.sample.decode(guess, errors="ignore"))
+    notice(
+        f"The file does not state its encoding and was read as {guess}. "
+        f"If {quoted(word.group() if word else '')} is misspelled, name the right one with --encoding."
+    )
+    return guess
+
+
+def _first_fault(chunks: Iterable[bytes], encoding: str) -> _Fault | None:
+    decoder, line = codecs.getincrementaldecoder(encoding)(), 1
+    try:
+        for chunk in chunks:
+            line += decoder.decode(chunk).count("\n")
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError as error:
+        line += error.object[: error.start].decode(encoding, errors="replace").count("\n")
+        return _Fault(line, error.object[max(0, error.start - _SAMPLE_BYTES // 2) :][:_SAMPLE_BYTES])
+    return None
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

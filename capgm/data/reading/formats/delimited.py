@@ -1,53 +1,54 @@
 """Rows of CSV, TSV and other delimited text."""
 
 import csv
-import gzip
 import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice
-from pathlib import Path
+from dataclasses import replace
+from itertools import chain, islice
 
 from capgm.data.reading import limits
 from capgm.data.reading.formats.decoding import find_encoding
+from capgm.data.reading.formats.source import Source
+from capgm.data.reading.formats.survey import survey_text
+from capgm.data.reading.layout.grid import gather
 from capgm.data.reading.options import ReadOptions
+from capgm.data.reading.raw import Cells, Selector
 from capgm.errors import CapgmError
 
 # Among equally good separators the first wins: commas also stand inside numbers and text.
 _SEPARATORS = "\t;|,"
 _SAMPLE_LINES = 200
+_SAMPLE_CHARACTERS = 2_000_000
 _CONTROL_BYTES = {*range(1, 9), *range(14, 26)}
 
 
-def read_delimited(path: Path, options: ReadOptions) -> tuple[Iterator[tuple[int, list[str]]], str]:
-    """The numbered rows of a text file, and its separator."""
-    data = _read_bytes(path)
-    if len(set(data[:4096]) & _CONTROL_BYTES) > 5 and data[:4096].count(0) < len(data[:4096]) / 20:
+def read_delimited(source: Source, options: ReadOptions, select: Selector) -> Cells:
+    limits.check_bytes(source.path.stat().st_size, limits.MAX_TEXT_BYTES)
+    start = source.start()
+    if len(set(start) & _CONTROL_BYTES) > 5 and start.count(0) < len(start) / 20:
         raise CapgmError("It is not a table of text, nor in one of the other formats that are read.")
-    encoding = find_encoding(data, options.encoding)
-    limits.check_shape(data.count(b"\n") - _SAMPLE_LINES if "16" not in encoding else 0, 1)
+    survey = survey_text(source.chunks())
+    is_plain = survey.is_ascii and options.encoding is None
+    encoding = "utf-8" if is_plain else find_encoding(source.chunks, options.encoding)
+    with source.open() as stream, io.TextIOWrapper(stream, encoding=encoding, newline="") as lines:
+        above = list(islice(lines, (options.header_row or 1) - 1))
+        sample = _sample(lines)
+        declared = re.fullmatch(r'(?i)"?sep=(.)"?[\r\n]*', next(chain(above, sample), ""))
+        separator = options.delimiter or (declared.group(1) if declared else _find_separator(sample))
+        rows = islice(_rows(chain(above, sample, lines), separator), 1 if declared else 0, None)
+        cells = gather(rows, options, select, sheet=False, least_rows=survey.least_rows - len(above))
+    return replace(cells, separator=separator)
 
-    def lines() -> io.TextIOWrapper:
-        return io.TextIOWrapper(io.BytesIO(data), encoding=encoding, newline="")
 
-    head = list(islice(lines(), _SAMPLE_LINES + (options.header_row or 0)))
-    declared = re.fullmatch(r'"?sep=(.)"?[\r\n]*', head[0], flags=re.IGNORECASE) if head else None
-    sample = head[(options.header_row or 1) - 1 :]
-    separator = options.delimiter or (declared.group(1) if declared else _find_separator(sample))
-    return islice(_rows(lines(), separator), 1 if declared else 0, None), separator
-
-
-def _read_bytes(path: Path) -> bytes:
-    limits.check_bytes(path.stat().st_size, limits.MAX_TEXT_BYTES)
-    data = path.read_bytes()
-    if data.startswith(b"\x1f\x8b"):
-        try:
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.MAX_TEXT_BYTES + 1)
-        except Exception as error:
-            raise CapgmError(f"The file is compressed with gzip, but damaged: {error}") from None
-        limits.check_bytes(len(data), limits.MAX_TEXT_BYTES)
-    return data
+def _sample(lines: Iterator[str]) -> list[str]:
+    sample: list[str] = []
+    for line in islice(lines, _SAMPLE_LINES):
+        sample.append(line)
+        if len(sample) >= 5 and sum(map(len, sample)) > _SAMPLE_CHARACTERS:
+            break
+    return sample
 
 
 def _find_separator(lines: list[str]) -> str:

@@ -2,18 +2,19 @@
 
 import re
 from collections import Counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from capgm.data.reading.names import listed, notice, quoted, tidy
+from capgm.data.reading.raw import NumberedRow
 from capgm.errors import CapgmError
 
-NumberedRow = tuple[int, list[Any]]
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
 
 
 class Header(NamedTuple):
     row: int
     names: list[str]  # one for each column in use; '' where the file gives none
+    margin: int  # the number of empty columns to the left of the table
 
 
 def find_header(rows: list[NumberedRow], given: int | None, *, sheet: bool) -> Header:
@@ -39,7 +40,8 @@ def find_header(rows: list[NumberedRow], given: int | None, *, sheet: bool) -> H
     used = max(_extent(cells) for cells in [names, *body])
     if sheet:
         names = names + [""] * used  # a sheet's rows end at their last value
-    return Header(number, names[:used])
+    margin = min(next(i for i, cell in enumerate([*cells, "end"]) if cell) for cells in [names, *body])
+    return Header(number, names[:used], margin)
 
 
 def _likeliest(texts: list[NumberedRow]) -> int:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from capgm.csv_text import unescape_cell
 from capgm.data.reading.formats.detection import read_cells
 from capgm.data.reading.names import listed, notice, quoted, rows_named
 from capgm.data.reading.options import ReadOptions
+from capgm.data.reading.raw import Cells
 from capgm.errors import CapgmError
 from capgm.report.study.files.cells import typed_columns
 from capgm.report.study.files.columns import arranged, is_row_names, usual_names
@@ -25,7 +27,7 @@ def read_results_file(path: Path, options: ReadOptions) -> pd.DataFrame:
     """Any format that `read_table` reads will do."""
     try:
         cells = read_cells(path, options, _select)
-        frame = typed_columns(cells.frame, options.decimal, cells.separator)
+        frame = typed_columns(_plain(cells), options.decimal, cells.separator)
         frame = frame.drop(columns=[name for name in frame if is_row_names(frame[name])])
         frame = _without_copies(frame)
         _require_filled(frame)
@@ -37,9 +39,20 @@ def read_results_file(path: Path, options: ReadOptions) -> pd.DataFrame:
         raise CapgmError(f"{path} cannot be read as results. {error}") from error.__cause__
 
 
-def _select(header: list[str]) -> dict[int, str]:
+def _plain(cells: Cells) -> pd.DataFrame:
+    """A metric that is shown as 95% is 0.95, and a code of Stata's is its label."""
+    frame = cells.frame.copy()
+    for name, note in cells.notes.items():
+        if note.labels:
+            frame[name] = frame[name].astype(object).replace(dict(note.labels))
+        elif note.unit == "%":
+            frame[name] = note.stored
+    return frame
+
+
+def _select(header: Sequence[str | None]) -> dict[int, str]:
     """A column without a name holds row names, or nothing."""
-    names = usual_names([unescape_cell(name) for name in header])
+    names = usual_names([unescape_cell(name or "") for name in header])
     for name, count in Counter(filter(None, names)).items():
         if count > 1:
             places = [position + 1 for position, other in enumerate(names) if other == name]

@@ -1,0 +1,1 @@
+"""Formats whose columns come with names and types. Only the chosen columns are kept."""
