@@ -14,7 +14,7 @@ from typing import Any
 from capgm.errors import CapgmError, CapgmWarning
 
 # Each is a module of this package with a docstring (its help), `add_arguments` and `run`.
-COMMANDS = ("run", "submit", "status", "tables", "report", "ui", "replay", "init", "fit", "predict")
+COMMANDS = ("run", "submit", "status", "tables", "plot", "report", "ui", "replay", "init", "fit", "predict")
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from capgm.cli.choices import add_better_flag
 from capgm.cli.sources import add_comparison_flags, add_source_flags, source_keywords
 
 
@@ -21,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="default: report.html in the study's folder, or else in this one",
     )
     add_comparison_flags(parser)
+    add_better_flag(parser)
     add_source_flags(parser)
 
 
@@ -30,7 +32,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     results = read_source(arguments.path, **source_keywords(arguments))
     folder = arguments.path if arguments.path and arguments.path.is_dir() else None
-    page = write_page(results, arguments.out or folder or Path(), arguments.published, arguments.reference)
+    out, better = arguments.out or folder or Path(), dict(arguments.better or ())
+    page = write_page(results, out, arguments.published, arguments.reference, better)
     print(page, flush=True)
     if folder:
         log_page(folder, page)

@@ -1,43 +1,100 @@
-"""Print a study's tables, from its folder, from a results file or from MLflow."""
+"""Print a study's tables, or one table of chosen metrics, from its folder, a results file or MLflow."""
 
 import argparse
 from pathlib import Path
 
+from capgm.cli.choices import add_better_flag, add_choice_flags, choice_keywords, names
 from capgm.cli.sources import add_comparison_flags, add_source_flags, source_keywords
 from capgm.errors import CapgmError
+
+_OF_ONE_TABLE = (
+    "metrics",
+    "methods",
+    "scenario",
+    "label",
+    "better",
+    "across",
+    "decimals",
+    "caption",
+    "latex_label",
+)
+_OF_ALL_TABLES = ("published", "reference", "agreement")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "paths",
-        nargs="*",
-        type=Path,
-        metavar="DIR",
-        help="a study's folder, or a file of its results",
+        "paths", nargs="*", type=Path, metavar="DIR", help="a study's folder, or a file of its results"
     )
-    parser.add_argument("--format", choices=("text", "markdown", "csv", "latex"), default="text")
+    parser.add_argument(
+        "--format",
+        choices=("text", "markdown", "csv", "latex"),
+        help="default: by the suffix of --out, or else text",
+    )
+    parser.add_argument("--out", type=Path, metavar="FILE", help="write to this file (default: print)")
     add_comparison_flags(parser)
-    add_source_flags(parser)
     parser.add_argument(
         "--agreement",
         action="store_true",
         help="judge the results of sim1 and sim2 (give one or both) against every published figure",
     )
 
+    one = parser.add_argument_group("one table for a paper, with the best in bold")
+    one.add_argument("--metrics", type=names, metavar="A,B", help="its columns (default: the main metrics)")
+    add_choice_flags(one)
+    add_better_flag(one)
+    one.add_argument(
+        "--across", metavar="SETTING", help="put this setting's values in columns (default: in rows)"
+    )
+    one.add_argument("--decimals", type=int, metavar="N", help="default: as the standard errors need")
+    one.add_argument("--caption", metavar="TEXT", help="default: the study's name and the metrics")
+    one.add_argument("--latex-label", metavar="NAME", help="the table's name for \\ref (default: none)")
+    add_source_flags(parser)
+
 
 def run(arguments: argparse.Namespace) -> int:
+    is_one_table = _check(arguments)
+
+    from capgm.workflows.sources import read_sources
+    from capgm.workflows.study_outputs import agreement_tables, all_tables
+    from capgm.workflows.study_views import StudyViews
+    from capgm.workflows.table_text import table_format, write_text
+
+    sources = read_sources(arguments.paths, **source_keywords(arguments))
+    format, out = table_format(arguments.format, arguments.out), arguments.out
+    if is_one_table:
+        options = {
+            name: getattr(arguments, name) for name in ("across", "decimals", "caption", "latex_label", "out")
+        }
+        options |= choice_keywords(arguments) | {"better": dict(arguments.better or ())}
+        text = StudyViews(sources[0]).table(arguments.metrics, format, **options)
+    else:
+        if arguments.agreement:
+            text = agreement_tables(sources, format)
+        else:
+            text = all_tables(
+                sources[0], format, arguments.published, arguments.reference, is_for_screen=not out
+            )
+        if out:
+            write_text(text, out)
+    print(f"{out}\n" if out else text, end="")
+    return 0
+
+
+def _check(arguments: argparse.Namespace) -> bool:
+    """Returns whether the flags ask for one table."""
     if len(arguments.paths) > 1 and not arguments.agreement:
         raise CapgmError("Give one study at a time. Only --agreement takes two.")
     if arguments.agreement and arguments.reference:
         raise CapgmError("--agreement has no paired differences, so leave out --reference.")
-
-    from capgm.workflows.sources import read_sources
-    from capgm.workflows.study_outputs import agreement_tables, all_tables
-
-    sources = read_sources(arguments.paths, **source_keywords(arguments))
-    if arguments.agreement:
-        text = agreement_tables(sources, arguments.format)
-    else:
-        text = all_tables(sources[0], arguments.format, arguments.published, arguments.reference)
-    print(text, end="")
-    return 0
+    if arguments.out and any(arguments.out.resolve() == path.resolve() for path in arguments.paths):
+        raise CapgmError(
+            f"--out would overwrite {arguments.out}, which holds the results. Name another file."
+        )
+    of_one = [name for name in _OF_ONE_TABLE if getattr(arguments, name) is not None]
+    of_all = [name for name in _OF_ALL_TABLES if getattr(arguments, name)]
+    if of_one and of_all:
+        raise CapgmError(
+            f"--{of_one[0].replace('_', '-')} asks for one table, and --{of_all[0]} belongs to the "
+            "full set. Leave one out."
+        )
+    return bool(of_one)

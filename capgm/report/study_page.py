@@ -1,4 +1,4 @@
-"""One self-contained HTML page on a study."""
+"""One self-contained HTML page on a study: the answer, and then the details."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,18 +8,31 @@ import pandas as pd
 import yaml
 
 from capgm.report.formats.html import Picture, picture, render_page
-from capgm.report.formats.layout import Table, rounded, simple_table
-from capgm.report.study.measures import HEADLINE, measure_named
-from capgm.report.study.plots import page as study_figures
+from capgm.report.formats.layout import Table, chunks, rounded, simple_table
+from capgm.report.study.answer import findings, leaders_table, troubles
+from capgm.report.study.given import given_notes
+from capgm.report.study.measures import Better
+from capgm.report.study.plots.choosing import usual_setting
+from capgm.report.study.plots.lines import lines_figure
+from capgm.report.study.plots.page import WIDTH, inclusion_figure, time_figure, timed_arms
+from capgm.report.study.plots.rows import rows_figure
+from capgm.report.study.plots.sheet import MOST_PANELS
+from capgm.report.study.plots.zips import zip_figure
 from capgm.report.study.remarks import failed_fits
+from capgm.report.study.selection import Selection
 from capgm.report.study.summary import StudySummary
-from capgm.report.study.tables.inclusion import inclusion_tables
+from capgm.report.study.tables.chosen import ChosenTable
+from capgm.report.study.tables.inclusion import inclusion_tables, ranked_predictors
 from capgm.report.study.tables.metrics import metric_tables
 from capgm.report.study.tables.paired import paired_tables
 from capgm.report.study.tables.published import require_published
-from capgm.report.tables import HOW_TO_READ
+from capgm.report.tables import HOW_TO_READ, notices_table
 
+METRICS_PER_TABLE = 4
 MOST_FAILURES = 100
+MOST_NOTICES = 100
+MOST_SCENARIOS_DRAWN = 24
+MOST_METRICS_DRAWN = 8
 
 
 def render_study_page(
@@ -27,11 +40,15 @@ def render_study_page(
     about: Mapping[str, Any] | None = None,
     published: bool = False,
     reference: str | None = None,
+    better: Mapping[str, Better] | None = None,
 ) -> str:
-    """The arguments are those of `render_tables`."""
+    """`better` is as for `StudyViews.table`, and the other arguments are those of `render_tables`."""
     study = StudySummary(frame, about)
     if published:
         require_published(study)
+    whole = Selection(study, better=better)
+    whole = whole.narrowed(metrics=list(dict.fromkeys([*whole.metrics, *(better or {})])))
+    drawn = whole.narrowed(scenarios=study.scenarios[:MOST_SCENARIOS_DRAWN])
     spec = study.about.get("spec") or ""
     versions = study.about.get("versions") or {}
     return render_page(
@@ -39,70 +56,93 @@ def render_study_page(
         study=study,
         title=study.name,
         description=study.about.get("description") or "",
+        findings=findings(whole),
+        troubles=troubles(whole),
+        given=whole.given_notes(study.methods),
+        trends=_trend_pictures(drawn),
+        leaders=leaders_table(whole) if len(study.scenarios) > 1 else None,
+        main_tables=[
+            ChosenTable(whole.narrowed(metrics=list(metrics))).build("Main metrics", with_troubles=False)
+            for metrics in chunks(whole.metrics, METRICS_PER_TABLE)
+        ],
         how_to_read=HOW_TO_READ,
         tables=metric_tables(study, published),
         paired=paired_tables(study, reference),
-        replicates=_replicate_pictures(study),
-        hidden_scenarios=max(0, len(study.scenarios) - study_figures.MOST_SCENARIOS),
-        inclusion=_inclusion_pictures(study),
+        replicates=_replicate_pictures(drawn),
+        hidden_scenarios=len(study.scenarios) - len(drawn.scenarios),
+        inclusion=_inclusion_pictures(drawn),
         inclusion_tables=inclusion_tables(study),
-        times=_time_pictures(study),
+        times=_time_pictures(drawn),
         time_table=_time_table(study),
+        notices=notices_table(study, MOST_NOTICES, longest=None),
         failures=failed_fits(study)[:MOST_FAILURES],
         versions={name: str(version) for name, version in versions.items()},
+        environments=study.about.get("environments") or {},
         spec=spec if isinstance(spec, str) else yaml.safe_dump(spec, sort_keys=False, allow_unicode=True),
     )
 
 
-def _replicate_pictures(study: StudySummary) -> list[Picture]:
+def _measured(selection: Selection) -> list[str]:
+    means = {metric: [arm.estimate(metric).mean for arm in selection.arms] for metric in selection.metrics}
+    return [metric for metric in selection.metrics if np.isfinite(means[metric]).any()]
+
+
+def _trend_pictures(selection: Selection) -> list[Picture]:
+    """The main metrics against the study's main setting, if it swept one and no other."""
+    x, metrics = usual_setting(selection), _measured(selection)[:MOST_METRICS_DRAWN]
+    if not (x and metrics) or set(selection.varying_factors) - {x}:
+        return []
+    figure = lines_figure(selection.narrowed(metrics=metrics), x, WIDTH)
+    return [picture(figure, f"The main metrics against {selection.setting_label(x)}")]
+
+
+def _replicate_pictures(selection: Selection) -> list[Picture]:
     pictures = []
-    for metric in [*HEADLINE, *study.users_metrics]:
-        if any(arm.estimate(metric).n for arm in study.arms):
-            title = f"{measure_named(metric).title} in each replicate"
-            pictures.append(picture(study_figures.replicates_figure(study, metric), title))
+    for metric in [name for name in _measured(selection) if name in selection.study.frame][
+        :MOST_METRICS_DRAWN
+    ]:
+        figure = rows_figure(selection.narrowed(metrics=[metric]), with_replicates=True, width=WIDTH)
+        pictures.append(picture(figure, f"{selection.measure(metric).title} in each replicate"))
+    for estimand in selection.study.estimands:
+        coverage = f"{estimand}_coverage"
+        if 0 < sum(arm.estimate(coverage).n > 0 for arm in selection.arms) <= MOST_PANELS // 2:
+            figure = zip_figure(selection.narrowed(metrics=[coverage]), estimand, WIDTH)
+            pictures.append(picture(figure, f"The intervals for {estimand} in each replicate"))
     return pictures
 
 
-def _inclusion_pictures(study: StudySummary) -> list[Picture]:
-    if not study.inclusions:
+def _inclusion_pictures(selection: Selection) -> list[Picture]:
+    if not ranked_predictors(selection.study, selection.arms):
         return []
     caption = (
         "The posterior probability that the tree splits on each leading predictor: "
         "the mean over replicates, with one standard error either side."
     )
-    return [picture(study_figures.inclusion_figure(study), "Inclusion probabilities", caption)]
+    return [picture(inclusion_figure(selection), "Inclusion probabilities", caption)]
 
 
-def _time_pictures(study: StudySummary) -> list[Picture]:
+def _time_pictures(selection: Selection) -> list[Picture]:
     return [
-        picture(study_figures.time_figure(study, metric), f"Time against {title}", f"{advice} is better.")
+        picture(time_figure(selection, metric), f"CPU time against {title}", f"{advice} is better.")
         for metric, title, advice in [
             ("rmspe_test", "test RMSPE", "Lower"),
             ("lpds_test", "test LPDS", "Higher"),
         ]
-        if study_figures.timed_arms(study, metric)
+        if timed_arms(selection, metric)
     ]
 
 
 def _time_table(study: StudySummary) -> Table | None:
-    columns = {"seconds": "Seconds", "cpu_seconds": "CPU seconds"}
-    columns = {name: heading for name, heading in columns.items() if name in study.metrics}
+    if "cpu_seconds" not in study.metrics:
+        return None
     rows = []
     for method in study.methods:
-        arms = [arm for arm in study.arms if arm.method == method]
-        if n_fits := sum(len(arm.fits) for arm in arms):
-            totals = [sum(np.nansum(arm.values(name)) for arm in arms) for name in columns]
-            rows.append(
-                [
-                    method,
-                    f"{n_fits:,}",
-                    *(rounded(time) for total in totals for time in (total / n_fits, total)),
-                ]
-            )
-    headings = [f"{heading} {scope}" for heading in columns.values() for scope in ("a fit", "in all")]
-    notes = []
+        times = np.concatenate([arm.values("cpu_seconds") for arm in study.arms if arm.method == method])
+        if len(times := times[~np.isnan(times)]):
+            rows.append([method, f"{len(times):,}", rounded(times.mean()), rounded(times.sum())])
+    notes = given_notes(study.given, (row[0] for row in rows))
     if wall := study.about.get("wall_seconds"):
         cpu = study.about.get("cpu_seconds") or 0
-        notes = [f"Its runs took {wall:,.0f} seconds on the clock, and {cpu:,.0f} CPU seconds in fits."]
-    table = simple_table("Time by method", ["Method", "Fits", *headings], rows, notes=notes)
-    return table if rows and columns else None
+        notes.append(f"The study took {wall:,.0f} seconds on the clock, and {cpu:,.0f} CPU seconds in fits.")
+    headings = ["Method", "Fits", "CPU seconds a fit", "CPU seconds in all"]
+    return simple_table("CPU time by method", headings, rows, notes=notes) if rows else None

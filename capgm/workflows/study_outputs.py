@@ -1,27 +1,34 @@
 """All the tables of a study, and its page."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from capgm.report.formats.terminal import terminal_width
+from capgm.report.study.measures import Better
 from capgm.report.study.tables.agreement import render_agreement
 from capgm.report.tables import render_tables
 from capgm.study.record.results import StudyResults
 from capgm.study.record.store import REPORT
 
 
-def all_tables(results: StudyResults, format: str, published: bool, reference: str | None) -> str:
-    return render_tables(results.frame, results.about, format, published, reference)
+def all_tables(
+    results: StudyResults, format: str, published: bool, reference: str | None, is_for_screen: bool
+) -> str:
+    width = terminal_width() if is_for_screen else None
+    return render_tables(results.frame, results.about, format, published, reference, width=width)
 
 
 def agreement_tables(sources: Sequence[StudyResults], format: str) -> str:
     return render_agreement([(source.frame, source.about) for source in sources], format)
 
 
-def write_page(results: StudyResults, out: Path, published: bool, reference: str | None) -> Path:
+def write_page(
+    results: StudyResults, out: Path, published: bool, reference: str | None, better: Mapping[str, Better]
+) -> Path:
     """`out` is the page's file, or a folder to hold it. Returns the file."""
     from capgm.report.study_page import render_study_page  # loads matplotlib
 
-    page = render_study_page(results.frame, results.about, published, reference)
+    page = render_study_page(results.frame, results.about, published, reference, better)
     destination = out / REPORT if out.is_dir() else out
     destination.parent.mkdir(parents=True, exist_ok=True)
     destination.write_text(page, encoding="utf-8")

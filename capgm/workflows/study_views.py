@@ -1,15 +1,23 @@
 """A study's results, and the summaries, tables and figures that follow from them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from capgm.report.study.measures import Better
 from capgm.report.study.overview import overview_html, overview_text
+from capgm.report.study.selection import Names, Selection
 from capgm.report.study.summary import StudySummary
 from capgm.report.study.summary_frame import summary_frame
+from capgm.report.study.tables.chosen import ChosenTable, Decimals
 from capgm.study.record.results import StudyResults
+from capgm.workflows.table_text import TableText, table_format, write_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class StudyViews:
@@ -32,24 +40,146 @@ class StudyViews:
         self.results: pd.DataFrame = source.frame
         self.about: dict[str, Any] = source.about
 
-    def summary(self, metrics: str | Sequence[str] | None = None) -> pd.DataFrame:
-        """The mean of each metric over the replicates, with its Monte Carlo standard error.
+    def summary(self, metrics: Names = None) -> pd.DataFrame:
+        """Each metric over the replicates, with its Monte Carlo standard error.
 
         Parameters
         ----------
         metrics : str or list of str, optional
-            The default is every metric.
+            Columns of `results`, or an estimand's performance measures such as `ate_bias`. The default is
+            every metric that a method has.
 
         Returns
         -------
         pandas.DataFrame
             A row a scenario, method and metric. Its columns are the scenario's settings, `method`,
-            `metric`, `mean`, `se`, and the counts `replicates`, `failed` and `unconverged`.
+            `metric`, `mean`, `se`, and the counts `replicates`, `failed` and `unconverged`. Where they
+            apply, `given` is the truth that the method was handed and `blank` why fits lack the metric.
+
+        Examples
+        --------
+        >>> fits = pd.DataFrame({"replicate": [1, 2], "method": "mine", "status": "ok", "mae": [1.0, 3.0]})
+        >>> StudyViews(StudyResults(fits, {})).summary("mae")[["mean", "se"]].values.tolist()
+        [[2.0, 1.0]]
         """
         return summary_frame(self._arranged, metrics)
 
+    def table(
+        self,
+        metrics: Names = None,
+        format: str | None = None,
+        *,
+        methods: Names = None,
+        scenarios: Mapping[str, Any] | None = None,
+        labels: Mapping[Any, str] | None = None,
+        better: Mapping[str, Better] | None = None,
+        across: str | None = None,
+        decimals: Decimals = None,
+        caption: str | None = None,
+        latex_label: str | None = None,
+        out: str | Path | None = None,
+    ) -> str:
+        """One table for a paper. The best method is bold, as is any within Monte Carlo error of it.
+
+        Parameters
+        ----------
+        metrics : str or list of str, optional
+            The columns, in order. The default is the main metrics that the results have.
+        format : {"text", "markdown", "latex", "csv"}, optional
+            The default follows the suffix of `out`, and is otherwise text.
+        methods : str or list of str, optional
+            The rows, in order. The default is every method.
+        scenarios : dict, optional
+            The values to keep of any swept setting, such as ``{"effect": [1, 2]}``.
+        labels : dict, optional
+            What to call a method, metric, estimand, setting or value, such as ``{"capgm": "CAPGM"}``.
+        better : dict, optional
+            For a metric, "lower", "higher", a number to be near, or None for no ranking. A metric of your
+            own is ranked only if it is given here.
+        across : str, optional
+            A setting of the data whose values go across the columns, and not down the rows.
+        decimals : int or dict, optional
+            The decimal places, of all metrics or by metric. The default follows the standard errors.
+        caption, latex_label : str, optional
+            The table's title, and its name for LaTeX's ``\\ref``.
+        out : str or Path, optional
+            A file to write the table to.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> fits = pd.DataFrame({"replicate": 1, "method": ["a", "b"], "status": "ok", "mae": [1.0, 3.0]})
+        >>> study = StudyViews(StudyResults(fits, {}))
+        >>> "| a | **1.00** |" in study.table("mae", "markdown", better={"mae": "lower"})
+        True
+        """
+        selection = Selection(self._arranged, metrics, methods, scenarios, labels, better)
+        chosen = ChosenTable(selection, across, decimals)
+        text = TableText.of(
+            chosen, table_format(format, out), caption, latex_label, is_for_screen=out is None
+        )
+        if out is not None:
+            write_text(text, Path(out))
+        return text
+
+    def plot(
+        self,
+        metrics: Names = None,
+        x: str | None = None,
+        *,
+        kind: str | None = None,
+        methods: Names = None,
+        scenarios: Mapping[str, Any] | None = None,
+        labels: Mapping[Any, str] | None = None,
+        width: str | float | None = None,
+        log_x: bool | None = None,
+        log_y: bool = False,
+        out: str | Path | None = None,
+    ) -> "Figure":
+        """A figure for a paper. A method has the same colour, marker and dashes in all of a study's figures.
+
+        Parameters
+        ----------
+        metrics : str or list of str, optional
+            What to draw, each in panels of its own. The default is the first of the main metrics.
+        x : str, optional
+            A swept setting, of the data or of a method. The data's other settings get a panel each. The
+            default is the numeric setting with the most values. Without one, each method gets a row.
+        kind : {"line", "distribution", "zip"}, optional
+            Means with 95% Monte Carlo intervals, a dot for each replicate, or each replicate's interval
+            for an estimand. The default is "zip" for an estimand's name, and otherwise "line".
+        methods, scenarios, labels
+            As for `table`.
+        width : {"column", "page"} or float, optional
+            3.4 inches, 7 inches, or a number of inches. The default is a column if the panels fit in one.
+        log_x, log_y : bool, optional
+            Logarithmic axes. By default `x` has one if its values grow by factors.
+        out : str or Path, optional
+            A .pdf, .svg or .png file to write the figure to.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> fits = pd.DataFrame({"n": [10, 20], "replicate": 1, "method": "a", "status": "ok", "mae": [2, 1]})
+        >>> StudyViews(StudyResults(fits, {})).plot("mae", x="n").axes[0].get_xlabel()
+        'n'
+        """
+        from capgm.report.study.plots import choosing, sheet  # loads matplotlib
+
+        choices = {"methods": methods, "scenarios": scenarios, "labels": labels}
+        figure = choosing.study_figure(self._arranged, metrics, x, kind, width, log_x, log_y, **choices)
+        if out is not None:
+            sheet.save(figure, Path(out).expanduser())
+        return figure
+
     def __repr__(self) -> str:
-        return overview_text(self._arranged)
+        return overview_text(self._arranged).rstrip()
 
     def _repr_html_(self) -> str:
         return overview_html(self._arranged)

@@ -45,6 +45,8 @@ def test_report_writes_the_page_and_prints_its_path(kept, capsys):
         (["other.csv"], "no column 'replicate'"),
         (["cut.csv.gz"], "cannot be read as results"),
         (["nowhere"], "nowhere"),
+        (["sim1.csv.gz", "--out", "sim1.csv.gz"], "would overwrite"),
+        (["sim1.csv.gz", "--metrics", "ari_oc", "--published"], "Leave one out"),
     ],
 )
 def test_bad_sources_are_explained(kept, capsys, arguments, message):
@@ -52,3 +54,15 @@ def test_bad_sources_are_explained(kept, capsys, arguments, message):
     (kept.parent / "cut.csv.gz").write_bytes(kept.read_bytes()[:200])
     assert main(["tables", *arguments]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_one_table_and_one_figure_for_a_paper(kept, capsys):
+    kept.write_bytes(gzip.compress(to_csv(made_up_results(["a[k=1,2]", "b"]).assign(mae=range(24))).encode()))
+    choices = [str(kept), "--metrics", "mae", "--methods", "b,a[k=1,2]", "--label", "a[k=1,2]=A (k = 1)"]
+    assert (
+        main(["tables", *choices, "--scenario", "effect=2.0", "--better", "mae=lower", "--out", "t.md"]) == 0
+    )
+    assert "| b | 18.0 (1.5) |\n| A (k = 1) | **17.0 (1.5)** |" in (kept.parent / "t.md").read_text()
+    assert main(["plot", *choices, "--x", "effect", "--out", "figures/f.svg"]) == 0
+    assert ">A (k = 1)<" in (kept.parent / "figures/f.svg").read_text()
+    assert capsys.readouterr().out == "t.md\nfigures/f.svg\n"

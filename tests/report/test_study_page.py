@@ -1,7 +1,11 @@
+import json
+
 import numpy as np
 import pandas as pd
 
-from capgm.report.study.plots.page import replicates_figure, time_figure
+from capgm.report.study.answer import findings
+from capgm.report.study.plots.page import time_figure
+from capgm.report.study.selection import Selection
 from capgm.report.study.summary import StudySummary
 from capgm.report.study_page import render_study_page
 from tests.support.made_up_results import fail, made_up_results
@@ -11,11 +15,20 @@ from tests.support.pages import HOSTILE, open_report
 def test_the_page_in_a_browser(page, tmp_path):
     frame = made_up_results(methods=("capgm", HOSTILE), replicates=3)
     frame = fail(frame.rename(columns={"inclusion_X1": f"inclusion_{HOSTILE}"}), [1], f"line one\n{HOSTILE}")
+    frame = frame.assign(cpu_seconds=frame.seconds, notices=json.dumps([HOSTILE]))
     about = {"name": HOSTILE, "methods": ["capgm"], "versions": {"ray": "2.61"}, "spec": f"name: {HOSTILE}"}
     open_report(page, tmp_path / "report.html", render_study_page(frame, about))
 
     assert page.locator("h1").inner_text() == HOSTILE
-    assert page.locator("img").count() == 6
+    assert page.locator("img").count() == 7
+    answer = page.locator("main section").first.inner_text()
+    assert "Test RMSPE (lowest is best): capgm leads in 2 of 2 scenarios" in answer
+    assert f"Failed, and left out: 1 of 6 fits of {HOSTILE}" in answer
+    assert page.get_by_role("table", name="Warnings").locator("td").all_inner_texts()[:3] == [
+        "capgm",
+        HOSTILE,
+        "6",
+    ]
     first_row = page.get_by_role("table", name="Prediction").locator("tbody tr").first.inner_text()
     errors = frame.query("method == 'capgm' and effect == 1").rmspe_test
     assert f"{errors.mean():.3f} ({errors.sem():.3f})" in first_row
@@ -35,11 +48,11 @@ def test_a_study_with_nothing_to_plot_still_has_a_page():
     assert "No fit has finished yet" in render_study_page(pd.DataFrame())
 
 
-def test_figures_draw_the_results():
-    frame = made_up_results(methods=("a", "b"), effects=[1.0])
-    study, b = StudySummary(frame), frame[frame.method == "b"]
-    dots = replicates_figure(study, "ari_oc").axes[0].lines[1]
-    assert list(dots.get_xdata()) == list(b.ari_oc)
-    assert set(np.round(dots.get_ydata())) == {1}
-    point = time_figure(study, "rmspe_test").axes[0].lines[1].get_xydata()
-    np.testing.assert_allclose(point, [[b.seconds.mean(), b.rmspe_test.mean()]])
+def test_time_is_compared_by_the_processor_and_not_the_clock():
+    frame = made_up_results(methods=("a", "b"), effects=[1.0]).assign(
+        cpu_seconds=lambda fits: 9 - fits.seconds
+    )
+    selection, b = Selection(StudySummary(frame)), frame[frame.method == "b"]
+    point = time_figure(selection, "rmspe_test").axes[0].lines[1].get_xydata()
+    np.testing.assert_allclose(point, [[b.cpu_seconds.mean(), b.rmspe_test.mean()]])
+    assert dict(findings(selection))["CPU seconds a fit"].startswith(f"b {b.cpu_seconds.mean():.2f}, a ")

@@ -32,3 +32,14 @@ def fail(frame, rows, error="Traceback (most recent call last):\n  ...\nRuntimeE
     frame.loc[rows, "seconds":] = np.nan
     frame.loc[rows, ["status", "converged", "error"]] = ["failed", None, error]
     return frame
+
+
+def with_estimand(frame, name="ate", truth=0.5):
+    """The first method is unbiased with honest errors. Each later one is more biased."""
+    rng = np.random.default_rng(1)
+    shared = rng.normal(0, 0.08, frame["replicate"].max() + 1)[frame["replicate"]]
+    rank = frame["method"].map({method: rank for rank, method in enumerate(frame["method"].unique())})
+    estimate = truth + 0.05 * rank + shared + rng.normal(0, 0.06, len(frame))
+    se = rng.uniform(0.09, 0.11, len(frame))
+    parts = {"estimate": estimate, "se": se, "lower": estimate - 1.96 * se, "upper": estimate + 1.96 * se}
+    return frame.assign(**{f"{name}_{part}": values for part, values in (parts | {"truth": truth}).items()})

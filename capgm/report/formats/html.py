@@ -5,11 +5,12 @@ import io
 import warnings
 from functools import cache
 from importlib.metadata import version
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jinja2
-import matplotlib
-from matplotlib.figure import Figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Text stays text, so that the browser's fonts cover every script, and the same figure gives the same bytes.
 _SVG_SETTINGS: Any = {"svg.fonttype": "none", "svg.hashsalt": "capgm", "svg.image_inline": True}
@@ -21,7 +22,9 @@ class Picture(NamedTuple):
     caption: str
 
 
-def picture(figure: Figure, description: str, caption: str = "") -> Picture:
+def picture(figure: "Figure", description: str, caption: str = "") -> Picture:
+    import matplotlib  # which a page of tables alone need not load
+
     svg = io.BytesIO()
     with matplotlib.rc_context(_SVG_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")

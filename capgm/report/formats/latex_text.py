@@ -20,7 +20,7 @@ def _pairs(listing: str) -> dict[str, str]:
 
 _TEXT_COMMANDS = _pairs(
     r"\textbackslash ~textasciitilde ^textasciicircum <textless >textgreater |textbar `textasciigrave "
-    "ßss æae ÆAE œoe ŒOE øo ØO łl ŁL ıi §S ¶P †dag ‡ddag …ldots •textbullet ¡textexclamdown "
+    "ßss æae ÆAE œoe ŒOE øo ØO łl ŁL ıi §S ¶P ‡ddag …ldots •textbullet ¡textexclamdown "
     "¿textquestiondown £pounds €texteuro ¥textyen ¢textcent ©copyright ®textregistered ™texttrademark "
     "‰textperthousand "
 )
@@ -43,6 +43,7 @@ _REPLACEMENTS = (
     # Greek letters that look like Latin ones, and letters that only some font encodings have.
     | _pairs("ΑA ΒB ΕE ΖZ ΗH ΙI ΚK ΜM ΝN ΟO ΡP ΤT ΧX οo đd ĐD ðd ÐD þth ÞTh ħh ĦH ŋng ŊNg")
     | _pairs("\"'' –-- —--- ‐- ‘` ’' ‚, “`` ”'' „,, −$-$ ⁄/ ∕/ ′$'$ «$\\ll$ »$\\gg$ °$^\\circ$")
+    | {"†": r"$^\dagger$"}
     | {"\xa0": "~", "\u202f": r"\,", "\u2009": r"\,"}
 )
 # Each combining mark's command in text, and in mathematics. A mark without one is left off its letter.

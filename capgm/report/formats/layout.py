@@ -113,12 +113,12 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def in_words(items: Iterable[str], most: int = 8) -> str:
+def in_words(items: Iterable[str], most: int = 8, last: str = "and") -> str:
     """Such as "a, b and c"."""
     named = list(items)
     if len(named) > most:
         named[most - 1 :] = [f"{len(named) - most + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(named[:-1]), *named[-1:]]))
+    return f" {last} ".join(filter(None, [", ".join(named[:-1]), *named[-1:]]))
 
 
 def one_line(text: str) -> str:

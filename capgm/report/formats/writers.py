@@ -51,6 +51,11 @@ def as_text(table: Table, width: int | None = None) -> str:
     return "\n".join([title, *lines, *(wrapped(note, width) for note in table.notes)])
 
 
+def natural_width(table: Table) -> int:
+    """The terminal columns that it takes in one part."""
+    return len(_grid(_starred(table))[0])
+
+
 def _starred(table: Table) -> Table:
     """Plain text has no bold, so a star stands before such a figure."""
 

@@ -28,10 +28,20 @@ def estimand_measures(name: str) -> dict[str, Measure]:
     """The columns that a fit gives for this estimand, and the measures over replicates, by metric."""
     return {
         f"{name}_{part}": Measure(
-            f"{name}_{part}", heading, name, _DECIMALS.get(part), _BETTER.get(part), f"{name}: {heading}"
+            f"{name}_{part}",
+            heading,
+            name,
+            _DECIMALS.get(part),
+            _BETTER.get(part),
+            estimand_title(name, heading),
         )
         for part, heading in (_PART_HEADINGS | PERFORMANCE).items()
     }
+
+
+def estimand_title(name: str, heading: str) -> str:
+    """Such as "ATE bias" or "ATE MSE"."""
+    return f"{name} {heading if heading.isupper() else heading[0].lower() + heading[1:]}"
 
 
 def estimand_parts(name: str, fits: pd.DataFrame) -> list[np.ndarray]:

@@ -60,20 +60,17 @@ def _estimand_reason(arm: Arm, name: str, part: str) -> str:
     return "It needs estimates that vary over two or more replicates."
 
 
-def blank_notes(
-    blanks: Iterable[tuple[str, str, str]], name_of: Callable[[str], str] = str, opening: str = "No"
-) -> list[str]:
+def blank_notes(blanks: Iterable[tuple[str, str, str]], opening: str, with_reasons: bool = True) -> list[str]:
     """Sentences from each blank's method, metric's title and reason. Methods that lack the same share one."""
     titles: dict[tuple[str, str], dict[str, None]] = {}
     for method, title, reason in blanks:
         if reason:
-            titles.setdefault((method, reason), {})[title] = None
+            titles.setdefault((method, f": {_clause(reason)}" if with_reasons else "."), {})[title] = None
     methods: dict[tuple[str, str], list[str]] = {}
-    for (method, reason), lacked in titles.items():
-        methods.setdefault((" or ".join(lacked), reason), []).append(name_of(method))
+    for (method, ending), lacked in titles.items():
+        methods.setdefault((in_words(lacked, last="or"), ending), []).append(method)
     return [
-        f"{opening} {lacked} for {in_words(named)}: {_clause(reason)}"
-        for (lacked, reason), named in methods.items()
+        f"{opening} {lacked} for {in_words(named)}{ending}" for (lacked, ending), named in methods.items()
     ]
 
 

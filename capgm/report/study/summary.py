@@ -98,8 +98,10 @@ class StudySummary:
             row["method"]: {name: text for name in columns if (text := as_label(row[name]))} for row in firsts
         }
 
-    def arms_in(self, scenario: ScenarioKey) -> list[Arm]:
-        return [arm for arm in self.arms if arm.scenario == scenario]
+    @cached_property
+    def swept(self) -> list[str]:
+        """The columns of all swept settings: the data's, then the methods'."""
+        return [*self.factors, *dict.fromkeys(name for own in self.settings.values() for name in own)]
 
     def scenario_of(self, fit: Mapping[str, Any]) -> ScenarioKey:
         return tuple(as_label(fit[factor]) for factor in self.factors)

@@ -1,0 +1,164 @@
+"""A study's answer: who leads by each main metric, by how much, how surely, and what went wrong."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from capgm.report.formats.layout import Row, Table, counted, in_words, interval, number, rounded
+from capgm.report.study import caveats
+from capgm.report.study.arms import Arm, estimate
+from capgm.report.study.measures import better_in_words
+from capgm.report.study.ranking import Ranking, rank
+from capgm.report.study.remarks import failed_fits, notice_counts
+from capgm.report.study.selection import Selection
+from capgm.report.study.tables.chosen import chosen_decimals
+
+_LONGEST_QUOTE = 160
+
+
+class Finding(NamedTuple):
+    subject: str
+    text: str
+
+
+def findings(selection: Selection) -> list[Finding]:
+    """One for each metric by which two methods can be ranked, and one for their cost."""
+    found, unranked = [], []
+    for metric in selection.metrics:
+        title = selection.measure(metric).title
+        ways = dict.fromkeys(selection.better(metric, scenario) for scenario in selection.scenarios)
+        if list(ways) == [None]:
+            unranked.append(title)
+        elif rankings := _rankings(selection, metric):
+            text = _leads(selection, metric, rankings)
+            if any(ranking.best.method in selection.study.given for ranking in rankings) and (
+                unaided := _rankings(selection, metric, without_truth=True)
+            ):
+                text += f" Of the methods given no truth, {_leads(selection, metric, unaided)}"
+            found.append(Finding(f"{title} ({' or '.join(map(better_in_words, ways))} is best)", text))
+    if unranked and len(selection.methods) > 1:
+        found.append(
+            Finding("Not ranked", f"{in_words(unranked)}. Say what is better with --better METRIC=lower.")
+        )
+    if cost := _cost(selection):
+        found.append(Finding("CPU seconds a fit", cost))
+    return found
+
+
+def troubles(selection: Selection) -> list[str]:
+    """What failed, did not converge, warned, or is still to come."""
+    study = selection.study
+    sentences = caveats.failure_caveats(selection)
+    if causes := Counter(fit["cause"] for fit in failed_fits(study) if fit["cause"]).most_common(1):
+        sentences[0] += f" The commonest cause: {causes[0][0][:_LONGEST_QUOTE]}"
+    sentences += caveats.convergence_caveats(selection)
+    if notices := notice_counts(study):
+        method, message, count = notices[0]
+        others = f", the commonest of {len(notices):,} warnings" if len(notices) > 1 else ""
+        sentences.append(f"{method} warned in {counted(count, 'fit')}{others}: {message[:_LONGEST_QUOTE]}")
+    if study.n_pending:
+        sentences.append(f"Not yet run: {counted(study.n_pending, 'fit')}.")
+    return sentences
+
+
+def leaders_table(selection: Selection) -> Table | None:
+    """The findings scenario by scenario."""
+    sections = []
+    for metric in selection.metrics:
+        decimals, rows = chosen_decimals(selection, metric), []
+        for ranking in _rankings(selection, metric):
+            nearest, name = ranking.rivals[0], selection.marked_label
+            labels = ["" if rows else selection.measure(metric).title, _place(selection, ranking.best)]
+            labels += [name(ranking.best.method), name(nearest.arm.method)]
+            labels += [in_words((name(arm.method) for arm in ranking.leaders[1:]), most=4)]
+            figures = [ranking.best.estimate(metric).mean, nearest.gap]
+            cells = [
+                *(number(figure, decimals) for figure in figures),
+                interval(*nearest.interval, decimals),
+            ]
+            rows.append(Row([*labels, *cells]))
+        sections += [rows] if rows else []
+    headings = ["Metric", "Scenario", "Leader", "Next", "Within Monte Carlo error"]
+    headings += ["Leader's figure", "Lead", "95% interval"]
+    notes = selection.given_notes(selection.methods)
+    return (
+        Table("The leader in each scenario", headings, sections, n_labels=5, notes=notes)
+        if sections
+        else None
+    )
+
+
+def _rankings(selection: Selection, metric: str, without_truth: bool = False) -> list[Ranking]:
+    rankings = []
+    for scenario in selection.scenarios:
+        arms = [
+            arm
+            for arm in selection.arms_in(scenario)
+            if not (without_truth and arm.method in selection.study.given)
+        ]
+        if ranking := rank(arms, metric, selection.better(metric, scenario)):
+            rankings.append(ranking)
+    return rankings
+
+
+def _leads(selection: Selection, metric: str, rankings: Sequence[Ranking]) -> str:
+    decimals = chosen_decimals(selection, metric)
+    if len(selection.scenarios) == 1:
+        return _lead_in_one(selection, metric, rankings[0], decimals)
+    by_leader: dict[str, list[Ranking]] = {}
+    for ranking in rankings:
+        by_leader.setdefault(ranking.best.method, []).append(ranking)
+    clauses = []
+    for method, led in sorted(by_leader.items(), key=lambda item: -len(item[1])):
+        where = f"{len(led)} of {counted(len(rankings), 'scenario')}" if not clauses else str(len(led))
+        if len(led) == 1:
+            where += f" ({_place(selection, led[0].best)})"
+        gaps = sorted(max(0.0, ranking.rivals[0].gap) for ranking in led)
+        margin = " to ".join(dict.fromkeys(number(gap, decimals) for gap in (gaps[0], gaps[-1])))
+        name = selection.marked_label(method)
+        clauses.append(f"{name} leads in {where}, by {margin}, {_sureness(selection, led)}.")
+    return " ".join(clauses)
+
+
+def _sureness(selection: Selection, led: Sequence[Ranking]) -> str:
+    if not all(rival.is_judged for ranking in led for rival in ranking.rivals):
+        return "on too few replicates to say how surely"
+    n_clear = sum(len(ranking.leaders) == 1 for ranking in led)
+    if n_clear == len(led):
+        return "beyond Monte Carlo error"
+    level = Counter(arm.method for ranking in led for arm in ranking.leaders[1:])
+    rivals = in_words((selection.marked_label(method) for method, _ in level.most_common()), most=4)
+    if n_clear:
+        return f"beyond Monte Carlo error in {n_clear} and otherwise level with {rivals}"
+    return f"but within Monte Carlo error of {rivals}"
+
+
+def _lead_in_one(selection: Selection, metric: str, ranking: Ranking, decimals: int) -> str:
+    best, nearest = ranking.best, ranking.rivals[0]
+    ends = [number(end, decimals) for end in nearest.interval]
+    span = f" (95% interval {ends[0]} to {ends[1]})" if all(ends) else ""
+    name, value = selection.marked_label, number(best.estimate(metric).mean, decimals)
+    lead = f"ahead of {name(nearest.arm.method)} by {number(nearest.gap, decimals)}{span}"
+    return f"{name(best.method)} leads with {value}, {lead}, {_sureness(selection, [ranking])}."
+
+
+def _place(selection: Selection, arm: Arm) -> str:
+    return selection.describe_arm(arm, selection.varying_factors)
+
+
+def _cost(selection: Selection) -> str:
+    """CPU time, since time on the clock depends on what else the machine was doing."""
+    frame = selection.study.frame
+    if "cpu_seconds" not in selection.study.metrics:
+        return ""
+    succeeded = frame[frame["status"] == "ok"]
+    means = {
+        method: figure.mean
+        for method in selection.methods
+        if (figure := estimate(succeeded["cpu_seconds"][succeeded["method"] == method].to_numpy(float))).n
+    }
+    costs = [
+        f"{selection.marked_label(method)} {rounded(means[method])}"
+        for method in sorted(means, key=means.__getitem__)
+    ]
+    return f"{', '.join(costs if len(costs) <= 12 else [*costs[:6], '...', *costs[-3:]])}." if costs else ""

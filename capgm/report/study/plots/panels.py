@@ -1,0 +1,72 @@
+"""What the kinds of figure share: panels by scenario, the line of a target, and the notes."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from capgm.errors import CapgmError
+from capgm.report.formats import style
+from capgm.report.study import caveats
+from capgm.report.study.arms import Arm
+from capgm.report.study.selection import Selection
+
+_MOST_STRETCH = 3
+TARGET_LOOK: dict[str, Any] = {"color": style.MUTED, "linewidth": 0.7, "zorder": 1}
+
+
+def panels_by(selection: Selection, settings: Sequence[str]) -> list[tuple[str, list[Arm]]]:
+    """A title and the arms for each combination of these settings."""
+    groups: dict[tuple[str, ...], list[Arm]] = {}
+    for arm in selection.arms:
+        groups.setdefault(tuple(selection.value_of(arm, name) for name in settings), []).append(arm)
+    return [(selection.describe_arm(arms[0], settings), arms) for arms in groups.values()]
+
+
+def draw_target(
+    draw_line: Callable[..., Any], selection: Selection, metric: str, arms: Sequence[Arm]
+) -> None:
+    """Marks nominal coverage, zero bias, or the truth that an estimate aims at, if the panel has just one."""
+    targets = {selection.better(metric, arm.scenario) for arm in arms}
+    if metric.endswith("_estimate"):
+        truths = [arm.estimate(metric.removesuffix("estimate") + "truth") for arm in arms]
+        targets = {float(f"{truth.mean:.12g}") for truth in truths if truth.n}
+    if len(targets) == 1 and isinstance(target := targets.pop(), float):
+        draw_line(target, **TARGET_LOOK)
+
+
+def share_scale(axes: Sequence[Axes], which: str) -> None:
+    """One metric's panels get one scale, unless that would flatten one of them."""
+    limits = [ax.get_xlim() if which == "x" else ax.get_ylim() for ax in axes]
+    low, high = min(low for low, _ in limits), max(high for _, high in limits)
+    if high - low <= _MOST_STRETCH * min(high - low for low, high in limits):
+        for ax in axes:
+            ax.set(**{f"{which}lim": (low, high)})
+
+
+def use_log_scale(ax: Axes, which: str, values: Sequence[float], metric: str) -> None:
+    if any(value <= 0 for value in values):
+        raise CapgmError(f"A logarithmic axis needs positive numbers, and {metric} has other values.")
+    ax.set(**{f"{which}scale": "log"})
+    axis = ax.yaxis if which == "y" else ax.xaxis
+    low, high = axis.get_view_interval()
+    if high < 4 * low:
+        axis.set_major_locator(ticker.MaxNLocator(4))
+    else:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 30 * low else (1,), numticks=6))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def figure_notes(selection: Selection, bars: str, without: str = "") -> list[str]:
+    """`bars` says what the intervals are. `without` is as for `method_label`."""
+    replicates, has_errors = caveats.replicates_run(selection), caveats.most_replicates(selection) > 1
+    opening = f"{bars}, from {replicates}." if has_errors else f"From {replicates}."
+    blanks = caveats.blank_caveats(selection, without, with_reasons=False)
+    return [
+        opening,
+        *blanks,
+        *caveats.failure_caveats(selection),
+        *selection.given_notes(selection.methods, without),
+    ]

@@ -1,0 +1,78 @@
+"""Which method is best by a metric, and which are within Monte Carlo error of it."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from capgm.report.study.arms import Arm, Estimate, estimate
+from capgm.report.study.measures import HIGHER, LOWER, Better
+
+
+class Rival(NamedTuple):
+    """`gap` is how much worse it is than the best, in the metric's units, and `interval` its 95% interval."""
+
+    arm: Arm
+    gap: float
+    interval: tuple[float, float]
+
+    @property
+    def is_judged(self) -> bool:
+        """One replicate gives no Monte Carlo error to judge by."""
+        return not math.isnan(self.interval[0])
+
+    @property
+    def is_level(self) -> bool:
+        return self.gap <= 0 or self.interval[0] <= 0
+
+
+class Ranking(NamedTuple):
+    best: Arm
+    rivals: list[Rival]  # the nearest first
+
+    @property
+    def leaders(self) -> list[Arm]:
+        return [self.best, *(rival.arm for rival in self.rivals if rival.is_level)]
+
+
+def rank(arms: Sequence[Arm], metric: str, better: Better) -> Ranking | None:
+    """The arms of one scenario. None unless two have the metric, and it is known what is better."""
+    arms = [arm for arm in arms if not math.isnan(arm.estimate(metric).mean)]
+    if better is None or len(arms) < 2:
+        return None
+    best, *others = sorted(arms, key=lambda arm: _loss(arm.estimate(metric).mean, better))
+    return Ranking(best, [_rival(arm, best, metric, better) for arm in others])
+
+
+def _loss(mean: float, better: str | float) -> float:
+    if isinstance(better, str):
+        return mean if better == LOWER else -mean
+    return abs(mean - better)
+
+
+def _rival(arm: Arm, best: Arm, metric: str, better: str | float) -> Rival:
+    mean = arm.estimate(metric).mean
+    if isinstance(better, str):
+        sign = -1 if better == HIGHER else 1
+        gaps = [_difference(arm, best, metric, 0.0, sign, sign)]
+    else:
+        # The best may truly lie on either side of the target. The rival must be further off in both cases.
+        side = 1 if mean >= better else -1
+        gaps = [_difference(arm, best, metric, better, side, other) for other in (1, -1)]
+    gap = min(found.mean for found in gaps)
+    lower, upper = np.min([found.interval for found in gaps], axis=0)
+    is_rounding = math.isfinite(mean) and abs(gap) <= 1e-12 * abs(mean)
+    return Rival(arm, 0.0 if is_rounding else gap, (float(lower), float(upper)))
+
+
+def _difference(arm: Arm, best: Arm, metric: str, origin: float, sign: int, bests_sign: int) -> Estimate:
+    """Of signed distances from `origin`, replicate by replicate, since both methods saw the same data."""
+    ours, theirs = arm.paired_with(best, metric)
+    with np.errstate(invalid="ignore"):
+        paired = estimate(sign * (ours - origin) - bests_sign * (theirs - origin))
+    if paired.n > 1:
+        return paired
+    own, bests = arm.estimate(metric), best.estimate(metric)
+    unpaired = sign * (own.mean - origin) - bests_sign * (bests.mean - origin)
+    return Estimate(unpaired, math.hypot(own.se, bests.se), min(own.n, bests.n))

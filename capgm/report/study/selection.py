@@ -1,0 +1,240 @@
+"""The metrics, methods and scenarios that one table or figure shows, and what it calls them."""
+
+import copy
+import difflib
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+from capgm.errors import CapgmError
+from capgm.report.formats.layout import in_words
+from capgm.report.study.arms import Arm, ScenarioKey
+from capgm.report.study.estimands import estimand_title
+from capgm.report.study.given import MARK, given_notes
+from capgm.report.study.measures import HIGHER, LOWER, NOMINAL, Better, Measure
+from capgm.report.study.remarks import recorded_reason
+from capgm.report.study.summary import SETTING_PREFIX, StudySummary, as_label
+
+Names = str | Sequence[str] | None
+# What an estimand's own name stands for among the metrics.
+_USUAL_PERFORMANCE = ("bias", "empirical_se", "model_se", "mse", "coverage")
+
+
+class Selection:
+    """The arguments are those of `StudyViews.table`. A name that the results lack is refused."""
+
+    def __init__(
+        self,
+        study: StudySummary,
+        metrics: Names = None,
+        methods: Names = None,
+        scenarios: Mapping[str, Any] | None = None,
+        labels: Mapping[Any, Any] | None = None,
+        better: Mapping[str, Better] | None = None,
+    ) -> None:
+        for name, given in {"scenarios": scenarios, "labels": labels, "better": better}.items():
+            if not isinstance(given, Mapping | None):
+                raise CapgmError(f"`{name}` should be a dict, not {given!r:.80}.")
+        self.study = study
+        self.metrics = study.main_metrics if metrics is None else chosen_metrics(study, metrics)
+        order = study.methods if methods is None else _chosen_methods(study, methods)
+        arms = [arm for arm in study.arms if arm.method in order]
+        for setting, values in (scenarios or {}).items():
+            arms = self._with_values(arms, self.setting_named(setting), values)
+        if study.arms and not arms:
+            raise CapgmError("No fit is of the chosen methods in the chosen scenarios.")
+        self.scenarios = list(dict.fromkeys(arm.scenario for arm in arms))
+        self.arms = sorted(
+            arms, key=lambda arm: (self.scenarios.index(arm.scenario), order.index(arm.method))
+        )
+        self.methods = sorted({arm.method for arm in arms}, key=order.index)
+        self._labels = {as_label(name): str(label) for name, label in (labels or {}).items()}
+        self._better = {metric: _direction(metric, way) for metric, way in (better or {}).items()}
+        self._check_labels()
+        if self._better:
+            chosen_metrics(study, list(self._better))
+
+    def narrowed(
+        self, metrics: list[str] | None = None, scenarios: list[ScenarioKey] | None = None
+    ) -> "Selection":
+        """With other metrics, or fewer scenarios."""
+        other = copy.copy(self)
+        other.metrics = self.metrics if metrics is None else metrics
+        other.scenarios = self.scenarios if scenarios is None else scenarios
+        other.arms = [arm for arm in self.arms if arm.scenario in other.scenarios]
+        return other
+
+    def arms_in(self, scenario: ScenarioKey) -> list[Arm]:
+        return [arm for arm in self.arms if arm.scenario == scenario]
+
+    def setting_named(self, name: str) -> str:
+        """The column of a swept setting, of the data or of a method. Its prefix may be left off."""
+        columns = self.study.swept
+        for column in (name, f"data.{name}", f"{SETTING_PREFIX}{name}"):
+            if column in columns:
+                return column
+        raise _unknown("swept setting", name, columns)
+
+    def value_of(self, arm: Arm, setting: str) -> str:
+        """Empty if the setting does not apply to this arm."""
+        if setting in self.study.factors:
+            return arm.scenario[self.study.factors.index(setting)]
+        return self.study.settings[arm.method].get(setting, "")
+
+    @property
+    def varying_factors(self) -> list[str]:
+        return [
+            name for name in self.study.factors if len({self.value_of(arm, name) for arm in self.arms}) > 1
+        ]
+
+    def better(self, metric: str, scenario: ScenarioKey) -> Better:
+        if metric in self._better:
+            return self._better[metric]
+        estimand = metric.removesuffix("_power")
+        if estimand != metric and estimand in self.study.estimands:
+            truths = [arm.estimate(f"{estimand}_truth") for arm in self.arms_in(scenario)]
+            if any(truth.n and truth.mean == 0 and not truth.se > 0 for truth in truths):
+                return round(1 - NOMINAL, 10)  # with nothing to find, power is the rate of false findings
+        return self.study.measure(metric).better
+
+    def measure(self, metric: str) -> Measure:
+        """Under the user's label. Only an estimand's measures keep a spanner, which is its name."""
+        measure = self.study.measure(metric)
+        if metric in self._labels:
+            return measure._replace(heading=self._labels[metric], spanner="", long_heading="")
+        if measure.spanner in self.study.estimands:
+            estimand = self.label(measure.spanner)
+            return measure._replace(spanner=estimand, long_heading=estimand_title(estimand, measure.heading))
+        return measure._replace(heading=measure.title, spanner="", long_heading="")
+
+    def label(self, name: str) -> str:
+        return self._labels.get(name, name)
+
+    def method_label(self, method: str, without: str = "") -> str:
+        """A swept method's label passes to its variants. `without` is a swept setting to leave unsaid."""
+        settings = self.study.settings[method]
+        family = method.partition("[")[0] if settings else method
+        if without not in settings and (method in self._labels or family not in self._labels):
+            return self.label(method)
+        rest = ", ".join(self.describe(name, value) for name, value in settings.items() if name != without)
+        return f"{self.label(family)} ({rest})" if rest else self.label(family)
+
+    def marked_label(self, method: str, without: str = "") -> str:
+        return self.method_label(method, without) + (MARK if method in self.study.given else "")
+
+    def given_notes(self, methods: Iterable[str], without: str = "") -> list[str]:
+        """What the mark of `marked_label` means."""
+        return given_notes(self.study.given, methods, lambda method: self.method_label(method, without), MARK)
+
+    def setting_label(self, setting: str) -> str:
+        return self._labels.get(setting) or self.label(setting.partition(".")[2] or setting)
+
+    def value_label(self, setting: str, value: str) -> str:
+        return self._labels.get(f"{setting}:{value}") or self.label(value)
+
+    def describe(self, setting: str, value: str) -> str:
+        """Such as "effect = 2". A data set's name needs no introduction, nor does a value with a label."""
+        label = self.value_label(setting, value)
+        if not value or setting == "data" or label != value:
+            return label
+        return f"{self.setting_label(setting)} = {value}"
+
+    def describe_arm(self, arm: Arm, settings: Iterable[str]) -> str:
+        return ", ".join(filter(None, (self.describe(name, self.value_of(arm, name)) for name in settings)))
+
+    def _with_values(self, arms: list[Arm], setting: str, values: Any) -> list[Arm]:
+        """In the order of the values. A method's setting leaves the methods that lack it alone."""
+        levels = [
+            level for level in dict.fromkeys(self.value_of(arm, setting) for arm in self.study.arms) if level
+        ]
+        is_many = isinstance(values, Iterable) and not isinstance(values, str)
+        wanted = [_level(setting, value, levels) for value in (values if is_many else [values])]
+        if setting.startswith(SETTING_PREFIX):
+            return [arm for arm in arms if self.value_of(arm, setting) in ["", *wanted]]
+        kept = [arm for arm in arms if self.value_of(arm, setting) in wanted]
+        if wanted == [level for level in levels if level in wanted]:
+            return kept
+        return sorted(kept, key=lambda arm: wanted.index(self.value_of(arm, setting)))
+
+    def _check_labels(self) -> None:
+        if not self._labels:
+            return
+        study = self.study
+        values = {(name, self.value_of(arm, name)) for name in study.swept for arm in study.arms}
+        names = [*study.methods, *(method.partition("[")[0] for method in study.methods), "method"]
+        names += [*self.metrics, *study.metrics, *study.inclusions, *study.estimands]
+        names += [*study.swept, *(name.partition(".")[2] for name in study.swept)]
+        names += [text for name, value in sorted(values) for text in (value, f"{name}:{value}")]
+        for name in self._labels:
+            if name not in names:
+                raise _unknown("method, metric, setting or value", name, names, list_them=False)
+
+
+def chosen_metrics(study: StudySummary, asked: str | Sequence[str]) -> list[str]:
+    """A metric that every method said it cannot give may be chosen too, and is then blank."""
+    known = [*study.metrics, *study.inclusions]
+    metrics = []
+    for name in _listed(asked, "metric"):
+        is_blank = name not in known and (
+            study.measure(name).spanner in study.estimands
+            or any(recorded_reason(arm, name) for arm in study.arms)
+        )
+        if name in known or is_blank:
+            metrics.append(name)
+        elif name in study.estimands:
+            metrics += [f"{name}_{part}" for part in _USUAL_PERFORMANCE]
+        else:
+            raise _unknown("metric", name, known)
+    return list(dict.fromkeys(metrics))
+
+
+def _chosen_methods(study: StudySummary, asked: str | Sequence[str]) -> list[str]:
+    """A swept method's name stands for all its variants."""
+    methods = []
+    for name in _listed(asked, "method"):
+        variants = [name] if name in study.methods else [m for m in study.methods if m.startswith(f"{name}[")]
+        if not variants:
+            raise _unknown("method", name, study.methods)
+        methods += variants
+    return list(dict.fromkeys(methods))
+
+
+def _listed(asked: Any, kind: str) -> list[str]:
+    names = (
+        list(map(str, asked)) if isinstance(asked, Iterable) and not isinstance(asked, str) else [str(asked)]
+    )
+    if not names:
+        raise CapgmError(f"Name at least one {kind}.")
+    return names
+
+
+def _level(setting: str, value: Any, levels: list[str]) -> str:
+    for text in (as_label(value), as_label(as_number(str(value)))):
+        if text in levels:
+            return text
+    raise _unknown(f"value of {setting}", as_label(value), levels)
+
+
+def as_number(text: str) -> float | None:
+    try:
+        return float(text) if math.isfinite(float(text)) else None
+    except ValueError:
+        return None
+
+
+def _direction(metric: str, way: Any) -> Better:
+    if way is None or way in (LOWER, HIGHER):
+        return way
+    if isinstance(way, Real | str) and (target := as_number(str(way))) is not None:
+        return target
+    raise CapgmError(
+        f"What is better for {metric} should be lower, higher or a number to be near, not {way!r:.80}."
+    )
+
+
+def _unknown(kind: str, name: str, known: Collection[str], list_them: bool = True) -> CapgmError:
+    nearest = difflib.get_close_matches(str(name).lower(), known, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    listing = f" They have {in_words(known, most=30) or 'none'}." if list_them else ""
+    return CapgmError(f"The results have no {kind} {name!r}.{hint}{listing}")
