@@ -51,6 +51,11 @@ class Tagged(ClusterMixin, BaseEstimator):
     def predict(self, X):
         return np.asarray(X)[:, 0] > 10
 
+class Untagged:
+    def fit(self, X, y=None):
+        self.labels_ = self.predict(X)
+    predict = Tagged.predict
+
 class UsesBoth:
     def fit(self, X, y=None):
         assert X.shape[1] == 2
@@ -84,7 +89,7 @@ def record_of(folder, method, generator="two", settings="{}", **keys):
         ("sklearn.cluster.DBSCAN", "{eps: 3}"),
         ("sklearn.mixture.BayesianGaussianMixture", "{n_components: 2}"),
         *((f"mine.py:{name}", "{}") for name in ("scaled_mixture", "scaled_tree", "searched")),
-        *((f"mine.py:{name}", "{}") for name in ("Tagged", "UsesBoth")),
+        *((f"mine.py:{name}", "{}") for name in ("Tagged", "Untagged", "UsesBoth")),
     ],
 )
 def test_a_clusterer_is_given_y_and_scored_on_its_clusters_alone(tmp_path, method, settings):

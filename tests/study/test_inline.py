@@ -193,22 +193,34 @@ def test_the_written_file_does_what_the_live_function_does(script, name):
     assert written(live).fingerprint == written(again).fingerprint == plugin.fingerprint
 
 
-def test_fingerprints_are_the_same_in_another_process(script, tmp_path):
+def test_another_process_writes_the_same_files_and_reads_its_command_and_timed_cells(script, tmp_path):
     modules = [script(text) for name, text in PROGRAMS.items() if name != "numba"]
     program = (
         "import importlib, sys; from capgm.study.plugins.inline import write_file\n"
         "def typed(): return 41\n"
         "assert '41' in write_file(typed, 'f')\n"
+        "from IPython.core.interactiveshell import InteractiveShell; import contextlib\n"
+        "with contextlib.redirect_stdout(None):\n"
+        "    shell = InteractiveShell.instance(); shell.run_cell('%%time\\nf = lambda: 43')\n"
+        "assert '43' in write_file(shell.user_ns['f'], 'f')\n"
         "for name in sys.argv[1:]: print(write_file(importlib.import_module(name).f, 'f'))"
     )
     done = subprocess.run(
         [sys.executable, "-c", program, *(module.__name__ for module in modules)],
         cwd=tmp_path,
-        env=os.environ | {"PYTHONHASHSEED": "1"},
+        env=os.environ | {"PYTHONHASHSEED": "1", "IPYTHONDIR": str(tmp_path)},
         capture_output=True,
         text=True,
     )
     assert done.stdout == "".join(write_file(module.f, "f") + "\n" for module in modules), done.stderr
+
+
+def test_a_function_in_a_test_has_its_source():
+    def checked(x):
+        assert x > 0
+        return x
+
+    assert written(checked).load()(3) == 3
 
 
 def test_a_file_that_has_changed_is_never_taken_for_the_live_function(script):

@@ -34,7 +34,16 @@ def kind_of(estimator: Any) -> str:
     if hasattr(estimator, "steps") and not hasattr(estimator.steps[-1][1], "transform"):
         return kind_of(estimator.steps[-1][1])
     predicts = hasattr(estimator, "predict") or hasattr(estimator, "predictive_scores")
-    return REGRESSOR if predicts else CLUSTERER
+    return REGRESSOR if predicts and not _looks_like_a_clusterer(estimator) else CLUSTERER
+
+
+def _looks_like_a_clusterer(estimator: Any) -> bool:
+    """It has no tags, but it finds labels without a use for y."""
+    code = getattr(getattr(estimator, "fit", None), "__code__", None)
+    if code is None or code.co_flags & inspect.CO_VARARGS:
+        return False
+    finds_labels = "labels_" in code.co_names or hasattr(estimator, "fit_predict")
+    return finds_labels and not _uses_response(estimator)
 
 
 class Adapter:
@@ -117,8 +126,9 @@ def _uses_response(estimator: Any) -> bool:
     # Scikit-learn's own hand y on to a step that ignores it.
     if any("fit" in vars(base) and base.__module__.startswith("sklearn.") for base in type(estimator).mro()):
         return False
-    return response.name == "y" and any(
-        "LOAD" in step.opname and "y" in (step.argval if isinstance(step.argval, tuple) else [step.argval])
+    return any(
+        "LOAD" in step.opname
+        and response.name in (step.argval if isinstance(step.argval, tuple) else [step.argval])
         for step in dis.get_instructions(inspect.unwrap(estimator.fit))
         if step.opcode not in dis.hasconst
     )

@@ -74,7 +74,7 @@ class _Trial:
         if not checked.finished:
             self.slow.add(name)
             if self.seconds_left > 0:
-                _warn(f"{subject} was too slow to try, so nothing has checked that it draws from its `rng`.")
+                _warn(f"{subject} did not finish its trial, so nothing has checked that it uses its `rng`.")
         elif checked.error:
             _warn(f"{subject} fails for some seeds. {checked.error}")
         elif finding := checked.value:

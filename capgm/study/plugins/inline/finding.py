@@ -5,6 +5,7 @@ import __future__
 import ast
 import copy
 import linecache
+import re
 import sys
 import tokenize
 import warnings
@@ -17,6 +18,8 @@ from typing import Any
 from capgm.errors import CapgmError
 
 Definition = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
+
+_TIMED = re.compile(r"""run_(line|cell)_magic\('time', ('', )?(?P<code>'.*'|".*")\)$""")
 
 # Every text that each file has had when it was read, since it may be edited while its functions live on.
 _TEXTS: dict[str, dict[str, None]] = {}
@@ -36,8 +39,8 @@ def definition_of(function: FunctionType) -> Definition:
             "Run or import that file again."
         )
     raise CapgmError(
-        "has no source, as when it is typed at Python's prompt, made by exec, or defined under %%time. "
-        "Define it in a file or in a plain notebook cell."
+        "has no source, as when it is typed at Python's prompt or made by exec. "
+        "Define it in a file or in a notebook's cell."
     )
 
 
@@ -55,9 +58,18 @@ def _texts(function: FunctionType) -> list[str]:
         now.append(stream.read())
     if file == "<string>" and sys.argv[:1] == ["-c"]:
         now.append(sys.orig_argv[-len(sys.argv)])
+    if file.startswith("<timed "):
+        now += _timed_cells()
     known = _TEXTS.setdefault(file, {})
     known.update(dict.fromkeys(filter(None, now)))
     return list(reversed(known))
+
+
+def _timed_cells() -> list[str]:
+    """IPython keeps a %%time cell as a call, with the cell's code as its last argument."""
+    lines = (line for entry in list(linecache.cache.values()) if len(entry) == 4 for line in entry[2])
+    calls = filter(None, map(_TIMED.search, lines))
+    return [ast.literal_eval(call["code"]) for call in calls]
 
 
 @lru_cache(maxsize=64)
@@ -67,11 +79,20 @@ def _compiled(text: str, flags: int) -> list[tuple[ast.Module, CodeType]]:
     flags |= ast.PyCF_ALLOW_TOP_LEVEL_AWAIT
     with suppress(SyntaxError, ValueError), warnings.catch_warnings(action="ignore"):
         whole = ast.parse(text)
-        for part in (whole, *(ast.Module([statement], []) for statement in whole.body)):
+        parts = [whole, *(ast.Module([statement], []) for statement in whole.body)]
+        for part, as_run in [*zip(parts, parts, strict=True), *_as_pytest_runs(whole, text)]:
             with suppress(SyntaxError):
-                module = compile(part, "<source>", "exec", flags, dont_inherit=True)
+                module = compile(as_run, "<source>", "exec", flags, dont_inherit=True)
                 found += [(part, code) for code in codes_in(module)]
     return found
+
+
+def _as_pytest_runs(tree: ast.Module, text: str) -> Iterator[tuple[ast.Module, ast.Module]]:
+    """In a user's test, each `assert` has been rewritten."""
+    if (pytest := sys.modules.get("_pytest.assertion.rewrite")) and "assert" in text:
+        rewritten = ast.parse(text)
+        pytest.rewrite_asserts(rewritten, text.encode())
+        yield tree, rewritten
 
 
 def _behaviour(code: CodeType) -> tuple[Any, ...]:
