@@ -200,7 +200,7 @@ def test_another_process_writes_the_same_files_and_reads_its_command_and_timed_c
         "def typed(): return 41\n"
         "assert '41' in write_file(typed, 'f')\n"
         "from IPython.core.interactiveshell import InteractiveShell; import contextlib\n"
-        "with contextlib.redirect_stdout(None):\n"
+        "with contextlib.redirect_stdout(sys.stderr):\n"
         "    shell = InteractiveShell.instance(); shell.run_cell('%%time\\nf = lambda: 43')\n"
         "assert '43' in write_file(shell.user_ns['f'], 'f')\n"
         "for name in sys.argv[1:]: print(write_file(importlib.import_module(name).f, 'f'))"
