@@ -54,9 +54,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from capgm.study.driver.stopping import Stopped
-    from capgm.study.record.store import TABLES
     from capgm.workflows.preview import describe_preview
     from capgm.workflows.run import carry_out, describe_failures, describe_work
+    from capgm.workflows.study_outputs import closing_text
 
     study, folder = checked_study(arguments)
     if arguments.dry_run:
@@ -68,7 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
         _say(f"capgm: stopped. The fits that ended are safe in {folder}; the same command does the rest.")
         return stopped.exit_status
 
-    print(summary.files[TABLES], end="", flush=True)
+    print(closing_text(summary.results, folder, arguments.published), end="", flush=True)
     _say(describe_work(summary, folder))
     if summary.has_failures:
         _say(f"capgm: {describe_failures(summary, folder)}")

@@ -25,8 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from capgm.report.tables import render_tables
     from capgm.workflows.run import RunOptions
+    from capgm.workflows.study_outputs import closing_text
     from capgm.workflows.submit import submit_study
 
     if arguments.dry_run:
@@ -36,7 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
     flags = flags_for_head(arguments)
     status, results = submit_study(study, folder, options, flags, arguments.remote_out, arguments.fetch)
     if results is not None:
-        print(render_tables(*results, published=arguments.published), end="")
+        print(closing_text(results, folder, arguments.published), end="")
         _say(f"{len(results.frame):,} of the {results.about['planned']:,} fits are in {folder}.")
     return status
 

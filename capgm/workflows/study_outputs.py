@@ -1,10 +1,14 @@
-"""All the tables of a study, and its page."""
+"""All the tables of a study, its page, and what a run prints at its end."""
 
+import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from capgm.report.formats.terminal import terminal_width
+from capgm.report.formats.writers import wrapped
 from capgm.report.study.measures import Better
+from capgm.report.study.overview import overview_text
+from capgm.report.study.summary import StudySummary
 from capgm.report.study.tables.agreement import render_agreement
 from capgm.report.tables import render_tables
 from capgm.study.record.results import StudyResults
@@ -16,6 +20,14 @@ def all_tables(
 ) -> str:
     width = terminal_width() if is_for_screen else None
     return render_tables(results.frame, results.about, format, published, reference, width=width)
+
+
+def closing_text(results: StudyResults, folder: Path, published: bool) -> str:
+    """What a run prints at its end: the answer for a terminal, and every table for a file or a program."""
+    if published or terminal_width() is None:
+        return all_tables(results, "text", published, reference=None, is_for_screen=True)
+    pointer = f"All the tables: capgm tables {shlex.quote(str(folder))}"
+    return f"{overview_text(StudySummary(*results))}\n{wrapped(pointer, terminal_width())}\n"
 
 
 def agreement_tables(sources: Sequence[StudyResults], format: str) -> str:

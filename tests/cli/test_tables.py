@@ -1,10 +1,15 @@
 import gzip
+import shutil
+from pathlib import Path
 
 import pytest
 
 from capgm.cli.main import main
 from capgm.csv_text import to_csv
 from capgm.report.tables import render_tables
+from capgm.study.record.results import StudyResults
+from capgm.workflows.sources import read_source
+from capgm.workflows.study_outputs import closing_text
 from tests.support.made_up_results import METHODS, made_up_results
 
 
@@ -66,3 +71,25 @@ def test_one_table_and_one_figure_for_a_paper(kept, capsys):
     assert main(["plot", *choices, "--x", "effect", "--out", "figures/f.svg"]) == 0
     assert ">A (k = 1)<" in (kept.parent / "figures/f.svg").read_text()
     assert capsys.readouterr().out == "t.md\nfigures/f.svg\n"
+
+
+def test_a_run_ends_with_the_answer_in_a_terminal_and_every_table_in_a_pipe(kept, monkeypatch):
+    results = StudyResults(made_up_results(["a", "b"], replicates=2, n_predictors=3), {})
+    monkeypatch.delenv("COLUMNS", raising=False)
+    assert closing_text(results, kept.parent, published=False) == render_tables(*results)
+    monkeypatch.setenv("COLUMNS", "60")
+    text = closing_text(results, kept.parent, published=False)
+    assert "a leads in" in text
+    assert max(map(len, text.splitlines())) <= 60
+
+
+def test_an_older_results_file_learns_cams_groups_from_the_folder_that_holds_it(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "fixtures/study-v1", tmp_path / "study")
+    journal = folder / "records.jsonl"
+    older_file = to_csv(read_source(folder).frame.replace({"broken": "cam"}))
+    journal.write_text(journal.read_text().replace("mine.py:Mean", "cam"))
+    (folder / "results.csv").write_text(older_file)
+    for source in (folder, folder / "results.csv"):
+        text = render_tables(*read_source(source))
+        assert "mean was given the true groups." in " ".join(text.split())
+        assert "cam was given" not in " ".join(text.split())
