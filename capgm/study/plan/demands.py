@@ -11,6 +11,7 @@ PROCESS_BYTES = 350_000_000
 ROW_SECONDS = {"capgm": 2e-8, "cam": 1e-8, "dp": 1e-8, "psbp-reg": 1e-7, "psbp-lgp": 1e-7}
 COLLAPSED_SLOWDOWN = 15
 GP_PAIR_SECONDS = 4e-10
+_ARCHIVE_BYTES = 4000
 MEASURING_SHARE = 0.1  # the time to measure a kept model, as a share of one chain's
 
 
@@ -41,5 +42,20 @@ def estimate_demands(method: Method, n_train: int, n_test: int, n_predictors: in
         draw_bytes += 50 * n_train * n_draws
         base += 40 * n_train**2
     sweeps = settings["n_burn"] + n_draws * settings["thin"]
-    pooled_bytes = method.n_chains * draw_bytes
-    return Demands(sweeps * sweep_seconds, base + 2 * draw_bytes, base + 2 * pooled_bytes, pooled_bytes)
+    return Demands(
+        cost=sweeps * sweep_seconds,
+        memory=base + 2 * draw_bytes,
+        scoring_memory=base + 2 * method.n_chains * draw_bytes,
+        model_bytes=_saved_bytes(method, n_train, n_predictors),
+    )
+
+
+def _saved_bytes(method: Method, n_train: int, n_predictors: int) -> int:
+    """The factors are the bytes that a value takes in saved models, which are compressed."""
+    n_draws, n_atoms = method.settings["n_draws"], method.settings["n_atoms"]
+    weight_bytes = {"psbp-reg": 3.7 * n_atoms * (n_predictors + 1), "psbp-lgp": 37 * n_train}
+    nested_bytes = method.settings.get("n_distributions", 1) * (3.4 * n_atoms + 8)
+    chain_bytes = n_draws * (10 * n_atoms + weight_bytes.get(method.name, nested_bytes))
+    chain_bytes += 0.3 * min(n_draws * n_train, LABEL_BYTES_PER_CHAIN)
+    n_columns = 1 if method.columns.groups is not None else n_predictors
+    return int(method.n_chains * chain_bytes + 8 * n_train * (n_columns + 1)) + _ARCHIVE_BYTES

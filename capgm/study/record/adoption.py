@@ -19,13 +19,12 @@ from capgm.study.plan.identity import key_of
 from capgm.study.plan.own_measures import METRIC, measure_id
 from capgm.study.plugins import PluginFolder
 from capgm.study.plugins.notices import recorded_notices
+from capgm.study.record.early_faults import warned_of_convergence
 from capgm.study.record.journal import Record
 from capgm.study.spec.document import read_document
 
 Fingerprints = dict[str, str]  # of metrics, by name
 
-# Version 1 kept a warning's text and not its class. These are the words of the convergence warnings.
-_UNCONVERGED = re.compile(r"converg|iterat|terminated early|distinct clusters|optimal value found", re.I)
 
 
 def metrics_of_snapshot(snapshot: dict[str, Any]) -> Fingerprints:
@@ -78,7 +77,7 @@ class Adoption:
         unchanged = {name: own for name, own in cell.metrics.items() if metrics.get(name) == own.fingerprint}
         if not (cell.method.plugin or unchanged):
             return False
-        if (question := (cell.key, *unchanged)) not in self._edits_input:
+        if (question := (cell.label, *unchanged)) not in self._edits_input:
             self._edits_input[question] = edits_its_input(
                 replace(cell, metrics=unchanged, estimands={}), table
             )
@@ -112,4 +111,4 @@ def _may_not_have_converged(cell: Cell, record: Record) -> bool:
     source = "".join(cell.method.plugin.sources.values()) if cell.method.plugin else ""
     if re.search(r"\bconverged_\b", source):
         return True
-    return any("Converge" in source or _UNCONVERGED.search(notice) for notice in record["notices"])
+    return warned_of_convergence(record) or ("Converge" in source and bool(record["notices"]))

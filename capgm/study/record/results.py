@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from capgm.csv_text import to_csv
+from capgm.study.record.early_faults import watching_for_early_faults
 from capgm.study.record.journal import Record
 from capgm.study.record.store import Store, open_store
 
@@ -30,7 +31,7 @@ def read_results(folder: str | Path) -> StudyResults:
 
 
 def stored_results(store: Store) -> StudyResults:
-    return collect_results(store.records(), store.about())
+    return collect_results(watching_for_early_faults(store.records()), store.about())
 
 
 def collect_results(records: Iterable[Record], about: dict[str, Any]) -> StudyResults:
