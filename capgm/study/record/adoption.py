@@ -26,7 +26,6 @@ from capgm.study.spec.document import read_document
 Fingerprints = dict[str, str]  # of metrics, by name
 
 
-
 def metrics_of_snapshot(snapshot: dict[str, Any]) -> Fingerprints:
     """The metrics that the last run of version 1 had in its keys. The study may have others by now."""
     path = Path(snapshot["path"])
