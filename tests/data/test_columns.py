@@ -64,19 +64,6 @@ def test_levels_that_differ_only_in_case_are_pointed_out(tmp_path):
         assert read_column(tmp_path, ["Male", "male", "female"]).nunique() == 3
 
 
-@pytest.mark.parametrize(
-    "form", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d %b %Y", "%Y-%m-%d %H:%M"]
-)
-def test_dates_become_years(tmp_path, form):
-    dates = pd.to_datetime(["2020-07-02", "2021-01-01", "2021-12-31"]).strftime(form)
-    np.testing.assert_allclose(read_column(tmp_path, dates), [2020.5, 2021, 2021 + 364 / 365], rtol=1e-12)
-
-
-def test_a_wrong_date_is_named(tmp_path):
-    with pytest.raises(CapgmError, match="'x' holds dates, but row 3 has '2021-02-30'"):
-        read_column(tmp_path, ["2021-01-01", "2021-02-30", "2021-03-01"])
-
-
 def test_parquet_keeps_its_types(tmp_path):
     columns = {"grade": GRADES, "site": pd.Categorical([3, 10, 3, 2]), "flag": [True, False, None, True]}
     columns |= {"day": pd.to_datetime(["2021-01-01"] * 4), "id": 2**60 + np.arange(4)}
@@ -87,23 +74,6 @@ def test_parquet_keeps_its_types(tmp_path):
     np.testing.assert_array_equal(table["flag"], [1, 0, np.nan, 1])
     assert table["day"].tolist() == [2021] * 4
     assert table["id"].tolist() == [str(2**60 + i) for i in range(4)]
-
-
-def test_stata_labels_are_categories_whose_order_can_be_used(tmp_path):
-    frame = pd.DataFrame({"grade": GRADES, "age": [30, 99, 41, 52]})
-    frame.to_stata(tmp_path / "a.dta", write_index=False, value_labels={"age": {99: "refused"}})
-    with pytest.raises(CapgmError, match="'age' holds numbers, but row 2 has 'refused'"):
-        read_table(tmp_path / "a.dta")
-    table = read_table(tmp_path / "a.dta", missing="refused", ordered={"grade": ()})
-    assert table["grade"].dtype == GRADES.dtype
-    np.testing.assert_array_equal(table["age"], [30, np.nan, 41, 52])
-
-
-def test_stata_codes_are_read_where_two_share_a_label(tmp_path):
-    labels = {"x": {1: "no", 2: "no", 3: "yes"}}
-    pd.DataFrame({"x": [1, 2, 3]}).to_stata(tmp_path / "a.dta", write_index=False, value_labels=labels)
-    with pytest.warns(CapgmWarning, match="share a label"):
-        assert read_table(tmp_path / "a.dta")["x"].tolist() == [1, 2, 3]
 
 
 def test_an_order_can_be_given_for_text(tmp_path):

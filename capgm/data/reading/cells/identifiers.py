@@ -8,11 +8,11 @@ from capgm.data.reading import limits
 from capgm.data.reading.cells.sorting import ColumnCells
 
 _INDIVIDUAL = (
-    "patient|pat|pt|subject|subj|usubj|participant|part|respondent|resp|proband|patiente|paciente|paziente"
-    "|teilnehmer|sujet|sujeto"
+    "patient|subject|subj|participant|respondent|proband|patiente|paciente|paziente|teilnehmer|sujet|sujeto"
 )
 _RECORD = (
-    f"{_INDIVIDUAL}|person|pers|individual|indiv|case|fall|record|rec|row|obs|customer|client|kunden?|user|student"
+    f"{_INDIVIDUAL}|pat|pt|usubj|resp"
+    "|person|pers|individual|indiv|case|fall|record|rec|row|obs|customer|client|kunden?|user|student"
     "|employee|member|household|hh|account|serial|sample|specimen|study|response|order|invoice|chart|p|u|s"
 )
 _GROUP = (
@@ -30,7 +30,7 @@ _OF_A_RECORD = re.compile(
 _OF_SOMETHING = re.compile(rf"(.* )?({_ID})( ({_NUMBER}))?|({_ID}) .*")
 _OF_A_GROUP = re.compile(rf"(.* )?({_GROUP})s?( .*)?")
 _MAYBE = re.compile(
-    rf"({_RECORD})(?<!\b[psu])(?<!\bpart) ?({_NUMBER})|{_INDIVIDUAL}|(numero|número) (de )?({_INDIVIDUAL})"
+    rf"({_RECORD})(?<!\b[psu]) ?({_NUMBER})|{_INDIVIDUAL}|(numero|número) (de )?({_INDIVIDUAL})"
 )
 _OF_A_ROW = re.compile(r"index|level 0|row ?(names?)?|obs|case|record|serial|no|nr|s ?no|lfd nr")
 _NEARLY_ALL = 0.9
@@ -54,8 +54,6 @@ def is_identifier(column: ColumnCells) -> bool:
     n_rows, n_values = len(labels), labels.nunique()
     if n_values < 2 or labels.str.fullmatch(r"-?[0-9]*[.,][0-9]*[1-9]").any():
         return False
-    if words == "pt" or words == "part":  # also a clotting time, and a section
-        return _is_numbering(labels) and n_values >= limits.MIN_ROWS
     if n_values == n_rows:
         return True
     if _OF_A_ROW.fullmatch(words) or (column.levels and n_values <= limits.MAX_LEVELS):

@@ -18,7 +18,7 @@ from capgm.errors import CapgmError
 
 FORMATS = "CSV, TSV, Excel, OpenDocument, Parquet, Arrow, Stata, SPSS, SAS and R's .rds"
 _SIGNATURES = {
-    rb"PAR1": "Parquet",
+    rb"PAR1(?![,;|\s])": "Parquet",
     rb"ARROW1|\xff\xff\xff\xff.{2}\x00\x00": "Arrow",
     rb"\xd0\xcf\x11\xe0": "Excel",
     rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00": "Stata",

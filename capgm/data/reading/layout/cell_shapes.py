@@ -10,11 +10,12 @@ _LABEL = re.compile(
     r"( (general|général|geral))?"
 )
 _VALUE = re.compile(r"\W{0,3}\d[\d\W]*([^\W\d]{1,4}(?![^\W\d])[\d\W]*){0,2}|[A-Za-z]{2,3}[$ ]\d+[.,][\d.,]+")
+_NUMBERED_QUESTION = re.compile(r"\d+[.)] \D+")
 
 
 def is_value(text: str) -> bool:
     """A number, a date or an amount, as against words."""
-    return len(text) < 50 and bool(_VALUE.fullmatch(text))
+    return len(text) < 50 and bool(_VALUE.fullmatch(text)) and not _NUMBERED_QUESTION.fullmatch(text)
 
 
 def is_summary_label(text: str) -> bool:
