@@ -26,7 +26,7 @@ class Schedule(NamedTuple):
 class MixtureDraws(NamedTuple):
     """The part that all five methods share. M draws, H atoms, n rows."""
 
-    atoms: np.ndarray  # (M, H, 2): the family's location and dispersion, in the response's units
+    atoms: np.ndarray  # (M, H, the family's parameters), in the response's units
     atom_counts: np.ndarray  # (M, H) int32: rows in each atom
     labels: np.ndarray  # (M or fewer, n) uint8: each row's atom (C); see Schedule.label_stride
 
@@ -56,3 +56,4 @@ class NestedDraws(NamedTuple):
     tree: TreeDraws  # max_depth is 0 for CAM and DP
     concentrations: np.ndarray  # (M, 2): alpha and beta
     moves: dict[str, tuple[int, int]]  # proposals and acceptances after burn-in, by move
+    coefficients: np.ndarray | None = None  # (M, D) of the additive terms, if there are any or an exposure

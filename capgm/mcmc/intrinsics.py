@@ -49,36 +49,36 @@ def add_lanes(_: Any, totals: Any, total_at: Any, terms: Any, term_at: Any) -> A
     return types.void(totals, types.intp, terms, types.intp), generate
 
 
-class _Reference(types.Type):
+class Reference(types.Type):
     def __init__(self, target: Any) -> None:
         self.target = target
         super().__init__(f"&{target}")
 
     def field(self, name: str) -> Any:
         member = self.target[self.target.fields.index(name)]
-        return _Reference(member) if isinstance(member, BaseNamedTuple) else member
+        return Reference(member) if isinstance(member, BaseNamedTuple) else member
 
     @property
     def mangling_args(self) -> tuple[str, tuple]:
         return f"ref_{self.target.instance_class.__name__}", ()
 
 
-register_model(_Reference)(models.OpaqueModel)
+register_model(Reference)(models.OpaqueModel)
 
 
 @infer_getattr
 class _ReferenceFields(AttributeTemplate):
-    key = _Reference
+    key = Reference
 
-    def generic_resolve(self, reference: _Reference, name: str) -> Any:
+    def generic_resolve(self, reference: Reference, name: str) -> Any:
         return reference.field(name) if name in reference.target.fields else None
 
 
-@lower_getattr_generic(_Reference)
-def _load_field(context: Any, builder: Any, reference: _Reference, address: Any, name: str) -> Any:
+@lower_getattr_generic(Reference)
+def load_field(context: Any, builder: Any, reference: Reference, address: Any, name: str) -> Any:
     whole = builder.bitcast(address, context.get_value_type(reference.target).as_pointer())
     member = cgutils.gep_inbounds(builder, whole, 0, reference.target.fields.index(name))
-    if isinstance(reference.field(name), _Reference):
+    if isinstance(reference.field(name), Reference):
         return builder.bitcast(member, cgutils.voidptr_t)
     return impl_ret_borrowed(context, builder, reference.field(name), builder.load(member))
 
@@ -94,4 +94,4 @@ def by_reference(_: Any, named_tuple: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         return builder.bitcast(cgutils.alloca_once_value(builder, arguments[0]), cgutils.voidptr_t)
 
-    return _Reference(named_tuple)(named_tuple), generate
+    return Reference(named_tuple)(named_tuple), generate

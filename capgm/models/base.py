@@ -16,11 +16,13 @@ from capgm.errors import CapgmError, CapgmWarning
 from capgm.mcmc.draws import Schedule, SweepCounter
 from capgm.mcmc.families import FAMILIES, Family
 from capgm.mcmc.families.outliers import gross_outliers
+from capgm.mcmc.terms.adjustment import Adjustment
 from capgm.models.chains import run_chains
 from capgm.models.checking import Checking
 from capgm.models.fitted import FittedState
 from capgm.models.outliers import outlier_notices
 from capgm.models.predictions import Predictions
+from capgm.models.predictors.adjusting import Roles
 from capgm.models.predictors.columns import Predictor
 from capgm.models.predictors.encoding import Encoding, EncodingOptions, read_columns
 from capgm.models.predictors.inputs import (
@@ -50,7 +52,14 @@ class Training(NamedTuple):
     family: Family
     transform: Transform
     response: np.ndarray  # in its own units
+    roles: Roles
+    adjustment: Adjustment | None  # whose values are the design's last columns
     notices: tuple[str, ...] = ()  # about the response
+
+    @property
+    def own_design(self) -> np.ndarray:
+        """The columns from which the method makes its groups or weights."""
+        return self.design[:, : -self.adjustment.width] if self.adjustment else self.design
 
 
 class _HiddenSetting:
@@ -170,14 +179,26 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         modelled = transform.forward(response)
         family = FAMILIES[self.family].for_response(modelled, self.family_prior)
         notices = tuple(outlier_notices(response, y, modelled))
-        design = encoding.design(encoding.codes)
-        return Training(encoding, design, modelled, family, transform, response, notices)
+        return self._training(encoding, family, transform, response)._replace(notices=notices)
 
-    def _encoding_options(self) -> EncodingOptions:
-        return EncodingOptions(allows_missing=self.missing == "split")
+    def _training(
+        self, encoding: Encoding, family: Family, transform: Transform, response: np.ndarray
+    ) -> Training:
+        roles = self._roles(encoding.columns)
+        design = roles.design(encoding, encoding.codes)
+        adjustment = roles.adjustment(encoding, design)
+        return Training(
+            encoding, design, transform.forward(response), family, transform, response, roles, adjustment
+        )
+
+    def _roles(self, columns: Sequence[Predictor]) -> Roles:
+        return Roles()
+
+    def _encoding_options(self, roles: Roles) -> EncodingOptions:
+        return EncodingOptions(allows_missing=self.missing == "split", unused=roles.exposure)
 
     def _new_encoding(self, columns: Sequence[Predictor], codes: np.ndarray, is_named: bool) -> Encoding:
-        return self._encoding_type(columns, codes, is_named, self._encoding_options())
+        return self._encoding_type(columns, codes, is_named, self._encoding_options(self._roles(columns)))
 
     def _choose_transform(self, encoding: Encoding, response: np.ndarray, given: Any) -> Transform:
         wanted = vars(self)["transform"]
@@ -201,14 +222,17 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         raise NotImplementedError
 
     def _can_adopt(self, training: Training, chains: Sequence[Any]) -> bool:
-        sizes = self.n_draws, self.n_atoms, training.design
+        sizes = self.n_draws, self.n_atoms, training.own_design, training.adjustment
         return len(chains) > 0 and all(isinstance(c, self._draws_type) and fits(c, *sizes) for c in chains)
 
+    def _new_posterior(self, training: Training, chains: Sequence[Any]) -> Posterior:
+        return self._posterior_type(chains, training.family, training.design, training.y)
+
     def _adopt(self, training: Training, chains: Sequence[Any]) -> None:
-        encoding = training.encoding
-        posterior = self._posterior_type(chains, training.family, training.design, training.y)
+        encoding, posterior = training.encoding, self._new_posterior(training, chains)
+        settings = copy.deepcopy(self.get_params())
         self._fit = FittedState(
-            copy.deepcopy(self.get_params()), encoding, posterior, training.transform, training.response
+            settings, encoding, training.roles, posterior, training.transform, training.response
         )
         self.n_features_in_ = len(encoding.columns)
         if encoding.is_named:

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 
 from capgm.mcmc.families.outliers import bulk
+from capgm.models.predictors.adjusting import Roles
 from capgm.models.predictors.encoding import DummyEncoding, Encoding
 from capgm.models.response_shape import needs_logarithm
 from capgm.models.transforms import Transform
@@ -25,11 +26,12 @@ class FittedState:
         self,
         settings: dict[str, Any],
         encoding: Encoding,
+        roles: Roles,
         posterior: Posterior,
         transform: Transform,
         response: np.ndarray,
     ) -> None:
-        self.settings, self.encoding, self.posterior = settings, encoding, posterior
+        self.settings, self.encoding, self.roles, self.posterior = settings, encoding, roles, posterior
         self.transform, self.response = transform, response  # the posterior's y is on the model's scale
         self.left_out: dict[int, Any] = {}  # the tables of `leave_one_out`, by their number of rows
 

@@ -1,18 +1,23 @@
 """CAPGM, CAM and DP: one nested mixture, whose groups come from a tree, are given, or are all one."""
 
 from collections import Counter
-from typing import Any, cast
+from collections.abc import Sequence
+from typing import Any, ClassVar, cast
 
 import numpy as np
 import pandas as pd
 
+from capgm.errors import CapgmError
 from capgm.mcmc.draws import NestedDraws, SweepCounter
 from capgm.mcmc.nested import NestedSettings, TreeGroups, TreeSettings, sample_nested
 from capgm.mcmc.nested.tree.thresholds import threshold_prior
 from capgm.models.base import MixtureRegressor, Training
+from capgm.models.predictors.adjusting import Roles, find_roles, means_all
+from capgm.models.predictors.columns import NUMBER, Predictor
 from capgm.models.predictors.encoding import Encoding, EncodingOptions, GroupEncoding
 from capgm.models.predictors.tree_encoding import TreeEncoding
 from capgm.models.settings import whole
+from capgm.models.terms import AdjustmentTerms
 from capgm.models.tree import Tree, describe_tree
 from capgm.posterior.nested import GivenGroupsPosterior, NestedPosterior, TreePosterior
 
@@ -27,15 +32,26 @@ _PAPERS_SETTINGS = {
 }
 
 
-class _Nested(MixtureRegressor):
+class _Nested(MixtureRegressor, AdjustmentTerms):
+    adjust: Any
+    exposure: str | int | None
     _draws_type = NestedDraws
+    _posterior_type: ClassVar[type[NestedPosterior]]
+
+    def _roles(self, columns: Sequence[Predictor]) -> Roles:
+        return find_roles(columns, self.adjust, self.exposure)
+
+    def _new_posterior(self, training: Training, chains: Sequence[Any]) -> NestedPosterior:
+        return self._posterior_type(chains, training.family, training.design, training.y, training.adjustment)
 
     def _groups(self, training: Training) -> TreeGroups | np.ndarray | None:
         return None
 
     def _sample(self, training: Training, seed: np.random.SeedSequence, progress: SweepCounter | None) -> Any:
         groups, settings = self._groups(training), self._settings_as(NestedSettings)
-        return sample_nested(training.y, groups, training.family, settings, self._schedule, seed, progress)
+        terms = training.adjustment.training_design if training.adjustment else None
+        model = training.y, groups, training.family, settings
+        return sample_nested(*model, self._schedule, seed, progress, terms)
 
 
 class _Grouped(_Nested):
@@ -72,8 +88,10 @@ class CAPGM(_Grouped):
 
     Parameters
     ----------
-    family : "normal" or "negative-binomial"
+    family : "normal", "location-scale" (a variance for each atom), "negative-binomial" or "bernoulli".
     family_prior : the atoms' prior, by key. What is left out scales with the response.
+    adjust : "all", or the columns to give additive terms that all atoms share. See `adjustment_terms`.
+    exposure : for counts, a column of X to which the mean is proportional. It is no predictor.
     missing : "refuse" missing predictors, or "split": a rule learns which side they take, or splits on
         missingness itself. For CAM a missing value is a group of its own.
     n_atoms, n_distributions : the truncation levels (H and K).
@@ -104,6 +122,8 @@ class CAPGM(_Grouped):
         *,
         family_prior: dict[str, float] | None = None,
         transform: str | None = None,
+        adjust: str | Sequence[str | int] | None = None,
+        exposure: str | int | None = None,
         missing: str = "refuse",
         n_atoms: int = 30,
         n_distributions: int = 40,
@@ -134,16 +154,16 @@ class CAPGM(_Grouped):
             if name in _PAPERS_SETTINGS
         )
 
-    def _encoding_options(self) -> EncodingOptions:
+    def _encoding_options(self, roles: Roles) -> EncodingOptions:
         subsets = self.nominal != "dummies" and not self._is_the_papers
-        return super()._encoding_options()._replace(subsets=subsets)
+        return super()._encoding_options(roles)._replace(subsets=subsets)
 
     def _groups(self, training: Training) -> TreeGroups:
         settings = self._settings_as(TreeSettings)._replace(redraws=0 if self._is_the_papers else 1)
-        return TreeGroups(training.design, settings, cast(TreeEncoding, training.encoding).n_categories)
+        return TreeGroups(training.own_design, settings, cast(TreeEncoding, training.encoding).n_categories)
 
     def _corrected_defaults(self, training: Training) -> list[str]:
-        priors = (threshold_prior(column, None) for column in training.design.T)
+        priors = (threshold_prior(column, None) for column in training.own_design.T)
         is_corrected = self.threshold_quantiles is None and any(prior.on_boundaries for prior in priors)
         return super()._corrected_defaults(training) + ["threshold_quantiles"] * is_corrected
 
@@ -174,7 +194,8 @@ class CAPGM(_Grouped):
 class CAM(_Grouped):
     """The common atoms model. Each distinct row of X is a group: `CAM().fit(frame[["site"]], y)`.
 
-    The parameters are those of `CAPGM`, without the tree's.
+    The parameters are those of `CAPGM`, without the tree's. Columns in `adjust` have no part in the groups.
+    `adjust="all"` takes the numeric columns, and leaves the categorical ones to define the groups.
     """
 
     method = "cam"
@@ -188,6 +209,8 @@ class CAM(_Grouped):
         *,
         family_prior: dict[str, float] | None = None,
         transform: str | None = None,
+        adjust: str | Sequence[str | int] | None = None,
+        exposure: str | int | None = None,
         missing: str = "refuse",
         n_atoms: int = 30,
         n_distributions: int = 40,
@@ -203,6 +226,20 @@ class CAM(_Grouped):
         random_state: Any = None,
     ) -> None:
         self._store(locals())
+
+    def _roles(self, columns: Sequence[Predictor]) -> Roles:
+        roles = super()._roles(columns)
+        if means_all(self.adjust):
+            roles = roles._replace(adjusted=tuple(j for j in roles.adjusted if columns[j].kind == NUMBER))
+        if roles.adjusted and len(roles.adjusted) + len(roles.exposure) == len(columns):
+            raise CapgmError(
+                "CAM's groups come from the columns that are not in adjust, and none is left. List only the "
+                'others in adjust, or make the columns of the groups categories with .astype("category").'
+            )
+        return roles
+
+    def _encoding_options(self, roles: Roles) -> EncodingOptions:
+        return super()._encoding_options(roles)._replace(unused=roles.adjusted + roles.exposure)
 
     def _groups(self, training: Training) -> np.ndarray:
         return training.design[:, 0].astype(np.int64)
@@ -233,6 +270,8 @@ class DP(_Nested):
         *,
         family_prior: dict[str, float] | None = None,
         transform: str | None = None,
+        adjust: str | Sequence[str | int] | None = None,
+        exposure: str | int | None = None,
         missing: str = "refuse",
         n_atoms: int = 30,
         beta_prior: tuple[float, float] = (1.5, 2.0),

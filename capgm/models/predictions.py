@@ -5,24 +5,50 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.utils.metaestimators import available_if
 
 from capgm.errors import CapgmError
-from capgm.mcmc.families import DISPERSION, LOCATION
+from capgm.mcmc.families import FAMILIES
 from capgm.models.fitted import HoldsFit
 from capgm.models.predictors.inputs import as_numbers, as_response, notice_misaligned, require_positive
 from capgm.models.settings import PROBABILITY, seed_sequence, whole
 from capgm.posterior import predictive
 from capgm.posterior.base import Scores
 from capgm.posterior.dependent import thinned
+from capgm.posterior.expectations import AtomFunction, expectation, summarise_expectation
 from capgm.posterior.sampled_quantiles import sampled_quantiles
 
 _INTERVAL_DRAWS = 1000
+
+
+def _is_binary(model: Any) -> bool:
+    name = model._fitted.settings["family"] if "_fit" in vars(model) else model.family
+    if not (isinstance(name, str) and name in FAMILIES and FAMILIES[name].binary):
+        raise AttributeError(f'predict_proba is for family="bernoulli", not {name!r}.')
+    return True
 
 
 class Predictions(HoldsFit):
     def predict(self, X: Any) -> np.ndarray:
         """The posterior mean of E[y | x], one value a row."""
         return self._means(self._design(X))
+
+    @available_if(_is_binary)
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """The probabilities of a 0 and of a 1, for the Bernoulli family.
+
+        Parameters
+        ----------
+        X : table or array
+            The new rows' predictors.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (rows, 2). Its second column is `predict(X)`, and `predict_interval` gives its limits.
+        """
+        ones = self.predict(X)
+        return np.column_stack([1 - ones, ones])
 
     def predict_interval(self, X: Any, probability: float = 0.95, *, approximate: bool = False) -> np.ndarray:
         """The equal-tailed credible interval (rows, 2) of E[y | x]. For y itself, see `predict_quantiles`.
@@ -32,25 +58,28 @@ class Predictions(HoldsFit):
         PROBABILITY.check("probability", probability)
         posterior = thinned(self._posterior, _INTERVAL_DRAWS) if approximate else self._posterior
         means = self._fitted.transform.atom_means(posterior)
-        return predictive.summarise_expectation(posterior, self._design(X), means, probability)[:, 1:]
+        return summarise_expectation(posterior, self._design(X), means, probability)[:, 1:]
 
     def estimand(
         self, X: Any, function: Callable[[np.ndarray, np.ndarray], np.ndarray], probability: float = 0.95
     ) -> pd.DataFrame:
         """The posterior mean and credible interval of the weighted mean of `function` (psi) over the atoms.
 
-        It is given arrays of the atoms' two parameters: mean and variance for a normal response,
-        and p and r for a negative binomial one. It returns one value for each atom. With a `transform`
-        they are those of the transformed response.
+        It is given arrays of the atoms' two parameters: mean and variance for a continuous response, p and r
+        for counts, and p and 1 for the Bernoulli family. It returns one value for each atom. With a
+        `transform` they are those of the transformed response, and with `adjust` or `exposure` the row's own.
         """
-        atoms = self._posterior.mixture.atoms.copy()
-        values = np.asarray(function(atoms[..., LOCATION], atoms[..., DISPERSION]), float)
-        if values.shape != atoms.shape[:2] or not np.isfinite(values).all():
-            raise CapgmError(
-                f"function must return finite values in its arguments' shape, {atoms.shape[:2]}."
-            )
+
+        def checked(atoms: np.ndarray) -> np.ndarray:
+            values = np.asarray(function(*np.moveaxis(atoms.copy(), -1, 0)), float)
+            if values.shape != atoms.shape[:-1] or not np.isfinite(values).all():
+                raise CapgmError(
+                    f"function must return finite values in its arguments' shape, {atoms.shape[:-1]}."
+                )
+            return values
+
         PROBABILITY.check("probability", probability)
-        summary = predictive.summarise_expectation(self._posterior, self._design(X), values, probability)
+        summary = summarise_expectation(self._posterior, self._design(X), AtomFunction(checked), probability)
         return pd.DataFrame(summary, index=_index_of(X), columns=["mean", "lower", "upper"])
 
     def predictive_scores(self, X: Any, y: Any) -> Scores:
@@ -115,11 +144,11 @@ class Predictions(HoldsFit):
         posterior, transform = self._posterior, self._fitted.transform
         if transform.name is None:
             return posterior.mean(design)
-        cells, cell_of_row = posterior.cells(design)
-        return posterior.average(cells, transform.atom_means(posterior)[..., None])[cell_of_row, 0]
+        return expectation(posterior, design, transform.atom_means(posterior))
 
     def _design(self, X: Any) -> np.ndarray:
-        return self._fitted.encoding.encode(X, type(self).__name__)
+        encoding = self._fitted.encoding
+        return self._fitted.roles.design(encoding, encoding.read(X, type(self).__name__))
 
     def _response(self, y: Any, n_rows: int) -> np.ndarray:
         return as_response(y, n_rows, self._posterior.family.name, is_training=False)

@@ -4,8 +4,8 @@ import os
 
 import numpy as np
 
-from capgm.mcmc.families import FAMILIES
-from capgm.models.base import MixtureRegressor, Training
+from capgm.mcmc.families import FAMILIES, NegativeBinomial, Normal
+from capgm.models.base import MixtureRegressor
 from capgm.models.nested import CAM, CAPGM, DP
 from capgm.models.predictors.columns import Predictor
 from capgm.models.probit import PSBPLGP, PSBPReg
@@ -29,8 +29,7 @@ def load(path: str | os.PathLike[str]) -> MixtureRegressor:
         encoding = model._new_encoding(columns, saved.array("predictors"), about["columns_are_named"])
         family = FAMILIES[model.family](**about["prior"])
         transform, response = TRANSFORMS[about.get("transform")], saved.array("response")
-        design = encoding.design(encoding.codes)
-        training = Training(encoding, design, transform.forward(response), family, transform, response)
+        training = model._training(encoding, family, transform, response)
         chains = saved.chains(model._draws_type)
         if training.y.shape != encoding.codes.shape[:1] or not model._can_adopt(training, chains):
             raise ValueError("its arrays do not fit one another")
@@ -39,10 +38,13 @@ def load(path: str | os.PathLike[str]) -> MixtureRegressor:
 
 
 def compile_kernels() -> None:
-    """Compile what sampling and scoring need, into a cache that other processes read."""
+    """Compile what sampling and scoring need, into a cache that other processes read.
+
+    Families beyond the paper's two, and additive terms, are small and compile when they are first used.
+    """
     X, y = np.repeat(np.eye(2), 6, axis=0), np.arange(12) // 2
     for kind in METHODS.values():
-        for family in FAMILIES:
+        for family in Normal.name, NegativeBinomial.name:
             model = kind(family=family, n_burn=1, n_draws=8, thin=1)
             model.fit_chains(X, y, [model.sample_chain(X, y, np.random.SeedSequence(0))])
             model.predictive_scores(X, y)

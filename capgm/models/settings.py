@@ -53,6 +53,15 @@ def _is_seed(value: Any) -> bool:
     return isinstance(value, sources) or whole(0, 2**256).holds(value)
 
 
+def _is_column(value: Any) -> bool:
+    return isinstance(value, str) or whole(0).holds(value)
+
+
+def _are_columns(values: Any) -> bool:
+    is_sequence = isinstance(values, tuple | list) or np.ndim(values) == 1
+    return isinstance(values, str) or (is_sequence and all(map(_is_column, values)))
+
+
 PROBABILITY = Requirement("a number above 0 and below 1", lambda value: _is_number(value) and 0 < value < 1)
 _POSITIVE = Requirement("a positive number", lambda value: _is_number(value) and value > 0)
 _FLAG = Requirement("True or False", lambda value: isinstance(value, bool | np.bool_))
@@ -63,6 +72,8 @@ _GAMMA = Requirement(
 RULES = {
     "family": one_of(*FAMILIES),
     "transform": one_of("log", "auto").or_none(),
+    "adjust": Requirement('"all" or a list of columns, by name or position', _are_columns).or_none(),
+    "exposure": Requirement("a column's name or position", _is_column).or_none(),
     "n_atoms": whole(2, 255),
     "n_burn": whole(0),
     "n_draws": whole(1, MAX_POOLED_DRAWS),
@@ -109,6 +120,9 @@ def check_settings(settings: Mapping[str, Any]) -> None:
         raise CapgmError(
             f'transform="log" is for a continuous response, not the {settings["family"]} family.'
         )
+    if settings.get("exposure") is not None and not FAMILIES[settings["family"]].proportional:
+        suited = " or ".join(name for name, family in FAMILIES.items() if family.proportional)
+        raise CapgmError(f"exposure is for counts: the {suited} family, not the {settings['family']} one.")
     if (total := settings["n_chains"] * settings["n_draws"]) > MAX_POOLED_DRAWS:
         raise CapgmError(
             f"n_chains x n_draws is {total:,}, and at most {MAX_POOLED_DRAWS:,} draws can be kept. "

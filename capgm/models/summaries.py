@@ -14,7 +14,7 @@ from capgm.models.fitted import HoldsFit
 from capgm.models.settings import PROBABILITY, one_of
 from capgm.posterior import variation
 from capgm.posterior.diagnostics import Diagnostics
-from capgm.posterior.predictive import summarise
+from capgm.posterior.expectations import summarise
 
 MAX_CO_CLUSTERING_ROWS = 10_000
 

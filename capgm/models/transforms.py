@@ -4,7 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from capgm.posterior.base import Posterior
+from capgm.posterior.base import Posterior, evenly_spaced
+from capgm.posterior.expectations import AtomFunction, mean_of, times_exponential
 
 
 class Transform:
@@ -22,9 +23,9 @@ class Transform:
         """What turns a log density of `forward(y)` into one of y."""
         return np.zeros(len(y))
 
-    def atom_means(self, posterior: Posterior) -> np.ndarray:
-        """Each atom's mean (draws, atoms) in the response's own units."""
-        return posterior.family.mean(posterior.mixture.atoms)
+    def atom_means(self, posterior: Posterior) -> AtomFunction:
+        """An atom's mean in the response's own units."""
+        return mean_of(posterior.family)
 
 
 class Logarithm(Transform):
@@ -40,14 +41,19 @@ class Logarithm(Transform):
     def log_jacobian(self, y: np.ndarray) -> np.ndarray:
         return np.where(y > 0, -self.forward(y), -np.inf)
 
-    def atom_means(self, posterior: Posterior) -> np.ndarray:
-        """The lognormal mean, but no more than the largest training response.
+    def atom_means(self, posterior: Posterior) -> AtomFunction:
+        """The lognormal mean, but no more than the largest training response, less its shift.
 
         An atom with few rows or none is drawn much as from the prior, and its exponential can be so vast
         that it outweighs all the others.
         """
-        family, atoms = posterior.family, posterior.mixture.atoms
-        return np.exp(np.minimum(family.mean(atoms) + family.variance(atoms) / 2, posterior.y.max()))
+        family, draws = posterior.family, evenly_spaced(posterior.n_draws, 8)
+        largest = (posterior.y - posterior.shifts(posterior.X, draws).mean(axis=0)).max()
+
+        def of_atoms(atoms: np.ndarray) -> np.ndarray:
+            return np.exp(np.minimum(family.mean(atoms) + family.variance(atoms) / 2, largest))
+
+        return AtomFunction(of_atoms, times_exponential)
 
 
 TRANSFORMS = {transform.name: transform for transform in (Transform(), Logarithm())}

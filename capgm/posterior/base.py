@@ -9,7 +9,8 @@ import numpy as np
 
 from capgm.errors import CapgmError
 from capgm.mcmc.draws import MixtureDraws, Schedule
-from capgm.mcmc.families import Family
+from capgm.mcmc.families.base import Family
+from capgm.mcmc.terms.adjustment import Adjustment
 from capgm.posterior.dahl import dahl_draw
 from capgm.posterior.partitions import Partitions
 
@@ -31,6 +32,11 @@ def blocks(n_items: int, numbers_per_item: int) -> Iterator[slice]:
     return (slice(start, min(start + length, n_items)) for start in range(0, n_items, length))
 
 
+def evenly_spaced(n_items: int, at_most: int) -> np.ndarray:
+    count = min(n_items, at_most)
+    return (2 * np.arange(count) + 1) * n_items // (2 * count)
+
+
 def join(parts: Sequence[np.ndarray]) -> np.ndarray:
     return np.ascontiguousarray(parts[0]) if len(parts) == 1 else np.concatenate(parts)
 
@@ -39,6 +45,7 @@ class Posterior(ABC):
     """The M pooled draws of a fit, with its training rows. Summaries are computed when first asked for."""
 
     levels: tuple[str, ...] = ("cluster",)
+    adjustment: Adjustment | None = None  # whose values are the last columns of any X
 
     def __init__(self, chains: Sequence[Any], family: Family, X: np.ndarray, y: np.ndarray) -> None:
         self.family, self.X, self.y = family, X, y
@@ -61,6 +68,19 @@ class Posterior(ABC):
 
     @abstractmethod
     def scores(self, X: np.ndarray, y: np.ndarray) -> Scores: ...
+
+    @property
+    def is_shifted(self) -> bool:
+        return self.adjustment is not None
+
+    def shifts(self, X: np.ndarray, draws: np.ndarray | None = None) -> np.ndarray:
+        """What the additive terms and the exposure give each row (draws, rows). All draws by default."""
+        return np.zeros((self.n_draws if draws is None else len(draws), len(X)))
+
+    def atoms_at(self, X: np.ndarray, draws: np.ndarray | None = None) -> np.ndarray:
+        """The atoms as each row sees them (draws, rows, H, parameters). Unshifted, one row stands for all."""
+        atoms = (self.mixture.atoms if draws is None else self.mixture.atoms[draws])[:, None]
+        return self.family.shifted(atoms, self.shifts(X, draws)[..., None]) if self.is_shifted else atoms
 
     def cells(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """One row of each set of rows that have the same weights in every draw, and each row's set."""
@@ -87,17 +107,15 @@ class Posterior(ABC):
         """Each draw's log predictive density (M, rows), for a few rows. It never underflows."""
         out = np.empty((self.n_draws, len(X)))
         for rows, weights in self.weight_blocks(X):
-            terms = self.log_joint(weights, y[rows])
+            terms = self.log_joint(weights, X[rows], y[rows])
             top = terms.max(axis=2)
             out[:, rows] = top + np.log(np.exp(terms - top[..., None]).sum(axis=2))
         return out
 
-    def log_joint(self, weights: np.ndarray, y: np.ndarray) -> np.ndarray:
+    def log_joint(self, weights: np.ndarray, X: np.ndarray, y: np.ndarray) -> np.ndarray:
         """The log probability (M, rows, H) of each row's atom and response."""
         with np.errstate(divide="ignore"):
-            return np.log(weights, dtype=float) + self.family.log_density(
-                y[:, None], self.mixture.atoms[:, None]
-            )
+            return np.log(weights, dtype=float) + self.family.log_density(y[:, None], self.atoms_at(X))
 
     def log_likelihood(self) -> np.ndarray:
         """Each draw's log likelihood, allocations summed out. Here evenly spaced rows stand for all."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from capgm.mcmc.families import Family
 from capgm.mcmc.probit import GPDraws
-from capgm.posterior.base import Posterior, Scores
+from capgm.posterior.base import Posterior, Scores, evenly_spaced
 from capgm.posterior.probit import ProbitPredictor
 
 
@@ -27,11 +27,6 @@ class DependentPosterior(Posterior):
 
     def expectation_draws(self, X: np.ndarray, values: np.ndarray) -> Iterator[np.ndarray]:
         return self._predictor.expectation_draws(X, values)
-
-
-def evenly_spaced(n_items: int, at_most: int) -> np.ndarray:
-    count = min(n_items, at_most)
-    return (2 * np.arange(count) + 1) * n_items // (2 * count)
 
 
 def thinned(posterior: Posterior, max_draws: int) -> Posterior:

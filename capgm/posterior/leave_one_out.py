@@ -41,11 +41,14 @@ def leave_one_out(posterior: Posterior, rows: np.ndarray) -> LeftOut:
 
 def _densities_and_ranks(posterior: Posterior, X: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Under evenly spaced draws, each row's log density and chance of a smaller response: (draws, rows)."""
-    draws = slice(None, None, -(-posterior.n_draws // _MOST_DRAWS))
-    family, atoms = posterior.family, posterior.mixture.atoms[draws, None]
-    logs, below = np.empty((2, len(atoms), len(y)))
+    draws, family = np.arange(0, posterior.n_draws, -(-posterior.n_draws // _MOST_DRAWS)), posterior.family
+    logs, below = np.empty((2, len(draws), len(y)))
     for rows, weights in posterior.weight_blocks(X):
-        weights, values = weights[draws].astype(float), y[rows, None]
+        weights, values, atoms = (
+            weights[draws].astype(float),
+            y[rows, None],
+            posterior.atoms_at(X[rows], draws),
+        )
         logs[:, rows] = logsumexp(family.log_density(values, atoms), axis=2, b=weights)
         below[:, rows] = (weights * family.cdf(values, atoms)).sum(axis=2)
     if family.counts:  # a random share of the ties counts as smaller, which makes the ranks uniform

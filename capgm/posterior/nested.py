@@ -7,18 +7,34 @@ import numpy as np
 from scipy.special import logsumexp
 
 from capgm.mcmc.draws import LABEL_BYTES_PER_CHAIN, NestedDraws
-from capgm.mcmc.families import Family, Normal
-from capgm.posterior.base import Posterior, Scores, blocks, join, weighted_means
+from capgm.mcmc.families.base import Family
+from capgm.mcmc.terms.adjustment import Adjustment
+from capgm.posterior.base import Posterior, Scores, blocks, evenly_spaced, join, weighted_means
+from capgm.posterior.expectations import expectation, mean_of
 from capgm.posterior.leaves import join_trees, leaf_codes, look_up, shared_leaves
 from capgm.posterior.partitions import Partitions
-from capgm.posterior.scoring import add_components, mean_of_components, score_by_table, score_normal
+from capgm.posterior.scoring import add_components, mean_of_components, score_bells, score_by_table
+
+_ROWS_FOR_SPREAD = 1000
 
 
 class NestedPosterior(Posterior):
     """A row's component is its group's distribution cluster, or K where the group had no training rows."""
 
-    def __init__(self, chains: Sequence[NestedDraws], family: Family, X: np.ndarray, y: np.ndarray) -> None:
+    def __init__(
+        self,
+        chains: Sequence[NestedDraws],
+        family: Family,
+        X: np.ndarray,
+        y: np.ndarray,
+        adjustment: Adjustment | None = None,
+    ) -> None:
         super().__init__(chains, family, X, y)
+        self.adjustment = adjustment
+        none = np.zeros((len(chains[0].concentrations), 0))
+        self.coefficients = join(
+            [none if chain.coefficients is None else chain.coefficients for chain in chains]
+        )
         self.tree = join_trees([chain.tree for chain in chains])
         self.group_codes = join([chain.group_codes for chain in chains])
         self.group_distributions = join([chain.group_distributions for chain in chains])
@@ -41,6 +57,12 @@ class NestedPosterior(Posterior):
     def _component_means(self) -> np.ndarray:
         return weighted_means(self.component_weights, self.family.mean(self.mixture.atoms))
 
+    def shifts(self, X: np.ndarray, draws: np.ndarray | None = None) -> np.ndarray:
+        if self.adjustment is None:
+            return super().shifts(X, draws)
+        coefficients = self.coefficients if draws is None else self.coefficients[draws]
+        return self.adjustment.shifts(X[:, -self.adjustment.width :], coefficients)
+
     def given_codes(self, X: np.ndarray) -> np.ndarray:
         return np.zeros(len(X), np.uint32)
 
@@ -56,8 +78,9 @@ class NestedPosterior(Posterior):
         look_up(columns, self.given_codes(X), self.tree, draws, *groups, table, out)
         return out
 
-    def components(self, X: np.ndarray) -> np.ndarray:
-        return self.look_up(X, np.arange(self.n_draws), self.group_distributions, self.n_distributions)
+    def components(self, X: np.ndarray, draws: np.ndarray | None = None) -> np.ndarray:
+        draws = np.arange(self.n_draws) if draws is None else draws
+        return self.look_up(X, draws, self.group_distributions, self.n_distributions)
 
     def atom_weights(self, X: np.ndarray) -> np.ndarray:
         return self.component_weights[np.arange(self.n_draws)[:, None], self.components(X)]
@@ -75,6 +98,8 @@ class NestedPosterior(Posterior):
         return out / self.n_draws
 
     def mean(self, X: np.ndarray) -> np.ndarray:
+        if self.is_shifted:
+            return expectation(self, X, mean_of(self.family))
         X, cell_of_row = self.cells(X)
         parts = (self.components(X[rows]) for rows in blocks(len(X), self.n_draws))
         return np.concatenate([mean_of_components(part, self._component_means) for part in parts])[
@@ -82,39 +107,47 @@ class NestedPosterior(Posterior):
         ]
 
     def scores(self, X: np.ndarray, y: np.ndarray) -> Scores:
-        if np.array_equal(y, self.y) and np.array_equal(X, self.X):
-            return Scores(*(values.copy() for values in self._training_scores[0]))
-        return self._score(X, y)[0]
+        is_training = np.array_equal(y, self.y) and np.array_equal(X, self.X, equal_nan=True)
+        lpds, lppd, _ = self._training_scores if is_training else self._score(X, y)
+        return Scores(self.mean(X), lpds.copy(), lppd.copy())
 
     def log_likelihood(self) -> np.ndarray:
-        return self._training_scores[1]
+        return self._training_scores[2]
 
     @cached_property
-    def _training_scores(self) -> tuple[Scores, np.ndarray]:
+    def _training_scores(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self._score(self.X, self.y)
 
-    def _score(self, X: np.ndarray, y: np.ndarray) -> tuple[Scores, np.ndarray]:
-        means, sums, log_likelihood = np.empty(len(y)), np.empty((len(y), 2)), np.zeros(self.n_draws)
-        order = np.argsort(y, kind="stable")
-        for block in blocks(len(y), self.n_draws // 2):
+    def _score(self, X: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each row's lpds and lppd, and each draw's log likelihood."""
+        sums, log_likelihood = np.empty((len(y), 2)), np.zeros(self.n_draws)
+        order, atoms = np.argsort(y, kind="stable"), self.mixture.atoms
+        for block in blocks(len(y), self.n_draws if self.is_shifted else self.n_draws // 2):
             rows = order[block]
-            components, totals = self.components(X[rows]), np.zeros((len(rows), 2))
-            shared = components, self.component_weights, self.mixture.atoms, totals, log_likelihood
-            if isinstance(self.family, Normal):
-                score_normal(y[rows], *shared)
+            shifts = self.shifts(X[rows]) if self.is_shifted else np.zeros((0, 0))
+            mixtures, totals = (self.components(X[rows]), self.component_weights), np.zeros((len(rows), 2))
+            if self.family.tabulated:
+                response = self.family.prepare(y[rows], shifts[0] if self.is_shifted else None)
+                standard = self.family.standardise(atoms, response)
+                score_by_table(response, shifts, *mixtures, standard, totals, log_likelihood)
             else:
-                values, value_of_row = np.unique(y[rows], return_inverse=True)
-                score_by_table(self.family.code, values, value_of_row.astype(np.uint32), *shared)
-            means[rows], sums[rows] = mean_of_components(components, self._component_means), totals
+                score_bells(y[rows], shifts, *mixtures, atoms, totals, log_likelihood)
+            sums[rows] = totals
         lpds, lppd = sums[:, 0] / self.n_draws, np.log(sums[:, 1] / self.n_draws)
         far = np.flatnonzero(np.isnan(lpds))
         for block in blocks(len(far), self.n_draws):
             logs = self.log_densities(X[far[block]], y[far[block]])
             lpds[far[block]], lppd[far[block]] = logs.mean(axis=0), logsumexp(logs, 0, 1 / self.n_draws)
-        return Scores(means, lpds, lppd), log_likelihood
+        return lpds, lppd, log_likelihood
 
     def quantities(self) -> dict[str, np.ndarray]:
-        return {**super().quantities(), "beta": self.concentrations[:, 1]}
+        quantities = {**super().quantities(), "beta": self.concentrations[:, 1]}
+        if self.adjustment is not None and self.adjustment.n_columns:
+            rows = self.adjustment.training[evenly_spaced(len(self.y), _ROWS_FOR_SPREAD)]
+            quantities["adjustment_sd"] = (self.coefficients @ self.adjustment.design(rows).columns).std(
+                axis=1
+            )
+        return quantities
 
 
 class GroupedPosterior(NestedPosterior):

@@ -1,46 +1,48 @@
-"""Intervals, densities, quantiles, draws and memberships, all from a posterior's atom weights."""
+"""Densities, quantiles, draws and memberships, all from a posterior's atom weights."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from capgm.posterior.base import Posterior, blocks
+from capgm.posterior.shifted import row_mixtures
 
 # A quantile is interpolated once its bracket holds this share of the smaller tail.
 _BRACKET_SHARE = 0.05
 _MAX_ROUNDS = 200
 
 
-def summarise_expectation(
-    posterior: Posterior, X: np.ndarray, values: np.ndarray, probability: float
-) -> np.ndarray:
-    """The mean and equal-tailed limits (rows, 3) of the draws' weighted means of the atoms' `values`."""
-    X, cell_of_row = posterior.cells(X)
-    parts = [summarise(draws, probability) for draws in posterior.expectation_draws(X, values)]
-    return np.concatenate(parts)[cell_of_row]
-
-
-def summarise(draws: np.ndarray, probability: float) -> np.ndarray:
-    """The mean and equal-tailed limits of each column."""
-    limits = np.quantile(np.sort(draws.T), [(1 - probability) / 2, (1 + probability) / 2], axis=1)
-    return np.column_stack([draws.mean(axis=0), *limits])
-
-
 def density(posterior: Posterior, X: np.ndarray, points: np.ndarray) -> np.ndarray:
+    def of_atoms(y: np.ndarray, atoms: np.ndarray) -> np.ndarray:
+        return np.exp(posterior.family.log_density(y, atoms))
+
+    if posterior.is_shifted:
+        parts = row_mixtures(posterior, X)
+        return np.array([part.average(of_atoms, row, points) for part in parts for row in range(part.n_rows)])
     X, cell_of_row = posterior.cells(X)
-    family = posterior.family
-    return _average(posterior, X, points, lambda y, atoms: np.exp(family.log_density(y, atoms)))[cell_of_row]
+    return _average(posterior, X, points, of_atoms)[cell_of_row]
 
 
 def quantiles(posterior: Posterior, X: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """By bisection. All rows start alike, so they ask for the distribution at the same few points."""
+    if posterior.is_shifted:
+        parts = row_mixtures(posterior, X)
+        return np.concatenate([_bisect(posterior, part.cdf, part.n_rows, shares) for part in parts])
     X, cell_of_row = posterior.cells(X)
-    counts, centre, spread = (
-        posterior.family.counts,
-        posterior.y.mean(),
-        posterior.y.std(),
-    )
-    wanted = np.broadcast_to(shares, (len(X), len(shares)))
+
+    def cdf(row_of_pair: np.ndarray, point_of_pair: np.ndarray) -> np.ndarray:
+        points, point = np.unique(point_of_pair, return_inverse=True)
+        rows, row = np.unique(row_of_pair, return_inverse=True)
+        return _average(posterior, X[rows], points, posterior.family.cdf)[row, point]
+
+    return _bisect(posterior, cdf, len(X), shares)[cell_of_row]
+
+
+def _bisect(
+    posterior: Posterior, cdf: Callable[[np.ndarray, np.ndarray], np.ndarray], n_rows: int, shares: np.ndarray
+) -> np.ndarray:
+    """`cdf` takes pairs of a row and a point. All start alike, so they ask for the same few points."""
+    counts, centre, spread = posterior.family.counts, posterior.y.mean(), posterior.y.std()
+    wanted = np.broadcast_to(shares, (n_rows, len(shares)))
     low, high = np.full(wanted.shape, -1.0 if counts else -np.inf), np.full(wanted.shape, np.inf)
     at_low, at_high = np.zeros(wanted.shape), np.ones(wanted.shape)
     for _ in range(_MAX_ROUNDS):
@@ -53,14 +55,12 @@ def quantiles(posterior: Posterior, X: np.ndarray, shares: np.ndarray) -> np.nda
             break
         middle = _between(low[is_open], high[is_open], centre, spread)
         middle = np.floor(middle).clip(low[is_open] + 1) if counts else middle
-        points, point = np.unique(middle, return_inverse=True)
-        rows, row = np.unique(np.nonzero(is_open)[0], return_inverse=True)
-        found = _average(posterior, X[rows], points, posterior.family.cdf)[row, point]
+        found = cdf(np.nonzero(is_open)[0], middle)
         reached = found >= wanted[is_open]
         for bound, at_bound, moves in ((high, at_high, reached), (low, at_low, ~reached)):
             bound[is_open] = np.where(moves, middle, bound[is_open])
             at_bound[is_open] = np.where(moves, found, at_bound[is_open])
-    return (high if counts else low + (high - low) * (wanted - at_low) / (at_high - at_low))[cell_of_row]
+    return high if counts else low + (high - low) * (wanted - at_low) / (at_high - at_low)
 
 
 def _between(low: np.ndarray, high: np.ndarray, centre: float, spread: float) -> np.ndarray:
@@ -86,9 +86,19 @@ def _average(
     return out
 
 
-def sample(posterior: Posterior, X: np.ndarray, n_samples: int, rng: np.random.Generator) -> np.ndarray:
-    """Responses (rows, n_samples). A column comes from one draw, so it is a replicate data set."""
-    draws = rng.choice(posterior.n_draws, n_samples, replace=n_samples > posterior.n_draws)
+def sample(
+    posterior: Posterior,
+    X: np.ndarray,
+    n_samples: int,
+    rng: np.random.Generator,
+    draws: np.ndarray | None = None,
+) -> np.ndarray:
+    """Responses (rows, n_samples). A column comes from one draw, so it is a replicate data set.
+
+    The `draws` are random ones, unless they are given.
+    """
+    if draws is None:
+        draws = rng.choice(posterior.n_draws, n_samples, replace=n_samples > posterior.n_draws)
     out = np.empty((len(X), n_samples))
     for rows, weights in posterior.weight_blocks(X):
         for some in blocks(n_samples, weights[0].size):
@@ -96,6 +106,8 @@ def sample(posterior: Posterior, X: np.ndarray, n_samples: int, rng: np.random.G
             thresholds = rng.random(cumulative.shape[:2]) * cumulative[..., -1]
             chosen = (cumulative <= thresholds[..., None]).sum(axis=2)
             atoms = posterior.mixture.atoms[draws[some, None], chosen]
+            if posterior.is_shifted:
+                atoms = posterior.family.shifted(atoms, posterior.shifts(X[rows], draws[some]))
             out[rows, some] = posterior.family.sample(atoms, rng).T
     return out
 
@@ -120,7 +132,7 @@ def memberships(posterior: Posterior, X: np.ndarray, y: np.ndarray | None) -> np
     else:
         out = np.empty((len(X), n_columns))
         for rows, weights in posterior.weight_blocks(X):
-            logs = posterior.log_joint(weights, y[rows])[draws]
+            logs = posterior.log_joint(weights, X[rows], y[rows])[draws]
             joint = np.exp(logs - logs.max(axis=(0, 2), keepdims=True))
             out[rows] = np.tensordot(joint, table[draws], axes=([0, 2], [0, 1]))
     return out / out.sum(axis=1, keepdims=True)

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import linalg
 
 from capgm.mcmc.families import Family
+from capgm.mcmc.families.densities import new_density_table
 from capgm.mcmc.probit import GPDraws, RegressionDraws
 from capgm.mcmc.probit.gp_prior import covariance, latent_factor
-from capgm.mcmc.probit.mixture import new_likelihoods
 from capgm.mcmc.probit.prediction import StickScores, add_draws, fill_weights, new_totals
 from capgm.mcmc.probit.regression import design_matrix
 from capgm.mcmc.probit.tiles import to_tiles
@@ -56,7 +56,7 @@ class ProbitPredictor:
         for rows in _passes(len(X)):
             n_rows = rows.stop - rows.start
             response = self._family.prepare(np.zeros(n_rows))
-            likelihoods, totals = new_likelihoods(response, n_atoms), new_totals(n_rows, n_atoms)
+            likelihoods, totals = new_density_table(response, n_atoms), new_totals(n_rows, n_atoms)
             out = np.zeros((len(self._chains), len(first.atoms), n_rows))
             for chain, sticks in enumerate(self._sticks(X[rows])):
                 atoms = np.array(self._chains[chain].mixture.atoms, order="C")
@@ -76,7 +76,7 @@ class ProbitPredictor:
         for rows in _passes(len(X)):
             values = np.zeros(rows.stop - rows.start) if y is None else y[rows]
             response = self._family.prepare(values)._replace(y=values)
-            likelihoods, totals = new_likelihoods(response, n_atoms), new_totals(len(values), n_atoms)
+            likelihoods, totals = new_density_table(response, n_atoms), new_totals(len(values), n_atoms)
             for mixture, means, sticks in zip(mixtures, atom_means, self._sticks(X[rows]), strict=True):
                 atoms = np.array(mixture.atoms, order="C")
                 add_draws(sticks, atoms, means, response, likelihoods, y is not None, totals)

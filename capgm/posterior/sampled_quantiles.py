@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from capgm.mcmc.compilation import kernel
-from capgm.posterior.base import Posterior, blocks
-from capgm.posterior.dependent import DependentPosterior, evenly_spaced, thinned
+from capgm.posterior.base import Posterior, blocks, evenly_spaced
+from capgm.posterior.dependent import DependentPosterior, thinned
 from capgm.posterior.nested import NestedPosterior
 
 MAX_DRAWS = 250
@@ -31,10 +31,13 @@ def sampled_quantiles(posterior: Posterior, X: np.ndarray, shares: np.ndarray) -
 
     out = np.empty((len(X), len(shares)))
     for first_row, weights, components in _mixtures(posterior, X, draws):
+        shifts = posterior.shifts(X[first_row : first_row + components.shape[1]], draws)
         for start in range(0, components.shape[1], step := max(1, _SAMPLES_AT_ONCE // n_samples)):
             some = np.ascontiguousarray(components[:, start : start + step])
             rows = slice(first_row + start, first_row + start + some.shape[1])
             chosen = atoms.take(_choose_atoms(weights, some, rng.random(some.shape), per_draw), axis=0)
+            if posterior.is_shifted:
+                chosen = family.shifted(chosen, shifts.T[start : start + step, :, None])
             samples = family.sample(chosen, rng).reshape(-1, n_samples)
             out[rows] = quantiles_of_samples(samples, shares, interpolate=not family.counts)
     return out[source_of_row]
@@ -56,7 +59,7 @@ def quantiles_of_samples(samples: np.ndarray, shares: np.ndarray, interpolate: b
 
 def _rows_to_sample(posterior: Posterior, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Those rows, and for every row the place among them of the one that it repeats."""
-    cell_of_row = posterior.cells(X)[1]
+    cell_of_row = np.arange(len(X)) if posterior.is_shifted else posterior.cells(X)[1]
     order = np.argsort(cell_of_row, kind="stable")
     rank_in_cell = np.arange(len(X)) - np.searchsorted(cell_of_row[order], cell_of_row[order])
     keys = np.empty(len(X), np.int64)
@@ -75,7 +78,7 @@ def _mixtures(
     assert isinstance(posterior, NestedPosterior)
     weights = posterior.component_weights[draws]
     for rows in blocks(len(X), len(draws)):
-        found = posterior.look_up(X[rows], draws, posterior.group_distributions, posterior.n_distributions)
+        found = posterior.components(X[rows], draws)
         yield rows.start, weights, found.astype(np.int32)
 
 

@@ -2,13 +2,14 @@
 
 Row i takes the weights `weights[m, components[m, i]]` in draw m. Each kernel adds a row's log density
 and density to its two `totals`, and each draw's log densities to `log_likelihood`. A row whose density
-underflows in any draw gets NaN, and is left to the caller.
+underflows in any draw gets NaN, and is left to the caller. `shifts` (draws, rows) is empty without any.
 """
 
 import numpy as np
 
 from capgm.mcmc.compilation import kernel, reduction
-from capgm.mcmc.families import DISPERSION, LOCATION, log_density
+from capgm.mcmc.families.kernels import DISPERSION, LOCATION, Response, tabulate
+from capgm.mcmc.intrinsics import by_reference
 from capgm.mcmc.vector_math import HALF_LOG_2PI, exp, log
 
 _RUN = 64
@@ -42,32 +43,35 @@ def add_components(components: np.ndarray, values: np.ndarray, totals: np.ndarra
 
 @kernel
 def score_by_table(
-    family: int,
-    values: np.ndarray,
-    value_of_row: np.ndarray,
+    response: Response,
+    shifts: np.ndarray,
     components: np.ndarray,
     weights: np.ndarray,
     atoms: np.ndarray,
     totals: np.ndarray,
     log_likelihood: np.ndarray,
 ) -> None:
-    """For any family. It tabulates the density at the response's distinct `values`, so suits counts."""
+    """For a tabulated family, with `atoms` as its kernels take them."""
     n_draws, n_components, n_atoms = weights.shape
-    atom_densities = np.empty((n_atoms, values.size))
-    densities, logs = np.empty((n_components, values.size)), np.empty((n_components, values.size))
+    reference, n_points, point_of_row = by_reference(response), response.n_points, response.point_of_row
+    atom_densities = np.empty((n_atoms, n_points))
+    densities, logs = np.empty((n_components, n_points)), np.empty((n_components, n_points))
     tabulated_in = np.zeros(n_components, np.int64)
     for m in range(n_draws):
+        for i in range(response.shifts.size):
+            response.shifts[i] = shifts[m, i]
         for h in range(n_atoms):
-            location, dispersion, line = atoms[m, h, LOCATION], atoms[m, h, DISPERSION], atom_densities[h]
-            for v in range(values.size):
-                line[v] = exp(max(log_density(family, values[v], location, dispersion), -660.0))
+            line = atom_densities[h]
+            tabulate(reference, atoms[m, h], line)
+            for point in range(n_points):
+                line[point] = exp(max(line[point], -660.0))
         total = 0.0
-        for i in range(value_of_row.size):
+        for i in range(point_of_row.size):
             k = components[m, i]
             if tabulated_in[k] != m + 1:
                 tabulated_in[k] = m + 1
                 _mix(weights[m, k], atom_densities, densities[k], logs[k])
-            density, logarithm = densities[k, value_of_row[i]], logs[k, value_of_row[i]]
+            density, logarithm = densities[k, point_of_row[i]], logs[k, point_of_row[i]]
             totals[i, 0] += logarithm if density > _UNDERFLOW else np.nan
             totals[i, 1] += density
             total += logarithm
@@ -87,15 +91,16 @@ def _mix(weights: np.ndarray, atom_densities: np.ndarray, densities: np.ndarray,
 
 
 @kernel
-def score_normal(
+def score_bells(
     y: np.ndarray,
+    shifts: np.ndarray,
     components: np.ndarray,
     weights: np.ndarray,
     atoms: np.ndarray,
     totals: np.ndarray,
     log_likelihood: np.ndarray,
 ) -> None:
-    """For rising `y`. Rows are dealt to their components, where a run of them is near few atoms."""
+    """Fastest for rising `y`. Rows are dealt to their components, where a run of them is near few atoms."""
     n_draws, n_components, n_atoms = weights.shape
     rows = np.empty((n_components, y.size), np.uint32)
     counts = np.zeros(n_components, np.uint32)
@@ -103,7 +108,10 @@ def score_normal(
     padded = (n_atoms + 31) // 32 * 32
     means, variances, shares = np.zeros(padded), np.ones(padded), np.zeros(padded)
     normals, work = np.empty((3, padded)), np.zeros((3, _RUN))
+    residuals = y.copy()
     for m in range(n_draws):
+        for i in range(y.size if shifts.size else 0):
+            residuals[i] = y[i] - shifts[m, i]
         chosen = components[m]
         for i in range(y.size):
             k = chosen[i]
@@ -116,7 +124,9 @@ def score_normal(
                 for h in range(n_atoms):
                     shares[h] = weights[m, k, h]
                 dealt = rows[k, : counts[k]]
-                log_likelihood[m] += _score_mixture(y, dealt, shares, means, variances, normals, work, totals)
+                log_likelihood[m] += _score_mixture(
+                    residuals, dealt, shares, means, variances, normals, work, totals
+                )
                 counts[k] = 0
 
 
@@ -140,9 +150,10 @@ def _score_mixture(
     total = 0.0
     for start in range(0, rows.size, _RUN):
         run = rows[start : start + _RUN]
+        low, high = np.inf, -np.inf
         for i in range(run.size):
-            values[i] = y[run[i]]
-        low, high = values[0], values[run.size - 1]
+            value = values[i] = y[run[i]]
+            low, high = min(low, value), max(high, value)
         floor = np.int32(-1000)  # a whole number, since the maximum of floats would not vectorise
         for h in range(weights.size):
             near = max(low - means[h], means[h] - high, 0.0)

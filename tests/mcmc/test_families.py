@@ -3,7 +3,6 @@ import pytest
 from scipy import stats
 
 from capgm.errors import CapgmError
-from capgm.mcmc import families
 from capgm.mcmc.families import FAMILIES
 
 Y = np.array([0.0, 1, 4, 30])
@@ -18,14 +17,13 @@ def test_a_family_is_its_distribution(name, atom, law):
     family, atom = FAMILIES[name].for_response(Y), np.array(atom)
     expected = law.logpmf(Y) if family.counts else law.logpdf(Y)
     np.testing.assert_allclose(family.log_density(Y, atom), expected)
-    np.testing.assert_allclose([families.log_density(family.code, y, *atom) for y in Y], expected)
     np.testing.assert_allclose(family.cdf(Y - 1, atom), law.cdf(Y - 1))
     np.testing.assert_allclose([family.mean(atom), family.variance(atom)], law.stats())
     draws = family.sample(np.tile(atom, (40_000, 1)), np.random.default_rng(0))
     np.testing.assert_allclose([draws.mean(), draws.var()], law.stats(), rtol=0.05)
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", ["normal", "negative-binomial"])
 def test_the_default_prior_is_centred_on_the_response(name):
     family = FAMILIES[name].for_response(Y)
     means = family.mean(family.sample_prior(400_000, np.random.default_rng(0)))

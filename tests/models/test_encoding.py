@@ -31,7 +31,10 @@ def test_each_kind_of_column():
 def test_a_category_is_matched_by_its_value_whatever_its_type():
     encoding = encoding_of(site=pd.Categorical([1, 2, 3]))
     for values in ([3, 1], [3.0, 1.0], ["3", "1"], pd.Categorical([3, 1], [3, 7, 1])):
-        assert encoding.encode(pd.DataFrame({"site": values}), "").tolist() == [[0, 0, 1], [1, 0, 0]]
+        assert encoding.design(encoding.read(pd.DataFrame({"site": values}), "")).tolist() == [
+            [0, 0, 1],
+            [1, 0, 0],
+        ]
 
 
 def test_columns_are_matched_by_name_and_arrays_by_position():
@@ -49,7 +52,7 @@ def test_unseen_categories_get_a_notice():
     grades = pd.Categorical(["c", "a", "b"], list("abc"), ordered=True)
     encoding = encoding_of(site=["A", "B", "C"], grade=grades)
     with pytest.warns(CapgmWarning) as notices:
-        design = encoding.encode(pd.DataFrame({"site": ["Z", "B"], "grade": ["c", "?"]}), "")
+        design = encoding.design(encoding.read(pd.DataFrame({"site": ["Z", "B"], "grade": ["c", "?"]}), ""))
     assert design.tolist() == [[0, 0, 0, 2], [0, 1, 0, 1]]
     assert "'site'" in str(notices[0].message) and "('Z') in 1 row" in str(notices[0].message)
     assert "median category, 'b'" in str(notices[1].message)

@@ -1,58 +1,36 @@
-"""What a response family is, to Python and to the kernels.
-
-An atom is a location and a dispersion. Given the dispersion, a family has the form
-`log f(y) = log_base(y) + slope * y + intercept`, and the location has a conjugate prior.
-"""
+"""What a response family is to Python: a named prior, a support, and its atoms' distributions."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass, fields
 from numbers import Real
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from capgm.errors import CapgmError
-
-LOCATION, DISPERSION = 0, 1
-
-
-class Response(NamedTuple):
-    """A response as the kernels see it: `(y - centre) / scale`, and the prior in those units."""
-
-    family: int  # Family.code
-    prior: np.ndarray  # the family's fields, in order
-    y: np.ndarray
-    values: np.ndarray  # the distinct counts; one entry where log_base is the same for all atoms
-    levels: np.ndarray  # int32: each row's place in `values`
-    centre: float
-    scale: float
-
-
-class Atoms(NamedTuple):
-    """The H atoms (vartheta), with what `tally_atoms` last found in each."""
-
-    parameters: np.ndarray  # (H, 2)
-    counts: np.ndarray  # int32
-    sums: np.ndarray
-    histogram: np.ndarray  # (H, distinct values) int32
-
-
-def new_atoms(response: Response, n_atoms: int) -> Atoms:
-    """Placeholders. `start_atoms` makes a start of them."""
-    histogram = np.zeros((n_atoms, response.values.size), np.int32)
-    return Atoms(np.full((n_atoms, 2), 0.5), np.zeros(n_atoms, np.int32), np.zeros(n_atoms), histogram)
+from capgm.mcmc.families.kernels import Response
 
 
 @dataclass(frozen=True)
 class Family(ABC):
-    """A likelihood with its prior. Methods take atoms of shape (..., 2), in the response's units."""
+    """A likelihood, whose fields are its prior. Methods take atoms (..., parameters) in the response's units.
+
+    A *shift* is what additive terms and an exposure give a row. It moves every atom along the family's
+    link: the mean itself, its logarithm or its logit.
+    """
 
     name: ClassVar[str]
-    code: ClassVar[int]
-    counts: ClassVar[bool] = False  # whether the response is 0, 1, 2, ...
+    support: ClassVar[str] = "numbers"  # in words
+    counts: ClassVar[bool] = False  # whether the response is among 0, 1, 2, ...
+    binary: ClassVar[bool] = False  # whether it is 0 or 1
+    shares_variance: ClassVar[bool] = False  # whether all atoms have the same
+    tabulated: ClassVar[bool] = True  # or else its atoms are bells; see densities.py
+    additive: ClassVar[bool] = False  # whether a shift adds to the response
+    proportional: ClassVar[bool] = False  # whether exp(shift) multiplies the mean, as an exposure must
     signed_fields: ClassVar[tuple[str, ...]] = ()
+    fields_from_zero: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
     def for_response(cls, y: np.ndarray, prior: Mapping[str, float] | None = None) -> Self:
@@ -67,24 +45,47 @@ class Family(ABC):
         for key, value in (prior or {}).items():
             if key not in keys:
                 raise CapgmError(f"The {cls.name} family_prior has no {key!r}. It has {', '.join(keys)}.")
-            lowest, wanted = (-math.inf, "finite") if key in cls.signed_fields else (0, "positive")
+            lowest, wanted = 0.0, "positive"
+            if key in cls.signed_fields:
+                lowest, wanted = -math.inf, "finite"
+            elif key in cls.fields_from_zero:
+                lowest, wanted = -math.ulp(0), "non-negative"
             if isinstance(value, bool) or not isinstance(value, Real) or not lowest < value < math.inf:
                 raise CapgmError(f"family_prior {key} must be a {wanted} number, not {value!r}.")
         return {key: float(value) for key, value in (prior or {}).items()}
 
-    def _prior_array(self) -> np.ndarray:
-        return np.array(astuple(self), float)
+    @staticmethod
+    def outside_support(y: np.ndarray) -> np.ndarray:
+        """Whether each finite number is one that the response cannot take."""
+        return np.zeros(len(y), bool)
 
     @staticmethod
     @abstractmethod
     def default_prior(y: np.ndarray) -> dict[str, float]: ...
 
     @abstractmethod
-    def prepare(self, y: np.ndarray) -> Response: ...
+    def prepare(self, y: np.ndarray, shifts: np.ndarray | None = None) -> Response:
+        """The response for the kernels, which this compiles. A sampler that will move shifts gives some."""
 
     def restore(self, atoms: np.ndarray, response: Response) -> np.ndarray:
         """Atoms from a kernel, in the response's own units."""
         return atoms
+
+    def standardise(self, atoms: np.ndarray, response: Response) -> np.ndarray:
+        """The inverse of `restore`."""
+        return atoms
+
+    @abstractmethod
+    def shifted(self, atoms: np.ndarray, shifts: np.ndarray | float) -> np.ndarray:
+        """The atoms as rows with these shifts see them. The shifts broadcast like one parameter."""
+
+    def shift_unit(self, response: Response) -> float:
+        """The size of a large effect, in the kernels' units."""
+        return 1.0
+
+    @abstractmethod
+    def unexplained(self, response: Response) -> np.ndarray:
+        """Residuals from the rows' shifts alone, in which a start may look for groups."""
 
     @abstractmethod
     def sample_prior(self, n_atoms: int, rng: np.random.Generator) -> np.ndarray: ...
@@ -103,3 +104,7 @@ class Family(ABC):
 
     @abstractmethod
     def sample(self, atoms: np.ndarray, rng: np.random.Generator) -> np.ndarray: ...
+
+
+def as_atoms(*parameters: np.ndarray) -> np.ndarray:
+    return np.stack(np.broadcast_arrays(*parameters), axis=-1)

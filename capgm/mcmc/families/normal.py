@@ -2,24 +2,39 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from capgm.mcmc import random
 from capgm.mcmc.compilation import inlined, reduction, step
-from capgm.mcmc.families.base import DISPERSION, LOCATION, Atoms, Family, Response
+from capgm.mcmc.families.bells import (
+    Bells,
+    MeanPrior,
+    bell_evidence,
+    bell_line,
+    bell_response,
+    mean_posterior,
+    weigh_mean,
+)
+from capgm.mcmc.families.kernels import DISPERSION, LOCATION, Atoms, Response, count_and_sum, no_gains
 from capgm.mcmc.families.outliers import bulk
-from capgm.mcmc.vector_math import HALF_LOG_2PI, log
+from capgm.mcmc.interfaces import as_named
+
+
+class _Prior(NamedTuple):
+    atom_mean: float
+    atom_variance: float
+    noise_shape: float
+    noise_rate: float
 
 
 @dataclass(frozen=True)
-class Normal(Family):
+class Normal(Bells):
     """Atom means are N(atom_mean, atom_variance); the noise variance is inverse gamma."""
 
     name = "normal"
-    code = 0
-    signed_fields = ("atom_mean",)
+    shares_variance = True
 
     atom_mean: float
     atom_variance: float
@@ -37,63 +52,53 @@ class Normal(Family):
             "noise_rate": (float(ordinary.var()) or 1.0) / 20,
         }
 
-    def prepare(self, y: np.ndarray) -> Response:
-        # Standardised, so that float32 loses nothing on values far from zero.
+    def prepare(self, y: np.ndarray, shifts: np.ndarray | None = None) -> Response:
         y = np.asarray(y, float)
         centre, scale = float(y.mean()), float(y.std()) or 1.0
-        prior = (self._prior_array() - [centre, 0, 0, 0]) / [scale, scale**2, 1, scale**2]
-        levels = np.zeros(y.size, np.int32)
-        return Response(self.code, prior, (y - centre) / scale, np.zeros(1), levels, centre, scale)
-
-    def restore(self, atoms: np.ndarray, response: Response) -> np.ndarray:
-        return atoms * [response.scale, response.scale**2] + [response.centre, 0]
+        prior = _Prior(
+            atom_mean=(self.atom_mean - centre) / scale,
+            atom_variance=self.atom_variance / scale**2,
+            noise_shape=self.noise_shape,
+            noise_rate=self.noise_rate / scale**2,
+        )
+        return bell_response(
+            y,
+            shifts,
+            centre,
+            scale,
+            prior,
+            _weigh_location,
+            tally_atoms=count_and_sum,
+            update_atoms=_update_atoms,
+            log_evidence=_log_evidence,
+            expected_line=_expected_line,
+            fill_gains=no_gains,
+        )
 
     def sample_prior(self, n_atoms: int, rng: np.random.Generator) -> np.ndarray:
         means = rng.normal(self.atom_mean, math.sqrt(self.atom_variance), n_atoms)
         return np.column_stack([means, np.full(n_atoms, self.noise_rate / rng.gamma(self.noise_shape))])
 
-    def mean(self, atoms: np.ndarray) -> np.ndarray:
-        return atoms[..., LOCATION]
-
-    def variance(self, atoms: np.ndarray) -> np.ndarray:
-        return atoms[..., DISPERSION]
-
-    def log_density(self, y: np.ndarray | float, atoms: np.ndarray) -> np.ndarray:
-        variance = self.variance(atoms)
-        return -0.5 * ((y - self.mean(atoms)) ** 2 / variance + np.log(variance)) - HALF_LOG_2PI
-
-    def cdf(self, y: np.ndarray | float, atoms: np.ndarray) -> np.ndarray:
-        return special.ndtr((y - self.mean(atoms)) / np.sqrt(self.variance(atoms)))
-
-    def sample(self, atoms: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return rng.normal(self.mean(atoms), np.sqrt(self.variance(atoms)))
-
 
 @inlined
-def log_density(y: float, mean: float, variance: float) -> float:
-    return -0.5 * ((y - mean) ** 2 / variance + log(variance)) - HALF_LOG_2PI
-
-
-@inlined
-def slope_and_intercept(mean: float, variance: float) -> tuple[float, float]:
-    return mean / variance, -0.5 * mean * mean / variance
-
-
-@inlined
-def _mean_posterior(prior: np.ndarray, count: int, total: float, variance: float) -> tuple[float, float]:
-    spread = 1 / (1 / prior[1] + count / variance)
-    return spread * (prior[0] / prior[1] + total / variance), spread
+def _mean_prior(response: Response) -> MeanPrior:
+    prior = as_named(_Prior, response.prior)
+    return prior.atom_mean, prior.atom_variance
 
 
 @step
-def expected_location(prior: np.ndarray, count: int, total: float, variance: float) -> float:
-    return _mean_posterior(prior, count, total, variance)[0]
+def _log_evidence(response: Response, atom: np.ndarray, count: int, total: float) -> float:
+    return bell_evidence(_mean_prior(response), count, total, atom[DISPERSION])
 
 
 @step
-def log_evidence(prior: np.ndarray, count: int, total: float, variance: float) -> float:
-    centre, spread = _mean_posterior(prior, count, total, variance)
-    return 0.5 * (log(spread / prior[1]) + centre * centre / spread - prior[0] ** 2 / prior[1])
+def _expected_line(response: Response, atom: np.ndarray, count: int, total: float) -> tuple[float, float]:
+    return bell_line(_mean_prior(response), count, total, atom[DISPERSION])
+
+
+@step
+def _weigh_location(response: Response, atom: np.ndarray) -> tuple[float, float, float]:
+    return weigh_mean(_mean_prior(response), atom[LOCATION])
 
 
 @reduction
@@ -105,13 +110,18 @@ def _sum_of_squares(y: np.ndarray) -> float:
 
 
 @step
-def update_atoms(response: Response, atoms: Atoms, rng: np.ndarray) -> None:
-    prior, parameters = response.prior, atoms.parameters
+def _update_atoms(
+    response: Response, labels: np.ndarray, atoms: Atoms, rng: np.ndarray, collapsed: bool
+) -> None:
+    """Draw each mean given the variance, and then the variance. Both are conjugate."""
+    prior, parameters = as_named(_Prior, response.prior), atoms.parameters
     residual = _sum_of_squares(response.y)
     for h in range(len(parameters)):
-        centre, spread = _mean_posterior(prior, atoms.counts[h], atoms.sums[h], parameters[h, DISPERSION])
+        count, total = atoms.counts[h], atoms.sums[h]
+        centre, spread = mean_posterior(_mean_prior(response), count, total, parameters[h, DISPERSION])
         mean = parameters[h, LOCATION] = centre + math.sqrt(spread) * random.normal(rng)
-        residual += mean * (atoms.counts[h] * mean - 2 * atoms.sums[h])
-    variance = (prior[3] + max(residual, 0.0) / 2) / random.gamma(rng, prior[2] + response.y.size / 2)
+        residual += mean * (count * mean - 2 * total)
+    rate = prior.noise_rate + max(residual, 0.0) / 2
+    variance = rate / random.gamma(rng, prior.noise_shape + response.y.size / 2)
     for h in range(len(parameters)):
         parameters[h, DISPERSION] = variance

@@ -33,6 +33,7 @@ class NestedRecording(NamedTuple):
     thresholds: np.ndarray
     sides: np.ndarray
     concentrations: np.ndarray
+    coefficients: np.ndarray
 
 
 def sweeps_a_call(chain: Chain) -> int:
@@ -43,7 +44,7 @@ def new_record(chain: Chain, schedule: Schedule, draws_a_call: int) -> NestedRec
     n_draws, n_rows, max_depth = schedule.n_draws, chain.labels.size, chain.tree_prior.max_depth
     (n_distributions, n_atoms), stride = chain.atom_sticks.counts.shape, schedule.label_stride(n_rows)
     return NestedRecording(
-        atoms=np.empty((n_draws, n_atoms, 2)),
+        atoms=np.empty((n_draws, *chain.atoms.parameters.shape)),
         atom_counts=np.empty((n_draws, n_atoms), np.int32),
         labels=np.empty((-(-n_draws // stride), n_rows), np.uint8),
         label_stride=stride,
@@ -57,6 +58,7 @@ def new_record(chain: Chain, schedule: Schedule, draws_a_call: int) -> NestedRec
         thresholds=np.zeros((n_draws, max_depth)),
         sides=np.zeros((n_draws, *chain.groups.sides.shape), bool),
         concentrations=np.empty((n_draws, 2)),
+        coefficients=np.empty((n_draws, chain.terms.coefficients.size)),
     )
 
 
@@ -64,7 +66,7 @@ def new_record(chain: Chain, schedule: Schedule, draws_a_call: int) -> NestedRec
 def _write_draw(chain: Chain, record: NestedRecording, m: int, first: int) -> None:
     groups, parameters, atoms = chain.groups, chain.atoms.parameters, record.atoms[m]
     for h in range(len(parameters)):
-        atoms[h, 0], atoms[h, 1] = parameters[h, 0], parameters[h, 1]
+        copy_values(parameters[h], atoms[h], parameters.shape[1])
     copy_values(chain.atoms.counts, record.atom_counts[m], len(parameters))
     if m % record.label_stride == 0:
         copy_values(chain.labels, record.labels[m // record.label_stride], chain.labels.size)
@@ -84,6 +86,7 @@ def _write_draw(chain: Chain, record: NestedRecording, m: int, first: int) -> No
     write_sides(chain, record.sides[m])
     record.concentrations[m, 0] = chain.distribution_sticks.concentration[0]
     record.concentrations[m, 1] = chain.atom_sticks.concentration[0]
+    copy_values(chain.terms.coefficients, record.coefficients[m], chain.terms.coefficients.size)
 
 
 @step

@@ -5,11 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from capgm.mcmc.draws import MixtureDraws, NestedDraws, Schedule, TreeDraws
-from capgm.mcmc.families import Family
+from capgm.mcmc.families.base import Family
 from capgm.mcmc.nested.recording import advance, new_record, sweeps_a_call
 from capgm.mcmc.nested.settings import NestedSettings, TreeGroups
+from capgm.mcmc.nested.start.footings import first_footing
 from capgm.mcmc.nested.start.warm_up import warm_up
 from capgm.mcmc.nested.state import MOVES
+from capgm.mcmc.terms.state import TermDesign
 
 
 def sample_nested(
@@ -20,12 +22,14 @@ def sample_nested(
     schedule: Schedule,
     seed: np.random.SeedSequence,
     progress: Callable[[int], object] | None = None,
+    terms: TermDesign | None = None,
 ) -> NestedDraws:
     """One chain of CAPGM (a tree's groups), CAM (group numbers) or DP (None)."""
     n_burn, n_draws, thin = (int(number) for number in schedule)
     report = progress or (lambda sweeps: None)
     collapsed = settings.sampler == "collapsed"
-    chain = warm_up(family.prepare(y), groups, settings, n_burn, np.random.default_rng(seed), report)
+    footing = first_footing(y, family, terms, settings.n_atoms)
+    chain = warm_up(footing, groups, settings, n_burn, np.random.default_rng(seed), report)
     draws_a_call = min(n_draws, max(1, sweeps_a_call(chain) // thin))
     record = new_record(chain, schedule, draws_a_call)
     chain.moves[:] = 0
@@ -50,4 +54,5 @@ def sample_nested(
         moves={
             name: (made, kept) for name, (made, kept) in zip(MOVES, chain.moves.tolist(), strict=True) if made
         },
+        coefficients=None if terms is None else record.coefficients * chain.response.scale,
     )

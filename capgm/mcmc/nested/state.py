@@ -6,12 +6,13 @@ import numpy as np
 
 from capgm.mcmc import random
 from capgm.mcmc.compilation import step
-from capgm.mcmc.families import Atoms, Response, new_atoms
+from capgm.mcmc.families.kernels import Atoms, Response, new_atoms
 from capgm.mcmc.intrinsics import LANES
 from capgm.mcmc.nested.atoms.densities import Densities, new_densities
 from capgm.mcmc.nested.settings import Effort, NestedSettings
 from capgm.mcmc.nested.sticks import Sticks, new_sticks
 from capgm.mcmc.nested.tree.prior import TreePrior
+from capgm.mcmc.terms.state import Terms, no_terms
 
 MOVES = (
     "grow",
@@ -24,8 +25,11 @@ MOVES = (
     "merge",
     "swap-atoms",
     "swap-distributions",
+    "terms",
 )
-GROW, PRUNE, RESPLIT, CHANGE, NUDGE, RELABEL, SPLIT, MERGE, SWAP_ATOMS, SWAP_DISTRIBUTIONS = range(len(MOVES))
+GROW, PRUNE, RESPLIT, CHANGE, NUDGE, RELABEL, SPLIT, MERGE, SWAP_ATOMS, SWAP_DISTRIBUTIONS, TERMS = range(
+    len(MOVES)
+)
 
 
 class Groups(NamedTuple):
@@ -50,8 +54,8 @@ class SortedRows(NamedTuple):
     stale: np.ndarray  # (1,) bool
     offsets: np.ndarray  # (K + 1,)
     rows: np.ndarray
-    y: np.ndarray  # float32, padded like levels
-    levels: np.ndarray
+    y: np.ndarray  # float32, padded like points
+    points: np.ndarray
 
 
 class Scratch(NamedTuple):
@@ -62,7 +66,7 @@ class Scratch(NamedTuple):
     tallies: np.ndarray  # (2, K) int64
     members: np.ndarray  # uint32, a row each
     sides: np.ndarray  # bool, a row each
-    log_bases: np.ndarray  # (2, distinct values)
+    gains: np.ndarray  # by point; see atoms/transfers.py
     row_gains: np.ndarray  # these three are for tree/redraw.py
     value_gains: np.ndarray
     cut_chances: np.ndarray
@@ -75,6 +79,7 @@ class Chain(NamedTuple):
     effort: Effort
     labels: np.ndarray  # uint8: C
     atoms: Atoms
+    terms: Terms
     groups: Groups
     proposal: Groups
     atom_sticks: Sticks  # nu and beta
@@ -92,6 +97,7 @@ def new_chain(
     row_codes: np.ndarray,
     settings: NestedSettings,
     rng: np.ndarray,
+    terms: Terms | None = None,
 ) -> Chain:
     """A chain with no tree and every row in the first atom. `row_codes` are the given groups, or zeros."""
     n_rows, n_atoms, n_distributions = response.y.size, settings.n_atoms, settings.n_distributions
@@ -123,6 +129,7 @@ def new_chain(
         effort=settings.effort or Effort(),
         labels=np.zeros(n_rows, np.uint8),
         atoms=new_atoms(response, n_atoms),
+        terms=terms or no_terms(),
         groups=new_groups(),
         proposal=new_groups(),
         atom_sticks=new_sticks(n_distributions, n_atoms, settings.beta_prior, n_rows),
@@ -135,7 +142,7 @@ def new_chain(
             offsets=np.zeros(n_distributions + 1, np.int64),
             rows=np.zeros(n_rows, np.uint32),
             y=np.zeros(padded, np.float32),
-            levels=np.zeros(padded, np.uint32),
+            points=np.zeros(padded, np.uint32),
         ),
         scratch=Scratch(
             group_of_code=np.full(n_codes, -1, np.int32),
@@ -145,7 +152,7 @@ def new_chain(
             tallies=np.zeros((2, n_distributions), np.int64),
             members=np.zeros(n_rows, np.uint32),
             sides=np.zeros(n_rows, bool),
-            log_bases=np.zeros((2, response.values.size)),
+            gains=np.zeros(response.n_points),
             row_gains=np.zeros(n_ranked),
             value_gains=np.zeros(n_ranked + 1),
             cut_chances=np.zeros(4 * n_ranked),

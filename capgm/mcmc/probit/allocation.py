@@ -9,7 +9,8 @@ import numpy as np
 
 from capgm.mcmc import random
 from capgm.mcmc.compilation import reduction, step
-from capgm.mcmc.families import tally_atoms
+from capgm.mcmc.families.densities import refresh_table
+from capgm.mcmc.families.kernels import tally_atoms
 from capgm.mcmc.probit.chain import ProbitChain, count_open_atoms, count_open_sticks
 from capgm.mcmc.probit.gaussian import fill_normal
 from capgm.mcmc.probit.mixture import (
@@ -18,7 +19,6 @@ from capgm.mcmc.probit.mixture import (
     break_stick,
     fill_likelihood,
     scores_to_log_joint,
-    tabulate,
 )
 from capgm.mcmc.vector_math import F32
 
@@ -31,7 +31,7 @@ def allocate_rows(chain: ProbitChain) -> None:
     """Draw and tally the labels, and give scores to the sticks that they open."""
     n_rows, n_open = chain.labels.size, count_open_atoms(chain)
     chain.n_drawn[0] = n_open
-    tabulate(chain.response, chain.atoms.parameters, chain.likelihoods)
+    refresh_table(chain.likelihoods, chain.response, chain.atoms.parameters)
     for start in range(0, n_rows, BLOCK):
         size = min(BLOCK, n_rows - start)
         _weigh_open_atoms(chain, n_open, start, size)
@@ -100,7 +100,7 @@ def _draw_from_all(chain: ProbitChain, n_open: int, row: int) -> int:
     values = chain.atom_values
     for h in range(values.size - 1):
         values[h] = _score(chain, n_open, h, row)
-    scores_to_log_joint(chain.response, chain.atoms.parameters, row, values)
+    scores_to_log_joint(chain.response, chain.atoms.parameters, chain.likelihoods, row, values)
     random.normalise(values)
     return random.categorical(chain.rng, values)
 

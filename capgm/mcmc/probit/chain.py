@@ -8,9 +8,12 @@ import numpy as np
 from capgm.mcmc import random
 from capgm.mcmc.compilation import kernel, step
 from capgm.mcmc.draws import MixtureDraws, Schedule, SweepCounter
-from capgm.mcmc.families import Atoms, Family, Response, new_atoms, start_atoms
+from capgm.mcmc.families.base import Family
+from capgm.mcmc.families.densities import DensityTable, new_density_table
+from capgm.mcmc.families.kernels import Atoms, Response, new_atoms, start_atoms
+from capgm.mcmc.intrinsics import by_reference
 from capgm.mcmc.probit.gaussian import CDF_RANGE
-from capgm.mcmc.probit.mixture import BLOCK, Likelihoods, new_likelihoods
+from capgm.mcmc.probit.mixture import BLOCK
 from capgm.mcmc.probit.tiles import aligned_zeros, copy
 from capgm.mcmc.vector_math import F32
 
@@ -39,7 +42,7 @@ class ProbitChain(NamedTuple):
     # The rest is scratch space.
     coefficients: np.ndarray  # (H, d) float32
     n_drawn: np.ndarray  # (1,): the sticks that have a value in this allocation step
-    likelihoods: Likelihoods
+    likelihoods: DensityTable
     cumulative: np.ndarray  # (H + 1, BLOCK) float32; the first row is zero
     remaining: np.ndarray  # (BLOCK,) float32
     row_values: np.ndarray  # (BLOCK,) float32
@@ -75,7 +78,7 @@ def new_chain(
         scores,
         coefficients=np.zeros((n_atoms, n_coefficients), F32),
         n_drawn=np.zeros(1, np.int64),
-        likelihoods=new_likelihoods(response, n_atoms),
+        likelihoods=new_density_table(response, n_atoms),
         cumulative=aligned_zeros(n_atoms + 1, BLOCK),
         remaining=remaining,
         row_values=row_values,
@@ -93,7 +96,7 @@ def _starting_labels(y: np.ndarray, n_clusters: int, rng: np.random.Generator) -
 
 @kernel
 def _start_atoms(response: Response, labels: np.ndarray, atoms: Atoms, rng: np.ndarray) -> None:
-    start_atoms(response, labels, atoms, rng)
+    start_atoms(by_reference(response), labels, by_reference(atoms), rng)
 
 
 @step
@@ -116,7 +119,9 @@ def new_record(chain: ProbitChain, schedule: Schedule) -> ProbitRecording:
     n_draws, n_atoms, n_rows = schedule.n_draws, len(chain.scores), chain.labels.size
     stride = schedule.label_stride(n_rows)
     labels = np.empty((-(-n_draws // stride), n_rows), np.uint8)
-    draws = MixtureDraws(np.empty((n_draws, n_atoms, 2)), np.empty((n_draws, n_atoms), np.int32), labels)
+    draws = MixtureDraws(
+        np.empty((n_draws, *chain.atoms.parameters.shape)), np.empty((n_draws, n_atoms), np.int32), labels
+    )
     return ProbitRecording(schedule, stride, draws)
 
 
@@ -128,7 +133,8 @@ def keep_mixture(chain: ProbitChain, record: ProbitRecording, sweep: int) -> int
         return -1
     draw, draws, atoms = since_burn // record.schedule.thin - 1, record.draws, chain.atoms
     for h in range(atoms.counts.size):
-        draws.atoms[draw, h, 0], draws.atoms[draw, h, 1] = atoms.parameters[h, 0], atoms.parameters[h, 1]
+        for parameter in range(atoms.parameters.shape[1]):
+            draws.atoms[draw, h, parameter] = atoms.parameters[h, parameter]
         draws.atom_counts[draw, h] = atoms.counts[h]
     if draw % record.label_stride == 0:
         copy(chain.labels, draws.labels[draw // record.label_stride])

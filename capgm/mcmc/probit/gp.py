@@ -10,7 +10,8 @@ import numpy as np
 
 from capgm.mcmc.compilation import as_bool, kernel, step
 from capgm.mcmc.draws import MixtureDraws, Schedule, SweepCounter
-from capgm.mcmc.families import Family, update_atoms
+from capgm.mcmc.families.base import Family
+from capgm.mcmc.families.kernels import update_atoms
 from capgm.mcmc.intrinsics import by_reference
 from capgm.mcmc.probit.allocation import allocate_rows
 from capgm.mcmc.probit.chain import (
@@ -134,7 +135,7 @@ def run_sweeps(
     for sweep in range(first, stop):
         n_open = count_open_sticks(chain)
         _update_sticks(chain, process, n_open)
-        update_atoms(chain.response, chain.atoms, chain.rng, as_bool(True))
+        update_atoms(chain.response, chain.labels, chain.atoms, chain.rng, as_bool(True))
         draw = keep_mixture(chain, record, sweep)
         if draw >= 0:
             sticks.n_sticks[draw] = n_open

@@ -4,32 +4,17 @@ Likelihoods are relative to a bound over all atoms, so none exceeds 1. Factors u
 as zero, which keeps slow subnormals away. A row whose total is too small to bear that is done in logs.
 """
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 
 from capgm.mcmc.compilation import inlined, step
-from capgm.mcmc.families import DISPERSION, LOCATION, NORMAL, Response, log_density
+from capgm.mcmc.families.densities import DensityTable, fill_row_densities, log_bound, log_density
+from capgm.mcmc.families.kernels import Response
 from capgm.mcmc.probit.gaussian import cdf_pair, log_cdf
-from capgm.mcmc.vector_math import F32, exp32
+from capgm.mcmc.vector_math import F32
 
 BLOCK = 256
 NEGLIGIBLE = F32(1e-12)
 SMALLEST_TOTAL = F32(1e-5)
-
-
-class Likelihoods(NamedTuple):
-    """By distinct value of a count. The normal family needs `log_bounds[0]` only."""
-
-    logs: np.ndarray  # (H, values)
-    relative: np.ndarray  # (H, values) float32
-    log_bounds: np.ndarray  # (values,)
-
-
-def new_likelihoods(response: Response, n_atoms: int) -> Likelihoods:
-    shape = (n_atoms, response.values.size)
-    return Likelihoods(np.zeros(shape), np.zeros(shape, F32), np.zeros(response.values.size))
 
 
 @inlined
@@ -45,53 +30,21 @@ def break_stick(remaining: np.float32, score: np.float32) -> tuple[np.float32, n
 
 
 @step
-def tabulate(response: Response, parameters: np.ndarray, likelihoods: Likelihoods) -> None:
-    """Bring the likelihoods up to date with the atoms."""
-    family, values, logs, bounds = response.family, response.values, likelihoods.logs, likelihoods.log_bounds
-    if family == NORMAL:
-        bounds[0] = log_density(family, 0.0, 0.0, parameters[0, DISPERSION])
-        return
-    for h in range(len(parameters)):
-        location, dispersion = parameters[h, LOCATION], parameters[h, DISPERSION]
-        for level in range(values.size):
-            logs[h, level] = log_density(family, values[level], location, dispersion)
-        for level in range(values.size):
-            bounds[level] = max(bounds[level], logs[h, level]) if h else logs[h, level]
-    relative = likelihoods.relative
-    for h in range(len(parameters)):
-        for level in range(values.size):
-            relative[h, level] = _flushed(exp32(F32(logs[h, level] - bounds[level])))
-
-
-@step
 def fill_likelihood(
-    response: Response, parameters: np.ndarray, likelihoods: Likelihoods, h: int, start: int, out: np.ndarray
+    response: Response, parameters: np.ndarray, table: DensityTable, h: int, start: int, out: np.ndarray
 ) -> None:
     """Atom h's relative likelihood, for the rows from `start` on."""
-    if response.family == NORMAL:
-        y, mean, scale = (
-            response.y[start:],
-            parameters[h, LOCATION],
-            math.sqrt(0.5 / parameters[h, DISPERSION]),
-        )
-        for i in range(out.size):
-            out[i] = (y[i] - mean) * scale
-        for i in range(out.size):  # apart, since a loop with a float64 in it gets half the lanes
-            out[i] = _flushed(exp32(-out[i] * out[i]))
-    else:
-        levels, relative = response.levels[start:], likelihoods.relative[h]
-        for i in range(out.size):
-            out[i] = relative[np.uint32(levels[i])]
+    fill_row_densities(table, response, parameters, h, start, NEGLIGIBLE, out)
 
 
 @step
-def scores_to_log_joint(response: Response, parameters: np.ndarray, row: int, values: np.ndarray) -> None:
+def scores_to_log_joint(
+    response: Response, parameters: np.ndarray, table: DensityTable, row: int, values: np.ndarray
+) -> None:
     """Replace a row's H - 1 scores by log(weight * density) of its H atoms, in float64."""
     log_remaining, last = 0.0, len(parameters) - 1
     for h in range(last + 1):
         score = values[h] if h < last else np.inf
         values[h] = log_remaining + log_cdf(score)
-        values[h] += log_density(
-            response.family, response.y[row], parameters[h, LOCATION], parameters[h, DISPERSION]
-        )
+        values[h] += log_density(table, response, parameters, h, row) + log_bound(table, response, row)
         log_remaining += log_cdf(-score)

@@ -6,17 +6,16 @@ import numpy as np
 
 from capgm.mcmc import random
 from capgm.mcmc.compilation import kernel, step
-from capgm.mcmc.families import Response
+from capgm.mcmc.families.densities import DensityTable, log_bound, refresh_table
+from capgm.mcmc.families.kernels import Response
 from capgm.mcmc.intrinsics import by_reference
 from capgm.mcmc.probit.gaussian import CDF_RANGE, cdf_pair
 from capgm.mcmc.probit.mixture import (
     BLOCK,
     SMALLEST_TOTAL,
-    Likelihoods,
     break_stick,
     fill_likelihood,
     scores_to_log_joint,
-    tabulate,
 )
 from capgm.mcmc.probit.tiles import Tiles, add_product, aligned_zeros, clear, copy
 from capgm.mcmc.vector_math import F32, exp, log32
@@ -89,7 +88,7 @@ class _Scoring(NamedTuple):
     atoms: np.ndarray
     atom_means: np.ndarray
     response: Response
-    likelihoods: Likelihoods
+    likelihoods: DensityTable
     has_response: bool
     totals: Totals
 
@@ -100,7 +99,7 @@ def add_draws(
     atoms: np.ndarray,
     atom_means: np.ndarray,
     response: Response,
-    likelihoods: Likelihoods,
+    likelihoods: DensityTable,
     has_response: bool,
     totals: Totals,
 ) -> None:
@@ -112,7 +111,7 @@ def add_draws(
 def _add_draws(whole: _Scoring) -> None:
     scoring, n_rows = by_reference(whole), whole.totals.mean.size
     for draw in range(len(scoring.atoms)):
-        tabulate(scoring.response, scoring.atoms[draw], scoring.likelihoods)
+        refresh_table(scoring.likelihoods, scoring.response, scoring.atoms[draw])
         for start in range(0, n_rows, BLOCK):
             size = min(BLOCK, n_rows - start)
             _fill_scores(scoring.sticks, draw, start, size, scoring.totals.scores)
@@ -146,11 +145,7 @@ def _weigh_atoms(scoring: _Scoring, draw: int, start: int, size: int) -> None:
 
 @step
 def _add_densities(scoring: _Scoring, draw: int, start: int, size: int) -> None:
-    totals, levels, log_bounds = (
-        scoring.totals,
-        scoring.response.levels[start:],
-        scoring.likelihoods.log_bounds,
-    )
+    totals = scoring.totals
     relative, logs = totals.block[0], totals.logs
     for i in range(size):
         logs[i] = log32(max(relative[i], SMALLEST_TOTAL))
@@ -158,7 +153,7 @@ def _add_densities(scoring: _Scoring, draw: int, start: int, size: int) -> None:
         if relative[i] < SMALLEST_TOTAL:
             logs[i] = _exact_log_density(scoring, draw, start, i)
         else:
-            logs[i] += log_bounds[np.uint32(levels[i])]
+            logs[i] += log_bound(scoring.likelihoods, scoring.response, start + i)
     log_density, log_peak, density = (
         totals.log_density[start:],
         totals.log_peak[start:],
@@ -178,5 +173,5 @@ def _exact_log_density(scoring: _Scoring, draw: int, start: int, i: int) -> floa
     values = scoring.totals.atom_values
     for h in range(values.size):
         values[h] = scoring.totals.scores[h, i]
-    scores_to_log_joint(scoring.response, scoring.atoms[draw], start + i, values)
+    scores_to_log_joint(scoring.response, scoring.atoms[draw], scoring.likelihoods, start + i, values)
     return random.normalise(values)

@@ -8,7 +8,8 @@ import numpy as np
 from capgm.errors import CapgmError
 from capgm.mcmc.compilation import as_bool, kernel, step
 from capgm.mcmc.draws import MixtureDraws, Schedule, SweepCounter
-from capgm.mcmc.families import Family, update_atoms
+from capgm.mcmc.families.base import Family
+from capgm.mcmc.families.kernels import update_atoms
 from capgm.mcmc.intrinsics import by_reference
 from capgm.mcmc.probit.allocation import allocate_rows
 from capgm.mcmc.probit.chain import (
@@ -131,7 +132,7 @@ def run_sweeps(
         if (sweep + 1) % SWEEPS_PER_RECOUNT == 0:
             recount(regression.grams)
         _update_sticks(chain, regression)
-        update_atoms(chain.response, chain.atoms, chain.rng, as_bool(True))
+        update_atoms(chain.response, chain.labels, chain.atoms, chain.rng, as_bool(True))
         draw = keep_mixture(chain, record, sweep)
         if draw >= 0:
             _keep_coefficients(chain, coefficients[draw])

@@ -60,10 +60,6 @@ class Encoding:
     def design(self, codes: np.ndarray) -> np.ndarray:
         return np.empty((len(codes), 0))
 
-    def encode(self, X: Any, owner: str) -> np.ndarray:
-        """The design of new rows."""
-        return self.design(self.read(X, owner))
-
     def read(self, X: Any, owner: str) -> np.ndarray:
         """The codes of new rows. Columns are matched by name if both tables have names."""
         frame = matched_columns(X, self.names, self.is_named, owner)
@@ -111,7 +107,7 @@ class DummyEncoding(Encoding):
         for source in filter(varies.__getitem__, self.used):
             column = columns[source]
             if column.kind == CATEGORY:
-                _check_categories(column, len(codes))
+                check_categories(column, len(codes))
                 self.features += self._category_features(source)
             else:
                 self.features.append(Feature(source))
@@ -223,7 +219,7 @@ def _refuse_repeated(names: pd.Index) -> None:
         raise CapgmError(f"Two columns are named {quoted(names[names.duplicated()][0])}. Rename one.")
 
 
-def _check_categories(column: Predictor, n_rows: int) -> None:
+def check_categories(column: Predictor, n_rows: int) -> None:
     subject = f"Column {quoted(column.name)} has {len(column.levels):,} categories"
     if len(column.levels) > max(_FEW_CATEGORIES, n_rows / 2):
         raise CapgmError(f"{subject} in {n_rows:,} rows, so it looks like an identifier. Leave it out.")

@@ -13,7 +13,6 @@ from capgm.mcmc.families import FAMILIES
 MIN_ROWS = 5
 MAX_ROWS = 2_000_000
 MAX_MAGNITUDE = 1e100
-MAX_COUNT = 1e12
 
 
 def as_frame(X: Any) -> tuple[pd.DataFrame, bool]:
@@ -129,10 +128,8 @@ def as_response(y: Any, n_rows: int, family: str, *, is_training: bool) -> np.nd
     if len(y) != n_rows:
         raise CapgmError(f"{subject} has {len(y):,} values, but X has {n_rows:,} rows.")
     numbers = np.array(as_numbers(subject, y))
-    if FAMILIES[family].counts:
-        is_wrong = (numbers < 0) | (numbers % 1 != 0) | (numbers > MAX_COUNT)
-        remedy = f"The {family} family needs counts: whole numbers from 0 to {MAX_COUNT:.0e}."
-        refuse(subject, y, is_wrong, "{value}", remedy)
+    remedy = f"The {family} family needs {FAMILIES[family].support}."
+    refuse(subject, y, FAMILIES[family].outside_support(numbers), "{value}", remedy)
     if is_training and np.ptp(numbers) < 1 / MAX_MAGNITUDE:
         raise CapgmError(f"{subject} is {numbers[0]:g} in every row, so there is nothing to cluster.")
     return numbers

@@ -7,14 +7,17 @@ import numpy as np
 from capgm.mcmc.draws import MixtureDraws, NestedDraws, Schedule
 from capgm.mcmc.nested.tree.sides import BY_SUBSET
 from capgm.mcmc.probit import GPDraws, RegressionDraws
+from capgm.mcmc.terms.adjustment import Adjustment
 
 _MAX_DEPTH = 16
 
 
-def fits(chain: Any, n_draws: int, n_atoms: int, design: np.ndarray) -> bool:
+def fits(chain: Any, n_draws: int, n_atoms: int, design: np.ndarray, adjustment: Adjustment | None) -> bool:
     if not _mixture_fits(chain.mixture, n_draws, n_atoms, len(design)):
         return False
     if isinstance(chain, NestedDraws):
+        if np.shape(chain.coefficients) != ((n_draws, adjustment.n_columns) if adjustment else ()):
+            return False
         return _tree_fits(chain, n_draws, design) and _groups_fit(chain, n_draws, n_atoms, len(design))
     if isinstance(chain, RegressionDraws):
         shape = n_draws, n_atoms - 1, 1 + design.shape[1]

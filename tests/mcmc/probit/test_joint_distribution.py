@@ -5,8 +5,11 @@ import pytest
 from scipy import special
 from scipy.spatial.distance import cdist
 
+from capgm.mcmc.compilation import step
 from capgm.mcmc.draws import Schedule
-from capgm.mcmc.families import NegativeBinomial, Normal, tally_atoms
+from capgm.mcmc.families import NegativeBinomial, Normal
+from capgm.mcmc.families.kernels import tally_atoms
+from capgm.mcmc.intrinsics import by_reference
 from capgm.mcmc.probit import GPSettings, RegressionSettings, chain, gp, regression
 from capgm.posterior.probit import ProbitPredictor
 from tests.support.geweke import Z_LIMIT, geweke_scores, worst
@@ -77,6 +80,11 @@ def statistics(family, y, labels, atoms, weights):
     }
 
 
+@step
+def tally(response, labels, atoms):
+    tally_atoms(by_reference(response), labels, by_reference(atoms))
+
+
 def run_geweke(method, family, patch, repeats, assumed_family=None):
     def before_and_after(rng):
         atoms, scores = family.sample_prior(N_ATOMS, rng), method.prior_scores(rng)
@@ -90,7 +98,7 @@ def run_geweke(method, family, patch, repeats, assumed_family=None):
             state.labels[:] = labels[rows]
             state.scores[:-1, :N_ROWS] = scores[:, rows]
             state.atoms.parameters[:] = (atoms - [response.centre, 0]) / [response.scale, response.scale**2]
-            tally_atoms(response, state.labels, state.atoms)
+            tally(response, state.labels, state.atoms)
             return state
 
         # Row numbers stand in for the response, to follow any reordering of the rows.

@@ -9,7 +9,8 @@ import numpy as np
 
 from capgm.mcmc import random
 from capgm.mcmc.compilation import as_int, step
-from capgm.mcmc.nested.atoms.densities import BLOCK, add_density, log_density
+from capgm.mcmc.families.densities import add_densities, log_density
+from capgm.mcmc.nested.atoms.densities import BLOCK
 from capgm.mcmc.nested.state import Chain
 from capgm.mcmc.vector_math import F32
 
@@ -34,35 +35,30 @@ def _sort_rows(chain: Chain) -> None:
         k = distributions[of_row[i]]
         rows[np.uint64(cursors[k])] = i
         cursors[k] += 1
-    y, levels, sorted_y, sorted_levels = (
-        chain.response.y,
-        chain.response.levels,
-        chain.sorted.y,
-        chain.sorted.levels,
-    )
+    y, points = chain.response.y, chain.response.point_of_row
+    sorted_y, sorted_points = chain.sorted.y, chain.sorted.points
     for i in range(rows.size):
-        sorted_y[i], sorted_levels[i] = y[rows[i]], levels[rows[i]]
+        sorted_y[i], sorted_points[i] = y[rows[i]], points[rows[i]]
     chain.sorted.stale[0] = False
 
 
 @step
 def _draw_past_the_heavy(chain: Chain, k: int, row: int, bound: float) -> int:
     """Try a light atom. On rejection, starting again comes to the same as one direct draw."""
-    chances = chain.scratch.atom_chances
+    chances, table, parameters = chain.scratch.atom_chances, chain.densities.table, chain.atoms.parameters
     weights = chain.atom_sticks.weights[k * chances.size :]
     remaining = bound * random.uniform(chain.rng)
     for h in range(chances.size):
         if weights[h] < HEAVY_WEIGHT:
-            remaining -= weights[h]
+            remaining -= weights[h] * table.heights[h]
             if remaining < 0:
-                if random.accept(
-                    chain.rng, log_density(chain.densities, chain.response, chain.atoms, h, row)
-                ):
+                log_share = log_density(table, chain.response, parameters, h, row) - table.log_heights[h]
+                if random.accept(chain.rng, log_share):
                     return h
                 break
     log_weights = chain.atom_sticks.log_weights[k * chances.size :]
     for h in range(chances.size):
-        chances[h] = log_weights[h] + log_density(chain.densities, chain.response, chain.atoms, h, row)
+        chances[h] = log_weights[h] + log_density(table, chain.response, parameters, h, row)
     random.normalise(chances)
     return random.categorical(chain.rng, chances)
 
@@ -71,11 +67,13 @@ def _draw_past_the_heavy(chain: Chain, k: int, row: int, bound: float) -> int:
 def _allocate_block(chain: Chain, k: int, start: int, size: int, n_heavy: int, bound: float) -> None:
     densities, heavy, labels = chain.densities, chain.scratch.atom_list, chain.labels
     block, choices, padded = densities.block, densities.choices, -(-size // VECTOR) * VECTOR
-    y, levels = chain.sorted.y[start : start + padded], chain.sorted.levels[start : start + padded]
+    run = chain.sorted.y[start : start + padded], chain.sorted.points[start : start + padded]
     weights = chain.atom_sticks.weights[k * chain.atoms.counts.size :]
     for a in range(n_heavy):  # line 0 stays zero
-        h = heavy[a]
-        add_density(densities, chain.response.family, chain.atoms, h, F32(weights[h]), y, levels, a + 1)
+        h, parameters = heavy[a], chain.atoms.parameters
+        add_densities(
+            densities.table, chain.response, parameters, h, F32(weights[h]), run, block[a], block[a + 1]
+        )
 
     totals, targets = block[n_heavy], block[n_heavy + 1][:padded]
     random.fill_uniform32(chain.rng, targets)
@@ -111,7 +109,7 @@ def allocate_rows(chain: Chain) -> None:
         weights, n_heavy, bound = chain.atom_sticks.weights[k * n_atoms :], as_int(0), SLACK
         for h in range(n_atoms):
             if weights[h] < HEAVY_WEIGHT:
-                bound += weights[h]
+                bound += weights[h] * chain.densities.table.heights[h]
             else:
                 heavy[n_heavy] = h
                 n_heavy += 1

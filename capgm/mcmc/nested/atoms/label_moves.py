@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from capgm.mcmc import families, random
+from capgm.mcmc import random
 from capgm.mcmc.compilation import as_int, step
+from capgm.mcmc.families.kernels import tally_atoms
 from capgm.mcmc.nested.groups.conditional import tally_distributions, tally_groups
 from capgm.mcmc.nested.state import SWAP_ATOMS, SWAP_DISTRIBUTIONS, Chain, decide
 from capgm.mcmc.nested.sticks import SMALLEST_CONCENTRATION, Sticks, total_log_marginal
@@ -53,7 +54,7 @@ def _rename(labels: np.ndarray, order: np.ndarray, places: np.ndarray) -> None:
 @step
 def tally_labels(chain: Chain) -> None:
     """Bring every count in line with the allocations."""
-    families.tally_atoms(chain.response, chain.labels, chain.atoms)
+    tally_atoms(chain.response, chain.labels, chain.atoms)
     tally_groups(chain.groups, chain.labels)
     tally_distributions(chain)
 

@@ -5,13 +5,15 @@ A split takes the last atom, which must be empty, and inserts it among the occup
 closes the gap that it leaves and sends the emptied atom to the end.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from capgm.mcmc import families, random
+from capgm.mcmc import random
 from capgm.mcmc.compilation import as_bool, as_int, step
-from capgm.mcmc.families import DISPERSION
+from capgm.mcmc.families.kernels import expected_line
 from capgm.mcmc.nested.atoms.label_moves import reorder_atoms
-from capgm.mcmc.nested.atoms.transfers import log_transfer_ratio, refresh_log_bases
+from capgm.mcmc.nested.atoms.transfers import log_transfer_ratio, refresh_gains
 from capgm.mcmc.nested.groups.conditional import copy_values
 from capgm.mcmc.nested.state import MERGE, SPLIT, Chain
 from capgm.mcmc.nested.sticks import occupied_width, total_log_marginal
@@ -19,6 +21,15 @@ from capgm.mcmc.vector_math import exp, log
 
 # Each side's head start in a distribution cluster's urn. Small, since duplicates tend to serve one each.
 URN_START = 0.3
+
+
+class Division(NamedTuple):
+    """Its log probability, and the count, sum and gain in log_base of the rows that leave."""
+
+    log_probability: float
+    n_rows: int
+    total: float
+    gain: float
 
 
 @step
@@ -37,43 +48,31 @@ def _shuffle_members(chain: Chain, staying: int, leaving: int) -> int:
 
 
 @step
-def _log_odds_line(chain: Chain, h: int, count: int, total: float) -> tuple[float, float]:
-    dispersion = chain.atoms.parameters[h, DISPERSION]
-    location = families.expected_location(chain.response, count, total, dispersion)
-    return families.slope_and_intercept(chain.response.family, location, dispersion)
+def _divide(chain: Chain, size: int, kept: int, other: int, draw: bool, urns: np.ndarray) -> Division:
+    """Send each member to one side or, without `draw`, follow the present labels.
 
-
-@step
-def _divide(chain: Chain, size: int, kept: int, other: int, draw: bool) -> tuple[float, int, float, float]:
-    """Send each member to one side, or follow the present labels.
-
-    Returns the log probability of the division, and the count, sum and log_base gain of the rows that
-    leave. `scratch.tallies[1]` holds their counts by distribution cluster.
+    A side's chance is its urn in the row's distribution cluster times the row's density at the location
+    that the side's rows so far suggest. `urns` (2, K) end as the counts of the rows that stay and leave.
     """
-    members, sides, urns = chain.scratch.members, chain.scratch.sides, chain.scratch.tallies
-    y, levels, gains = chain.response.y, chain.response.levels, chain.scratch.log_bases[1]
-    of_row, distributions, labels, rng = (
-        chain.groups.of_row,
-        chain.groups.distributions,
-        chain.labels,
-        chain.rng,
-    )
+    members, sides, gains = chain.scratch.members, chain.scratch.sides, chain.scratch.gains
+    response, parameters, labels, rng = chain.response, chain.atoms.parameters, chain.labels, chain.rng
+    y, points = response.y, response.point_of_row
+    of_row, distributions = chain.groups.of_row, chain.groups.distributions
     for k in range(urns.shape[1]):
         urns[0, k] = urns[1, k] = 0
     n_left, sum_left, sum_all, gain = as_int(0), 0.0, 0.0, 0.0
-    log_probability, probability, slope, intercept, refresh_at = 0.0, 1.0, 0.0, 0.0, 2
+    log_probability, probability = 0.0, 1.0
+    slope, intercept, refresh_at = 0.0, 0.0, 2
     for m in range(size):
         row = members[m]
-        k, row_gain, leaves = distributions[of_row[row]], gains[np.uint32(levels[row])], m == 1
+        k, row_gain, leaves = distributions[of_row[row]], gains[points[row]], m == 1
         if m == refresh_at:  # the two locations settle, so they are estimated ever less often
-            stay = _log_odds_line(chain, kept, m - n_left, sum_all - sum_left)
-            leave = _log_odds_line(chain, other, n_left, sum_left)
+            stay = expected_line(response, parameters[kept], m - n_left, sum_all - sum_left)
+            leave = expected_line(response, parameters[other], n_left, sum_left)
             slope, intercept, refresh_at = leave[0] - stay[0], leave[1] - stay[1], m + 1 + m // 3
         if m >= 2:
-            to_stay = urns[0, k] + URN_START
-            to_leave = (urns[1, k] + URN_START) * exp(
-                min(max(slope * y[row] + intercept + row_gain, -99), 99)
-            )
+            odds = exp(min(max(slope * y[row] + intercept + row_gain, -99), 99))
+            to_stay, to_leave = urns[0, k] + URN_START, (urns[1, k] + URN_START) * odds
             leaves = random.uniform(rng) * (to_stay + to_leave) < to_leave if draw else labels[row] == other
             probability *= (to_leave if leaves else to_stay) / (to_stay + to_leave)
             if probability < 1e-200:
@@ -82,7 +81,7 @@ def _divide(chain: Chain, size: int, kept: int, other: int, draw: bool) -> tuple
         urns[np.uint8(leaves), k] += 1
         n_left += leaves
         sum_all, sum_left, gain = sum_all + y[row], sum_left + leaves * y[row], gain + leaves * row_gain
-    return log_probability + log(probability), n_left, sum_left, gain
+    return Division(log_probability + log(probability), n_left, sum_left, gain)
 
 
 @step
@@ -94,9 +93,11 @@ def _move_slot(slots: np.ndarray, source: int, target: int) -> None:
 
 
 @step
-def _log_prior_ratio(chain: Chain, source: int, target: int, old_place: int, new_place: int) -> float:
-    """For moving the rows in `scratch.tallies[1]` between two atoms, and then one atom to a new place."""
-    sticks, moved = chain.atom_sticks, chain.scratch.tallies[1]
+def _log_prior_ratio(
+    chain: Chain, moved: np.ndarray, source: int, target: int, old_place: int, new_place: int
+) -> float:
+    """For moving rows, counted by distribution cluster, between two atoms, and then one atom's place."""
+    sticks = chain.atom_sticks
     for k in range(moved.size):
         trial = sticks.trial[k]
         copy_values(sticks.counts[k], trial, trial.size)
@@ -127,11 +128,12 @@ def _try_split(chain: Chain, staying: int, leaving: int, log_bar: float) -> None
         return
     n_places = occupied_width(chain.atoms.counts) + 1
     place, size = random.below(chain.rng, n_places), _shuffle_members(chain, staying, leaving)
-    refresh_log_bases(chain, kept, last)
-    log_proposal, count, total, gain = _divide(chain, size, kept, last, as_bool(True))
-    log_ratio = log_transfer_ratio(chain, kept, last, count, total) + gain
-    log_ratio += _log_prior_ratio(chain, kept, last, last, place)
-    if log_ratio + log(float(n_places)) - log_proposal > log_bar:
+    refresh_gains(chain, kept, last)
+    urns = chain.scratch.tallies
+    division = _divide(chain, size, kept, last, as_bool(True), urns)
+    log_ratio = log_transfer_ratio(chain, kept, last, division.n_rows, division.total) + division.gain
+    log_ratio += _log_prior_ratio(chain, urns[1], kept, last, last, place)
+    if log_ratio + log(float(n_places)) - division.log_probability > log_bar:
         _finish(chain, as_int(SPLIT), size, last, last, place)
 
 
@@ -141,16 +143,15 @@ def _try_merge(chain: Chain, staying: int, leaving: int, log_bar: float) -> None
     width, last = occupied_width(atoms.counts), atoms.counts.size - 1
     if lost == width - 1 and atoms.counts[lost - 1] == 0:
         return  # no split puts an atom beyond a gap
-    refresh_log_bases(chain, kept, lost)
     log_ratio = log_transfer_ratio(chain, lost, kept, atoms.counts[lost] + 0, atoms.sums[lost])
-    for level in range(atoms.histogram.shape[1]):
-        log_ratio -= atoms.histogram[lost, level] * chain.scratch.log_bases[1, level]
+    log_ratio -= refresh_gains(chain, kept, lost)
+    urns = chain.scratch.tallies
     for k in range(len(chain.atom_sticks.counts)):
-        chain.scratch.tallies[1, k] = chain.atom_sticks.counts[k, lost]
-    log_ratio += _log_prior_ratio(chain, lost, kept, lost, last) - log(float(width))
+        urns[1, k] = chain.atom_sticks.counts[k, lost]
+    log_ratio += _log_prior_ratio(chain, urns[1], lost, kept, lost, last) - log(float(width))
     if log_ratio > log_bar:  # the reverse split's probability can only lower the ratio
         size = _shuffle_members(chain, staying, leaving)
-        if log_ratio + _divide(chain, size, kept, lost, as_bool(False))[0] > log_bar:
+        if log_ratio + _divide(chain, size, kept, lost, as_bool(False), urns).log_probability > log_bar:
             _finish(chain, as_int(MERGE), size, kept, lost, last)
 
 

@@ -1,19 +1,19 @@
 """What it does to the likelihood to move rows between two atoms, whose locations are integrated out."""
 
-from capgm.mcmc import families
-from capgm.mcmc.compilation import step
-from capgm.mcmc.families import DISPERSION
+import numpy as np
+
+from capgm.mcmc.compilation import as_int, reduction, step
+from capgm.mcmc.families.kernels import fill_gains, log_evidence
 from capgm.mcmc.nested.state import Chain
 
 
 @step
-def refresh_log_bases(chain: Chain, source: int, target: int) -> None:
-    """Set `scratch.log_bases[1]` to the gain in log_base, by level, of a row that moves."""
-    bases = chain.scratch.log_bases
-    families.fill_log_base(chain.response, chain.atoms.parameters[source, DISPERSION], bases[0])
-    families.fill_log_base(chain.response, chain.atoms.parameters[target, DISPERSION], bases[1])
-    for level in range(bases.shape[1]):
-        bases[1, level] -= bases[0, level]
+def refresh_gains(chain: Chain, source: int, target: int) -> float:
+    """Set `scratch.gains` to the gain in log_base, by point, of a row that moves.
+
+    Returns the sum of the gains of the rows that are in `target` now.
+    """
+    return fill_gains(chain.response, chain.labels, chain.atoms, source, target, chain.scratch.gains)
 
 
 @step
@@ -21,8 +21,26 @@ def log_transfer_ratio(chain: Chain, source: int, target: int, count: int, total
     """The change in the two atoms' evidence when rows with this count and sum move."""
     atoms, change = chain.atoms, 0.0
     for h, sign in ((source, -1), (target, 1)):
-        held, summed, dispersion = atoms.counts[h] + 0, atoms.sums[h], atoms.parameters[h, DISPERSION]
+        held, summed, atom = atoms.counts[h] + 0, atoms.sums[h], atoms.parameters[h]
         after = summed + sign * total if held + sign * count else 0.0
-        change += families.log_evidence(chain.response, held + sign * count, after, dispersion)
-        change -= families.log_evidence(chain.response, held, summed, dispersion)
+        change += log_evidence(chain.response, atom, held + sign * count, after)
+        change -= log_evidence(chain.response, atom, held, summed)
     return change
+
+
+@reduction
+def net_transfer(chain: Chain, of_row: np.ndarray, anchor: int, other: int) -> tuple[int, float, float]:
+    """The count, sum and gain of the rows that leave the anchor's atom, net, if its leaf swaps labels."""
+    labels, y, points, gains = (
+        chain.labels,
+        chain.response.y,
+        chain.response.point_of_row,
+        chain.scratch.gains,
+    )
+    leaf, own, count, total, gain = of_row[anchor], labels[anchor], 0, 0.0, 0.0
+    for i in range(labels.size):
+        sign = as_int(of_row[i] == leaf) * (as_int(labels[i] == own) - as_int(labels[i] == other))
+        count += sign
+        total += sign * y[i]
+        gain += sign * gains[points[i]]
+    return count, total, gain

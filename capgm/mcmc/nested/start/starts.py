@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from capgm.mcmc.families import NORMAL
 from capgm.mcmc.nested.start.greedy_tree import normal_scores
 from capgm.mcmc.nested.state import Chain
 from capgm.mcmc.nested.sweeps import complete_start
 from capgm.mcmc.nested.tree.sides import Rule, codes_under
 
-SLICES, BLUR = 8, 0.7
+SLICES = 8
 MERGE_BELOW = 4.0  # the loss of log likelihood at which groups' means count as different
 
 
@@ -36,19 +35,19 @@ def random_distributions(chain: Chain, rng: np.random.Generator) -> np.ndarray:
     return rng.permutation(int(codes.max()) + 1)[codes] % len(chain.atom_sticks.counts)
 
 
-def response_slices(chain: Chain, rng: np.random.Generator) -> np.ndarray:
+def response_slices(chain: Chain, y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Atoms that each take a run of the sorted responses, cut at jittered quantiles."""
-    y, n_slices = chain.response.y, min(SLICES, chain.atoms.counts.size)
-    if chain.response.family != NORMAL:  # atoms with their own dispersions take long to spread out
-        y = normal_scores(y) + rng.normal(0, BLUR, y.size)
+    n_slices = min(SLICES, chain.atoms.counts.size)
+    if chain.response.start_blur:
+        y = normal_scores(y) + rng.normal(0, chain.response.start_blur, y.size)
     cuts = np.quantile(y, (np.arange(1, n_slices) + rng.uniform(-0.4, 0.4, n_slices - 1)) / n_slices)
     return _by_size(np.searchsorted(cuts, y))
 
 
-def cluster_group_means(chain: Chain) -> np.ndarray:
+def cluster_group_means(row_codes: np.ndarray, y: np.ndarray, most: int) -> np.ndarray:
     """Each row's cluster when groups with like means are joined, neighbours first (Ward's method)."""
-    scores = normal_scores(chain.response.y)
-    groups = np.unique(chain.groups.row_codes, return_inverse=True)[1]
+    scores = normal_scores(y)
+    groups = np.unique(row_codes, return_inverse=True)[1]
     means = np.bincount(groups, scores) / np.bincount(groups)
     variance = (scores - means[groups]).var() + 1e-9
     clusters = np.argsort(np.argsort(means)) * min(means.size, 64) // means.size  # a start for many groups
@@ -58,7 +57,7 @@ def cluster_group_means(chain: Chain) -> np.ndarray:
             break
         gaps = np.diff(np.bincount(clusters[groups], scores) / sizes)
         losses = gaps**2 / (1 / sizes[1:] + 1 / sizes[:-1]) / (2 * variance)
-        if losses.min() > MERGE_BELOW and sizes.size <= len(chain.atom_sticks.counts):
+        if losses.min() > MERGE_BELOW and sizes.size <= most:
             break
         clusters -= clusters > losses.argmin()
     return _by_size(clusters[groups])

@@ -11,14 +11,14 @@ from collections.abc import Callable
 import numpy as np
 
 from capgm.mcmc.draws import Schedule
-from capgm.mcmc.families import NORMAL, Response
 from capgm.mcmc.nested.recording import advance, new_record, sweeps_a_call
 from capgm.mcmc.nested.settings import Effort, NestedSettings, TreeGroups, TreeSettings
 from capgm.mcmc.nested.start import starts
+from capgm.mcmc.nested.start.footings import Footing
 from capgm.mcmc.nested.start.greedy_tree import search_trees
 from capgm.mcmc.nested.state import Chain, new_chain
-from capgm.mcmc.nested.tree.prior import new_tree_prior, with_informed_proposals
-from capgm.mcmc.nested.tree.sides import Rule
+from capgm.mcmc.nested.tree.prior import TreePrior, new_tree_prior, with_informed_proposals
+from capgm.mcmc.nested.tree.sides import Rule, codes_under
 from capgm.mcmc.random import new_rng
 
 BURN_A_START, MOST_STARTS = 125, 16
@@ -30,7 +30,7 @@ Report = Callable[[int], object]
 
 
 def warm_up(
-    response: Response,
+    footing: Footing,
     groups: TreeGroups | np.ndarray | None,
     settings: NestedSettings,
     n_burn: int,
@@ -38,7 +38,7 @@ def warm_up(
     report: Report,
 ) -> Chain:
     collapsed = settings.sampler == "collapsed"
-    field = _start_chains(response, groups, settings, min(max(n_burn // BURN_A_START, 1), MOST_STARTS), rng)
+    field = _start_chains(footing, groups, settings, min(max(n_burn // BURN_A_START, 1), MOST_STARTS), rng)
     sweeps = n_burn // (2 * len(field))  # all rounds together then leave some burn-in for the winner
     while len(field) > 1:
         field = [_suit_effort(chain, settings) for chain in field]
@@ -50,39 +50,56 @@ def warm_up(
 
 
 def _start_chains(
-    response: Response,
+    footing: Footing,
     groups: TreeGroups | np.ndarray | None,
     settings: NestedSettings,
     n_trees: int,
     rng: np.random.Generator,
 ) -> list[Chain]:
-    n_rows, collapsed = response.y.size, settings.sampler == "collapsed"
+    n_rows, collapsed = footing.response.y.size, settings.sampler == "collapsed"
     tree = groups if isinstance(groups, TreeGroups) else TreeGroups(np.empty((n_rows, 0)), TreeSettings())
     prior = new_tree_prior(np.asarray(tree.X), tree.settings, tree.n_categories)
+    codes = groups if isinstance(groups, np.ndarray) else np.zeros(n_rows, int)
+    if footing.has_terms:
+        footing = _fit_terms(footing, prior if collapsed else None, codes, settings.n_atoms, rng)
+    y = footing.residuals
     trees: list[list[Rule]] = [[]]
     if collapsed and prior.max_depth:
-        trees, cell_chances = search_trees(response.y, prior, n_trees, rng)
+        trees, cell_chances = search_trees(y, prior, n_trees, rng)
         prior = with_informed_proposals(prior, cell_chances)
     if groups is None:
         settings = settings._replace(n_distributions=1)
-    codes = groups if isinstance(groups, np.ndarray) else np.zeros(n_rows, int)
     kernel_rng = new_rng(np.random.SeedSequence(rng.integers(2**63, size=2)))
-    chains = [new_chain(response, prior, codes, settings, kernel_rng) for _ in trees]
-    for chain, rules in zip(chains, trees, strict=True):
+    chains = []
+    for rules in trees:
+        _, response, terms = footing.own_copy()
+        chain = new_chain(response, prior, codes, settings, kernel_rng, terms)
         if rules:
             starts.set_tree(chain, rules)
-        distributions = (
-            starts.cluster_group_means(chain) if collapsed else starts.random_distributions(chain, rng)
-        )
-        starts.start(chain, distributions, starts.response_slices(chain, rng))
+        if collapsed:
+            distributions = starts.cluster_group_means(chain.groups.row_codes, y, settings.n_distributions)
+        else:
+            distributions = starts.random_distributions(chain, rng)
+        starts.start(chain, distributions, starts.response_slices(chain, y, rng))
+        chains.append(chain)
     return chains
+
+
+def _fit_terms(
+    footing: Footing, prior: TreePrior | None, codes: np.ndarray, n_atoms: int, rng: np.random.Generator
+) -> Footing:
+    """Beside the given groups or, twice over, those of a tree for the residuals so far."""
+    for _ in range(2):
+        y = footing.residuals
+        if prior is not None and prior.max_depth:
+            codes = codes_under(prior.columns, search_trees(y, prior, 1, rng)[0][0])
+        footing = footing.fitted_beside(starts.cluster_group_means(codes, y, n_atoms), rng)
+    return footing
 
 
 def _suit_effort(chain: Chain, settings: NestedSettings) -> Chain:
     """Only ever called in burn-in: an effort that followed the state would change the posterior."""
-    effort = Effort()
-    if chain.response.family != NORMAL:  # atoms of counts overlap, so the allocations move them slowly
-        effort = effort._replace(gibbs_passes=6)
+    effort = Effort(gibbs_passes=chain.response.gibbs_passes)
     if chain.groups.size[0] > MANY_GROUPS:
         effort = effort._replace(marginal_trees=36, collapsed_trees=0, relabels=0)
     return chain._replace(effort=settings.effort or effort)

@@ -12,32 +12,15 @@ import math
 
 import numpy as np
 
-from capgm.mcmc import families, random
-from capgm.mcmc.compilation import as_bool, as_int, reduction, step
-from capgm.mcmc.nested.atoms.transfers import log_transfer_ratio, refresh_log_bases
+from capgm.mcmc import random
+from capgm.mcmc.compilation import as_bool, as_int, step
+from capgm.mcmc.families.kernels import tally_atoms
+from capgm.mcmc.nested.atoms.transfers import log_transfer_ratio, net_transfer, refresh_gains
 from capgm.mcmc.nested.groups.collapsed import place_in_sequence
 from capgm.mcmc.nested.groups.conditional import adopt_proposal, tally_groups
 from capgm.mcmc.nested.state import GROW, PRUNE, RELABEL, Chain, decide
 from capgm.mcmc.nested.sticks import occupied_width
 from capgm.mcmc.nested.tree.proposals import choose_move, propose_same_groups, propose_tree
-
-
-@reduction
-def _net_transfer(chain: Chain, of_row: np.ndarray, anchor: int, other: int) -> tuple[int, float, float]:
-    """The count, sum and log_base gain of the rows that the exchange takes out of the anchor's atom, net."""
-    labels, y, levels, gains = (
-        chain.labels,
-        chain.response.y,
-        chain.response.levels,
-        chain.scratch.log_bases[1],
-    )
-    leaf, own, count, total, gain = of_row[anchor], labels[anchor], 0, 0.0, 0.0
-    for i in range(labels.size):
-        sign = as_int(of_row[i] == leaf) * (as_int(labels[i] == own) - as_int(labels[i] == other))
-        count += sign
-        total += sign * y[i]
-        gain += sign * gains[np.uint32(levels[i])]
-    return count, total, gain
 
 
 @step
@@ -46,7 +29,7 @@ def _exchange(chain: Chain, of_row: np.ndarray, anchor: int, other: int) -> None
     for i in range(labels.size):
         if of_row[i] == of_row[anchor] and (labels[i] == own or labels[i] == other):
             labels[i] = own + other - labels[i]
-    families.tally_atoms(chain.response, labels, chain.atoms)
+    tally_atoms(chain.response, labels, chain.atoms)
 
 
 @step
@@ -99,8 +82,8 @@ def move_tree_and_relabel(chain: Chain, current: float) -> float:
     forward = chances[other]
 
     finer = chain.groups.of_row if move == PRUNE else chain.proposal.of_row
-    refresh_log_bases(chain, own, other)
-    count, total, gain = _net_transfer(chain, finer, anchor, other)
+    refresh_gains(chain, own, other)
+    count, total, gain = net_transfer(chain, finer, anchor, other)
     _weigh_partners(chain, other, own, count)
     log_ratio += log_transfer_ratio(chain, own, other, count, total) + gain + math.log(chances[own] / forward)
     tally_groups(chain.proposal, chain.labels)

@@ -1,0 +1,1 @@
+"""Additive terms that all atoms share: their bases, their prior and their moves."""

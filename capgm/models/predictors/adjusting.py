@@ -1,0 +1,84 @@
+"""Which columns of X get additive terms, and which one is the exposure."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from capgm.errors import CapgmError
+from capgm.mcmc.terms.adjustment import Adjustment
+from capgm.models.predictors.columns import CATEGORY, NUMBER, ORDERED, UNSEEN, Predictor
+from capgm.models.predictors.encoding import MAX_DESIGN_VALUES, Encoding, check_categories
+from capgm.models.predictors.inputs import quoted, refuse
+
+
+class Roles(NamedTuple):
+    """Places among the columns of X. `exposure` has one or none."""
+
+    adjusted: tuple[int, ...] = ()
+    exposure: tuple[int, ...] = ()
+
+    def design(self, encoding: Encoding, codes: np.ndarray) -> np.ndarray:
+        """The method's own design, and after it the values that an `Adjustment` reads."""
+        design = encoding.design(codes)
+        if not any(self):
+            return design
+        values = codes[:, [*self.adjusted, *self.exposure]]
+        for place, source in enumerate(self.adjusted):
+            if encoding.columns[source].kind == ORDERED and (is_new := values[:, place] == UNSEEN).any():
+                values[is_new, place] = np.nanquantile(encoding.codes[:, source], 0.5, method="lower")
+        for source in self.exposure:
+            subject, exposures = f"The exposure {quoted(encoding.names[source])}", pd.Series(values[:, -1])
+            refuse(subject, exposures, ~(exposures > 0), "{value}", "It must be above 0 in every row.")
+        return np.column_stack([design, values])
+
+    def adjustment(self, encoding: Encoding, design: np.ndarray) -> Adjustment | None:
+        """For the training rows' design."""
+        if not any(self):
+            return None
+        columns = [encoding.columns[source] for source in self.adjusted]
+        for column in columns:
+            if column.kind == CATEGORY:
+                check_categories(column, len(design))
+        n_categories = [len(column.levels) if column.kind == CATEGORY else 0 for column in columns]
+        values = design[:, -len(self.adjusted) - len(self.exposure) :]
+        adjustment = Adjustment(values, n_categories, bool(self.exposure))
+        if adjustment.n_columns * len(design) > MAX_DESIGN_VALUES:
+            raise CapgmError(
+                f"The additive terms come to {len(design):,} rows by {adjustment.n_columns:,} columns, and "
+                f"the limit is {MAX_DESIGN_VALUES:,} values. Give adjust fewer columns, or use fewer rows."
+            )
+        return adjustment
+
+
+def find_roles(columns: Sequence[Predictor], adjust: Any, exposure: Any) -> Roles:
+    exposed = () if exposure is None else (_place("exposure", exposure, columns),)
+    for place in exposed:
+        if columns[place].kind != NUMBER:
+            raise CapgmError(f"The exposure {quoted(columns[place].name)} must hold numbers, not categories.")
+    if adjust is None:
+        return Roles((), exposed)
+    if means_all(adjust):
+        return Roles(tuple(place for place in range(len(columns)) if place not in exposed), exposed)
+    adjusted = {_place("adjust", name, columns) for name in ([adjust] if isinstance(adjust, str) else adjust)}
+    if adjusted & set(exposed):
+        raise CapgmError(f"{quoted(exposure)} is the exposure, which is no predictor. Take it out of adjust.")
+    return Roles(tuple(sorted(adjusted)), exposed)
+
+
+def means_all(adjust: Any) -> bool:
+    return isinstance(adjust, str) and adjust == "all"
+
+
+def _place(setting: str, column: str | int, columns: Sequence[Predictor]) -> int:
+    """A column is given by its name, or by its position from 0."""
+    names = [known.name for known in columns]
+    if str(column) in names:
+        return names.index(str(column))
+    if not isinstance(column, str) and column < len(names):
+        return int(column)
+    shown = ", ".join(map(quoted, names[:20])) + (", ..." if len(names) > 20 else "")
+    raise CapgmError(
+        f"{setting} names {quoted(column)}, which is not a column of X. It has {shown or 'none'}."
+    )

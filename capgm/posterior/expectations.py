@@ -1,0 +1,65 @@
+"""Weighted means of a function of the atoms, such as E[y | x], draw by draw."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from capgm.mcmc.families.base import Family
+from capgm.posterior.base import Posterior, blocks
+
+
+class AtomFunction(NamedTuple):
+    of_atoms: Callable[[np.ndarray], np.ndarray]  # from (..., parameters) to (...)
+    # From its weighted mean over unshifted atoms and a shift, that over the shifted ones, if that follows.
+    with_shift: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+
+
+def times_exponential(values: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    return values * np.exp(shifts)
+
+
+def mean_of(family: Family) -> AtomFunction:
+    if family.additive:
+        return AtomFunction(family.mean, np.add)
+    return AtomFunction(family.mean, times_exponential if family.proportional else None)
+
+
+def expectation(posterior: Posterior, X: np.ndarray, function: AtomFunction) -> np.ndarray:
+    """The posterior mean, a value a row."""
+    if posterior.is_shifted:
+        return np.concatenate([draws.mean(axis=0) for draws in _shifted_draws(posterior, X, function)])
+    X, cell_of_row = posterior.cells(X)
+    return posterior.average(X, function.of_atoms(posterior.mixture.atoms)[..., None])[cell_of_row, 0]
+
+
+def summarise_expectation(
+    posterior: Posterior, X: np.ndarray, function: AtomFunction, probability: float
+) -> np.ndarray:
+    """The posterior mean and equal-tailed limits (rows, 3)."""
+    if posterior.is_shifted:
+        return np.concatenate(
+            [summarise(draws, probability) for draws in _shifted_draws(posterior, X, function)]
+        )
+    X, cell_of_row = posterior.cells(X)
+    parts = posterior.expectation_draws(X, function.of_atoms(posterior.mixture.atoms))
+    return np.concatenate([summarise(draws, probability) for draws in parts])[cell_of_row]
+
+
+def summarise(draws: np.ndarray, probability: float) -> np.ndarray:
+    """The mean and equal-tailed limits of each column."""
+    limits = np.quantile(np.sort(draws.T), [(1 - probability) / 2, (1 + probability) / 2], axis=1)
+    return np.column_stack([draws.mean(axis=0), *limits])
+
+
+def _shifted_draws(posterior: Posterior, X: np.ndarray, function: AtomFunction) -> Iterator[np.ndarray]:
+    """(M, rows), in blocks of rows."""
+    if function.with_shift is None:
+        for rows, weights in posterior.weight_blocks(X):
+            values = function.of_atoms(posterior.atoms_at(X[rows]))
+            yield np.einsum("mrh,mrh->mr", weights, values) / weights.sum(axis=2, dtype=float)
+        return
+    values = function.of_atoms(posterior.mixture.atoms)
+    for rows in blocks(len(X), posterior.n_draws):
+        unshifted = np.concatenate(list(posterior.expectation_draws(X[rows], values)), axis=1)
+        yield function.with_shift(unshifted, posterior.shifts(X[rows]))
