@@ -5,7 +5,7 @@ from scipy import stats
 from capgm.errors import CapgmError
 from capgm.mcmc.families import FAMILIES
 
-Y = np.array([0.0, 1, 4, 30])
+Y = np.array([0.0, 1, 4, 11])
 CASES = [
     ("normal", [1.5, 4.0], stats.norm(1.5, 2)),
     ("negative-binomial", [0.3, 2.5], stats.nbinom(2.5, 0.3)),
