@@ -1,8 +1,12 @@
 """Clusterers, classifiers, warnings and convergence of methods from outside capgm."""
 
+import numpy as np
+import pandas as pd
 import pytest
 
+from capgm import Sample
 from capgm.study.fitting import run_fit
+from capgm.study.fitting.competitors import numeric_samples
 from capgm.study.plan import plan_fits
 from tests.support.study_files import first_records, load
 
@@ -16,7 +20,9 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+warnings.warn("old file", DeprecationWarning)
 warnings.simplefilter("ignore")
+KEPT = make_pipeline(KMeans(2))
 ROWS = np.zeros((200, 1))
 
 def two(rng, n, effect):
@@ -35,6 +41,12 @@ def noisy(rng, n, effect):
 def reuses(rng, n, effect, sizes):
     ROWS[:n] = rng.normal(size=(n, 1))
     return ROWS[:n], sizes.pop() * ROWS[:n, 0]
+
+def kept():
+    return KEPT
+
+def seed(model, train, test):
+    return model.steps[0][1].random_state
 
 def scaled_mixture():
     return make_pipeline(StandardScaler(), GaussianMixture(2))
@@ -114,7 +126,7 @@ def test_a_competitor_that_did_not_converge_is_counted(tmp_path, settings, conve
 def test_warnings_of_any_category_reach_every_fit(tmp_path):
     for _ in range(2):
         record = record_of(tmp_path, "mine.py:Dated", "noisy", metrics="{own: mine.py:metric}")
-        assert record["notices"] == ["old generator", "old method", "old metric"]
+        assert record["notices"] == ["old file", "old generator", "old method", "old metric"]
 
 
 def test_code_that_changes_its_settings_or_reuses_an_array_changes_no_other_fit(tmp_path):
@@ -123,3 +135,16 @@ def test_code_that_changes_its_settings_or_reuses_an_array_changes_no_other_fit(
     for fit in plan_fits(load(tmp_path, source=SOURCE, data=data, methods=methods)):
         metrics = run_fit(fit)["metrics"]
         assert metrics["rmspe_train"] == metrics["rmspe_test"] == 0
+
+
+def test_an_estimator_that_a_function_returns_every_time_is_seeded_by_fit(tmp_path):
+    study = load(tmp_path, source=SOURCE, methods="[mine.py:kept]", metrics="{state: mine.py:seed}")
+    assert len({run_fit(fit)["metrics"]["state"] for fit in plan_fits(study)}) == 2
+
+
+def test_a_missing_category_does_not_pass_for_the_first_level():
+    X = pd.DataFrame(
+        {"site": pd.Categorical(["a", "b", None]), "stage": pd.Categorical([1, None, 2], ordered=True)}
+    )
+    shown, _ = numeric_samples(Sample(X, np.zeros(3)), Sample(X, np.zeros(3)))
+    np.testing.assert_array_equal(shown.X[["site=b", "stage"]], [[0, 0], [1, np.nan], [np.nan, 1]])

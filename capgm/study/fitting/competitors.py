@@ -10,12 +10,21 @@ import numpy as np
 import pandas as pd
 
 from capgm.data.generators import Sample
-from capgm.study.plan.methods import Method
+from capgm.study.plan import Cell
+from capgm.study.plan.methods import Method, estimator_factory
 from capgm.study.plugins.adapters import CLASSIFIER, CLUSTERER, Classifier, Clusterer
 from capgm.study.plugins.notices import recorded_notices
 from capgm.study.plugins.r.method import RMethod
 
 ADAPTERS = {CLUSTERER: Clusterer, CLASSIFIER: Classifier}
+
+
+def import_code(cell: Cell) -> list[str]:
+    """So that a worker's first fit is not charged for imports. Returns the warnings of the user's files."""
+    estimator_factory(cell.method.name, cell.method.plugin)
+    generator = getattr(cell.data, "plugin", None)
+    plugins = [generator, cell.method.plugin, *(own.plugin for own in cell.measures)]
+    return [notice for plugin in plugins if plugin for notice in plugin.import_notices()]
 
 
 def fit_competitor(

@@ -8,7 +8,7 @@ import numpy as np
 from capgm.data.dataset import Dataset
 from capgm.data.generators import Sample
 from capgm.errors import CapgmError
-from capgm.study.fitting.competitors import fit_competitor, seeded_globals
+from capgm.study.fitting.competitors import fit_competitor, import_code, seeded_globals
 from capgm.study.fitting.measuring import Fitted, measure, model_as_bytes, model_from_bytes
 from capgm.study.fitting.steps import Step, timed, totals
 from capgm.study.plan import Fit, StudyPlan
@@ -97,13 +97,15 @@ def _sample(fit: Fit, chain: int, table: Dataset | None) -> Step:
     """Its result is a sampler's draws, or another method's `Fitted`."""
     method = fit.cell.method
     seed = np.random.SeedSequence(fit.seeds["method_seed"], spawn_key=(chain,))
+    importing = import_code(fit.cell)
     with recorded_notices() as drawing:
         train, test = draw_samples(fit, table)
+    earlier = [*importing, *drawing]
     if method.is_sampler:
         sampler = method.build()
-        return timed(lambda: sampler.sample_chain(train.X, train.y, seed), drawing)
+        return timed(lambda: sampler.sample_chain(train.X, train.y, seed), earlier)
     with seeded_globals(fit.seeds["method_seed"]):
-        return timed(lambda: Fitted(*fit_competitor(method, train, test, seed)), drawing)
+        return timed(lambda: Fitted(*fit_competitor(method, train, test, seed)), earlier)
 
 
 def _pool(fit: Fit, chains: Sequence[Step], table: Dataset | None) -> Fitted:

@@ -3,6 +3,7 @@
 import copy
 import importlib
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -68,8 +69,14 @@ class Method:
         return self.settings["n_chains"] if self.is_sampler else 1
 
     def build(self) -> Any:
+        factory = estimator_factory(self.name, self.plugin)
         # A copy, since a method may change a list that it is given.
-        return estimator_factory(self.name, self.plugin)(**copy.deepcopy(self.settings))
+        estimator = factory(**copy.deepcopy(self.settings))
+        if not isinstance(factory, type) and hasattr(estimator, "get_params"):
+            # A function may return the same estimator each time, which would keep its first fit's seed.
+            with suppress(TypeError):
+                return copy.deepcopy(estimator)
+        return estimator
 
 
 def estimator_factory(name: str, plugin: Plugin | None) -> Callable[..., Any]:

@@ -18,6 +18,7 @@ from capgm.study.plugins.reach import reached_code
 from capgm.study.suggestions import unknown
 
 MODULE_PREFIX = "capgm_plugin_"
+_NOTICES = "__capgm_notices__"
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,10 @@ class Plugin:
             raise CapgmError(unknown(f"function or class in {self.file}", self.name, defined))
         return getattr(module, self.name)
 
+    def import_notices(self) -> list[str]:
+        """The warnings that the file's own top-level code gave."""
+        return vars(self._module(self.file))[_NOTICES]
+
     @cached_property
     def _content(self) -> str:
         return text_hash(repr((self.folder, sorted(self.sources.items()))))
@@ -52,8 +57,8 @@ class Plugin:
         # Tracebacks then show the lines on machines that do not have the file.
         linecache.cache[path] = (len(source), None, source.splitlines(keepends=True), path)
         try:
-            # A filter that the file sets would silence every other plug-in.
-            with warnings.catch_warnings():
+            # This also undoes a filter that the file sets, which would silence every other plug-in.
+            with warnings.catch_warnings(record=True, action="always") as caught:
                 exec(compile(source, path, "exec"), vars(module))
         except (Exception, SystemExit) as error:
             del sys.modules[module_name]
@@ -62,6 +67,8 @@ class Plugin:
             ]
             where = f"{file}, line {lines[-1]}," if lines else file
             raise CapgmError(f"Importing {where} raised {type(error).__name__}: {error}") from error
+        # A package warns only at its first import, so its warnings would depend on the worker.
+        vars(module)[_NOTICES] = [str(found.message) for found in caught if found.filename == path]
         return module
 
     def _import(self, name: str, *arguments: Any, **keywords: Any) -> ModuleType:

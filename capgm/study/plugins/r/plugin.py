@@ -24,6 +24,10 @@ class RPlugin(Plugin):
 
         return functools.partial(RMethod, self)
 
+    def import_notices(self) -> list[str]:
+        """None: R reads the file anew in each fit, and warns there."""
+        return []
+
     def sourced_texts(self) -> dict[str, str]:
         """By the name that a call to `source` gives."""
         return {
