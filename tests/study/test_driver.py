@@ -5,7 +5,9 @@ import signal
 
 import pandas as pd
 import pytest
+import ray
 
+import capgm
 from capgm.cli.main import main
 from capgm.csv_text import read_csv
 from capgm.errors import CapgmWarning
@@ -292,3 +294,28 @@ def test_the_study_goes_on_without_mlflow(tmp_path, out, capsys):
     assert "is behind: the server does not answer" in printed
     assert len(read_results(out).frame) == 8
     assert "secret" not in printed + (out / "study.json").read_text()
+
+
+def test_python_uses_the_users_ray_and_an_interrupt_loses_nothing(tmp_path, out):
+    method = {"method": "mine.py:Signals", "settings": {"driver": os.getpid(), "number": int(signal.SIGINT)}}
+    path = write_study(tmp_path, SIGNALS, methods={"m": method}, replicates=10)
+    with pytest.raises(KeyboardInterrupt, match="safe in"):
+        capgm.run_study(path, out, no_tracking=True)
+    assert len(capgm.open_study(out).results) < 20
+    assert len(capgm.run_study(path, out, no_tracking=True).results) == 20
+    assert len((out / "records.jsonl").read_text().splitlines()) == 20 and ray.is_initialized()
+
+
+def test_a_new_metric_reaches_the_same_mlflow_runs(tmp_path, out):
+    def logged():
+        return {run.info.run_id: run.data.metrics.get("threads") for run in tracked_runs(destination)[1]}
+
+    destination = empty_database(out)
+    capgm.run_study(write_study(tmp_path, PROBES, replicates=1), out)
+    before = logged()
+    study = capgm.run_study(
+        write_study(tmp_path, PROBES, replicates=1, metrics={"threads": "mine.py:threads"}), out
+    )
+    assert len(before) == 4 and logged() == dict.fromkeys(before, 1)
+    tracked = capgm.open_study(tracking_uri=destination.uri, experiment="small")
+    pd.testing.assert_frame_equal(tracked.results, study.results)
