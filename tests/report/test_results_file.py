@@ -78,6 +78,12 @@ def test_copied_rows_count_once(tmp_path, expected):
         assert tables(tmp_path / "mine.csv") == expected
 
 
+def test_a_row_of_totals_is_no_fit(tmp_path):
+    (tmp_path / "mine.csv").write_text("replicate,method,status,mae\n1,a,ok,3\n2,a,Ok.,4\nMax,,,4\n")
+    with pytest.warns(CapgmWarning, match="row 4"):
+        assert list(read_source(tmp_path / "mine.csv").frame.mae) == [3, 4]
+
+
 def test_a_key_that_became_a_number_is_not_offered_for_replay(tmp_path):
     (tmp_path / "mine.csv").write_text(to_csv(FRAME).replace(FRAME.fit[4], "4.1E+15"))
     frame = read_source(tmp_path / "mine.csv").frame

@@ -37,9 +37,8 @@ def findings(selection: Selection) -> list[Finding]:
                 text += f" Of the methods given no truth, {_leads(selection, metric, unaided)}"
             found.append(Finding(f"{title} ({' or '.join(map(better_in_words, ways))} is best)", text))
     if unranked and len(selection.methods) > 1:
-        found.append(
-            Finding("Not ranked", f"{in_words(unranked)}. Say what is better with --better METRIC=lower.")
-        )
+        advice = "`capgm tables` and `capgm report` take --better METRIC=lower, or higher."
+        found.append(Finding("Not ranked", f"{in_words(unranked)}. {advice}"))
     if cost := _cost(selection):
         found.append(Finding("CPU seconds a fit", cost))
     return found

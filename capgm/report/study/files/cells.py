@@ -27,10 +27,6 @@ _TRUTHS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), Fal
 
 def typed_columns(cells: pd.DataFrame, decimal: str | None, separator: str | None) -> pd.DataFrame:
     """`cells` is indexed by the rows' numbers in the file, which messages give."""
-    is_header = (
-        cells["status"].astype(str).str.strip().str.casefold() == "status"
-    )  # of files joined end to end
-    cells = cells[~is_header.to_numpy(bool, na_value=False)]
     columns, evidence, stored, texts = {}, {}, {}, {}
     for name, raw in cells.items():
         is_numeric = name not in TEXT_COLUMNS and name != "converged"

@@ -27,7 +27,7 @@ def read_results_file(path: Path, options: ReadOptions) -> pd.DataFrame:
     """Any format that `read_table` reads will do."""
     try:
         cells = read_cells(path, options, _select)
-        frame = typed_columns(_plain(cells), options.decimal, cells.separator)
+        frame = typed_columns(_only_fits(_plain(cells)), options.decimal, cells.separator)
         frame = frame.drop(columns=[name for name in frame if is_row_names(frame[name])])
         frame = _without_copies(frame)
         _require_filled(frame)
@@ -48,6 +48,22 @@ def _plain(cells: Cells) -> pd.DataFrame:
         elif note.unit == "%":
             frame[name] = note.stored
     return frame
+
+
+def _only_fits(cells: pd.DataFrame) -> pd.DataFrame:
+    """Without the headers of files joined end to end, or the totals, units and notes that people add."""
+    methods, statuses = (_words(cells[name]) for name in ("method", "status"))
+    no_words = ["", "-", "na", "total", "sum", "mean", "average"]
+    is_added = methods.isin(no_words) & statuses.isin(no_words)
+    if is_added.any():
+        notice(f"Left out {rows_named(cells.index[is_added])} of the results, with no method and no status.")
+    return cells[~is_added & (statuses != "status")]
+
+
+def _words(column: pd.Series) -> pd.Series:
+    """Free of letter case, width and punctuation around them."""
+    text = column.astype(object).fillna("").astype(str)
+    return text.str.normalize("NFKC").str.casefold().str.strip(" .()[]")
 
 
 def _select(header: Sequence[str | None]) -> dict[int, str]:
@@ -80,7 +96,7 @@ def _require_filled(frame: pd.DataFrame) -> None:
 
 def _statuses(frame: pd.DataFrame) -> np.ndarray:
     """Another word on a row that has figures could mean success, which must not be counted as failure."""
-    words = frame["status"].str.casefold()
+    words = _words(frame["status"])
     has_figures = frame[[name for name in frame if name in BUILT_IN]].notna().any(axis=1)
     if not has_figures.any():
         has_figures = frame.loc[:, "status":].select_dtypes("number").notna().any(axis=1)
