@@ -9,9 +9,12 @@ from pathlib import Path
 
 from benchmarks.results import Result, Target, figure, markdown
 from benchmarks.scale_runs import logging_rates, run_command, trivial_study
+from benchmarks.scale_summaries import measure_summaries
 from capgm.models import compile_kernels
 from capgm.study.fitting import run_fit
 from capgm.study.plan import plan_fits
+from capgm.study.record.journal import Record
+from capgm.study.record.outcome import new_record
 from capgm.study.record.results import read_results
 from capgm.study.spec import load_study
 
@@ -28,6 +31,12 @@ def main(argv: Sequence[str]) -> None:
         "--fits", type=int, nargs="*", default=[10_000, 100_000], metavar="N", help="sizes of trivial studies"
     )
     parser.add_argument("--server-fits", type=int, default=300, metavar="N", help="fits to log to a server")
+    parser.add_argument(
+        "--summary-seconds",
+        type=float,
+        default=120,
+        help="of logging for 1,000 cores (default: 120); 0 skips it",
+    )
     arguments = parser.parse_args(argv)
     if min([*arguments.fits, arguments.server_fits]) <= FEW_FITS:
         parser.error(f"--fits and --server-fits must be over {FEW_FITS}")
@@ -39,7 +48,7 @@ def main(argv: Sequence[str]) -> None:
         targets.extend(target.row() for target in result.targets)
 
     compile_kernels()
-    fit_seconds = mean_fit_seconds()
+    fit_seconds, records = one_replicate()
     with tempfile.TemporaryDirectory(prefix="capgm-scale-") as scratch:
         if arguments.seconds:
             show("workers", measure_workers(Path(scratch), arguments.seconds, fit_seconds))
@@ -49,17 +58,20 @@ def main(argv: Sequence[str]) -> None:
             rates = {"The driver, logging to SQLite as it goes": driver_rate}
             rates |= logging_rates(Path(scratch, str(sizes[0])), arguments.server_fits)
             show("limits", limits(rates, fit_seconds))
+        if arguments.summary_seconds:
+            show(
+                "summaries", measure_summaries(Path(scratch), records, fit_seconds, arguments.summary_seconds)
+            )
     print(f"### targets\n\n{markdown(['Figure', 'Target', 'Measured', ''], targets)}")
 
 
-def mean_fit_seconds() -> float:
-    """Of one replicate of Study I, run here after another has paid for the imports."""
+def one_replicate() -> tuple[float, list[Record]]:
+    """The mean seconds and the records of Study I's fits, run here after others have paid for the imports."""
     study = load_study("sim1", methods=METHODS, effects=[EFFECT])
     for replicate in (range(1, 2), range(2, 3)):
         started = time.process_time()
-        for fit in plan_fits(study, replicate):
-            run_fit(fit)
-    return (time.process_time() - started) / len(METHODS)
+        records = [new_record(fit, run_fit(fit)) for fit in plan_fits(study, replicate)]
+    return (time.process_time() - started) / len(METHODS), records
 
 
 def measure_workers(scratch: Path, seconds: float, fit_seconds: float) -> Result:
