@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 import ray
+import ray.util.client
 from ray._raylet import AuthenticationTokenLoader
 
 from capgm.errors import CapgmWarning
@@ -76,8 +77,9 @@ def _disconnect(connection: ExitStack) -> None:
 
 
 def _warn_if_elsewhere(address: str | None) -> None:
-    current = ray.get_runtime_context().gcs_address
-    if address not in (None, "auto", current):
+    if address in (None, "auto") or ray.util.client.ray.is_connected():
+        return
+    if address != (current := ray.get_runtime_context().gcs_address):
         warnings.warn(
             f"This process is already connected to the Ray at {current}, so the study runs there and not "
             f"at {address}. Call ray.shutdown() first to change that.",
