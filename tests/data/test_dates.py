@@ -91,6 +91,7 @@ def test_numbers_are_dates_only_where_something_says_so(tmp_path):
     assert "44014 is 2020-07-02" in notices
     np.testing.assert_allclose(read(tmp_path, digits, "date")[0], YEARS, rtol=1e-12)
     np.testing.assert_allclose(read(tmp_path, digits, date_format="%Y%m%d")[0], YEARS, rtol=1e-12)
+    np.testing.assert_allclose(read(tmp_path, serials, "admitted_on")[0], YEARS, rtol=1e-12)
     for name, options in (("salary", {}), ("updates", {}), ("date", {"numeric": "date"})):
         assert read(tmp_path, serials, name, **options)[0].tolist() == serials
     mixed = saved_xlsx(tmp_path, pd.DataFrame({"x": [DAYS[0], 44197, "31/12/2021"], "y": [1, 5, 2]}))

@@ -97,5 +97,8 @@ def test_a_fit_of_version_1_reads_files_as_it_did(tmp_path):
     assert read_new(tmp_path / "a.xpt", of_text)[0] == [22303]
     born = ColumnType("date", version_1_source="other")
     assert read_new(saved_columns(tmp_path, x=["01/01/55"]), born, date_format="%d/%m/%y")[0] == [2055]
+    pd.DataFrame({"x": [-9]}).to_stata(tmp_path / "a.dta", value_labels={"x": {-9: "Refused"}})
+    answers = ColumnType("category", ("Refused", "low"), version_1_source="other")
+    assert read_new(tmp_path / "a.dta", answers, missing=("-9",))[0] == ["Refused"]
     months = ColumnType("category", ("2021-01", "2021-02"), version_1_source="other")
     assert read_new(saved_columns(tmp_path, x=["2021-02"]), months)[0] == ["2021-02"]

@@ -184,6 +184,7 @@ def test_narrow_and_sparse_tables(tmp_path, content, names, n_rows):
 
 def test_numbers_can_be_column_names(tmp_path):
     assert list(read_table(saved(tmp_path, "0,1,y\n0.5,2,3\n1,2,4\n"))) == ["0", "1", "y"]
+    assert list(read_table(saved(tmp_path, "town,2019,2020\na,1,2\nb,5,9\n"))) == ["town", "2019", "2020"]
     path = saved(tmp_path, "2019,2020\n1,2\n")
     with pytest.raises(CapgmError, match="Row 1 looks like data.*--header-row 1"):
         read_table(path)
@@ -211,6 +212,11 @@ def test_numbers_can_be_column_names(tmp_path):
 def test_a_broken_file_is_named_with_the_cause(tmp_path, content, name, message):
     with pytest.raises(CapgmError, match=f"{name}: .*{message}"):
         read_table(saved(tmp_path, content, name))
+
+
+def test_a_name_is_found_whatever_stands_for_its_spaces(tmp_path):
+    path = saved(tmp_path, "blood.pressure,age_at entry,a_b,a.b\n1,2,3,4\n")
+    assert list(read_table(path, columns=["Blood pressure", "age_at_entry", "A.B"]).iloc[0]) == [1, 2, 4]
 
 
 def test_only_the_chosen_columns_need_be_readable(tmp_path):

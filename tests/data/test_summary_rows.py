@@ -118,6 +118,7 @@ IMPORT_IDS = ",".join(f'"{{""ImportId"":""Q{number}""}}"' for number in range(4)
         (f"Your age?,Your BMI?,Score,Your sex?\n{IMPORT_IDS}\n", "rows 2, 3"),
         ("1. Wie alt sind Sie?,2. BMI,3. Punkte,4. Geschlecht\n", "row 2"),
         ("years,kg/m2,,\n", "row 2"),
+        ("-,-,---,\n", "row 2"),
     ],
 )
 def test_descriptions_below_the_header_are_skipped(tmp_path, rows, skipped):

@@ -1,6 +1,7 @@
 """Column names: how they are tidied, matched and listed in messages."""
 
 import difflib
+import re
 import unicodedata
 import warnings
 from collections.abc import Iterable
@@ -16,12 +17,32 @@ def tidy(text: object) -> str:
 
 
 def matching(name: str, columns: Iterable[str]) -> list[str]:
-    """The columns of exactly this name or, failing that, those that differ in case and spacing alone."""
+    """The columns of exactly this name or, failing that, those that differ in case and spacing alone.
+
+    Programs put _ or . for a space, so those count as spacing if nothing else fits.
+    """
     columns = list(columns)
     if name in columns:
         return [name]
-    wanted = tidy(name).casefold()
-    return [column for column in columns if tidy(column).casefold() == wanted]
+    for simplified in (_folded, _spaced):
+        wanted = simplified(name)
+        if found := [column for column in columns if simplified(column) == wanted]:
+            return found
+    return []
+
+
+def _folded(name: str) -> str:
+    return tidy(name).casefold()
+
+
+def _spaced(name: str) -> str:
+    return re.sub(r"(?<=[^\W_])[_. ](?=[^\W_])", " ", _folded(name))
+
+
+def words_of(name: str) -> str:
+    """PatientID, patient_id and 'Patient ID' are all 'patient id'."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name.replace("#", " no"))
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
 def find_column(name: str, columns: Iterable[str]) -> str:

@@ -11,11 +11,12 @@ from capgm.data.reading.cells.categories import check_levels, find_categories, m
 from capgm.data.reading.cells.dates import numbers_are_dates, read_dates
 from capgm.data.reading.cells.identifiers import is_identifier_name, names_codes
 from capgm.data.reading.cells.inference import find_kind
-from capgm.data.reading.cells.kinds import NUMBER, ColumnType
+from capgm.data.reading.cells.kinds import BINARY_OR_NUMBER, NUMBER, ColumnType
 from capgm.data.reading.cells.number_text import Evidence, choose_mark, plain_numbers
 from capgm.data.reading.cells.numbers import read_numbers
 from capgm.data.reading.cells.scales import mark_by_span, on_fitted_scale, warn_of_version_1_percentages
 from capgm.data.reading.cells.sorting import ColumnCells, label, missing_codes, sort_cells
+from capgm.data.reading.cells.two_words import two_words
 from capgm.data.reading.cells.units import is_currency, weigh_amounts
 from capgm.data.reading.names import listed, matching, notice
 from capgm.data.reading.options import ReadOptions
@@ -42,9 +43,9 @@ def type_columns(
         if plain and (earlier or not numbers_are_dates(name, plain[0], options.date_format)):
             numbers, evidence[name] = plain
             values = pd.Series(np.where(np.isin(numbers, codes), np.nan, numbers), index=raw.index)
-            typed[name] = values, earlier or ColumnType("number", span=_span(values))
+            typed[name] = values, ColumnType("number", span=_span(values))
         else:
-            column = sort_cells(name, raw, options)
+            column = sort_cells(name, raw, _for_column(options, note, earlier))
             column = column._replace(unit=column.unit or note.unit, ordered=column.ordered or note.ordered)
             columns.append((column, note.labels))
             evidence[name] = weigh_amounts(column.text)
@@ -68,6 +69,9 @@ class _Table:
     def read(self, column: ColumnCells, labels: Mapping, earlier: ColumnType | None) -> Typed:
         if labels:
             column = value_labels.without_missing_labels(column, labels, self.options)
+        if earlier == BINARY_OR_NUMBER:
+            words = two_words(column, labels, self.options.ordered.get(column.name))
+            return self._numbers(column, labels, NUMBER) if words is None else (words, ColumnType("category"))
         kind = earlier.kind if earlier else self._kind(column, labels)
         if kind == "number":
             return self._numbers(column, labels, earlier)
@@ -149,6 +153,8 @@ def _may_be_plain(name: str, note: ColumnNote, earlier: ColumnType | None, optio
     """Whether the column needs no more thought if each of its cells is a number."""
     if note.labels or note.unit or options.decimal == ",":
         return False
+    if earlier == BINARY_OR_NUMBER:
+        return name not in options.ordered
     if earlier:
         return earlier.kind == "number" and earlier.unit != "%"
     return not (name in options.categorical or name in options.ordered or is_identifier_name(name))
@@ -163,6 +169,14 @@ def _as_version_1_read(
     if note.unit == "%" and is_workbook:
         warn_of_version_1_percentages(name, earlier, is_workbook=True)
     return note.stored.loc[raw.index], ColumnNote(note.labels)
+
+
+def _for_column(options: ReadOptions, note: ColumnNote, earlier: ColumnType | None) -> ReadOptions:
+    """A fit of version 1 kept a labelled code as a category, even if that code was declared missing."""
+    if not (earlier and earlier.version_1_source):
+        return options
+    kept = {label(code) for code, text in note.labels.items() if text in earlier.levels}
+    return replace(options, missing=tuple(word for word in options.missing if word not in kept))
 
 
 def _span(values: pd.Series) -> tuple[float, float] | None:

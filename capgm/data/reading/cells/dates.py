@@ -21,7 +21,7 @@ from capgm.data.reading.cells.kinds import ColumnType
 from capgm.data.reading.cells.number_text import has_digits
 from capgm.data.reading.cells.patterns import digits_as_numbers, named_groups
 from capgm.data.reading.cells.sorting import label
-from capgm.data.reading.names import notice, quoted
+from capgm.data.reading.names import notice, quoted, words_of
 from capgm.data.reading.options import ReadOptions
 from capgm.errors import CapgmError
 
@@ -30,7 +30,11 @@ _DAY_AND_TIME = (
     r" ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?(?: [a-z]{2,4}t)?)?"
 )
 _SERIAL = r"[0-9]{5}([.,][0-9]+)?"
-_DATE_NAME = re.compile(r"(.*[^a-z])?(?i:date|datum|fecha|dob)([^a-z].*)?|.*[a-z](Date|datum)|(?i:birthdate)")
+_DATE_NAME = re.compile(r"(.* )?(date|\w*datum|fecha|dob|birthdate)( .*)?")
+_EVENT_NAME = re.compile(
+    r"(first |last )?(visit|admission|admitted|discharged?|born|joined|enrolled|start|end|day|when|timestamp)"
+    r"|.* (at|on|dt)"
+)
 _PARTS = ["year", "month", "day", "hours"]
 _SAMPLE = 200
 
@@ -50,7 +54,8 @@ def look_like_dates(text: pd.Series, date_format: str | None) -> bool:
 
 def numbers_are_dates(name: str, numbers: np.ndarray, date_format: str | None) -> bool:
     """Numbers such as 20210123, or Excel's 44219, are dates only if a name or --date-format says so."""
-    is_named = bool(_DATE_NAME.fullmatch(name))
+    is_date, is_event = (form.fullmatch(words_of(name)) for form in (_DATE_NAME, _EVENT_NAME))
+    is_named = bool(is_date or is_event)
     if not is_named and not re.fullmatch("(%[Yymd]){2,3}", date_format or ""):
         return False
     numbers = numbers[~np.isnan(numbers)]
@@ -60,7 +65,7 @@ def numbers_are_dates(name: str, numbers: np.ndarray, date_format: str | None) -
     if not is_named or not len(text):
         return False
     # SAS and Stata count days from 1960, and so stay below 27,000 until 2033.
-    are_serials = numbers.min() >= 1_000 and 27_000 <= numbers.max() <= 60_000
+    are_serials = numbers.min() >= (1_000 if is_date else 27_000) and 27_000 <= numbers.max() <= 60_000
     return are_serials or all(parse_day(day, YEAR_FIRST) for day in text)
 
 

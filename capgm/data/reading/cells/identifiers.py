@@ -6,6 +6,7 @@ import pandas as pd
 
 from capgm.data.reading import limits
 from capgm.data.reading.cells.sorting import ColumnCells
+from capgm.data.reading.names import words_of
 
 _INDIVIDUAL = (
     "patient|subject|subj|participant|respondent|proband|patiente|paciente|paziente|teilnehmer|sujet|sujeto"
@@ -37,20 +38,20 @@ _NEARLY_ALL = 0.9
 
 
 def is_identifier_name(name: str) -> bool:
-    words = _words(name)
+    words = words_of(name)
     return any(form.fullmatch(words) for form in (_OF_A_RECORD, _OF_SOMETHING, _MAYBE, _OF_A_ROW))
 
 
 def names_codes(name: str) -> bool:
     """Whether the name says that the column's numbers are codes, as site_id does."""
-    return bool(_OF_SOMETHING.fullmatch(_words(name)))
+    return bool(_OF_SOMETHING.fullmatch(words_of(name)))
 
 
 def is_identifier(column: ColumnCells) -> bool:
     """People may have several rows each, so the surer the name, the more repeats are allowed."""
     if not is_identifier_name(column.name):
         return False
-    words, labels = _words(column.name), column.labels()
+    words, labels = words_of(column.name), column.labels()
     n_rows, n_values = len(labels), labels.nunique()
     if n_values < 2 or labels.str.fullmatch(r"-?[0-9]*[.,][0-9]*[1-9]").any():
         return False
@@ -75,9 +76,3 @@ def _is_numbering(labels: pd.Series) -> bool:
     n_runs = 1 + (labels.to_numpy()[1:] != labels.to_numpy()[:-1]).sum()
     lengths = labels.str.len()
     return bool(n_runs == len(counts) or counts.min() == counts.max() or lengths.min() == lengths.max() >= 4)
-
-
-def _words(name: str) -> str:
-    """PatientID, patient_id and 'Patient ID' are all 'patient id'."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name.replace("#", " no"))
-    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))

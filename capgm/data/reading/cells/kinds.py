@@ -17,3 +17,4 @@ class ColumnType:
 
 
 NUMBER = ColumnType("number")
+BINARY_OR_NUMBER = ColumnType("binary or number")  # asked of a response, which comes out as one of the two

@@ -7,6 +7,7 @@ import pandas as pd
 
 from capgm.data.reading.cells.bands import parse_band, whole_number_codes
 from capgm.data.reading.cells.categories import truth_values
+from capgm.data.reading.cells.dates import look_like_dates
 from capgm.data.reading.cells.sorting import ColumnCells, missing_codes
 from capgm.data.reading.cells.units import parse_amounts, split_units
 from capgm.data.reading.names import listed, notice, quoted
@@ -67,6 +68,8 @@ def _stray_message(column: ColumnCells, strays: pd.Series, mark: str, unit: str,
         return f"{found} The decimal mark here is {mark!r}: mend the value, or give --decimal."
     if len(strays) == 1 and row == column.rows[0] and not re.search(r"\d", word):
         found += " If that row holds units or a second header, delete it or give --header-row."
+    if is_fixed and look_like_dates(strays, None):
+        return f"{found} If the fitted file held dates as counts of days, give the same counts here."
     if parse_band(word):
         advice = (
             f"{found} That is a range: put a number in its place. With --missing, such rows would be lost."

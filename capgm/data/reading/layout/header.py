@@ -75,11 +75,20 @@ def _likeliest(texts: list[NumberedRow]) -> int:
 
 
 def _refuse_data_as_header(number: int, names: list[str], body: list[list[str]]) -> None:
+    if len(body) > 1 and _are_years(names) and not any(map(_are_years, body)):
+        return
     if body and _numbers(names) and all(_numbers(names) >= _numbers(cells) for cells in body):
         raise CapgmError(
             f"Row {number} looks like data, not column names: {listed(names)}. Add a row of names above it, "
             f"or confirm it with --header-row {number}. If the cells are split wrongly, give --separator."
         )
+
+
+def _are_years(cells: list[str]) -> bool:
+    """Whether the row's numbers are years in rising order, as above a column for each year."""
+    numbers = [cells[place] for place in sorted(_numbers(cells))]
+    is_rising = len(numbers) > 1 and numbers == sorted(set(numbers))
+    return is_rising and all(re.fullmatch(r"(19|20)\d\d(\.0)?", number) for number in numbers)
 
 
 def _lacks_row_name_heading(names: list[str], body: list[list[str]]) -> bool:

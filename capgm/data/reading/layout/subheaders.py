@@ -12,6 +12,7 @@ from capgm.data.reading.options import ReadOptions
 
 _MOST_SUBHEADERS = 3
 _LEAST_DATA_ROWS = 3
+_RULE = re.compile(r"[-–—=:]*")  # a line under the header, or units of which there are none
 
 
 def count_subheaders(rows: list[list[Any]], options: ReadOptions) -> int:
@@ -25,6 +26,8 @@ def count_subheaders(rows: list[list[Any]], options: ReadOptions) -> int:
     for count, row in enumerate(texts[:_MOST_SUBHEADERS], start=1):
         if any(cell.startswith('{"ImportId"') for cell in row):  # Qualtrics' last header row
             return count
+    if len(texts) > 1 and len(texts[0]) > 1 and all(_RULE.fullmatch(cell) for cell in texts[0]):
+        return 1
     blanks = MISSING | MISSING_AMONG_NUMBERS | {word.lower() for word in options.missing}
     texts = [["" if cell.lower() in blanks else cell for cell in row] for row in texts]
     for count in range(min(_MOST_SUBHEADERS, len(texts) - _LEAST_DATA_ROWS), 0, -1):
