@@ -7,12 +7,13 @@ from typing import NamedTuple
 import pandas as pd
 
 from capgm.data.checks import check_finite, complete_rows, find_missing
-from capgm.data.reading.cells.kinds import NUMBER, ColumnType
+from capgm.data.reading.cells.kinds import BINARY_OR_NUMBER, NUMBER, ColumnType
 from capgm.data.reading.names import find_column, listed, matching, notice
 from capgm.data.reading.options import ReadOptions
 from capgm.data.reading.reader import Selection, SourceTable, naming, read_selection
-from capgm.data.response import check_holds_numbers, check_response
+from capgm.data.response import as_numbers, check_response
 from capgm.errors import CapgmError
+from capgm.mcmc.families import FAMILIES
 
 GROUPINGS = ("demographics", "conditions", "insurance")
 
@@ -36,7 +37,9 @@ def load_dataset(
     keep_missing_predictors: bool = False,
     options: ReadOptions | None = None,
 ) -> Dataset:
-    table = read_for_fit(path, response, predictors, exclude, options or ReadOptions())
+    table = read_for_fit(
+        path, response, predictors, exclude, options or ReadOptions(), may_be_binary=FAMILIES[family].binary
+    )
     with naming(path):
         return split_table(
             table.frame,
@@ -53,11 +56,16 @@ def read_for_fit(
     predictors: Sequence[str] | None,
     exclude: Sequence[str],
     options: ReadOptions,
+    *,
+    may_be_binary: bool = False,
 ) -> SourceTable:
-    """Read the response, as numbers, and the predictors: by default all other columns."""
-    roles = (*(predictors or ()), *exclude, *options.categorical, *options.ordered)
+    """Read the response and the predictors: by default all other columns.
+
+    The response is numbers or, if it `may_be_binary`, two categories.
+    """
+    roles = (*(predictors or ()), *exclude, *options.categorical, *([] if may_be_binary else options.ordered))
     columns = None if predictors is None else [response, *predictors]
-    known = {response: NUMBER}
+    known = {response: BINARY_OR_NUMBER if may_be_binary else NUMBER}
     table = read_selection(path, Selection(columns, exclude, known=known, identifiers=bool(columns)), options)
     columns = list(table.types)
     if not matching(response, columns) or any(
@@ -112,11 +120,12 @@ def split_table(
     With `keep_missing_predictors`, a row is incomplete only if it lacks the response.
     """
     response = find_column(response, table.columns)
-    check_holds_numbers(table[response])
+    table = table.copy(deep=False)
+    table[response] = as_numbers(table[response], family)
     table = _without_useless_columns(table, response)
     table = complete_rows(table, [response] if keep_missing_predictors else list(table), drop_missing)
     check_finite(table)
-    y = table[response].astype(float)
+    y = table[response]
     check_response(y, family)
     return Dataset(table.drop(columns=response), y, pd.DataFrame(index=table.index))
 

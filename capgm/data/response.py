@@ -1,17 +1,38 @@
 """A table's response: which family suits it, and whether it can be fitted."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from capgm.data.reading import limits
-from capgm.data.reading.names import listed, notice, rows_named
+from capgm.data.reading.cells.sorting import label
+from capgm.data.reading.names import listed, notice, quoted, rows_named
 from capgm.errors import CapgmError
+from capgm.mcmc.families import FAMILIES
 
 _LARGEST_TYPICAL_COUNT = 100
+_EVENT = re.compile(
+    r"(?i)(yes|y|true|t|ja|oui|s[ií]|sim|tak|да|wahr|vrai|pos|positive|present|case|event|success|dead|died"
+    r"|high)\b|\+$"
+)
+_NO_EVENT = re.compile(r"(?i)(no|n|not|none|non|never|false|nein|nee|нет|neg|negative|absent|control)\b|-$")
 
 
-def choose_family(y: pd.Series) -> str:
+def choose_family(y: pd.Series, *, has_exposure: bool = False, is_logged: bool = False) -> str:
     """The family for a response whose owner named none. The choice is announced."""
+    if has_exposure:
+        notice(f"Using the negative binomial family, since {y.name!r} has an exposure.")
+        return "negative-binomial"
+    if is_logged:
+        notice(f"Using the normal family, for the logarithm of {y.name!r}.")
+        return "normal"
+    if y.nunique() == 2 or not pd.api.types.is_numeric_dtype(y):
+        notice(
+            f"Using the Bernoulli family, since {y.name!r} is binary. If it is a measurement, give "
+            "--family normal."
+        )
+        return "bernoulli"
     y = y.dropna()
     if y.empty or y.min() < 0 or (y != np.floor(y)).any():
         notice(f"Using the normal family, since the values of {y.name!r} are not all counts.")
@@ -30,24 +51,41 @@ def choose_family(y: pd.Series) -> str:
     return "normal"
 
 
-def check_holds_numbers(y: pd.Series) -> None:
-    """Comes before incomplete rows are dropped."""
-    if not pd.api.types.is_numeric_dtype(y):
-        raise CapgmError(f"The response {y.name!r} must hold numbers, not {listed(y.unique())}.")
+def as_numbers(y: pd.Series, family: str) -> pd.Series:
+    """The response as floats. For a binary family, any two values become 0 and 1, with a notice."""
     if y.isna().all():
         raise CapgmError(f"The response {y.name!r} has no values.")
+    is_numeric = pd.api.types.is_numeric_dtype(y)
+    values = y.dropna().drop_duplicates().sort_values().tolist()
+    if is_numeric and (not FAMILIES[family].binary or len(values) != 2 or values == [0, 1]):
+        return y.astype(float)
+    if not FAMILIES[family].binary or len(values) != 2:
+        advice = " For two categories, use --family bernoulli." if len(values) == 2 else ""
+        raise CapgmError(f"The response {y.name!r} must hold numbers, not {listed(values)}.{advice}")
+    if not (isinstance(y.dtype, pd.CategoricalDtype) and y.cat.ordered):
+        values.sort(key=_is_event)  # which keeps the order of numbers, and of words that say nothing
+    zero, one = map(label, values)
+    notice(
+        f"In {y.name!r}, {quoted(one)} counts as 1 and {quoted(zero)} as 0, so predictions are the probability "
+        f'of {quoted(one)}. For the reverse, give --ordered "{y.name}={one},{zero}".'
+    )
+    return (y == values[1]).astype(float).where(y.notna())
+
+
+def _is_event(value: object) -> int:
+    """1 for a word such as yes, -1 for one such as no, and otherwise 0."""
+    return -1 if _NO_EVENT.match(str(value)) else int(bool(_EVENT.match(str(value))))
 
 
 def check_response(y: pd.Series, family: str) -> None:
-    faults = (
-        {"negative": y[y < 0], "fractional": y[y != np.floor(y)]} if family == "negative-binomial" else {}
-    )
-    for fault, wrong in faults.items():
-        if len(wrong):
-            raise CapgmError(
-                f"The negative binomial family needs counts, but {y.name!r} is {fault} in "
-                f"{rows_named(wrong.index)} ({float(wrong.iloc[0])!r}). Mend that, or use --family normal."
-            )
+    wrong = y[FAMILIES[family].outside_support(y.to_numpy())]
+    if len(wrong):
+        raise CapgmError(
+            f"The {family} family needs {FAMILIES[family].support}. But {y.name!r} is "
+            f"{label(float(wrong.iloc[0]))} in {rows_named(wrong.index[:1])}"
+            + (f", and wrong in {len(wrong) - 1:,} more" if len(wrong) > 1 else "")
+            + ". Mend that, or use --family normal."
+        )
     if len(y) < limits.MIN_ROWS:
         raise CapgmError(
             f"A fit needs at least {limits.MIN_ROWS} complete rows of {y.name!r} and its predictors, "

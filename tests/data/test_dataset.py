@@ -22,8 +22,8 @@ def with_value(values, value):
 @pytest.mark.parametrize(
     "x, y, message",
     [
-        (X, with_value(Y, -1), "'y' is negative in row 5"),
-        (X, with_value(Y, 2.0000001), r"'y' is fractional in row 5 \(2.0000001\)"),
+        (X, with_value(Y, -1), "'y' is -1 in row 5"),
+        (X, with_value(Y, 2.0000001), "needs counts.*'y' is 2.0000001 in row 5"),
         (X, with_value(Y, "inf"), "'y' is infinite.*row 5"),
         (with_value(X, "-Inf"), Y, "'x' is infinite.*row 5"),
         (with_value(X, 1e300), Y, "'x' is infinite or too large.*row 5"),

@@ -27,4 +27,4 @@ def two_words(
         return None
     words = folded.astype(object).map(spellings)
     levels = [level for level in column.levels if level in set(words)] or sorted(set(words), key=str.casefold)
-    return words.reindex(column.rows).astype(pd.CategoricalDtype(levels, ordered=column.ordered))
+    return words.reindex(column.rows).astype(pd.CategoricalDtype(levels))
