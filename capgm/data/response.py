@@ -66,8 +66,8 @@ def as_numbers(y: pd.Series, family: str) -> pd.Series:
         values.sort(key=_is_event)  # which keeps the order of numbers, and of words that say nothing
     zero, one = map(label, values)
     notice(
-        f"In {y.name!r}, {quoted(one)} counts as 1 and {quoted(zero)} as 0, so predictions are the probability "
-        f'of {quoted(one)}. For the reverse, give --ordered "{y.name}={one},{zero}".'
+        f"In {y.name!r}, {quoted(one)} counts as 1 and {quoted(zero)} as 0, so predictions are the "
+        f'probability of {quoted(one)}. For the reverse, give --ordered "{y.name}={one},{zero}".'
     )
     return (y == values[1]).astype(float).where(y.notna())
 

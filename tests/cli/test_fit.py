@@ -136,7 +136,7 @@ def test_a_failed_report_costs_neither_the_draws_nor_an_earlier_fit(fit, tmp_pat
     "flags, message",
     [
         (["--response", "presure"], "Did you mean 'pressure'"),
-        (["--family", "negative-binomial"], "'pressure' is fractional in rows 2"),
+        (["--family", "negative-binomial"], "needs counts: whole numbers"),
         (["--family", "poisson"], "negative-binomial"),
         (["--method", "forest"], "psbp-lgp"),
         (["--set", "depth=3"], "max_depth"),
