@@ -93,9 +93,14 @@ PROGRAMS = {
         from numpy.random import normal
         NOISE, PATTERN, PLACE = scipy.stats.t(3, scale=2), re.compile("a+"), Path("a/b")
         FITTED = make_pipeline(StandardScaler(), Ridge(2)).fit([[0], [1]], [0, 1])
+        JOINT = scipy.stats.multivariate_normal([0, 0])
+        @functools.singledispatch
+        def kind(x): return JOINT.pdf([0, 1])
+        kind.register(int, lambda x: "whole")
         COUNTS, density = collections.defaultdict(list, a=[1]), norm.pdf
         def f():
-            return NOISE.var(), PATTERN, PLACE, FITTED.predict([[2]]), COUNTS, density(1), normal(0, 0)
+            plain = PATTERN, PLACE, COUNTS, kind(1), kind(1.5)
+            return NOISE.var(), FITTED.predict([[2]]), density(1), normal(0, 0), plain
     """,
     "classes": """
         class Base(abc.ABC):

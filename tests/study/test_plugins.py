@@ -4,12 +4,14 @@ import pickle
 import subprocess
 import sys
 import traceback
+from pathlib import Path
 
 import pytest
 
 from capgm.errors import CapgmError
 from capgm.study.fitting import run_fit
 from capgm.study.plan import plan_fits
+from capgm.study.plugins import PluginFolder
 from capgm.study.plugins.reach import reached_code
 from capgm.study.spec import restore_study
 from tests.support.study_files import first_records, keys_by_label, load
@@ -139,3 +141,9 @@ def test_a_faulty_plug_in_is_refused_before_the_study_starts(tmp_path, source, k
     with pytest.raises(CapgmError) as refusal:
         load(tmp_path, source=source, **keys)
     assert message in str(refusal.value)
+
+
+def test_fingerprints_are_those_that_stored_studies_hold():
+    folder = PluginFolder(Path(), saved={"mine.py": SOURCE, "shifts.py": "SHIFT = 0.25\n"})
+    fingerprints = [folder.find(f"mine.py:{name}").fingerprint for name in ("line", "Constant", "bias")]
+    assert fingerprints == ["9b98c1a280727a95", "5b0ee3294405c1d7", "46753f69c8a25249"]

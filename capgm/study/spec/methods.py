@@ -5,14 +5,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from capgm.errors import CapgmError
 from capgm.study.plan.identity import as_scalar, plain_numbers
 from capgm.study.plan.methods import BASELINES, Columns, Method, estimator_factory
 from capgm.study.plugins import PluginFolder
-from capgm.study.plugins.adapters import CLASSIFIER, OUTLIER_DETECTOR, REGRESSOR, kind_of
 from capgm.study.plugins.r.plugin import RPlugin
 from capgm.study.spec.checks import check_names, combinations, merged, named_parameters, takes_any_name
 from capgm.study.spec.data_source import Scenario
+from capgm.study.spec.method_checks import check_data, checked_kind
 from capgm.study.spec.refusal import Location, at, refuse
 from capgm.study.spec.schema import MethodBlock
 from capgm.study.suggestions import unknown
@@ -78,9 +77,9 @@ class MethodEntry:
         method = Method(self.name, self.plugin, self.is_sampler, settings, chosen, self.columns)
         with at(*self.location):
             if repr(settings) not in self._kinds:
-                self._kinds[repr(settings)] = _checked_kind(method)
+                self._kinds[repr(settings)] = checked_kind(method)
             method = replace(method, kind=self._kinds[repr(settings)])
-            _check_data(method, scenario)
+            check_data(method, scenario)
         return method
 
     def _check_settings(self, settings: dict[str, Any], *keys: str) -> None:
@@ -158,52 +157,3 @@ def _check_each_value(settings: dict[str, Any], location: Location, swept: bool 
 def _check_level(factor: str, value: Any, levels: list[Any], location: Location) -> None:
     if as_scalar(value) not in levels:
         raise refuse(location, unknown(f"value of {factor} in this study", value, levels))
-
-
-def _check_data(method: Method, scenario: Scenario) -> None:
-    if method.is_sampler:
-        from capgm.models.predictors.inputs import check_size
-
-        check_size(scenario.data.n_train)
-    if method.name != "dp" and scenario.example is not None and scenario.example.X.shape[1] == 0:
-        raise CapgmError("the table has no predictors, and only dp needs none.")
-    if method.name == "psbp-lgp":
-        from capgm.mcmc.probit import check_gp_rows
-
-        check_gp_rows(scenario.data.n_train)
-    if method.kind == CLASSIFIER and not _may_be_binary(scenario):
-        raise CapgmError(f"{method.name} is a classifier, and this response is not 0 and 1.")
-    family = method.settings["family"] if method.is_sampler else None
-    if scenario.example is not None and (family == "negative-binomial" or method.name == "nb-regression"):
-        y = scenario.example.y
-        if (y < 0).any() or (y % 1).any():
-            raise CapgmError(
-                "a negative binomial needs counts 0, 1, 2, ..., and this response has other values."
-            )
-
-
-def _may_be_binary(scenario: Scenario) -> bool:
-    return scenario.example is None or set(scenario.example.y) <= {0, 1}
-
-
-def _checked_kind(method: Method) -> str:
-    if method.is_sampler:
-        method.build().check_settings()
-        return REGRESSOR
-    try:
-        estimator = method.build()
-        # Scikit-learn otherwise checks values in `fit`, once the study is under way.
-        if hasattr(estimator, "_parameter_constraints"):
-            estimator._validate_params()
-    except Exception as error:
-        raise CapgmError(f"{method.name} cannot be set up: {error}") from error
-    if not hasattr(estimator, "fit"):
-        raise CapgmError(
-            f"{method.name} gives a {type(estimator).__name__}, without fit(X, y) and predict(X)."
-        )
-    kind = kind_of(estimator)
-    if kind == OUTLIER_DETECTOR:
-        raise CapgmError(f"{method.name} detects outliers. A study compares regressors and clusterers.")
-    if kind == CLASSIFIER and not hasattr(estimator, "predict_proba"):
-        raise CapgmError(f"{method.name} is a classifier without predict_proba, so it gives no mean of y.")
-    return kind

@@ -42,6 +42,11 @@ def changed_parameters(estimator: Any) -> dict[str, Any]:
     return {name: value for name, value in sorted(parameters.items()) if not is_default(name, value)}
 
 
+def is_dispatcher(value: Any) -> bool:
+    """Made by `functools.singledispatch`."""
+    return inspect.isfunction(value) and value.__code__.co_qualname.startswith("singledispatch.")
+
+
 def _call(function: Any, /, *arguments: Any, **keywords: Any) -> Call:
     return Call(function, arguments, keywords)
 
@@ -101,6 +106,8 @@ def _wrapper(value: Any) -> Call | None:
         return _call(kind, value.__func__, value.__self__)
     if hasattr(kind, "cache_info") and hasattr(value, "cache_parameters"):
         return _call(rebuild.cached, value.__wrapped__, **value.cache_parameters())
+    if is_dispatcher(value):
+        return _call(rebuild.dispatcher, dict(value.registry))
     if kind is np.vectorize:
         options = {"otypes": value.otypes, "excluded": value.excluded, "signature": value.signature}
         return _call(kind, value.pyfunc, **options)
@@ -114,7 +121,7 @@ def _wrapper(value: Any) -> Call | None:
 def _library_object(value: Any) -> Call | None:
     kind = type(value)
     if kind.__module__.startswith("scipy.stats") and hasattr(value, "dist") and hasattr(value, "kwds"):
-        family = getattr(sys.modules["scipy.stats"], value.dist.name or "", None)
+        family: Any = getattr(sys.modules["scipy.stats"], value.dist.name or "", None)
         if type(family) is type(value.dist) and value.random_state is family.random_state:
             return _call(family, *value.args, **value.kwds)
     is_estimator = is_installed(kind.__module__) and hasattr(kind, "get_params")

@@ -29,7 +29,8 @@ def write_class(program: Program, cls: type, name: str) -> str:
     name = program.name_for(cls, name or cls.__name__)
     bases = [program.expression(base) for base in cls.__bases__ if base.__name__ not in ("object", "Generic")]
     attributes = {key: value for key, value in vars(cls).items() if not _is_automatic(key, value)}
-    decorator, fields = "", []
+    decorator = ""
+    fields: list[str] = []
     if "__dataclass_fields__" in vars(cls):
         decorator, fields = _dataclass(program, cls)
         left_out = {*vars(cls)["__dataclass_fields__"], "__slots__"} - _class_variables(cls)

@@ -103,4 +103,4 @@ def identifier(text: str) -> str:
 
 
 def _identity(value: object) -> Hashable:
-    return (type(value), repr(value)) if type(value) in SCALARS else id(value)
+    return f"{type(value).__name__} {value!r}" if type(value) in SCALARS else id(value)

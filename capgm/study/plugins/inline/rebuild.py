@@ -72,6 +72,17 @@ def cached(function: Callable[..., Any], **options: Any) -> Any:
     return functools.lru_cache(**options)(function)
 
 
+def dispatcher(by_type: dict[type, Callable[..., Any]]) -> Any:
+    made = functools.singledispatch(by_type[object])
+    for kind, function in by_type.items():
+        made.register(kind, function)
+    return made
+
+
+def global_generator() -> np.random.RandomState:
+    return np.random.mtrand._rand
+
+
 def compile_only(dispatcher: Any, signatures: list[str]) -> None:
     """For a numba function that was declared with its types."""
     for signature in signatures:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from capgm.study.plugins.inline import rebuild
-from capgm.study.plugins.inline.calls import Call, call_that_makes
+from capgm.study.plugins.inline.calls import Call, call_that_makes, is_dispatcher
 from capgm.study.plugins.inline.classes import write_class
 from capgm.study.plugins.inline.functions import write_function
 from capgm.study.plugins.inline.origins import import_path, is_installed
@@ -32,12 +32,14 @@ def express(program: Program, value: Any, name: str) -> str:
         return _scalar(program, value)
     if kind in (list, tuple, set, dict):
         return _collection(program, value, name)
+    if value is rebuild.global_generator():  # SciPy's distributions hold it, and each fit seeds it
+        return f"{program.expression(rebuild.global_generator)}()"
     _refuse_shared_state(program, value)
     if isinstance(value, ModuleType):
         return _module(program, value, name)
     if path := import_path(value):
         return _import(program, value, name, *path)
-    if isinstance(value, FunctionType):
+    if isinstance(value, FunctionType) and not is_dispatcher(value):
         return write_function(program, value, name)
     if isinstance(value, type):
         return _class(program, value, name)
@@ -144,7 +146,8 @@ def _reduced(program: Program, value: Any) -> Call:
             f"is a {type(value).__name__}, which cannot be written as source and plain data. "
             "Make it inside the function."
         )
-    make, arguments, state, items, pairs = (*recipe, None, None, None)[:5]
+    parts: list[Any] = [*recipe, None, None, None]
+    make, arguments, state, items, pairs = parts[:5]
     if state is None and items is None and pairs is None:
         return Call(make, arguments, {})
     return Call(rebuild.instance, (make, arguments, state, list(items or ()), list(pairs or ())), {})
