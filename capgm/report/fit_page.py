@@ -7,11 +7,20 @@ from capgm.report.figures.calibration import CALIBRATION_HEIGHT
 from capgm.report.figures.chains import traces_height
 from capgm.report.figures.inclusion import inclusion_height
 from capgm.report.figures.predictive import densities_height, density_panels
+from capgm.report.figures.terms import MOST_TERMS, terms_height
 from capgm.report.figures.tree import tree_height
 from capgm.report.fit import tables as fit_tables
 from capgm.report.fit.calibration import Calibration, can_be_checked
 from capgm.report.fit.findings import findings
-from capgm.report.fit.fitted import METHOD_NAMES, Model, has_groups, has_tree, require
+from capgm.report.fit.fitted import (
+    METHOD_NAMES,
+    Model,
+    has_groups,
+    has_tree,
+    is_adjusted,
+    ranked_terms,
+    require,
+)
 from capgm.report.fit_text import describe_fit
 from capgm.report.formats import style
 from capgm.report.formats.html import Picture, picture, render_page
@@ -53,6 +62,7 @@ def fit_page(
         partitions={
             level: fit_tables.partition_table(model, level, response, MOST_TABLE_ROWS) for level in levels
         },
+        terms=fit_tables.terms_table(model, MOST_TERMS) if is_adjusted(model) else None,
         combinations=fit_tables.combinations_table(model) if has_tree(model) else None,
         profile=fit_tables.predictor_table(model, profiled if has_tree(model) else "cluster"),
         counts=fit_tables.counts_table(model),
@@ -67,6 +77,10 @@ def fit_page(
 
 def _pictures(model: Model, levels: list[str], response: str) -> dict[str, Picture]:
     pictures = {}
+    if is_adjusted(model):
+        figure = style.new_figure(style.PAGE_WIDTH, terms_height(len(ranked_terms(model))))
+        figures.plot_terms(model, figure)
+        pictures["terms"] = picture(figure, "The additive term of each predictor")
     if has_groups(model):
         figure = style.new_figure(style.PAGE_WIDTH, tree_height(model))
         figures.plot_tree(model, figure.add_subplot())

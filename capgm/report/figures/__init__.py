@@ -5,6 +5,7 @@ from capgm.report.figures.chains import plot_traces
 from capgm.report.figures.co_clustering import plot_co_clustering
 from capgm.report.figures.inclusion import plot_inclusion
 from capgm.report.figures.predictive import plot_log_density_comparison, plot_predictive_densities
+from capgm.report.figures.terms import plot_terms
 from capgm.report.figures.tree import plot_tree
 
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "plot_inclusion",
     "plot_log_density_comparison",
     "plot_predictive_densities",
+    "plot_terms",
     "plot_traces",
     "plot_tree",
 ]

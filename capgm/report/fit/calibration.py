@@ -5,7 +5,6 @@ in every region of the predictors. A finding must be both unlikely by chance and
 """
 
 from collections import Counter
-from dataclasses import asdict
 from functools import cached_property
 
 import numpy as np
@@ -144,9 +143,9 @@ class Calibration:
         can_take_logarithm = not is_count(self.model) and not self.model.transform_ and self.y.min() > 0
         if can_take_logarithm and needs_logarithm(self.X, self.y):
             return 'Fit the logarithm of this skewed response: transform="log" (--transform log).'
-        if self.settings["family"] == "normal":
+        if self.model.family_.shares_variance:
             return 'Give each cluster its own variance: family="location-scale" (--family location-scale).'
-        if "size_rate" in asdict(self.model.family_) and self.coverage(0.8) > 0.8:
+        if self.model.family_.proportional and self.coverage(0.8) > 0.8:
             return "These counts vary less than the prior expects: try a smaller size_rate in family_prior."
         return self._shift_advice()
 

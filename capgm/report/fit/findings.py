@@ -3,7 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from capgm.report.fit.fitted import Model, has_groups, has_tree, is_adjusted, ranked_inclusion
+from capgm.report.fit.fitted import (
+    Model,
+    has_groups,
+    has_tree,
+    is_adjusted,
+    is_clear,
+    ranked_inclusion,
+    ranked_terms,
+)
 from capgm.report.formats.layout import counted, rounded
 
 # A group of fewer rows often has the most extreme mean by chance.
@@ -11,7 +19,7 @@ SMALL_GROUP = 20
 
 
 def findings(model: Model, response: str) -> list[str]:
-    found = []
+    found = [_terms_finding(model)] if is_adjusted(model) else []
     if remark := no_effect_remark(model):
         found.append(remark)
     elif has_groups(model):
@@ -69,10 +77,19 @@ def _range_of_means(groups: pd.DataFrame, response: str) -> list[str]:
     return sentences
 
 
+def _terms_finding(model: Model) -> str:
+    clear = [name for name, term in ranked_terms(model) if is_clear(term)]
+    if not clear:
+        return "No predictor has an additive term that clearly differs from zero."
+    return f"The predictors with a clear additive term, the largest first: {', '.join(clear)}."
+
+
 def _predictor_finding(model: Model) -> str:
     ranked = ranked_inclusion(model)
     likely = [f"{name} ({probability:.2f})" for name, probability in ranked if probability >= 0.5]
     if not likely:
         name, probability = ranked[0]
         return f"No inclusion probability reaches 0.5. The highest is that of {name} ({probability:.2f})."
-    return f"The predictors that shape the clusters, with their inclusion probabilities: {', '.join(likely)}."
+    beyond = " beyond the additive terms" if is_adjusted(model) else ""
+    listed = ", ".join(likely)
+    return f"The predictors that shape the clusters{beyond}, with their inclusion probabilities: {listed}."

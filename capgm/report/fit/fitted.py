@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from capgm.errors import CapgmError
@@ -34,7 +35,7 @@ def has_tree(model: Model) -> bool:
 
 
 def is_adjusted(model: Model) -> bool:
-    return model.get_params().get("adjust") is not None
+    return bool(model._fitted.roles.adjusted)
 
 
 def is_count(model: Model) -> bool:
@@ -62,3 +63,13 @@ def evenly_spaced(rows: np.ndarray, most: int) -> np.ndarray:
 def ranked_inclusion(model: Model) -> list[tuple[str, float]]:
     named = zip(model.predictor_names_, map(float, model.inclusion_probabilities_), strict=True)
     return sorted(named, key=lambda pair: -pair[1])
+
+
+def ranked_terms(model: Model) -> list[tuple[str, pd.DataFrame]]:
+    """Each predictor's rows of `adjustment_terms`, the term with the widest range first."""
+    terms = [(str(name), term) for name, term in model.adjustment_terms().groupby("term", sort=False)]
+    return sorted(terms, key=lambda pair: -np.ptp(pair[1]["mean"]))
+
+
+def is_clear(term: pd.DataFrame) -> bool:
+    return bool(((term["lower"] > 0) | (term["upper"] < 0)).any())

@@ -6,11 +6,20 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from capgm.mcmc.families.outliers import bulk
 from capgm.models.tree import Tree
-from capgm.report.fit.fitted import LEVEL_NAMES, Model, has_tree, largest_labels, ranked_inclusion
-from capgm.report.formats.layout import Table, counted, decimals_for, interval, number, simple_table
+from capgm.report.fit.fitted import (
+    LEVEL_NAMES,
+    Model,
+    has_tree,
+    is_clear,
+    largest_labels,
+    ranked_inclusion,
+    ranked_terms,
+)
+from capgm.report.formats.layout import Table, counted, decimals_for, interval, number, rounded, simple_table
 
 MOST_PROFILE_COLUMNS = 10
 MOST_PROFILE_ROWS = 40
@@ -30,6 +39,26 @@ def inclusion_table(model: Model, most: int) -> Table:
     rest = ranked[most:]
     notes = [f"Not shown: {counted(len(rest), 'predictor')} at {rest[0][1]:.3f} or less."] if rest else []
     return simple_table("Inclusion probabilities", ["Predictor", "Probability"], rows, notes=notes)
+
+
+def terms_table(model: Model, most: int) -> Table:
+    ranked = ranked_terms(model)
+    decimals = decimals_for([np.ptp(ranked[0][1]["mean"])], 3)
+    rows = []
+    for name, term in ranked[:most]:
+        ends = (term.loc[end] for end in (term["mean"].idxmin(), term["mean"].idxmax()))
+        shown = [f"{number(end['mean'], decimals)} at {_value(end['value'])}" for end in ends]
+        rows.append([name, "yes" if is_clear(term) else "no", *shown])
+    notes = ["A term is clear if its 95% interval leaves out zero somewhere."]
+    if model.transform_ or not model.family_.additive:
+        notes.append(f"Terms are on the {'log-odds' if model.family_.binary else 'log'} scale.")
+    if len(ranked) > most:
+        notes.append(f"Not shown: {counted(len(ranked) - most, 'smaller term')}.")
+    return simple_table("Additive terms", ["Predictor", "Clear", "Lowest", "Highest"], rows, notes=notes)
+
+
+def _value(value: Any) -> str:
+    return "missing" if pd.isna(value) else rounded(value) if isinstance(value, float) else str(value)
 
 
 def combinations_table(model: Model) -> Table:
@@ -121,7 +150,11 @@ def counts_table(model: Model) -> Table:
 def diagnostics_table(model: Model) -> Table:
     diagnostics = model.diagnostics_
     rows = [
-        [name, number(rhat, 3), number(diagnostics.ess.get(name, math.nan), 0)]
+        [
+            name,
+            number(rhat, 3),
+            number(min(diagnostics.ess[name], diagnostics.tail_ess.get(name, math.inf)), 0),
+        ]
         for name, rhat in diagnostics.rhat.items()
     ]
     return simple_table("R-hat and effective draws", ["Quantity", "R-hat", "Effective draws"], rows)
@@ -146,8 +179,11 @@ def settings_table(model: Model) -> Table:
     settings = {
         name: value
         for name, value in model.get_params().items()
-        if name not in ("progress", "n_jobs", "family_prior")
+        if name not in ("progress", "n_jobs", "family_prior", "n_burn", "n_draws", "thin", "max_sweeps")
     }
+    length = model._fitted.length
+    settings |= {"n_burn": length.n_sweeps - length.n_draws * length.thin, "n_draws": length.n_draws}
+    settings |= {"thin": length.thin, "max_sweeps": length.max_sweeps}
     return simple_table("The model and the chains", ["Setting", "Value"], _setting_rows(settings))
 
 
