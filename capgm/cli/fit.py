@@ -14,11 +14,16 @@ from capgm.cli.read_flags import add_read_flags, comma_list, read_options
 from capgm.errors import CapgmError
 
 _SCHEDULE = {
-    "n_chains": ("--chains", "number of chains"),
-    "n_burn": ("--burn", "sweeps of burn-in"),
-    "n_draws": ("--draws", "draws kept from each chain"),
-    "thin": ("--thin", "sweeps between draws"),
+    "n_chains": ("--chains", "number of chains (default: 4)"),
+    "max_sweeps": (
+        "--max-sweeps",
+        "the cap on each chain (default: 40,000, or down to 12,000 for many rows)",
+    ),
+    "n_burn": ("--burn", "sweeps of burn-in (default: 2000)"),
+    "n_draws": ("--draws", "draws kept from each chain (default: 1000)"),
+    "thin": ("--thin", "sweeps between draws (default: 10)"),
 }
+_MODEL = ("transform", "adjust", "exposure")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,11 +31,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "file",
         metavar="FILE",
-        help="a CSV, TSV, Excel, Parquet, Stata or SAS file, or randhie for an example",
+        help="a table (CSV, Excel, Parquet, Stata, SAS, SPSS, R and more), or randhie for an example",
     )
     add("--response", required=True, metavar="COLUMN", help="the column to model")
     add("--out", required=True, type=Path, metavar="DIR", help="the folder to write")
-    add("--family", metavar="FAMILY", help="normal or negative-binomial (default: chosen from the response)")
+    add(
+        "--family",
+        metavar="FAMILY",
+        help="normal, location-scale, negative-binomial or bernoulli (default: chosen from the response)",
+    )
     add("--method", default="capgm", metavar="M", help="capgm (default), cam, dp, psbp-reg or psbp-lgp")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     names: dict[str, Any] = {"action": "extend", "type": comma_list, "metavar": "A,B"}
@@ -41,9 +50,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the model").add_argument
     add("--transform", choices=["log", "auto"], help="model the response's logarithm (default: no transform)")
 
-    add = parser.add_argument_group("sampling").add_argument
+    add("--adjust", type=_columns, metavar="all|A,B", help="give these additive terms (default: none)")
+    add("--exposure", metavar="COLUMN", help="a count's mean is proportional to this (default: none)")
+    add(
+        "--split-missing",
+        action="store_true",
+        help="keep rows with missing predictors, and let the tree place them (default: refuse them)",
+    )
+
+    add = parser.add_argument_group(
+        "sampling", "The chains run until they converge, unless --burn, --draws or --thin fixes their length."
+    ).add_argument
+    add(
+        "--continue",
+        dest="continues",
+        action="store_true",
+        help="go on with the same fit in DIR, until converged or for --draws more (default: fit anew)",
+    )
     for setting, (flag, meaning) in _SCHEDULE.items():
-        add(flag, dest=setting, type=int, metavar="N", help=f"{meaning} ({setting})")
+        add(flag, dest=setting, type=int, metavar="N", help=meaning)
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="any other setting, as max_depth=4")
 
     add = add_read_flags(parser).add_argument
@@ -62,7 +87,17 @@ def run(arguments: argparse.Namespace) -> int:
     from capgm.workflows.fit import FitRequest, fit_file
     from capgm.workflows.fit_folder import REPORT
 
-    as_given = ("file", "response", "method", "family", "seed", "predictors", "exclude", "drop_missing")
+    as_given = (
+        "file",
+        "response",
+        "method",
+        "family",
+        "seed",
+        "predictors",
+        "exclude",
+        "drop_missing",
+        "continues",
+    )
     request = FitRequest(
         **{name: getattr(arguments, name) for name in as_given},
         settings=_settings(arguments),
@@ -80,22 +115,22 @@ def run(arguments: argparse.Namespace) -> int:
 def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
     """The estimator's settings, from --set and from their own flags."""
     settings = dict(map(_assignment, arguments.set))
-    flags = {name: getattr(arguments, name) for name in (*_SCHEDULE, "transform")}
+    flags = {name: getattr(arguments, name) for name in (*_SCHEDULE, *_MODEL)}
+    flags["missing"] = "split" if arguments.split_missing else None
     return settings | {name: value for name, value in flags.items() if value is not None}
 
 
 def _assignment(text: str) -> tuple[str, Any]:
-    import yaml
+    from capgm.study.spec.document import read_value
 
     name, equals, value = (part.strip() for part in text.partition("="))
     if not equals:
         raise CapgmError(f"--set takes NAME=VALUE, such as max_depth=4, not {text!r}.")
-    try:
-        return name, yaml.safe_load(value)
-    except yaml.YAMLError:
-        raise CapgmError(
-            f"--set {name}: {value!r} is not a value such as 4, [2, 1.5] or {{p_a: 1}}."
-        ) from None
+    return name, read_value(value, f"--set {name}")
+
+
+def _columns(text: str) -> str | list[str]:
+    return "all" if text == "all" else comma_list(text)
 
 
 def _order(text: str) -> tuple[str, tuple[str, ...]]:

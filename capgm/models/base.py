@@ -5,19 +5,19 @@ import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import fields
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
-from threadpoolctl import threadpool_limits
 
 from capgm.errors import CapgmError, CapgmWarning
-from capgm.mcmc.draws import Schedule, SweepCounter
+from capgm.mcmc.draws import Schedule
 from capgm.mcmc.families import FAMILIES, Family
 from capgm.mcmc.families.outliers import gross_outliers
+from capgm.mcmc.runs import ChainRun
 from capgm.mcmc.terms.adjustment import Adjustment
-from capgm.models.chains import run_chains
 from capgm.models.checking import Checking
 from capgm.models.fitted import FittedState
 from capgm.models.outliers import outlier_notices
@@ -33,9 +33,19 @@ from capgm.models.predictors.inputs import (
     require_positive,
 )
 from capgm.models.response_shape import prefers_logarithm
+from capgm.models.run_length import (
+    USUAL_SCHEDULE,
+    RunLength,
+    default_cap,
+    first_schedule,
+    given_schedule,
+    next_round,
+    round_of,
+)
+from capgm.models.sampling import Chains, seed_after
 from capgm.models.saving.consistency import fits
 from capgm.models.saving.storage import write_model
-from capgm.models.settings import check_settings, seed_sequence
+from capgm.models.settings import check_continuation, check_settings, seed_sequence
 from capgm.models.summaries import Summaries
 from capgm.models.transforms import TRANSFORMS, Transform
 from capgm.posterior.base import Posterior
@@ -88,37 +98,79 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
     transform = _HiddenSetting()
     missing: str
     n_atoms: int
-    n_burn: int
-    n_draws: int
-    thin: int
+    n_burn: int | None
+    n_draws: int | None
+    thin: int | None
+    max_sweeps: int | None
     n_chains: int
     n_jobs: int | None
     progress: bool | None
     random_state: Any
 
     def fit(self, X: Any, y: Any) -> Self:
-        """Sample the chains. It warns, with what to change, if they have not converged."""
+        """Sample the chains: until they converge, unless a length is given.
+
+        It warns with `NotConvergedWarning`, and says what to do, if they have not converged.
+
+        Parameters
+        ----------
+        X : data frame or array of shape (rows, predictors)
+        y : array or series of shape (rows,)
+
+        Returns
+        -------
+        The estimator, fitted.
+        """
         training = self._prepare(X, y)
         notice_misaligned(X, y)
         _give_notices(training)
-        seeds = seed_sequence(self.random_state).spawn(self.n_chains)
-        n_sweeps = self.n_burn + self.n_draws * self.thin
-        # BLAS rounds differently with more threads, and the draws must not depend on n_jobs.
-        with threadpool_limits(1, "blas"):
-            chains = run_chains(
-                lambda seed, report: self._sample(training, seed, report),
-                seeds,
-                n_sweeps,
-                self.n_jobs,
-                self.progress,
-            )
-        self._adopt(training, chains)
-        del chains  # the pooled copy is enough
-        if not self.diagnostics_.converged:
-            warnings.warn(str(self.diagnostics_), NotConvergedWarning, stacklevel=2)
-        elif self.diagnostics_.advice:
-            warnings.warn(" ".join(self.diagnostics_.advice), CapgmWarning, stacklevel=2)
-        return self
+        seeds, n_rows = seed_sequence(self.random_state).spawn(self.n_chains), len(training.y)
+        chains = Chains(partial(self._new_run, training), seeds, self.n_jobs, self.progress)
+        if schedule := given_schedule(vars(self)):
+            self._adopt(training, chains.first_round(schedule, is_last=True), RunLength.of(schedule))
+        else:
+            cap = int(self.max_sweeps or default_cap(n_rows))
+            schedule = first_schedule(n_rows, cap)
+            self._adopt(training, chains.first_round(schedule, is_last=False), RunLength.of(schedule, cap))
+            self._sample_until_converged(training, chains)
+        return self._with_verdict()
+
+    def continue_fit(self, n_draws: int | None = None, *, max_sweeps: int | None = None) -> Self:
+        """Run the chains on from where they stopped, with the data and settings of the fit.
+
+        A loaded model can be continued too.
+
+        Parameters
+        ----------
+        n_draws : int, optional
+            Add this many draws to each chain, at its present thinning. By default the chains run until
+            they converge.
+        max_sweeps : int, optional
+            Without `n_draws`, the most sweeps to add to each chain. The default is that of `fit`.
+
+        Returns
+        -------
+        The estimator, with its longer chains.
+        """
+        fit, n_rows = self._fitted, len(self._fitted.response)
+        check_continuation(n_draws, max_sweeps, fit.length.n_draws, len(fit.posterior.chains))
+        as_fitted = copy.copy(self).set_params(**fit.settings)
+        training = as_fitted._training(fit.encoding, fit.posterior.family, fit.transform, fit.response)
+        seeds = [seed_after(chain) for chain in fit.posterior.chains]
+        chains = Chains(partial(as_fitted._new_run, training), seeds, self.n_jobs, self.progress)
+        try:
+            if n_draws is None:
+                cap = fit.length.n_sweeps + int(max_sweeps or default_cap(n_rows))
+                as_fitted._adopt(training, fit.posterior.chains, fit.length._replace(max_sweeps=cap))
+                as_fitted._sample_until_converged(training, chains)
+            else:
+                plan = round_of(fit.length, int(n_draws), n_rows)
+                as_fitted._adopt(
+                    training, chains.another_round(fit.posterior.chains, plan, "Sampling"), plan.after
+                )
+        finally:  # an interrupt keeps the rounds that ended
+            self._fit = as_fitted._fit
+        return self._with_verdict()
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The settings by name. None is an estimator, so `deep` makes no difference."""
@@ -129,17 +181,21 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         check_settings(self.get_params())
 
     def sample_chain(self, X: Any, y: Any, seed: np.random.SeedSequence) -> Any:
-        """One chain's draws, for `fit_chains`. The estimator is left as it was."""
-        return self._sample(self._prepare(X, y), seed_sequence(seed), None)
+        """One chain's draws, for `fit_chains`. The estimator is left as it was.
+
+        One chain cannot tell when all have converged, so with no length given it makes 12,000 sweeps.
+        """
+        return self._new_run(self._prepare(X, y), seed_sequence(seed), None).sample(self._schedule)
 
     def fit_chains(self, X: Any, y: Any, chains: Sequence[Any]) -> Self:
         """Pool the chains that `sample_chain` gave for the same data and settings."""
         training = self._prepare(X, y)
-        if not self._can_adopt(training, chains):
+        length = RunLength.of(self._schedule)
+        if not self._can_adopt(training, chains, length):
             raise CapgmError("chains must be a list of what sample_chain gave for these data and settings.")
         notice_misaligned(X, y)
         _give_notices(training)
-        self._adopt(training, chains)
+        self._adopt(training, chains, length)
         return self
 
     def corrected_defaults(self, X: Any, y: Any) -> list[str]:
@@ -167,7 +223,20 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
 
     @property
     def _schedule(self) -> Schedule:
-        return Schedule(int(self.n_burn), int(self.n_draws), int(self.thin))
+        return given_schedule(vars(self)) or USUAL_SCHEDULE
+
+    def _sample_until_converged(self, training: Training, chains: Chains) -> None:
+        while not self._fit.length.is_at_cap and (shortfall := self._fit.shortfall()) > 1:
+            plan = next_round(self._fit.length, shortfall, len(training.y))
+            doing = f"Not yet converged after {self._fit.length.n_sweeps:,} sweeps"
+            self._adopt(training, chains.another_round(self._posterior.chains, plan, doing), plan.after)
+
+    def _with_verdict(self) -> Self:
+        if not self.diagnostics_.converged:
+            warnings.warn(str(self.diagnostics_), NotConvergedWarning, stacklevel=3)
+        elif self.diagnostics_.advice:
+            warnings.warn(" ".join(self.diagnostics_.advice), CapgmWarning, stacklevel=3)
+        return self
 
     def _prepare(self, X: Any, y: Any) -> Training:
         self.check_settings()
@@ -218,21 +287,21 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
     def _check_rows(self, n_rows: int) -> None:
         check_size(n_rows)
 
-    def _sample(self, training: Training, seed: np.random.SeedSequence, progress: SweepCounter | None) -> Any:
+    def _new_run(self, training: Training, seed: np.random.SeedSequence, earlier: Any) -> ChainRun:
         raise NotImplementedError
 
-    def _can_adopt(self, training: Training, chains: Sequence[Any]) -> bool:
-        sizes = self.n_draws, self.n_atoms, training.own_design, training.adjustment
+    def _can_adopt(self, training: Training, chains: Sequence[Any], length: RunLength) -> bool:
+        sizes = length.n_draws, self.n_atoms, training.own_design, training.adjustment
         return len(chains) > 0 and all(isinstance(c, self._draws_type) and fits(c, *sizes) for c in chains)
 
     def _new_posterior(self, training: Training, chains: Sequence[Any]) -> Posterior:
         return self._posterior_type(chains, training.family, training.design, training.y)
 
-    def _adopt(self, training: Training, chains: Sequence[Any]) -> None:
+    def _adopt(self, training: Training, chains: Sequence[Any], length: RunLength) -> None:
         encoding, posterior = training.encoding, self._new_posterior(training, chains)
         settings = copy.deepcopy(self.get_params())
         self._fit = FittedState(
-            settings, encoding, training.roles, posterior, training.transform, training.response
+            settings, encoding, training.roles, posterior, training.transform, training.response, length
         )
         self.n_features_in_ = len(encoding.columns)
         if encoding.is_named:

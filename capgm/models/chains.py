@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import Any
 
-import numpy as np
 from tqdm import tqdm
 
 from capgm.mcmc.draws import SweepCounter
@@ -20,19 +19,20 @@ class _Abandoned(Exception):
 
 
 def run_chains(
-    sample: Callable[[np.random.SeedSequence, SweepCounter], Any],
-    seeds: Sequence[np.random.SeedSequence],
+    sample: Callable[[int, SweepCounter], Any],
+    chains: Sequence[int],
     n_sweeps: int,
     n_jobs: int | None,
     show_progress: bool | None,
+    description: str = "Sampling",
 ) -> list[Any]:
     """The kernels release the interpreter's lock, so threads suffice."""
     if show_progress is None:
         show_progress = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    n_threads = min(len(seeds), _n_cores() if n_jobs is None or n_jobs == -1 else n_jobs)
+    n_threads = min(len(chains), _n_cores() if n_jobs is None or n_jobs == -1 else n_jobs)
     lock, abandoned = threading.Lock(), threading.Event()
-    total = n_sweeps * len(seeds)
-    with tqdm(total=total, desc="Sampling", unit=" sweeps", leave=False, disable=not show_progress) as bar:
+    total = n_sweeps * len(chains)
+    with tqdm(total=total, desc=description, unit=" sweeps", leave=False, disable=not show_progress) as bar:
 
         def report(sweeps: int) -> None:
             if abandoned.is_set():
@@ -41,10 +41,10 @@ def run_chains(
                 bar.update(sweeps)
 
         if n_threads == 1:
-            return [sample(seed, report) for seed in seeds]
+            return [sample(chain, report) for chain in chains]
         pool = ThreadPoolExecutor(n_threads)
         try:
-            futures = [pool.submit(sample, seed, report) for seed in seeds]
+            futures = [pool.submit(sample, chain, report) for chain in chains]
             running = set(futures)
             while running:
                 # Some libraries, such as polars, make a wait with no timeout resume after Ctrl-C.

@@ -10,13 +10,17 @@ from capgm.mcmc.families.outliers import bulk
 from capgm.models.predictors.adjusting import Roles
 from capgm.models.predictors.encoding import DummyEncoding, Encoding
 from capgm.models.response_shape import needs_logarithm
+from capgm.models.run_length import RunLength
 from capgm.models.transforms import Transform
 from capgm.posterior.base import Posterior
+from capgm.posterior.convergence import LENIENT, STRICT
 from capgm.posterior.diagnostics import Diagnostics, diagnose
+from capgm.posterior.expectations import draws_of_expectation
 from capgm.posterior.nested import TreePosterior
 
 # The inclusion of a predictor is diagnosed if it is in doubt by at least this much.
 _DOUBT = 0.1
+_WATCHED_ROWS = 8
 
 
 class FittedState:
@@ -30,9 +34,11 @@ class FittedState:
         posterior: Posterior,
         transform: Transform,
         response: np.ndarray,
+        length: RunLength,
     ) -> None:
         self.settings, self.encoding, self.roles, self.posterior = settings, encoding, roles, posterior
         self.transform, self.response = transform, response  # the posterior's y is on the model's scale
+        self.length, self.standard = length, LENIENT if length.max_sweeps is None else STRICT
         self.left_out: dict[int, Any] = {}  # the tables of `leave_one_out`, by their number of rows
 
     @cached_property
@@ -44,17 +50,40 @@ class FittedState:
 
     @cached_property
     def traces(self) -> dict[str, np.ndarray]:
-        quantities = self.posterior.quantities()
-        for source in np.flatnonzero(np.abs(self.included.mean(axis=0) - 0.5) <= 0.5 - _DOUBT):
-            quantities[f"inclusion_{self.encoding.names[source]}"] = self.included[:, source].astype(int)
-        return {name: values.reshape(len(self.posterior.chains), -1) for name, values in quantities.items()}
+        quantities = self.posterior.quantities() | self._inclusions()
+        return self._by_chain(quantities | self._predictions() if self.standard is STRICT else quantities)
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
         chains = self.posterior.chains
-        settings = {**self.settings, "n_chains": len(chains)}
         moves, truncation = [chain.moves for chain in chains], self.posterior.truncation()
-        return diagnose(self.traces, moves, truncation, settings, self.shape_advice)
+        settings = {**self.settings, **self.length._asdict(), "n_chains": len(chains)}
+        settings["n_burn"] = self.length.n_sweeps - self.length.n_draws * self.length.thin
+        settings["is_at_cap"] = self.length.is_at_cap
+        return diagnose(self.traces, moves, truncation, settings, self.shape_advice, self.standard)
+
+    def shortfall(self) -> float:
+        """How many times as long the chains seem to need to be. The cheap quantities are tried first."""
+        early = self.standard.judge(self._by_chain(self.posterior.counts() | self._inclusions())).shortfall
+        return early if early > 1 else self.diagnostics.shortfall
+
+    def _inclusions(self) -> dict[str, np.ndarray]:
+        in_doubt = np.flatnonzero(np.abs(self.included.mean(axis=0) - 0.5) <= 0.5 - _DOUBT)
+        return {f"inclusion_{self.encoding.names[j]}": self.included[:, j].astype(int) for j in in_doubt}
+
+    def _predictions(self) -> dict[str, np.ndarray]:
+        """E[y | x] at training rows from low responses to high. Rows with the same draws count once."""
+        places = (np.arange(_WATCHED_ROWS) + 0.5) * len(self.response) / _WATCHED_ROWS
+        rows = np.argsort(self.response, kind="stable")[places.astype(int)]
+        means = self.transform.atom_means(self.posterior)
+        draws = draws_of_expectation(self.posterior, self.posterior.X[rows], means).T
+        distinct = {
+            trace.tobytes(): (f"prediction_{row}", trace) for row, trace in zip(rows, draws, strict=True)
+        }
+        return dict(distinct.values())
+
+    def _by_chain(self, quantities: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return {name: values.reshape(len(self.posterior.chains), -1) for name, values in quantities.items()}
 
     @cached_property
     def shape_advice(self) -> str:

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from capgm.errors import CapgmError
-from capgm.mcmc.draws import NestedDraws, SweepCounter
-from capgm.mcmc.nested import NestedSettings, TreeGroups, TreeSettings, sample_nested
+from capgm.mcmc.draws import NestedDraws
+from capgm.mcmc.nested import NestedRun, NestedSettings, TreeGroups, TreeSettings
 from capgm.mcmc.nested.tree.thresholds import threshold_prior
+from capgm.mcmc.runs import ChainRun
 from capgm.models.base import MixtureRegressor, Training
 from capgm.models.predictors.adjusting import Roles, find_roles, means_all
 from capgm.models.predictors.columns import NUMBER, Predictor
@@ -47,11 +48,10 @@ class _Nested(MixtureRegressor, AdjustmentTerms):
     def _groups(self, training: Training) -> TreeGroups | np.ndarray | None:
         return None
 
-    def _sample(self, training: Training, seed: np.random.SeedSequence, progress: SweepCounter | None) -> Any:
+    def _new_run(self, training: Training, seed: np.random.SeedSequence, earlier: Any) -> ChainRun:
         groups, settings = self._groups(training), self._settings_as(NestedSettings)
         terms = training.adjustment.training_design if training.adjustment else None
-        model = training.y, groups, training.family, settings
-        return sample_nested(*model, self._schedule, seed, progress, terms)
+        return NestedRun(training.y, groups, training.family, settings, seed, terms, earlier)
 
 
 class _Grouped(_Nested):
@@ -104,7 +104,10 @@ class CAPGM(_Grouped):
         from the rest. "auto" takes dummies in the paper's model, and subsets in any other.
     move_probabilities : of the tree moves grow, prune, resplit and change.
     sampler : "collapsed", or "published" for the paper's algorithm. The posterior is the same.
-    n_burn, n_draws, thin, n_chains : each chain makes `n_burn + n_draws * thin` sweeps.
+    n_burn, n_draws, thin : if any is given, each chain makes `n_burn + n_draws * thin` sweeps, with 2000,
+        1000 and 10 for the others. If none is, the chains run until they converge or reach `max_sweeps`.
+    max_sweeps : the cap on each chain. The default is 40,000, falling to 12,000 for large tables.
+    n_chains : the number of chains.
     n_jobs : threads for the chains, by default one a core. The draws do not depend on it.
     progress : whether to show a bar, by default on a terminal or in a notebook.
     random_state : a seed.
@@ -136,9 +139,10 @@ class CAPGM(_Grouped):
         nominal: str = "auto",
         move_probabilities: tuple[float, float, float, float] = (0.25, 0.25, 0.25, 0.25),
         sampler: str = "collapsed",
-        n_burn: int = 2000,
-        n_draws: int = 1000,
-        thin: int = 10,
+        n_burn: int | None = None,
+        n_draws: int | None = None,
+        thin: int | None = None,
+        max_sweeps: int | None = None,
         n_chains: int = 4,
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -217,9 +221,10 @@ class CAM(_Grouped):
         alpha_prior: tuple[float, float] = (2.0, 1.5),
         beta_prior: tuple[float, float] = (1.5, 2.0),
         sampler: str = "collapsed",
-        n_burn: int = 2000,
-        n_draws: int = 1000,
-        thin: int = 10,
+        n_burn: int | None = None,
+        n_draws: int | None = None,
+        thin: int | None = None,
+        max_sweeps: int | None = None,
         n_chains: int = 4,
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -276,9 +281,10 @@ class DP(_Nested):
         n_atoms: int = 30,
         beta_prior: tuple[float, float] = (1.5, 2.0),
         sampler: str = "collapsed",
-        n_burn: int = 2000,
-        n_draws: int = 1000,
-        thin: int = 10,
+        n_burn: int | None = None,
+        n_draws: int | None = None,
+        thin: int | None = None,
+        max_sweeps: int | None = None,
         n_chains: int = 4,
         n_jobs: int | None = None,
         progress: bool | None = None,

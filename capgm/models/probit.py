@@ -6,7 +6,7 @@ import numpy as np
 
 from capgm.errors import CapgmError
 from capgm.mcmc import probit
-from capgm.mcmc.draws import SweepCounter
+from capgm.mcmc.runs import ChainRun
 from capgm.models.base import MixtureRegressor, Training
 from capgm.models.predictors.encoding import DummyEncoding
 from capgm.posterior.dependent import DependentPosterior
@@ -46,9 +46,10 @@ class PSBPReg(_Probit):
         coefficient_mean: float = 0.0,
         coefficient_variance: float = 1.0,
         standardize: bool = True,
-        n_burn: int = 2000,
-        n_draws: int = 1000,
-        thin: int = 10,
+        n_burn: int | None = None,
+        n_draws: int | None = None,
+        thin: int | None = None,
+        max_sweeps: int | None = None,
         n_chains: int = 4,
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -56,9 +57,9 @@ class PSBPReg(_Probit):
     ) -> None:
         self._store(locals())
 
-    def _sample(self, training: Training, seed: np.random.SeedSequence, progress: SweepCounter | None) -> Any:
+    def _new_run(self, training: Training, seed: np.random.SeedSequence, earlier: Any) -> ChainRun:
         model = training.y, training.design, training.family, self._settings_as(probit.RegressionSettings)
-        return probit.sample_probit_regression(*model, self._schedule, seed, progress)
+        return probit.RegressionRun(*model, seed, earlier)
 
 
 class PSBPLGP(_Probit):
@@ -83,9 +84,10 @@ class PSBPLGP(_Probit):
         n_atoms: int = 30,
         kernel_variance: float = 1.0,
         length_scale: float | None = None,
-        n_burn: int = 2000,
-        n_draws: int = 1000,
-        thin: int = 10,
+        n_burn: int | None = None,
+        n_draws: int | None = None,
+        thin: int | None = None,
+        max_sweeps: int | None = None,
         n_chains: int = 4,
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -97,9 +99,9 @@ class PSBPLGP(_Probit):
         probit.check_gp_rows(n_rows)
         super()._check_rows(n_rows)
 
-    def _sample(self, training: Training, seed: np.random.SeedSequence, progress: SweepCounter | None) -> Any:
+    def _new_run(self, training: Training, seed: np.random.SeedSequence, earlier: Any) -> ChainRun:
         model = training.y, training.design, training.family, self._settings_as(probit.GPSettings)
-        return probit.sample_probit_gp(*model, self._schedule, seed, progress)
+        return probit.GPRun(*model, seed, earlier)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -9,6 +9,7 @@ from capgm.models.base import MixtureRegressor
 from capgm.models.nested import CAM, CAPGM, DP
 from capgm.models.predictors.columns import Predictor
 from capgm.models.probit import PSBPLGP, PSBPReg
+from capgm.models.run_length import RunLength
 from capgm.models.saving.storage import open_model
 from capgm.models.transforms import TRANSFORMS
 from capgm.posterior import dahl
@@ -31,9 +32,10 @@ def load(path: str | os.PathLike[str]) -> MixtureRegressor:
         transform, response = TRANSFORMS[about.get("transform")], saved.array("response")
         training = model._training(encoding, family, transform, response)
         chains = saved.chains(model._draws_type)
-        if training.y.shape != encoding.codes.shape[:1] or not model._can_adopt(training, chains):
+        length = RunLength(**about["length"]) if "length" in about else RunLength.of(model._schedule)
+        if training.y.shape != encoding.codes.shape[:1] or not model._can_adopt(training, chains, length):
             raise ValueError("its arrays do not fit one another")
-        model._adopt(training, chains)
+        model._adopt(training, chains, length)
     return model
 
 

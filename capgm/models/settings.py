@@ -9,6 +9,7 @@ import numpy as np
 
 from capgm.errors import CapgmError
 from capgm.mcmc.families import FAMILIES
+from capgm.models.run_length import USUAL_SCHEDULE, given_schedule
 
 # Each draw stores its atoms' weights, so this bounds a fit's memory.
 MAX_POOLED_DRAWS = 1_000_000
@@ -75,9 +76,10 @@ RULES = {
     "adjust": Requirement('"all" or a list of columns, by name or position', _are_columns).or_none(),
     "exposure": Requirement("a column's name or position", _is_column).or_none(),
     "n_atoms": whole(2, 255),
-    "n_burn": whole(0),
-    "n_draws": whole(1, MAX_POOLED_DRAWS),
-    "thin": whole(1),
+    "n_burn": whole(0).or_none(),
+    "n_draws": whole(1, MAX_POOLED_DRAWS).or_none(),
+    "thin": whole(1).or_none(),
+    "max_sweeps": whole(40).or_none(),
     "n_chains": whole(1, 1000),
     "n_jobs": Requirement(
         "a number of threads, or -1 for all", lambda n: n != 0 and whole(-1).holds(n)
@@ -123,7 +125,27 @@ def check_settings(settings: Mapping[str, Any]) -> None:
     if settings.get("exposure") is not None and not FAMILIES[settings["family"]].proportional:
         suited = " or ".join(name for name, family in FAMILIES.items() if family.proportional)
         raise CapgmError(f"exposure is for counts: the {suited} family, not the {settings['family']} one.")
-    if (total := settings["n_chains"] * settings["n_draws"]) > MAX_POOLED_DRAWS:
+    schedule = given_schedule(settings)
+    if schedule and settings["max_sweeps"] is not None:
+        raise CapgmError(
+            "max_sweeps caps chains that run until they converge, and n_burn, n_draws or thin fixes their "
+            "length. Give one or the other."
+        )
+    _check_pooled_draws(settings["n_chains"] * (schedule or USUAL_SCHEDULE).n_draws)
+
+
+def check_continuation(n_draws: Any, max_sweeps: Any, n_earlier: int, n_chains: int) -> None:
+    RULES["n_draws"].check("n_draws", n_draws)
+    RULES["max_sweeps"].check("max_sweeps", max_sweeps)
+    if n_draws is not None and max_sweeps is not None:
+        raise CapgmError(
+            "Give n_draws to add that many draws, or max_sweeps to run until converged, not both."
+        )
+    _check_pooled_draws(n_chains * (n_earlier + (n_draws or 0)))
+
+
+def _check_pooled_draws(total: int) -> None:
+    if total > MAX_POOLED_DRAWS:
         raise CapgmError(
             f"n_chains x n_draws is {total:,}, and at most {MAX_POOLED_DRAWS:,} draws can be kept. "
             "Raise thin to run longer chains."

@@ -46,6 +46,13 @@ def summarise_expectation(
     return np.concatenate([summarise(draws, probability) for draws in parts])[cell_of_row]
 
 
+def draws_of_expectation(posterior: Posterior, X: np.ndarray, function: AtomFunction) -> np.ndarray:
+    """(M, rows), for a few rows."""
+    if posterior.is_shifted:
+        return np.hstack(list(_shifted_draws(posterior, X, function)))
+    return np.hstack(list(posterior.expectation_draws(X, function.of_atoms(posterior.mixture.atoms))))
+
+
 def summarise(draws: np.ndarray, probability: float) -> np.ndarray:
     """The mean and equal-tailed limits of each column."""
     limits = np.quantile(np.sort(draws.T), [(1 - probability) / 2, (1 + probability) / 2], axis=1)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from capgm.csv_text import to_csv
@@ -18,7 +19,7 @@ from capgm.data.reading.options import ReadOptions
 from capgm.data.reading.reader import SourceTable, naming
 from capgm.data.response import choose_family
 from capgm.errors import CapgmError, CapgmWarning
-from capgm.models import METHODS, MixtureRegressor, NotConvergedWarning
+from capgm.models import METHODS, MixtureRegressor, NotConvergedWarning, load
 from capgm.report.fit_page import fit_page
 from capgm.report.fit_text import fit_text
 from capgm.workflows import fit_folder
@@ -39,6 +40,7 @@ class FitRequest:
     predictors: Sequence[str] | None = None
     exclude: Sequence[str] = ()
     drop_missing: bool = False
+    continues: bool = False  # the fit that is in the folder
     options: ReadOptions = field(default_factory=ReadOptions)
 
 
@@ -49,9 +51,14 @@ def fit_file(request: FitRequest, folder: Path, say: Callable[[str], None]) -> s
     with fit_folder.staging(folder) as stage:
         with _recording_notices() as notices:
             table, data, family = _load(request, notices)
-            model.set_params(family=family).check_settings()
-            say(f"Fitting {request.method} to {_describe(data)}.")
-            model.fit(data.X, data.y)
+            model.set_params(family=family, **_column_settings(request.settings, data)).check_settings()
+            if request.continues:
+                asked, model = model, _same_fit(model, request, data, folder)
+                say(f"Continuing the fit of {request.method} to {_describe(data)}.")
+                model.continue_fit(asked.n_draws, max_sweeps=asked.max_sweeps)
+            else:
+                say(f"Fitting {request.method} to {_describe(data)}.")
+                model.fit(data.X, data.y)
         model.save(stage / fit_folder.MODEL)
         response = str(data.y.name)
         try:  # the draws took long, so they are kept even if a summary of them fails
@@ -82,6 +89,36 @@ def _build_model(request: FitRequest) -> MixtureRegressor:
         raise CapgmError("family_prior belongs to one family, so give --family too.")
     if request.family or not request.settings.get("exposure"):  # else the family is yet to be chosen
         model.check_settings()
+    return model
+
+
+def _column_settings(settings: Mapping[str, Any], data: Dataset) -> dict[str, Any]:
+    """Those that name columns, in the table's own spelling."""
+
+    def spelt(name: Any) -> Any:
+        return find_column(name, data.X.columns) if isinstance(name, str) else name
+
+    adjust, exposure = settings.get("adjust"), settings.get("exposure")
+    named = {"exposure": spelt(exposure)} if exposure is not None else {}
+    return named | ({"adjust": list(map(spelt, adjust))} if isinstance(adjust, list) else {})
+
+
+def _same_fit(asked: MixtureRegressor, request: FitRequest, data: Dataset, folder: Path) -> MixtureRegressor:
+    """The folder's model, which must be of these rows and of the settings that were given."""
+    model = load(fit_folder.model_path(folder, fit_folder.read_record(folder)))
+    remedy = "Give the file and flags of that fit, or leave out --continue to fit anew."
+    X, y = model.training_data_
+    if model.method != asked.method or list(X) != list(data.X) or not np.array_equal(y, data.y):
+        raise CapgmError(f"The fit in {folder} is of other data, or by another method. {remedy}")
+    for name, values in X.items():
+        if list(map(str, values.astype(object))) != list(
+            map(str, data.X[name].astype(values.dtype).astype(object))
+        ):
+            raise CapgmError(f"{name!r} has changed since the fit in {folder}. {remedy}")
+    for name in {"family", *request.settings} - {"n_draws", "max_sweeps", "n_jobs", "progress"}:
+        now, then = asked.get_params()[name], model.get_params()[name]
+        if not np.array_equal(now, then):
+            raise CapgmError(f"The fit in {folder} has {name}={then!r}, not {now!r}. {remedy}")
     return model
 
 

@@ -4,15 +4,22 @@ A row stops at stick h with probability Phi(alpha_h(x)). The score alpha_h is li
 and a Gaussian process for PSBP-LGP.
 """
 
-from capgm.mcmc.probit.gp import GPDraws, GPSettings, sample_probit_gp
+from capgm.mcmc.probit.gp import GPDraws, GPRun, GPSettings, sample_probit_gp
 from capgm.mcmc.probit.gp_prior import MAX_GP_ROWS, check_gp_rows
-from capgm.mcmc.probit.regression import RegressionDraws, RegressionSettings, sample_probit_regression
+from capgm.mcmc.probit.regression import (
+    RegressionDraws,
+    RegressionRun,
+    RegressionSettings,
+    sample_probit_regression,
+)
 
 __all__ = [
     "MAX_GP_ROWS",
     "GPDraws",
+    "GPRun",
     "GPSettings",
     "RegressionDraws",
+    "RegressionRun",
     "RegressionSettings",
     "check_gp_rows",
     "sample_probit_gp",

@@ -58,12 +58,18 @@ class ProbitRecording(NamedTuple):
 
 
 def new_chain(
-    y: np.ndarray, family: Family, prior: StickPrior, n_atoms: int, seed: np.random.SeedSequence
+    y: np.ndarray,
+    family: Family,
+    prior: StickPrior,
+    n_atoms: int,
+    seed: np.random.SeedSequence,
+    labels: np.ndarray | None = None,
 ) -> ProbitChain:
-    """Start from flat scores, with the rows clustered by response and the clusters in random order."""
+    """Start from flat scores. Without `labels`, rows are clustered by response, in random order."""
     response, rng = family.prepare(y), random.new_rng(seed)
     n_rows, n_coefficients = prior.basis.shape
-    labels = _starting_labels(response.y, min(STARTING_CLUSTERS, n_atoms), np.random.default_rng(seed))
+    if labels is None:
+        labels = _starting_labels(response.y, min(STARTING_CLUSTERS, n_atoms), np.random.default_rng(seed))
     atoms = new_atoms(response, n_atoms)
     _start_atoms(response, labels, atoms, rng)
     scores = aligned_zeros(n_atoms, n_rows)

@@ -75,6 +75,53 @@ class StickRecord(NamedTuple):
     latents: np.ndarray  # those of one batch of sweeps
 
 
+class GPRun:
+    """One chain of PSBP-LGP."""
+
+    def __init__(
+        self,
+        y: np.ndarray,
+        X: np.ndarray,
+        family: Family,
+        settings: GPSettings,
+        seed: np.random.SeedSequence,
+        earlier: GPDraws | None = None,
+    ) -> None:
+        check_gp_rows(len(X))
+        X = np.ascontiguousarray(X, float)
+        self.family, self.kernel_variance = family, np.array(settings.kernel_variance, float)
+        self.centre, self.whitening = X.mean(axis=0), whitening_of(X, settings.length_scale)
+        points = (X - self.centre) @ self.whitening
+        self.order, prior, self.process = new_process(
+            covariance(points, points, settings.kernel_variance), settings.n_atoms
+        )
+        self.points = points[self.order]
+        labels = None if earlier is None else earlier.mixture.labels[-1][self.order]
+        self.chain = new_chain(np.asarray(y)[self.order], family, prior, settings.n_atoms, seed, labels)
+        if earlier is not None and (n_sticks := earlier.n_sticks[-1]):
+            # Draws keep no scores. The latents are the scores plus noise, which a few sweeps wash out.
+            self.chain.scores[:n_sticks, : len(X)] = earlier.latents[-n_sticks:]
+
+    def sample(self, schedule: Schedule, progress: SweepCounter | None = None) -> GPDraws:
+        chain, latents = self.chain, []
+        record, sticks = new_record(chain, schedule), new_stick_record(chain, schedule)
+        for first, stop in batches(record.schedule, progress):
+            n_kept = run_sweeps(chain, self.process, record, sticks, first, stop)
+            latents.append(sticks.latents[:n_kept].copy())
+        mixture = finish_mixture(chain, record, self.family)
+        return GPDraws(
+            mixture._replace(labels=mixture.labels.take(np.argsort(self.order), axis=1)),
+            sticks.n_sticks,
+            np.concatenate(latents),
+            sticks.noise,
+            self.centre,
+            self.whitening,
+            self.points,
+            self.kernel_variance,
+            {},
+        )
+
+
 def sample_probit_gp(
     y: np.ndarray,
     X: np.ndarray,
@@ -84,30 +131,8 @@ def sample_probit_gp(
     seed: np.random.SeedSequence,
     progress: SweepCounter | None = None,
 ) -> GPDraws:
-    check_gp_rows(len(X))
-    X = np.ascontiguousarray(X, float)
-    centre, whitening = X.mean(axis=0), whitening_of(X, settings.length_scale)
-    points = (X - centre) @ whitening
-    order, prior, process = new_process(
-        covariance(points, points, settings.kernel_variance), settings.n_atoms
-    )
-    chain = new_chain(np.asarray(y)[order], family, prior, settings.n_atoms, seed)
-    record, sticks = new_record(chain, schedule), new_stick_record(chain, schedule)
-    latents = []
-    for first, stop in batches(record.schedule, progress):
-        latents.append(sticks.latents[: run_sweeps(chain, process, record, sticks, first, stop)].copy())
-    mixture = finish_mixture(chain, record, family)
-    return GPDraws(
-        mixture._replace(labels=mixture.labels.take(np.argsort(order), axis=1)),
-        sticks.n_sticks,
-        np.concatenate(latents),
-        sticks.noise,
-        centre,
-        whitening,
-        points[order],
-        np.array(settings.kernel_variance, float),
-        {},
-    )
+    """A whole chain at once."""
+    return GPRun(y, X, family, settings, seed).sample(schedule, progress)
 
 
 def new_process(prior_covariance: np.ndarray, n_atoms: int) -> tuple[np.ndarray, StickPrior, Process]:

@@ -78,6 +78,40 @@ def design_matrix(X: np.ndarray, centre: np.ndarray, scale: np.ndarray) -> np.nd
     return np.ascontiguousarray(design, F32)
 
 
+class RegressionRun:
+    """One chain of PSBP-Reg."""
+
+    def __init__(
+        self,
+        y: np.ndarray,
+        X: np.ndarray,
+        family: Family,
+        settings: RegressionSettings,
+        seed: np.random.SeedSequence,
+        earlier: RegressionDraws | None = None,
+    ) -> None:
+        X = np.ascontiguousarray(X, float)
+        self.family, self.centre, self.scale = family, np.zeros(X.shape[1]), np.ones(X.shape[1])
+        if settings.standardize:
+            self.centre, self.scale = X.mean(axis=0), np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), 1.0)
+        design = design_matrix(X, self.centre, self.scale)
+        prior = StickPrior(design, float(settings.coefficient_mean), math.sqrt(settings.coefficient_variance))
+        labels = None if earlier is None else earlier.mixture.labels[-1].copy()
+        self.chain = new_chain(y, family, prior, settings.n_atoms, seed, labels)
+        if earlier is not None:
+            self.chain.coefficients[:-1] = earlier.coefficients[-1]
+            self.chain.scores[:-1, : len(X)] = earlier.coefficients[-1] @ design.T
+        self.regression = new_regression(self.chain)
+
+    def sample(self, schedule: Schedule, progress: SweepCounter | None = None) -> RegressionDraws:
+        chain, record = self.chain, new_record(self.chain, schedule)
+        coefficients = np.empty((schedule.n_draws, *chain.coefficients[:-1].shape), F32)
+        for first, stop in batches(record.schedule, progress):
+            run_sweeps(chain, self.regression, record, coefficients, first, stop)
+        mixture = finish_mixture(chain, record, self.family)
+        return RegressionDraws(mixture, coefficients, self.centre, self.scale, {})
+
+
 def sample_probit_regression(
     y: np.ndarray,
     X: np.ndarray,
@@ -87,18 +121,8 @@ def sample_probit_regression(
     seed: np.random.SeedSequence,
     progress: SweepCounter | None = None,
 ) -> RegressionDraws:
-    X = np.ascontiguousarray(X, float)
-    centre, scale = np.zeros(X.shape[1]), np.ones(X.shape[1])
-    if settings.standardize:
-        centre, scale = X.mean(axis=0), np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), 1.0)
-    design = design_matrix(X, centre, scale)
-    prior = StickPrior(design, float(settings.coefficient_mean), math.sqrt(settings.coefficient_variance))
-    chain = new_chain(y, family, prior, settings.n_atoms, seed)
-    regression, record = new_regression(chain), new_record(chain, schedule)
-    coefficients = np.empty((schedule.n_draws, settings.n_atoms - 1, design.shape[1]), F32)
-    for first, stop in batches(record.schedule, progress):
-        run_sweeps(chain, regression, record, coefficients, first, stop)
-    return RegressionDraws(finish_mixture(chain, record, family), coefficients, centre, scale, {})
+    """A whole chain at once."""
+    return RegressionRun(y, X, family, settings, seed).sample(schedule, progress)
 
 
 def new_regression(chain: ProbitChain) -> Regression:

@@ -38,6 +38,7 @@ def write_model(path: str | os.PathLike[str], method: str, fit: FittedState) -> 
         "settings": fit.settings,
         "prior": asdict(posterior.family),
         "transform": fit.transform.name,
+        "length": fit.length._asdict(),
         "columns": [asdict(column) for column in fit.encoding.columns],
         "columns_are_named": fit.encoding.is_named,
         "moves": [chain.moves for chain in posterior.chains],

@@ -1,9 +1,11 @@
 """A fit's chains, and the record that comes of them."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 
 from capgm.data.dataset import Dataset
 from capgm.data.generators import Sample
@@ -94,7 +96,7 @@ def _simulate(data: Simulation, n: int, seed: int) -> Sample:
 
 
 def _sample(fit: Fit, chain: int, table: Dataset | None) -> Step:
-    """Its result is a sampler's draws, or another method's `Fitted`."""
+    """Its result is a chain's draws, or the `Fitted` of a method that is fitted in one go."""
     method = fit.cell.method
     seed = np.random.SeedSequence(fit.seeds["method_seed"], spawn_key=(chain,))
     importing = import_code(fit.cell)
@@ -103,12 +105,23 @@ def _sample(fit: Fit, chain: int, table: Dataset | None) -> Step:
     earlier = [*importing, *drawing]
     if method.is_sampler:
         sampler = method.build()
-        return timed(lambda: sampler.sample_chain(train.X, train.y, seed), earlier)
+        if method.schedule:
+            return timed(lambda: sampler.sample_chain(train.X, train.y, seed), earlier)
+        sampler.set_params(random_state=fit.seeds["method_seed"], n_jobs=1, progress=False)
+        return timed(lambda: Fitted(_fit_quietly(sampler, train), train, test), earlier)
     with seeded_globals(fit.seeds["method_seed"]):
         return timed(lambda: Fitted(*fit_competitor(method, train, test, seed)), earlier)
 
 
+def _fit_quietly(sampler: Any, train: Sample) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # the record has the verdict and the advice
+        return sampler.fit(train.X, train.y)
+
+
 def _pool(fit: Fit, chains: Sequence[Step], table: Dataset | None) -> Fitted:
+    if not fit.cell.method.schedule:
+        return chains[0].result
     train, test = _drawn_quietly(fit, table)
     model = fit.cell.method.build().fit_chains(train.X, train.y, [chain.result for chain in chains])
     return Fitted(model, train, test)

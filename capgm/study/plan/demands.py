@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from capgm.mcmc.draws import LABEL_BYTES_PER_CHAIN
+from capgm.models.run_length import USUAL_SCHEDULE, RunLength
 from capgm.study.plan.methods import Method
 
 # A worker with NumPy, pandas, scikit-learn and numba loaded.
@@ -29,33 +30,38 @@ def estimate_demands(method: Method, n_train: int, n_test: int, n_predictors: in
         return Demands(1e-6 * n_train * n_predictors, base, base)
 
     settings = method.settings
-    n_draws = settings["n_draws"]
+    schedule, n_chains = method.schedule or USUAL_SCHEDULE, settings["n_chains"]
+    n_draws = schedule.n_draws
     sweep_seconds = ROW_SECONDS[method.name] * n_train
     if settings.get("sampler") == "collapsed":
         sweep_seconds *= COLLAPSED_SLOWDOWN
     weights_per_atom = n_predictors if method.name == "psbp-reg" else settings.get("n_distributions", 1)
     draw_bytes = n_draws * settings["n_atoms"] * (20 + 8 * weights_per_atom)
     draw_bytes += min(n_draws * n_train, LABEL_BYTES_PER_CHAIN)
-    base += 16 * n_train * settings["n_atoms"]
+    chain_bytes = 16 * n_train * settings["n_atoms"]
+    base += chain_bytes
     if method.name == "psbp-lgp":
         sweep_seconds += GP_PAIR_SECONDS * n_train**2
         draw_bytes += 50 * n_train * n_draws
         base += 40 * n_train**2
-    sweeps = settings["n_burn"] + n_draws * settings["thin"]
+        chain_bytes += 12 * n_train**2
+    scoring_memory = base + 2 * n_chains * draw_bytes
+    if method.schedule is None:  # one task holds all the chains, and both their last draws and their next
+        scoring_memory += n_chains * (chain_bytes + draw_bytes)
     return Demands(
-        cost=sweeps * sweep_seconds,
-        memory=base + 2 * draw_bytes,
-        scoring_memory=base + 2 * method.n_chains * draw_bytes,
+        cost=RunLength.of(schedule).n_sweeps * sweep_seconds * n_chains / method.n_chains,
+        memory=base + 2 * draw_bytes if method.schedule else scoring_memory,
+        scoring_memory=scoring_memory,
         model_bytes=_saved_bytes(method, n_train, n_predictors),
     )
 
 
 def _saved_bytes(method: Method, n_train: int, n_predictors: int) -> int:
     """The factors are the bytes that a value takes in saved models, which are compressed."""
-    n_draws, n_atoms = method.settings["n_draws"], method.settings["n_atoms"]
+    n_draws, n_atoms = (method.schedule or USUAL_SCHEDULE).n_draws, method.settings["n_atoms"]
     weight_bytes = {"psbp-reg": 3.7 * n_atoms * (n_predictors + 1), "psbp-lgp": 37 * n_train}
     nested_bytes = method.settings.get("n_distributions", 1) * (3.4 * n_atoms + 8)
     chain_bytes = n_draws * (10 * n_atoms + weight_bytes.get(method.name, nested_bytes))
     chain_bytes += 0.3 * min(n_draws * n_train, LABEL_BYTES_PER_CHAIN)
     n_columns = 1 if method.columns.groups is not None else n_predictors
-    return int(method.n_chains * chain_bytes + 8 * n_train * (n_columns + 1)) + _ARCHIVE_BYTES
+    return int(method.settings["n_chains"] * chain_bytes + 8 * n_train * (n_columns + 1)) + _ARCHIVE_BYTES

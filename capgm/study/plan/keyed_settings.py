@@ -35,6 +35,8 @@ def keyed_settings(method: Method) -> tuple[dict[str, Any], dict[str, Any]]:
         return method.settings, method.chosen
     first = _FIRST_DEFAULTS.get(method.name, {})
     settings = method.chosen | {name: method.settings[name] for name in first}
+    if method.schedule:
+        settings |= method.schedule._asdict()
     if "threshold_quantiles" in first:
         settings["threshold_quantiles"] = settings["threshold_quantiles"] or PAPER_QUANTILES
     return settings, {name: value for name, value in settings.items() if (name, value) not in first.items()}

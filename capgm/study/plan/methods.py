@@ -13,6 +13,8 @@ from capgm.data.dataset import Dataset
 from capgm.data.generators import Sample
 from capgm.data.reading.names import find_column
 from capgm.errors import CapgmError
+from capgm.mcmc.draws import Schedule
+from capgm.models.run_length import given_schedule
 from capgm.study.plugins import Plugin
 from capgm.study.plugins.adapters import CLUSTERER, REGRESSOR
 from capgm.study.suggestions import unknown
@@ -65,8 +67,14 @@ class Method:
         return 2 if self.kind == CLUSTERER else 1
 
     @property
+    def schedule(self) -> Schedule | None:
+        """A sampler's given length. Without one it runs until it converges."""
+        return given_schedule(self.settings) if self.is_sampler else None
+
+    @property
     def n_chains(self) -> int:
-        return self.settings["n_chains"] if self.is_sampler else 1
+        """Those that run as tasks of their own. Chains that run until they converge share one task."""
+        return self.settings["n_chains"] if self.schedule else 1
 
     def build(self) -> Any:
         factory = estimator_factory(self.name, self.plugin)

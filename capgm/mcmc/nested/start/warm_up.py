@@ -10,12 +10,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from capgm.mcmc.draws import Schedule
+from capgm.mcmc.draws import NestedDraws, Schedule
 from capgm.mcmc.nested.recording import advance, new_record, sweeps_a_call
 from capgm.mcmc.nested.settings import Effort, NestedSettings, TreeGroups, TreeSettings
 from capgm.mcmc.nested.start import starts
 from capgm.mcmc.nested.start.footings import Footing
 from capgm.mcmc.nested.start.greedy_tree import search_trees
+from capgm.mcmc.nested.start.resuming import footing_at, put_at
 from capgm.mcmc.nested.state import Chain, new_chain
 from capgm.mcmc.nested.tree.prior import TreePrior, new_tree_prior, with_informed_proposals
 from capgm.mcmc.nested.tree.sides import Rule, codes_under
@@ -45,8 +46,21 @@ def warm_up(
         scores = [_run_heat(chain, sweeps, report) for chain in field]
         n_burn -= sweeps * len(field)
         field = [field[place] for place in np.argsort(scores)[(len(field) + 1) // 2 :]]
-    _burn(_suit_effort(field[0], settings), collapsed, n_burn, report)
+    burn(_suit_effort(field[0], settings), collapsed, n_burn, report)
     return _suit_effort(field[0], settings)
+
+
+def resume(
+    footing: Footing,
+    groups: TreeGroups | np.ndarray | None,
+    settings: NestedSettings,
+    earlier: NestedDraws,
+    rng: np.random.Generator,
+) -> Chain:
+    """A chain at the last of the `earlier` draws."""
+    (chain,) = _start_chains(footing_at(footing, earlier), groups, settings, 1, rng)
+    put_at(chain, earlier)
+    return _suit_effort(chain, settings)
 
 
 def _start_chains(
@@ -60,7 +74,7 @@ def _start_chains(
     tree = groups if isinstance(groups, TreeGroups) else TreeGroups(np.empty((n_rows, 0)), TreeSettings())
     prior = new_tree_prior(np.asarray(tree.X), tree.settings, tree.n_categories)
     codes = groups if isinstance(groups, np.ndarray) else np.zeros(n_rows, int)
-    if footing.has_terms:
+    if footing.has_terms and not footing.terms.coefficients.any():
         footing = _fit_terms(footing, prior if collapsed else None, codes, settings.n_atoms, rng)
     y = footing.residuals
     trees: list[list[Rule]] = [[]]
@@ -105,7 +119,7 @@ def _suit_effort(chain: Chain, settings: NestedSettings) -> Chain:
     return chain._replace(effort=settings.effort or effort)
 
 
-def _burn(chain: Chain, collapsed: bool, n_sweeps: int, report: Report) -> None:
+def burn(chain: Chain, collapsed: bool, n_sweeps: int, report: Report) -> None:
     discarded, batch = new_record(chain, Schedule(0, 1), 1), sweeps_a_call(chain)
     for done in range(0, n_sweeps, batch):
         advance(chain, collapsed, min(batch, n_sweeps - done), discarded, 0, 1)
@@ -114,9 +128,9 @@ def _burn(chain: Chain, collapsed: bool, n_sweeps: int, report: Report) -> None:
 
 def _run_heat(chain: Chain, n_sweeps: int, report: Report) -> float:
     """A rough log posterior of the chain's mode, from the second half of these sweeps."""
-    _burn(chain, True, n_sweeps // 2, report)
+    burn(chain, True, n_sweeps // 2, report)
     chain.score[0], scored = 0, n_sweeps - n_sweeps // 2
-    _burn(chain, True, scored, report)
+    burn(chain, True, scored, report)
     depth, prior = chain.groups.depth[0], chain.tree_prior
     rules = math.lgamma(depth + 1) + depth * (LOG_THRESHOLD_MASS - math.log(len(prior.columns)))
     for j, sides in zip(chain.groups.predictors[:depth], chain.groups.sides, strict=False):

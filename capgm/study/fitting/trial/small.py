@@ -7,7 +7,7 @@ from capgm.study.plan import Cell, Fit
 
 TRAINING_ROWS = 60
 TEST_ROWS = 40
-SHORT_CHAIN = {"n_burn": 20, "n_draws": 20, "thin": 1, "n_chains": 1}
+SHORT_CHAIN = {"n_burn": 20, "n_draws": 20, "thin": 1, "max_sweeps": None, "n_chains": 1}
 
 
 def small_fit(cell: Cell, table: Dataset | None) -> tuple[Fit, Dataset | None]:

@@ -1,0 +1,97 @@
+"""How long the chains run: for a given length, or in rounds until they converge or reach a cap.
+
+Each round's length follows from the draws so far and never from the clock, so that a seed gives one result.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from capgm.mcmc.draws import Schedule
+
+# What stands for the lengths that are left out, when one of them is given.
+USUAL_SCHEDULE = Schedule(n_burn=2000, n_draws=1000, thin=10)
+MOST_DRAWS = 1000  # a chain; longer chains are thinned to this
+_FIRST_DRAWS, _FIRST_THIN = 500, 2
+_MANY_ROWS = 2000  # with more, a chain seldom leaves its first mode, so it gets the longer race of starts
+_ROW_SWEEPS_AT_CAP, _LEAST_CAP, _GREATEST_CAP = 100_000_000, 12_000, 40_000
+_LEAST_GROWTH, _GREATEST_GROWTH = 1.5, 2.5
+_DROPPED_SHARE = 1 / 6  # of the draws, after each round, so that the burn-in grows with the chain
+
+
+class RunLength(NamedTuple):
+    """What each chain has done. `max_sweeps` is None if the length was given."""
+
+    n_sweeps: int
+    n_draws: int
+    thin: int
+    max_sweeps: int | None = None
+
+    @classmethod
+    def of(cls, schedule: Schedule, max_sweeps: int | None = None) -> "RunLength":
+        return cls(schedule.n_burn + schedule.n_draws * schedule.thin, *schedule[1:], max_sweeps)
+
+    @property
+    def is_at_cap(self) -> bool:
+        """Whether there is no room for a draw, even after one more halving of the draws."""
+        return self.max_sweeps is None or self.n_sweeps + 2 * self.thin > self.max_sweeps
+
+
+class Round(NamedTuple):
+    kept: np.ndarray  # the positions of the earlier draws that stay
+    n_new: int
+    after: RunLength
+
+
+def given_schedule(settings: Mapping[str, Any]) -> Schedule | None:
+    """None if the settings give no length."""
+    given = {name: int(settings[name]) for name in Schedule._fields if settings[name] is not None}
+    return USUAL_SCHEDULE._replace(**given) if given else None
+
+
+def default_cap(n_rows: int) -> int:
+    return min(max(_ROW_SWEEPS_AT_CAP // n_rows, _LEAST_CAP), _GREATEST_CAP)
+
+
+def first_schedule(n_rows: int, max_sweeps: int) -> Schedule:
+    n_burn = min(USUAL_SCHEDULE.n_burn // (1 if n_rows > _MANY_ROWS else 2), max_sweeps // 2)
+    return Schedule(n_burn, min(_FIRST_DRAWS, (max_sweeps - n_burn) // _FIRST_THIN), _FIRST_THIN)
+
+
+def next_round(length: RunLength, shortfall: float, n_rows: int) -> Round:
+    """`shortfall` is how many times as long the chains seem to need to be."""
+    most_draws, room = max(MOST_DRAWS, length.n_draws), (length.max_sweeps or 0) - length.n_sweeps
+    can_join = _keeps_all_labels(most_draws, n_rows)
+    n_old = length.n_draws - int(length.n_draws * _DROPPED_SHARE) if can_join else 0
+    growth = min(max(shortfall, _LEAST_GROWTH), _GREATEST_GROWTH)
+    n_sweeps = int(max(growth * length.n_draws - n_old, _FIRST_DRAWS / 2) * length.thin)
+    # A last round too short to better the verdict is made part of this one.
+    if n_sweeps * (1.25 if can_join else 2) > room:
+        n_sweeps = room
+    step = 1
+    while math.ceil(n_old / step) + n_sweeps // (step * length.thin) > most_draws:
+        step *= 2
+    kept = np.arange(length.n_draws - 1, length.n_draws - 1 - n_old, -step)[::-1]
+    return _round(length, kept, n_sweeps // (step * length.thin), step * length.thin)
+
+
+def round_of(length: RunLength, n_draws: int, n_rows: int) -> Round:
+    """A round that leaves each chain with this many more draws."""
+    total = length.n_draws + n_draws
+    kept = np.arange(length.n_draws if _keeps_all_labels(total, n_rows) else 0)
+    plan = _round(length, kept, total - len(kept), length.thin)
+    # A fit that ran until converged is still judged by that standard.
+    cap = length.max_sweeps and max(length.max_sweeps, plan.after.n_sweeps)
+    return plan._replace(after=plan.after._replace(max_sweeps=cap))
+
+
+def _keeps_all_labels(n_draws: int, n_rows: int) -> bool:
+    """If not, sets of draws cannot be joined, and a round's draws replace the earlier ones."""
+    return Schedule(0, n_draws).label_stride(n_rows) == 1
+
+
+def _round(length: RunLength, kept: np.ndarray, n_new: int, thin: int) -> Round:
+    after = RunLength(length.n_sweeps + n_new * thin, len(kept) + n_new, thin, length.max_sweeps)
+    return Round(kept, n_new, after)
