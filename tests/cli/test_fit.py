@@ -149,3 +149,21 @@ def test_a_failed_report_costs_neither_the_draws_nor_an_earlier_fit(fit, tmp_pat
 def test_a_mistake_is_explained_and_leaves_nothing_behind(fit, tmp_path, flags, message):
     status, out, err = fit(*flags)
     assert (status, out) == (2, "") and message in err and not (tmp_path / "out").exists()
+
+
+def test_the_models_options_reach_it_and_the_fit_can_be_continued(fit, tmp_path):
+    table = clinic().astype({"Age": float})
+    table.loc[:9, "Age"] = None
+    options = ["--family", "location-scale", "--transform", "auto", "--adjust", "AGE", "--split-missing"]
+    status, out, _ = fit(*options, table=table)
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert status == 0 and "120 rows" in out and "Additive terms" in out and 'id="terms"' in page
+    before = capgm.load(tmp_path / "out" / "model.capgm").traces_["beta"]
+
+    status, _, err = fit(*options, "--continue", table=table.assign(Age=table["Age"] + 1))
+    assert status == 2 and "'Age' has changed" in err
+    status, _, err = fit(*options, "--continue", "--set", "max_depth=2", table=table)
+    assert status == 2 and "max_depth=10, not 2" in err
+    assert fit(*options, "--continue", table=table)[0] == 0
+    after = capgm.load(tmp_path / "out" / "model.capgm").traces_["beta"]
+    assert after.shape == (2, 100) and (after[:, :50] == before).all()
