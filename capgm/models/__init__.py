@@ -1,9 +1,10 @@
 """The five methods, as scikit-learn estimators."""
 
 from capgm.models.base import MixtureRegressor, NotConvergedWarning
+from capgm.models.compiling import compile_kernels
 from capgm.models.nested import CAM, CAPGM, DP
 from capgm.models.probit import PSBPLGP, PSBPReg
-from capgm.models.registry import METHODS, compile_kernels, load
+from capgm.models.registry import METHODS, load
 
 __all__ = [
     "CAM",

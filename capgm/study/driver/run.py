@@ -116,9 +116,10 @@ def _compute(
 def _connect(stack: ExitStack, study: StudyPlan, address: str | None, workers: int | None) -> "Scheduler":
     from capgm.study.execution.cluster import ray_session
     from capgm.study.execution.scheduler import Scheduler
+    from capgm.study.execution.worker import with_kernels
 
     setup = stack.enter_context(ray_session(address, workers))
-    return Scheduler(setup, load_tables(study), workers)
+    return Scheduler(with_kernels(setup, study), load_tables(study), workers)
 
 
 def _run_fits(

@@ -9,6 +9,7 @@ import site
 import socket
 import tempfile
 import threading
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,6 +19,7 @@ from urllib.parse import urlsplit
 import ray
 from joblib import cpu_count
 from ray._private import ray_constants, services
+from ray._private.node import Node
 
 from capgm.errors import CapgmError
 from capgm.study.driver.stopping import Stopped
@@ -44,18 +46,32 @@ def start_private(scratch: Path, workers: int | None) -> None:
     # Ray read these two from the environment when it was imported.
     constants = {"ENABLE_RAY_CLUSTER": False, "RAY_ENABLE_UV_RUN_RUNTIME_ENV": False}
     with overriding(os.environ, environment), overriding(vars(ray_constants), constants):
-        try:
-            _init(
-                address="local",
-                num_cpus=workers or cpu_count(),  # unlike Ray, joblib respects CPU affinity
-                num_gpus=0,
-                include_dashboard=False,
-                _node_ip_address="127.0.0.1",
-                _temp_dir=str(scratch),
-                _system_config={"enable_metrics_collection": False, "task_events_report_interval_ms": 0},
-            )
-        except Exception as error:
-            raise CapgmError(f"Ray could not start on this machine: {_first_line(error)}") from error
+        for is_last_try in (False, True):
+            try:
+                _init(
+                    address="local",
+                    num_cpus=workers or cpu_count(),  # unlike Ray, joblib respects CPU affinity
+                    num_gpus=0,
+                    include_dashboard=False,
+                    _node_ip_address="127.0.0.1",
+                    _temp_dir=str(scratch),
+                    _system_config={"enable_metrics_collection": False, "task_events_report_interval_ms": 0},
+                )
+                return
+            except BaseException as error:
+                _end_half_started(error)
+                if not isinstance(error, Exception):
+                    raise
+                if is_last_try or "timed out" not in str(error).lower():  # as on a very busy machine
+                    raise CapgmError(f"Ray could not start on this machine: {_first_line(error)}") from error
+
+
+def _end_half_started(error: BaseException) -> None:
+    """Ray keeps no hold of a node whose start failed, and its processes would last as long as this one."""
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        if isinstance(node := frame.f_locals.get("self"), Node) and hasattr(node, "all_processes"):
+            node.kill_all_processes(check_alive=False, allow_graceful=False, wait=True)
+    ray.shutdown()
 
 
 def join(address: str) -> None:

@@ -30,9 +30,8 @@ def pool_chains(setup: worker.Setup, name: str, fit: Fit, table: Any, *chains: b
 
 
 def _attempt(setup: worker.Setup, name: str, fit: Fit, work: Callable[[], Any]) -> Any:
-    worker.prepare(setup)
     if fit.needs_kernels:
-        worker.load_kernels()
+        worker.load_kernels(worker.kernels_of(fit.cell.method), setup.kernels)
     started = time.perf_counter()
     with worker.time_limit(fit.time_limit, name):
         try:

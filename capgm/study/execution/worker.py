@@ -7,14 +7,18 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import ray
-from filelock import FileLock
 from threadpoolctl import threadpool_limits
 
 from capgm.study.environment import fit_environment, require_source
+from capgm.study.plan import StudyPlan
+from capgm.study.plan.methods import Method
 from capgm.study.threads import ONE_THREAD
+
+if TYPE_CHECKING:  # a study without samplers never loads numba
+    from capgm.models.compiling import Kernels
 
 
 class Setup(NamedTuple):
@@ -23,6 +27,7 @@ class Setup(NamedTuple):
     version: str  # its `source_version`
     home: str | None  # the user's real home, where a private Ray was started with a stand-in
     shares_workers: bool = False  # the user started this Ray, and has tasks of their own
+    kernels: tuple["Kernels", ...] = ()  # all that the study needs
 
 
 def run_task(task: Callable[..., Any], n_results: int, setup: Setup, *arguments: Any) -> Any:
@@ -44,18 +49,23 @@ def prepare(setup: Setup) -> None:
     sys.stdout = sys.stderr  # Ray passes a method's prints to the driver, whose output is for tables
 
 
-@cache
-def load_kernels() -> None:
-    """A node's first worker compiles while the others wait, and they then read its cache side by side."""
-    from capgm.models import compile_kernels
+def kernels_of(method: Method) -> "Kernels":
+    from capgm.models.compiling import Kernels
 
-    compiled = _node_folder() / "compiled"
-    with FileLock(_node_folder() / "compiling"):
-        if not compiled.exists():
-            compile_kernels()
-            compiled.touch()
-            return
-    compile_kernels()
+    return Kernels.of(method.name, method.settings)
+
+
+def with_kernels(setup: Setup, study: StudyPlan) -> Setup:
+    """In order of name, so that the nested sampler, which takes longest, is begun first."""
+    needed = {kernels_of(cell.method) for cell in study.cells if cell.method.is_sampler}
+    return setup._replace(kernels=tuple(sorted(needed)))
+
+
+@cache
+def load_kernels(own: "Kernels", of_study: tuple["Kernels", ...]) -> None:
+    from capgm.study.execution.kernels import load_together
+
+    load_together(own, of_study, _node_folder())
 
 
 @contextmanager

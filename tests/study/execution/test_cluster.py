@@ -57,9 +57,17 @@ found["left"] = [process.name() for process in psutil.wait_procs(children, timeo
 # The user now starts a Ray of their own, with the same care and another token.
 from capgm.study.execution.connecting import scratch_folder, start_private
 from capgm.study.execution.nodes import Nodes
+from ray._private.node import Node
 
+def time_out_once(node, *arguments, start_raylet=Node.start_raylet, **options):
+    Node.start_raylet = start_raylet
+    half_started.extend(psutil.Process().children())
+    raise Exception("The current node timed out during startup.")
+
+Node.start_raylet, half_started = time_out_once, []
 with scratch_folder() as scratch:
     start_private(scratch, 1)
+    found["half_started"] = [process.is_running() for process in half_started]
     with ray_session(None, None) as setup:
         nodes = Nodes(setup)
         while not nodes.are_ready:
@@ -84,6 +92,7 @@ def test_a_private_ray_keeps_to_loopback_and_leaves_nothing_and_the_users_is_lef
     assert found["task_home"] == str(tmp_path) and found["restored"]
     assert list(tmp_path.iterdir()) == [] and not os.path.exists(found["scratch"]) and found["left"] == []
     assert found["cores"] == 1 or sys.platform != "linux"
+    assert set(found["half_started"]) == {False}
     assert not found["users_worker_is_changed"]
 
 

@@ -1,0 +1,59 @@
+"""Compiles kernels ahead of a fit, by fitting a dozen rows, so that the fit is not timed with that."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from capgm.mcmc.families import FAMILIES
+from capgm.models.registry import METHODS
+from capgm.posterior import dahl
+from capgm.posterior.partitions import Partitions
+
+_PAPERS_FAMILIES = ("normal", "negative-binomial")
+
+
+class Kernels(NamedTuple):
+    """What decides which kernels a fit calls."""
+
+    method: str
+    family: str
+    has_terms: bool = False
+
+    @classmethod
+    def of(cls, method: str, settings: Mapping[str, Any]) -> "Kernels":
+        has_terms = any(settings.get(name) is not None for name in ("adjust", "exposure"))
+        return cls(method, settings["family"], has_terms)
+
+    @property
+    def sampler(self) -> str:
+        """Methods with the same sampler share most of their kernels."""
+        return METHODS[self.method]._draws_type.__name__
+
+
+def compile_kernels(wanted: Iterable[Kernels] | None = None) -> None:
+    """Compile what sampling and scoring need, into a cache that other processes read.
+
+    The default is every method with the paper's two families.
+    """
+    if wanted is None:
+        wanted = [Kernels(method, family) for method in METHODS for family in _PAPERS_FAMILIES]
+    for kernels in wanted:
+        _fit_a_dozen_rows(kernels)
+    partitions = Partitions.of_cells(np.eye(3, dtype=np.uint8), np.arange(3), np.arange(3))
+    dahl.paired_losses(partitions)
+    dahl.shortlisted_losses(partitions)
+
+
+def _fit_a_dozen_rows(kernels: Kernels) -> None:
+    X, y = np.repeat(np.eye(2), 6, axis=0), np.arange(12) // 2
+    if FAMILIES[kernels.family].binary:
+        y = y % 2
+    settings: dict[str, Any] = {"adjust": [1]} if kernels.has_terms else {}
+    model = METHODS[kernels.method](family=kernels.family, n_burn=1, n_draws=8, thin=1, **settings)
+    model.fit_chains(X, y, [model.sample_chain(X, y, np.random.SeedSequence(0))])
+    model.predictive_scores(X, y)
+    model.predict_quantiles(X)
+    model.predict_quantiles(X, approximate=True)
+    model.predict_interval(X)
+    str(model.diagnostics_)  # imports ArviZ
