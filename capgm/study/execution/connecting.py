@@ -37,6 +37,7 @@ def start_private(scratch: Path, workers: int | None) -> None:
     environment = ONE_THREAD | {
         "HOME": str(scratch),
         "PYTHONUSERBASE": site.getuserbase(),  # or `pip install --user` would be lost with the home
+        "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"),  # and kernels
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # loopback alone, on Linux too
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_AUTH_MODE": "token",  # other users of the machine can reach loopback
