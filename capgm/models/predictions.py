@@ -15,10 +15,15 @@ from capgm.models.settings import PROBABILITY, seed_sequence, whole
 from capgm.posterior import predictive
 from capgm.posterior.base import Scores
 from capgm.posterior.dependent import thinned
-from capgm.posterior.expectations import AtomFunction, expectation, summarise_expectation
+from capgm.posterior.expectations import (
+    AtomFunction,
+    draws_of_expectation,
+    expectation,
+    summarise_expectation,
+)
 from capgm.posterior.sampled_quantiles import sampled_quantiles
 
-_INTERVAL_DRAWS = 1000
+_INTERVAL_DRAWS = 500
 
 
 def _is_binary(model: Any) -> bool:
@@ -53,12 +58,42 @@ class Predictions(HoldsFit):
     def predict_interval(self, X: Any, probability: float = 0.95, *, approximate: bool = False) -> np.ndarray:
         """The equal-tailed credible interval (rows, 2) of E[y | x]. For y itself, see `predict_quantiles`.
 
-        With `approximate`, the two PSBP models use at most 1,000 evenly spaced draws, which is faster.
+        With `approximate`, the two PSBP models use at most 500 evenly spaced draws, which is faster.
         """
         PROBABILITY.check("probability", probability)
         posterior = thinned(self._posterior, _INTERVAL_DRAWS) if approximate else self._posterior
+        if (kept := posterior.n_draws) < (pooled := self._posterior.n_draws):
+            # Quantiles of m draws hold (m - 1) / (m + 1) of what they claim. Thinning must not add to that.
+            probability = min(1.0, probability * (kept + 1) / (kept - 1) * (pooled - 1) / (pooled + 1))
         means = self._fitted.transform.atom_means(posterior)
         return summarise_expectation(posterior, self._design(X), means, probability)[:, 1:]
+
+    def predict_draws(self, X: Any) -> np.ndarray:
+        """Each posterior draw of E[y | x], from which contrasts and averages over rows get their intervals.
+
+        PSBP-LGP draws each row from its right distribution, but not the dependence between rows.
+
+        Parameters
+        ----------
+        X : table or array
+            The new rows' predictors.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (rows, draws). A column is the same draw in every call.
+
+        Examples
+        --------
+        >>> import capgm
+        >>> X, y = np.repeat([[0], [1]], 20, axis=0), np.repeat([0, 5], 20) + np.linspace(-1, 1, 40)
+        >>> model = capgm.CAPGM(n_burn=100, n_draws=200, thin=2, random_state=0).fit(X, y)
+        >>> untreated, treated = model.predict_draws([[0], [1]])
+        >>> bool(np.mean(treated > untreated) > 0.99)
+        True
+        """
+        means = self._fitted.transform.atom_means(self._posterior)
+        return draws_of_expectation(self._posterior, self._design(X), means).T
 
     def estimand(
         self, X: Any, function: Callable[[np.ndarray, np.ndarray], np.ndarray], probability: float = 0.95

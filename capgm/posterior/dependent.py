@@ -28,6 +28,9 @@ class DependentPosterior(Posterior):
     def expectation_draws(self, X: np.ndarray, values: np.ndarray) -> Iterator[np.ndarray]:
         return self._predictor.expectation_draws(X, values)
 
+    def log_densities(self, X: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return self._predictor.log_densities(X, y)
+
 
 def thinned(posterior: Posterior, max_draws: int) -> Posterior:
     """For predictions alone: evenly spaced draws of each chain, where a draw is dear to predict from.

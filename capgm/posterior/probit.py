@@ -1,6 +1,7 @@
 """Predictions of the probit stick-breaking mixtures at new rows."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -9,7 +10,7 @@ from capgm.mcmc.families import Family
 from capgm.mcmc.families.densities import new_density_table
 from capgm.mcmc.probit import GPDraws, RegressionDraws
 from capgm.mcmc.probit.gp_prior import covariance, latent_factor
-from capgm.mcmc.probit.prediction import StickScores, add_draws, fill_weights, new_totals
+from capgm.mcmc.probit.prediction import StickScores, Totals, add_draws, fill_weights, new_totals
 from capgm.mcmc.probit.regression import design_matrix
 from capgm.mcmc.probit.tiles import to_tiles
 
@@ -25,6 +26,7 @@ class ProbitPredictor:
 
     def __init__(self, chains: Sequence[RegressionDraws | GPDraws], family: Family) -> None:
         self._chains, self._family = list(chains), family
+        self._n_atoms = chains[0].mixture.atoms.shape[1]
         self._latent_factor: np.ndarray | None = None
 
     def __getstate__(self) -> dict[str, object]:
@@ -33,7 +35,7 @@ class ProbitPredictor:
     def atom_weights(self, X: np.ndarray) -> np.ndarray:
         """float32, of shape (draws, rows, atoms)."""
         ends = np.cumsum([len(chain.mixture.atoms) for chain in self._chains])
-        weights = np.empty((ends[-1], len(X), self._chains[0].mixture.atoms.shape[1]), np.float32)
+        weights = np.empty((ends[-1], len(X), self._n_atoms), np.float32)
         for rows in _passes(len(X)):
             for out, sticks in zip(np.split(weights, ends[:-1]), self._sticks(X[rows]), strict=True):
                 fill_weights(sticks, rows.start, rows.stop, out)
@@ -50,33 +52,43 @@ class ProbitPredictor:
 
     def expectation_draws(self, X: np.ndarray, values: np.ndarray) -> Iterator[np.ndarray]:
         """Each draw's weighted mean of the atoms' `values` (draws, atoms), by blocks of rows."""
-        first = self._chains[0].mixture
-        centre = np.average(values[0], weights=first.atom_counts[0])
-        by_chain, n_atoms = np.split(values - centre, len(self._chains)), values.shape[1]
+        centre = np.average(values[0], weights=self._chains[0].mixture.atom_counts[0])
         for rows in _passes(len(X)):
-            n_rows = rows.stop - rows.start
-            response = self._family.prepare(np.zeros(n_rows))
-            likelihoods, totals = new_density_table(response, n_atoms), new_totals(n_rows, n_atoms)
-            out = np.zeros((len(self._chains), len(first.atoms), n_rows))
-            for chain, sticks in enumerate(self._sticks(X[rows])):
-                atoms = np.array(self._chains[chain].mixture.atoms, order="C")
-                for m, means in enumerate(out[chain]):
-                    one = sticks._replace(coefficients=sticks.coefficients[m:], offsets=sticks.offsets[m:])
-                    sums = totals._replace(mean=means)
-                    add_draws(one, atoms[m : m + 1], by_chain[chain][m:], response, likelihoods, False, sums)
-            yield centre + out.reshape(-1, n_rows)
+            yield centre + self._by_draw(X[rows], None, values - centre)[0]
+
+    def log_densities(self, X: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Each draw's log predictive density (draws, rows)."""
+        no_values = np.zeros((sum(len(chain.mixture.atoms) for chain in self._chains), self._n_atoms))
+        return np.hstack([self._by_draw(X[rows], y[rows], no_values)[1] for rows in _passes(len(X))])
+
+    def _by_draw(self, X: np.ndarray, y: np.ndarray | None, values: np.ndarray) -> np.ndarray:
+        """The weighted means of `values` and, given y, the log densities, as (2, draws, rows)."""
+        response, likelihoods, totals = self._workspace(len(X), y)
+        out, draw = np.zeros((2, len(values), len(X))), 0
+        for chain, sticks in zip(self._chains, self._sticks(X), strict=True):
+            atoms = np.array(chain.mixture.atoms, order="C")
+            for m in range(len(atoms)):
+                one = sticks._replace(coefficients=sticks.coefficients[m:], offsets=sticks.offsets[m:])
+                sums = totals._replace(mean=out[0, draw], log_density=out[1, draw])
+                add_draws(one, atoms[m : m + 1], values[draw:], response, likelihoods, y is not None, sums)
+                draw += 1
+        return out
+
+    def _workspace(self, n_rows: int, y: np.ndarray | None) -> tuple[Any, Any, Totals]:
+        """What `add_draws` needs: the response, a table for its densities, and totals at zero."""
+        values = np.zeros(n_rows) if y is None else np.array(y, float)
+        response = self._family.prepare(values)._replace(y=values)
+        return response, new_density_table(response, self._n_atoms), new_totals(n_rows, self._n_atoms)
 
     def _summarise(self, X: np.ndarray, y: np.ndarray | None) -> np.ndarray:
         mixtures = [chain.mixture for chain in self._chains]
-        n_draws, n_atoms = sum(len(mixture.atoms) for mixture in mixtures), mixtures[0].atoms.shape[1]
+        n_draws = sum(len(mixture.atoms) for mixture in mixtures)
         # float32 weights do not quite sum to 1, which would show in means far from zero.
         centre = np.average(self._family.mean(mixtures[0].atoms[0]), weights=mixtures[0].atom_counts[0])
         atom_means = [self._family.mean(mixture.atoms) - centre for mixture in mixtures]
         result = np.empty((3, len(X)))
         for rows in _passes(len(X)):
-            values = np.zeros(rows.stop - rows.start) if y is None else y[rows]
-            response = self._family.prepare(values)._replace(y=values)
-            likelihoods, totals = new_density_table(response, n_atoms), new_totals(len(values), n_atoms)
+            response, likelihoods, totals = self._workspace(len(X[rows]), None if y is None else y[rows])
             for mixture, means, sticks in zip(mixtures, atom_means, self._sticks(X[rows]), strict=True):
                 atoms = np.array(mixture.atoms, order="C")
                 add_draws(sticks, atoms, means, response, likelihoods, y is not None, totals)
