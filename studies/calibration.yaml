@@ -14,6 +14,9 @@ defaults: {n_chains: 2, n_burn: 1000, n_draws: 500, thin: 4}
 
 methods:
   capgm:
+  capgm-adjusted:
+    method: capgm
+    settings: {family: location-scale, transform: auto, adjust: all}
   psbp-reg:
     settings: {standardize: true, n_burn: 5000, thin: 10}
   least-squares:

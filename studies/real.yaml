@@ -20,6 +20,9 @@ data:
 
 methods:
   capgm:
+  capgm-adjusted:
+    method: capgm
+    settings: {family: location-scale, transform: auto, adjust: all}
   least-squares:
   quantile-forest:
   bart:

@@ -1,0 +1,28 @@
+description: >
+  Scenario 1A of Denti, Camerlenghi, Guindani and Mira (2023), which introduced CAM: twelve groups in six
+  distribution clusters, with 25, 50 or 75 rows a group.
+seed: 1
+replicates: 30
+
+data:
+  generator: denti-1a
+  n_test: 600
+  sweep: {n: [300, 600, 900]}
+
+methods:
+  # Their model and priors. An atom's mean has the mean of y, and the variance of y times the atom's own.
+  cam:
+    settings:
+      family: location-scale
+      family_prior: {variance_ratio: 35, noise_shape: 3, noise_rate: 1}
+      # They fix both concentrations at 1. These priors hold them within 1% of it.
+      alpha_prior: [100000, 100000]
+      beta_prior: [100000, 100000]
+      n_distributions: 20
+      n_chains: 2
+      n_burn: 500
+      n_draws: 1000
+      thin: 2
+
+metrics:
+  groups: denti.py:partition_of_groups
