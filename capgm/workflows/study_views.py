@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from capgm.report.study.asking import Names
 from capgm.report.study.measures import Better
 from capgm.report.study.overview import overview_html, overview_text
-from capgm.report.study.selection import Names, Selection
+from capgm.report.study.selection import Selection
 from capgm.report.study.summary import StudySummary
 from capgm.report.study.summary_frame import summary_frame
 from capgm.report.study.tables.chosen import ChosenTable, Decimals

@@ -73,7 +73,7 @@ def test_the_tables_are_the_same(program, tmp_path, expected):
 
 
 def test_copied_rows_count_once(tmp_path, expected):
-    (tmp_path / "mine.csv").write_text(to_csv(FRAME) + to_csv(FRAME[:5]))
+    (tmp_path / "mine.csv").write_text(to_csv(FRAME) + to_csv(FRAME[:5], header=False))
     with pytest.warns(CapgmWarning, match="exact copies"):
         assert tables(tmp_path / "mine.csv") == expected
 
@@ -82,6 +82,17 @@ def test_a_row_of_totals_is_no_fit(tmp_path):
     (tmp_path / "mine.csv").write_text("replicate,method,status,mae\n1,a,ok,3\n2,a,Ok.,4\nMax,,,4\n")
     with pytest.warns(CapgmWarning, match="row 4"):
         assert list(read_source(tmp_path / "mine.csv").frame.mae) == [3, 4]
+
+
+@pytest.mark.parametrize("separator", [" ", "\t"])
+def test_quotation_marks_as_write_table_escapes_them(separator, tmp_path):
+    rows = [
+        ['"replicate"', '"method"', '"status"', '"notices"'],
+        ['"1"', "1", '"a"', '"ok"', r'"[\"x, y\", \"z\"]"'],
+    ]
+    rows.append(['"2"', "2", '"a"', '"ok"', '""'])
+    (tmp_path / "mine.txt").write_text("".join(separator.join(row) + "\n" for row in rows))
+    assert list(read_source(tmp_path / "mine.txt").frame.notices.dropna()) == ['["x, y", "z"]']
 
 
 def test_a_key_that_became_a_number_is_not_offered_for_replay(tmp_path):

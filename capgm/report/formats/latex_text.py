@@ -115,7 +115,7 @@ def _letter(letter: str) -> str | None:
         return letter
     if unicodedata.category(letter[0]) == "Cf" or "\ufe00" <= letter[0] <= "\ufe0f":
         return ""  # invisible
-    base, *marks = unicodedata.normalize("NFD", letter)
+    base, *marks = list(unicodedata.normalize("NFD", letter))
     if marks and all(map(unicodedata.combining, marks)):
         return _accented(base, marks)
     plainer = unicodedata.normalize("NFKC", letter)  # a superscript, a ligature, a full-width form, ...

@@ -29,7 +29,6 @@ COLOURS = (
     *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#e3d430"),
     *("#5b3f99", "#8c613c", "#24484f", "#94b447", "#882255"),
 )
-MARKERS = "osD^vPX"
 _TITLE_LOOK: dict[str, Any] = {"fontsize": FONT_SIZE + 0.5, "fontweight": "bold", "color": INK}
 
 

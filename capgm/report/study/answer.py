@@ -64,7 +64,8 @@ def leaders_table(selection: Selection) -> Table | None:
     """The findings scenario by scenario."""
     sections = []
     for metric in selection.metrics:
-        decimals, rows = chosen_decimals(selection, metric), []
+        decimals = chosen_decimals(selection, metric)
+        rows: list[Row] = []
         for ranking in _rankings(selection, metric):
             nearest, name = ranking.rivals[0], selection.marked_label
             labels = ["" if rows else selection.measure(metric).title, _place(selection, ranking.best)]
@@ -107,7 +108,7 @@ def _leads(selection: Selection, metric: str, rankings: Sequence[Ranking]) -> st
     by_leader: dict[str, list[Ranking]] = {}
     for ranking in rankings:
         by_leader.setdefault(ranking.best.method, []).append(ranking)
-    clauses = []
+    clauses: list[str] = []
     for method, led in sorted(by_leader.items(), key=lambda item: -len(item[1])):
         where = f"{len(led)} of {counted(len(rankings), 'scenario')}" if not clauses else str(len(led))
         if len(led) == 1:

@@ -20,7 +20,7 @@ class Rival(NamedTuple):
     @property
     def is_judged(self) -> bool:
         """One replicate gives no Monte Carlo error to judge by."""
-        return not math.isnan(self.interval[0])
+        return math.isinf(self.gap) or not math.isnan(self.interval[0])
 
     @property
     def is_level(self) -> bool:

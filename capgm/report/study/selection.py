@@ -1,24 +1,23 @@
 """The metrics, methods and scenarios that one table or figure shows, and what it calls them."""
 
 import copy
-import difflib
-import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from numbers import Real
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from capgm.errors import CapgmError
-from capgm.report.formats.layout import in_words
 from capgm.report.study.arms import Arm, ScenarioKey
+from capgm.report.study.asking import (
+    Names,
+    chosen_direction,
+    chosen_level,
+    chosen_methods,
+    chosen_metrics,
+    unknown,
+)
 from capgm.report.study.estimands import estimand_title
 from capgm.report.study.given import MARK, given_notes
-from capgm.report.study.measures import HIGHER, LOWER, NOMINAL, Better, Measure
-from capgm.report.study.remarks import recorded_reason
+from capgm.report.study.measures import NOMINAL, Better, Measure
 from capgm.report.study.summary import SETTING_PREFIX, StudySummary, as_label
-
-Names = str | Sequence[str] | None
-# What an estimand's own name stands for among the metrics.
-_USUAL_PERFORMANCE = ("bias", "empirical_se", "model_se", "mse", "coverage")
 
 
 class Selection:
@@ -38,7 +37,7 @@ class Selection:
                 raise CapgmError(f"`{name}` should be a dict, not {given!r:.80}.")
         self.study = study
         self.metrics = study.main_metrics if metrics is None else chosen_metrics(study, metrics)
-        order = study.methods if methods is None else _chosen_methods(study, methods)
+        order = study.methods if methods is None else chosen_methods(study, methods)
         arms = [arm for arm in study.arms if arm.method in order]
         for setting, values in (scenarios or {}).items():
             arms = self._with_values(arms, self.setting_named(setting), values)
@@ -50,7 +49,7 @@ class Selection:
         )
         self.methods = sorted({arm.method for arm in arms}, key=order.index)
         self._labels = {as_label(name): str(label) for name, label in (labels or {}).items()}
-        self._better = {metric: _direction(metric, way) for metric, way in (better or {}).items()}
+        self._better = {metric: chosen_direction(metric, way) for metric, way in (better or {}).items()}
         self._check_labels()
         if self._better:
             chosen_metrics(study, list(self._better))
@@ -74,7 +73,7 @@ class Selection:
         for column in (name, f"data.{name}", f"{SETTING_PREFIX}{name}"):
             if column in columns:
                 return column
-        raise _unknown("swept setting", name, columns)
+        raise unknown("swept setting", name, columns)
 
     def value_of(self, arm: Arm, setting: str) -> str:
         """Empty if the setting does not apply to this arm."""
@@ -149,7 +148,7 @@ class Selection:
             level for level in dict.fromkeys(self.value_of(arm, setting) for arm in self.study.arms) if level
         ]
         is_many = isinstance(values, Iterable) and not isinstance(values, str)
-        wanted = [_level(setting, value, levels) for value in (values if is_many else [values])]
+        wanted = [chosen_level(setting, value, levels) for value in (values if is_many else [values])]
         if setting.startswith(SETTING_PREFIX):
             return [arm for arm in arms if self.value_of(arm, setting) in ["", *wanted]]
         kept = [arm for arm in arms if self.value_of(arm, setting) in wanted]
@@ -168,73 +167,4 @@ class Selection:
         names += [text for name, value in sorted(values) for text in (value, f"{name}:{value}")]
         for name in self._labels:
             if name not in names:
-                raise _unknown("method, metric, setting or value", name, names, list_them=False)
-
-
-def chosen_metrics(study: StudySummary, asked: str | Sequence[str]) -> list[str]:
-    """A metric that every method said it cannot give may be chosen too, and is then blank."""
-    known = [*study.metrics, *study.inclusions]
-    metrics = []
-    for name in _listed(asked, "metric"):
-        is_blank = name not in known and (
-            study.measure(name).spanner in study.estimands
-            or any(recorded_reason(arm, name) for arm in study.arms)
-        )
-        if name in known or is_blank:
-            metrics.append(name)
-        elif name in study.estimands:
-            metrics += [f"{name}_{part}" for part in _USUAL_PERFORMANCE]
-        else:
-            raise _unknown("metric", name, known)
-    return list(dict.fromkeys(metrics))
-
-
-def _chosen_methods(study: StudySummary, asked: str | Sequence[str]) -> list[str]:
-    """A swept method's name stands for all its variants."""
-    methods = []
-    for name in _listed(asked, "method"):
-        variants = [name] if name in study.methods else [m for m in study.methods if m.startswith(f"{name}[")]
-        if not variants:
-            raise _unknown("method", name, study.methods)
-        methods += variants
-    return list(dict.fromkeys(methods))
-
-
-def _listed(asked: Any, kind: str) -> list[str]:
-    names = (
-        list(map(str, asked)) if isinstance(asked, Iterable) and not isinstance(asked, str) else [str(asked)]
-    )
-    if not names:
-        raise CapgmError(f"Name at least one {kind}.")
-    return names
-
-
-def _level(setting: str, value: Any, levels: list[str]) -> str:
-    for text in (as_label(value), as_label(as_number(str(value)))):
-        if text in levels:
-            return text
-    raise _unknown(f"value of {setting}", as_label(value), levels)
-
-
-def as_number(text: str) -> float | None:
-    try:
-        return float(text) if math.isfinite(float(text)) else None
-    except ValueError:
-        return None
-
-
-def _direction(metric: str, way: Any) -> Better:
-    if way is None or way in (LOWER, HIGHER):
-        return way
-    if isinstance(way, Real | str) and (target := as_number(str(way))) is not None:
-        return target
-    raise CapgmError(
-        f"What is better for {metric} should be lower, higher or a number to be near, not {way!r:.80}."
-    )
-
-
-def _unknown(kind: str, name: str, known: Collection[str], list_them: bool = True) -> CapgmError:
-    nearest = difflib.get_close_matches(str(name).lower(), known, n=1)
-    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    listing = f" They have {in_words(known, most=30) or 'none'}." if list_them else ""
-    return CapgmError(f"The results have no {kind} {name!r}.{hint}{listing}")
+                raise unknown("method, metric, setting or value", name, names, list_them=False)

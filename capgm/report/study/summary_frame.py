@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from capgm.report.study.asking import Names, chosen_metrics
 from capgm.report.study.remarks import blank_reason
-from capgm.report.study.selection import Names, chosen_metrics
 from capgm.report.study.summary import StudySummary
 
 _COLUMNS = ["method", "metric", "mean", "se", "replicates", "failed", "unconverged"]

@@ -62,6 +62,8 @@ def _find_separator(lines: list[str]) -> str:
             return 0
 
     lines = [line.strip(" \r\n") for line in lines if line.strip()]
+    if lines and re.match(r'"[^"]+" "[^"]+"( |$)', lines[0]):
+        return " "  # R's write.table, whatever commas its text holds
     best = max(_SEPARATORS, key=agreeing_rows)
     if agreeing_rows(best) >= len(lines) / 3:
         return best
@@ -72,12 +74,21 @@ def _find_separator(lines: list[str]) -> str:
     return best if agreeing_rows(best) > 1 else ","
 
 
+def _with_doubled_quotes(line: str, separator: str) -> str:
+    """R's write.table puts a backslash before a quotation mark in a quoted cell, where CSV doubles it."""
+    between = re.escape(separator)
+    if re.search(rf'(^|{between})"[^"]*\\"[^"{between} \r\n]', line):
+        return line.replace('\\"', '""')
+    return line
+
+
 def _rows(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:
     if separator == " ":
         lines = (line.strip(" \r\n") + "\n" for line in lines)
     else:
         after_quote = re.compile(rf'" +(?={re.escape(separator)}|[\r\n]|$)')
         lines = (after_quote.sub('"', line) if '" ' in line else line for line in lines)
+    lines = (_with_doubled_quotes(line, separator) if '\\"' in line else line for line in lines)
     number = 0
     try:
         for cells in csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True):

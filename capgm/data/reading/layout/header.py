@@ -97,7 +97,10 @@ def _lacks_row_name_heading(names: list[str], body: list[list[str]]) -> bool:
         return False
     first = [cells[0] for cells in body]
     fractional = any(_NUMBER.fullmatch(cell) and not cell.isdigit() for cell in first)
-    filled = all(_extent(cells) == len(names) + 1 for cells in body)
+    # Rows that merely end in a separator have no last cell. A last column of text may have gaps.
+    reach_the_end = [_extent(cells) == len(names) + 1 for cells in body]
+    has_gaps = any(reach_the_end) and len(set(map(len, body))) == 1 and all(map(str.isdigit, first))
+    filled = all(reach_the_end) or has_gaps
     # In a single column, decimal commas would look the same.
     counted = len(names) > 1 or not first[0].isdigit() or first == [str(i + 1) for i in range(len(first))]
     return filled and counted and len(set(first)) == len(first) and not fractional

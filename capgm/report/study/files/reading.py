@@ -51,13 +51,13 @@ def _plain(cells: Cells) -> pd.DataFrame:
 
 
 def _only_fits(cells: pd.DataFrame) -> pd.DataFrame:
-    """Without the headers of files joined end to end, or the totals, units and notes that people add."""
+    """Without the totals, units and notes that people add."""
     methods, statuses = (_words(cells[name]) for name in ("method", "status"))
     no_words = ["", "-", "na", "total", "sum", "mean", "average"]
     is_added = methods.isin(no_words) & statuses.isin(no_words)
     if is_added.any():
         notice(f"Left out {rows_named(cells.index[is_added])} of the results, with no method and no status.")
-    return cells[~is_added & (statuses != "status")]
+    return cells[~is_added]
 
 
 def _words(column: pd.Series) -> pd.Series:

@@ -6,12 +6,13 @@ from matplotlib.figure import Figure
 
 from capgm.errors import CapgmError
 from capgm.report.formats.layout import in_words
+from capgm.report.study.asking import Names, as_number
 from capgm.report.study.caveats import blank_caveats
 from capgm.report.study.plots.lines import lines_figure
 from capgm.report.study.plots.rows import rows_figure
 from capgm.report.study.plots.sheet import Width
 from capgm.report.study.plots.zips import zip_figure
-from capgm.report.study.selection import Names, Selection, as_number
+from capgm.report.study.selection import Selection
 from capgm.report.study.summary import StudySummary
 
 KINDS = ("line", "distribution", "zip")

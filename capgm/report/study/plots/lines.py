@@ -13,9 +13,10 @@ from capgm.errors import CapgmError
 from capgm.report.formats import style
 from capgm.report.formats.layout import chunks
 from capgm.report.study.arms import Arm
+from capgm.report.study.asking import as_number
 from capgm.report.study.plots.panels import draw_target, figure_notes, panels_by, share_scale, use_log_scale
 from capgm.report.study.plots.sheet import Sheet, Width, characters_in, look
-from capgm.report.study.selection import Selection, as_number
+from capgm.report.study.selection import Selection
 from capgm.report.study.summary import natural_order
 
 _MOST_TICKS = 8
@@ -147,7 +148,7 @@ def _is_geometric(values: np.ndarray) -> bool:
 def _draw(
     ax: Axes, axis: _Axis, arms: Sequence[Arm], metric: str, label: str, method: str, shift: float
 ) -> Line2D:
-    appearance = look(axis.selection.study, method) | {"label": style.plain(label, 200)}
+    appearance = look(axis.selection.study, method, label=style.plain(label, 200))
     placed = {
         axis.places[value]: arm for arm in arms if (value := axis.selection.value_of(arm, axis.setting))
     }
@@ -155,7 +156,8 @@ def _draw(
         figure = arms[0].estimate(metric)
         if figure.n > 1:
             ax.axhspan(*figure.interval, color=appearance["color"], alpha=0.15, linewidth=0)
-        return ax.axhline(figure.mean, **appearance | {"marker": ""})
+        appearance["marker"] = ""
+        return ax.axhline(figure.mean, **appearance)
     places = sorted(placed)
     figures = [placed[place].estimate(metric) for place in places]
     bars = ax.vlines(
@@ -164,11 +166,9 @@ def _draw(
         color=appearance["color"],
         linewidth=0.9,
     )
-    (line,) = ax.plot(
-        places,
-        [figure.mean for figure in figures],
-        **appearance | ({} if axis.is_numeric else {"linestyle": ""}),
-    )
+    if not axis.is_numeric:
+        appearance["linestyle"] = ""
+    (line,) = ax.plot(places, [figure.mean for figure in figures], **appearance)
     # The shift is on the paper and not in the data, which stay exact for whoever takes the figure further.
     shifted = ax.transData + ScaledTranslation(shift, 0, ax.figure.dpi_scale_trans)
     for artist in (line, bars):

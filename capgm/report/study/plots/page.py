@@ -53,7 +53,7 @@ def time_figure(selection: Selection, metric: str) -> Figure:
     handles: dict[str, Line2D] = {}
     for ax, (title, arms) in zip(sheet.axes, panels, strict=True):
         for arm in filter(timed.__contains__, arms):
-            appearance = look(selection.study, arm.method) | {"linestyle": "", "markersize": 5.5}
+            appearance = look(selection.study, arm.method, linestyle="", markersize=5.5)
             seconds, accuracy = arm.estimate("cpu_seconds").mean, arm.estimate(metric)
             ax.vlines(seconds, *accuracy.interval, color=appearance["color"], linewidth=1)
             (handles[arm.method],) = ax.plot(seconds, accuracy.mean, **appearance)

@@ -1,5 +1,6 @@
 """What the kinds of figure share: panels by scenario, the line of a target, and the notes."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ from matplotlib.axes import Axes
 
 from capgm.errors import CapgmError
 from capgm.report.formats import style
+from capgm.report.formats.layout import in_words
 from capgm.report.study import caveats
 from capgm.report.study.arms import Arm
 from capgm.report.study.selection import Selection
@@ -64,6 +66,11 @@ def figure_notes(selection: Selection, bars: str, without: str = "") -> list[str
     replicates, has_errors = caveats.replicates_run(selection), caveats.most_replicates(selection) > 1
     opening = f"{bars}, from {replicates}." if has_errors else f"From {replicates}."
     blanks = caveats.blank_caveats(selection, without, with_reasons=False)
+    infinite = [
+        arm for arm in selection.arms if any(math.isinf(arm.estimate(m).mean) for m in selection.metrics)
+    ]
+    if named := dict.fromkeys(selection.method_label(arm.method, without) for arm in infinite):
+        blanks.append(f"An infinite mean of {in_words(named)} is not drawn.")
     return [
         opening,
         *blanks,

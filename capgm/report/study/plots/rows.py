@@ -80,10 +80,8 @@ def rows_figure(
 
 def _draw(ax: Axes, selection: Selection, arm: Arm, metric: str, row: int, with_replicates: bool) -> None:
     figure = arm.estimate(metric)
-    appearance = look(selection.study, arm.method) | {
-        "linestyle": "",
-        "label": style.plain(selection.marked_label(arm.method), 200),
-    }
+    label = style.plain(selection.marked_label(arm.method), 200)
+    appearance = look(selection.study, arm.method, linestyle="", label=label)
     if not with_replicates:
         ax.hlines(row, *figure.interval, color=appearance["color"], linewidth=1.1)
         ax.plot(figure.mean, row, **appearance)
@@ -94,7 +92,12 @@ def _draw(ax: Axes, selection: Selection, arm: Arm, metric: str, row: int, with_
         values = np.quantile(values, np.linspace(0, 1, MOST_DOTS), method="nearest")
     # Multiples of the golden ratio spread the dots evenly, with no randomness.
     jitter = ((0.5 + np.arange(len(values)) * 0.618034) % 1 - 0.5) * 0.55
-    dots = {"marker": "o", "markersize": 2.4 if len(values) > 20 else 3.5, "alpha": 0.6, "markeredgewidth": 0}
-    ax.plot(values, row + jitter, **appearance | dots)
+    appearance |= {
+        "marker": "o",
+        "markersize": 2.4 if len(values) > 20 else 3.5,
+        "alpha": 0.6,
+        "markeredgewidth": 0,
+    }
+    ax.plot(values, row + jitter, **appearance)
     ax.vlines(figure.mean, row - 0.36, row + 0.36, color=style.INK, linewidth=1, zorder=3)
     ax.hlines(row, *figure.interval, color=style.INK, linewidth=1, zorder=3)

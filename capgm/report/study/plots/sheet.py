@@ -74,7 +74,7 @@ def save(figure: Figure, path: Path) -> None:
         )
 
 
-def look(study: StudySummary, method: str) -> dict[str, Any]:
+def look(study: StudySummary, method: str, **changes: Any) -> dict[str, Any]:
     """It follows from the method's place in the whole study, whichever others are drawn."""
     index = study.methods.index(method)
     return {
@@ -85,7 +85,7 @@ def look(study: StudySummary, method: str) -> dict[str, Any]:
         "markersize": 4,
         "markeredgecolor": style.INK,
         "markeredgewidth": 0.35,
-    }
+    } | changes
 
 
 class Sheet:
