@@ -244,6 +244,7 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         self._check_rows(len(frame))
         response = as_response(y, len(frame), self.family, is_training=True)
         encoding = self._new_encoding(*read_columns(frame, self.missing == "split"), is_named)
+        self._roles(encoding.columns).check_exposure(encoding, encoding.codes, frame.index)
         transform = self._choose_transform(encoding, response, y)
         modelled = transform.forward(response)
         family = FAMILIES[self.family].for_response(modelled, self.family_prior)

@@ -183,7 +183,9 @@ class Predictions(HoldsFit):
 
     def _design(self, X: Any) -> np.ndarray:
         encoding = self._fitted.encoding
-        return self._fitted.roles.design(encoding, encoding.read(X, type(self).__name__))
+        roles, codes = self._fitted.roles, encoding.read(X, type(self).__name__)
+        roles.check_exposure(encoding, codes, _index_of(X))
+        return roles.design(encoding, codes)
 
     def _response(self, y: Any, n_rows: int) -> np.ndarray:
         return as_response(y, n_rows, self._posterior.family.name, is_training=False)

@@ -1,15 +1,16 @@
 """Which columns of X get additive terms, and which one is the exposure."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from capgm.errors import CapgmError
+from capgm.errors import CapgmError, CapgmWarning
 from capgm.mcmc.terms.adjustment import Adjustment
 from capgm.models.predictors.columns import CATEGORY, NUMBER, ORDERED, UNSEEN, Predictor
-from capgm.models.predictors.encoding import MAX_DESIGN_VALUES, Encoding, check_categories
+from capgm.models.predictors.encoding import MAX_DESIGN_VALUES, DummyEncoding, Encoding, check_categories
 from capgm.models.predictors.inputs import quoted, refuse
 
 
@@ -19,6 +20,14 @@ class Roles(NamedTuple):
     adjusted: tuple[int, ...] = ()
     exposure: tuple[int, ...] = ()
 
+    def check_exposure(self, encoding: Encoding, codes: np.ndarray, row_labels: pd.Index | None) -> None:
+        for source in self.exposure:
+            subject, values = (
+                f"The exposure {quoted(encoding.names[source])}",
+                pd.Series(codes[:, source], row_labels),
+            )
+            refuse(subject, values, ~(values > 0), "{value}", "It must be above 0 in every row.")
+
     def design(self, encoding: Encoding, codes: np.ndarray) -> np.ndarray:
         """The method's own design, and after it the values that an `Adjustment` reads."""
         design = encoding.design(codes)
@@ -26,11 +35,18 @@ class Roles(NamedTuple):
             return design
         values = codes[:, [*self.adjusted, *self.exposure]]
         for place, source in enumerate(self.adjusted):
-            if encoding.columns[source].kind == ORDERED and (is_new := values[:, place] == UNSEEN).any():
+            column, is_new = encoding.columns[source], values[:, place] == UNSEEN
+            if column.kind == NUMBER or not is_new.any():
+                continue
+            if column.kind == ORDERED:
                 values[is_new, place] = np.nanquantile(encoding.codes[:, source], 0.5, method="lower")
-        for source in self.exposure:
-            subject, exposures = f"The exposure {quoted(encoding.names[source])}", pd.Series(values[:, -1])
-            refuse(subject, exposures, ~(exposures > 0), "{value}", "It must be above 0 in every row.")
+            if not isinstance(encoding, DummyEncoding):  # which gives a notice of its own
+                message = f"Column {quoted(column.name)} has categories that the model has not seen"
+                warnings.warn(
+                    f"{message} in {is_new.sum():,} row(s). They get a typical effect.",
+                    CapgmWarning,
+                    stacklevel=2,
+                )
         return np.column_stack([design, values])
 
     def adjustment(self, encoding: Encoding, design: np.ndarray) -> Adjustment | None:

@@ -74,19 +74,21 @@ def _start_chains(
     tree = groups if isinstance(groups, TreeGroups) else TreeGroups(np.empty((n_rows, 0)), TreeSettings())
     prior = new_tree_prior(np.asarray(tree.X), tree.settings, tree.n_categories)
     codes = groups if isinstance(groups, np.ndarray) else np.zeros(n_rows, int)
+    footings = [footing]
     if footing.has_terms and not footing.terms.coefficients.any():
-        footing = _fit_terms(footing, prior if collapsed else None, codes, settings.n_atoms, rng)
-    y = footing.residuals
-    trees: list[list[Rule]] = [[]]
+        footings = [_fit_terms(footing, prior if collapsed else None, codes, settings.n_atoms, rng)]
+        if collapsed and prior.max_depth and n_trees > 1:  # a rough tree may have kept a steep trend
+            footings.append(_fit_terms(footing, None, codes, settings.n_atoms, rng))
+    entrants: list[tuple[Footing, list[Rule]]] = [(footings[0], [])]
     if collapsed and prior.max_depth:
-        trees, cell_chances = search_trees(y, prior, n_trees, rng)
+        entrants, cell_chances = _search_each(footings, prior, n_trees, rng)
         prior = with_informed_proposals(prior, cell_chances)
     if groups is None:
         settings = settings._replace(n_distributions=1)
     kernel_rng = new_rng(np.random.SeedSequence(rng.integers(2**63, size=2)))
     chains = []
-    for rules in trees:
-        _, response, terms = footing.own_copy()
+    for footing, rules in entrants:
+        (_, response, terms), y = footing.own_copy(), footing.residuals
         chain = new_chain(response, prior, codes, settings, kernel_rng, terms)
         if rules:
             starts.set_tree(chain, rules)
@@ -97,6 +99,18 @@ def _start_chains(
         starts.start(chain, distributions, starts.response_slices(chain, y, rng))
         chains.append(chain)
     return chains
+
+
+def _search_each(
+    footings: list[Footing], prior: TreePrior, n_trees: int, rng: np.random.Generator
+) -> tuple[list[tuple[Footing, list[Rule]]], np.ndarray]:
+    """The footings share the trees, and the promise of each rule is summed over them."""
+    entrants, guides = [], []
+    for place, footing in enumerate(footings):
+        trees, guide = search_trees(footing.residuals, prior, len(range(place, n_trees, len(footings))), rng)
+        entrants += [(footing, rules) for rules in trees]
+        guides.append(guide)
+    return entrants, np.sum(guides, axis=0)
 
 
 def _fit_terms(

@@ -1,0 +1,161 @@
+"""Additive terms and exposure, from the settings to the predictions."""
+
+import copy
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit, logsumexp
+
+import capgm
+from capgm.errors import CapgmError, CapgmWarning
+from tests.support.fits import pooled, short
+
+RNG, N = np.random.default_rng(3), 500
+X = pd.DataFrame(
+    {
+        "step": RNG.uniform(-1, 1, N),
+        "wave": RNG.uniform(-2, 2, N),
+        "site": RNG.choice(list("ABC"), N),
+        "years": RNG.uniform(0.5, 4, N),
+    }
+)
+SITES, NOISE = {"A": -0.5, "B": 0.0, "C": 0.5}, RNG.normal(size=N)
+SMOOTH = np.sin(1.5 * X["wave"]) + X["site"].map(SITES).astype(float)
+RESPONSES = {
+    "location-scale": SMOOTH + 2 * (X["step"] > 0) + 0.3 * NOISE,
+    "negative-binomial": RNG.negative_binomial(8, 8 / (8 + 2 * X["years"] * np.exp(SMOOTH))),
+    "bernoulli": RNG.random(N) < expit(2 * SMOOTH),
+}
+
+
+@cache
+def fit(family):
+    exposure = "years" if family == "negative-binomial" else None
+    return pooled(short("capgm", family, adjust="all", exposure=exposure, n_burn=250), X, RESPONSES[family])
+
+
+def term(model, name):
+    table = model.adjustment_terms()
+    return table[table["term"] == name]
+
+
+def test_a_step_goes_to_the_tree_and_a_trend_to_the_terms():
+    model = fit("location-scale")
+    assert (model.inclusion_probabilities_ > 0.5).tolist() == [True, False, False, False]
+    wave = term(model, "wave")
+    truth = np.sin(1.5 * wave["value"].astype(float)) - np.sin(1.5 * X["wave"]).mean()
+    assert ((wave["lower"] < truth) & (truth < wave["upper"])).mean() > 0.85
+    assert (wave["upper"] - wave["lower"]).mean() < 0.25
+    assert term(model, "site")["value"].tolist() == list(SITES)
+    np.testing.assert_allclose(np.diff(term(model, "site")["mean"]), 0.5, atol=0.1)
+    assert max(term(model, name)["mean"].abs().max() for name in ("step", "years")) < 0.1
+
+
+@pytest.mark.parametrize("family", RESPONSES)
+def test_predictions_match_the_formulas(family):
+    model, rows, y = fit(family), X[:9], np.array(RESPONSES[family][:9], float)
+    posterior, design, law = model._posterior, model._design(rows), model.family_
+    weights = posterior.atom_weights(design).astype(float)
+    atoms = law.shifted(posterior.mixture.atoms[:, None], posterior.shifts(design)[..., None])
+    logs = logsumexp(law.log_density(y[:, None], atoms), axis=2, b=weights)
+    means = (weights * law.mean(atoms)).sum(axis=2)
+
+    scores = model.predictive_scores(rows, y)
+    np.testing.assert_allclose(scores.mean, means.mean(axis=0), rtol=1e-5, atol=1e-6)
+    np.testing.assert_allclose(scores.lpds, logs.mean(axis=0), atol=1e-6)
+    np.testing.assert_allclose(posterior.log_densities(design, y), logs, atol=1e-6)
+    np.testing.assert_allclose(np.diag(model.predictive_density(rows, y)), np.exp(scores.lppd), rtol=1e-4)
+    limits = np.quantile(means, [0.025, 0.975], axis=0).T
+    np.testing.assert_allclose(model.predict_interval(rows), limits, rtol=1e-5, atol=1e-6)
+    own = model.estimand(rows, lambda *parameters: law.mean(np.stack(parameters, axis=-1)))
+    np.testing.assert_allclose(own[["lower", "upper"]], limits, rtol=1e-5, atol=1e-6)
+
+    def cdf(values):
+        return (weights * law.cdf(values[:, None], atoms)).sum(axis=2).mean(axis=0)
+
+    samples = model.sample_predictive(rows, 2000, 0)
+    for found, slack in (
+        (model.predict_quantiles(rows, [0.8])[:, 0], 1e-3),
+        (model.predict_quantiles(rows, [0.8], approximate=True)[:, 0], 0.03),
+        (np.quantile(samples, 0.8, axis=1, method="higher"), 0.04),
+    ):
+        assert np.all((cdf(found) >= 0.8 - slack) & (cdf(found - law.counts) <= 0.8 + slack))
+    np.testing.assert_allclose(model.membership_probabilities(rows, y).sum(axis=1), 1)
+
+
+@pytest.mark.parametrize(
+    ("family", "truth"),
+    [("negative-binomial", 2 * X["years"] * np.exp(SMOOTH)), ("bernoulli", expit(2 * SMOOTH))],
+)
+def test_terms_act_on_the_log_and_logit_scales(family, truth):
+    lower, upper = fit(family).predict_interval(X).T
+    assert ((lower < truth) & (truth < upper)).mean() > 0.85
+    assert np.std(fit(family).predict(X) - truth) < 0.25 * truth.std()
+
+
+def test_the_mean_is_proportional_to_the_exposure_which_is_no_predictor():
+    model = fit("negative-binomial")
+    np.testing.assert_allclose(model.predict(X.assign(years=3 * X["years"])), 3 * model.predict(X))
+    assert model.inclusion_probabilities_[3] == 0 and "years" not in set(model.adjustment_terms()["term"])
+    with pytest.raises(CapgmError, match="exposure 'years' has 0.0 in row 0"):
+        model.predict(X.assign(years=0.0))
+
+
+def test_an_exposure_alone_gives_each_group_its_rate():
+    y = RNG.poisson(X["years"] * np.where(X["site"] == "A", 10, 2))
+    model = pooled(short("cam", "negative-binomial", exposure=1), X[["site", "years"]], y)
+    assert model.group_names_ == ["site = A", "site = B", "site = C"]
+    rates = model.predict(pd.DataFrame({"site": ["A", "B"], "years": 1.0}))
+    np.testing.assert_allclose(rates, [10, 2], rtol=0.1)
+
+
+def test_cam_adjusts_for_numbers_and_groups_by_categories():
+    model = pooled(short("cam", adjust="all"), X[["wave", "site"]], SMOOTH + 0.1 * NOISE)
+    assert len(model.group_names_) == 3 and set(model.adjustment_terms()["term"]) == {"wave"}
+    assert np.std(model.predict(X) - SMOOTH) < 0.04
+
+
+def test_a_missing_value_has_an_effect_of_its_own_and_an_unseen_category_none():
+    is_missing = np.arange(N) % 5 == 0
+    holed = X.assign(wave=X["wave"].mask(is_missing))
+    y = np.where(is_missing, 3, X["wave"]) + X["site"].map(SITES).astype(float) + 0.1 * NOISE
+    model = pooled(short("dp", adjust=["wave", "site"], missing="split"), holed, y)
+    assert pd.isna(term(model, "wave")["value"].iloc[-1])
+    new = X[:3].assign(wave=[np.nan, 1.0, 1.0], site=["B", "B", "Z"])
+    with pytest.warns(CapgmWarning, match="has not seen"):
+        found = model.predict(new)
+    np.testing.assert_allclose(found, [3, 1, 1 + X["site"].map(SITES).astype(float).mean()], atol=0.06)
+
+
+def test_a_logged_response_comes_back_in_its_own_units():
+    model = pooled(
+        short("dp", "location-scale", adjust="all", transform="log"), X, np.exp(SMOOTH + NOISE / 2)
+    )
+    assert np.mean(model.predict(X) / np.exp(SMOOTH + 1 / 8)) == pytest.approx(1, abs=0.06)
+
+
+@pytest.mark.parametrize("family", RESPONSES)
+def test_a_saved_or_copied_model_predicts_alike(family, tmp_path):
+    fit(family).save(tmp_path / "model")
+    for model in capgm.load(tmp_path / "model"), copy.deepcopy(fit(family)):
+        np.testing.assert_array_equal(model.predict(X[:20]), fit(family).predict(X[:20]))
+        pd.testing.assert_frame_equal(model.adjustment_terms(), fit(family).adjustment_terms())
+
+
+@pytest.mark.parametrize(
+    ("method", "settings", "message"),
+    [
+        ("capgm", {"adjust": ["waves"]}, "adjust names 'waves', which is not a column"),
+        ("capgm", {"adjust": True}, 'adjust must be "all" or a list'),
+        ("capgm", {"exposure": "years"}, "exposure is for counts.*not the normal"),
+        ("dp", {"family": "negative-binomial", "exposure": "site"}, "must hold numbers"),
+        ("dp", {"family": "negative-binomial", "exposure": "step"}, "above 0 in every row"),
+        ("dp", {"family": "negative-binomial", "exposure": "years", "adjust": [3]}, "is the exposure"),
+        ("cam", {"adjust": list(X)}, "none is left"),
+    ],
+)
+def test_what_is_not_supported_is_refused_by_name(method, settings, message):
+    with pytest.raises(CapgmError, match=message):
+        short(method, **settings).fit(X, RESPONSES["negative-binomial"])
