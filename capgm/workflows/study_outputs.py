@@ -1,6 +1,7 @@
 """All the tables of a study, its page, and what a run prints at its end."""
 
 import shlex
+import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -24,7 +25,7 @@ def all_tables(
 
 def closing_text(results: StudyResults, folder: Path, published: bool) -> str:
     """What a run prints at its end: the answer for a terminal, and every table for a file or a program."""
-    if published or terminal_width() is None:
+    if published or not sys.stdout.isatty():
         return all_tables(results, "text", published, reference=None, is_for_screen=True)
     pointer = f"All the tables: capgm tables {shlex.quote(str(folder))}"
     return f"{overview_text(StudySummary(*results))}\n{wrapped(pointer, terminal_width())}\n"

@@ -78,6 +78,8 @@ def test_a_run_ends_with_the_answer_in_a_terminal_and_every_table_in_a_pipe(kept
     monkeypatch.delenv("COLUMNS", raising=False)
     assert closing_text(results, kept.parent, published=False) == render_tables(*results)
     monkeypatch.setenv("COLUMNS", "60")
+    assert "Paired differences" in closing_text(results, kept.parent, published=False)
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
     text = closing_text(results, kept.parent, published=False)
     assert "a leads in" in text
     assert max(map(len, text.splitlines())) <= 60
