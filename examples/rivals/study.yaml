@@ -6,8 +6,8 @@ effects: [2, 4]
 
 data:
   generator: study1
-  n: 300
-  n_test: 300
+  n: 150
+  n_test: 150
   settings: {n_predictors: 5}
 
 methods:
