@@ -15,14 +15,14 @@ methods:
     settings:
       family: location-scale
       family_prior: {variance_ratio: 35, noise_shape: 3, noise_rate: 1}
-      # They fix both concentrations at 1. These priors hold them within 1% of it.
-      alpha_prior: [100000, 100000]
-      beta_prior: [100000, 100000]
+      # They fix both concentrations at 1. These priors give them a mean of 1 and a standard deviation of 0.03.
+      alpha_prior: [1000, 1000]
+      beta_prior: [1000, 1000]
       n_distributions: 20
       n_chains: 2
-      n_burn: 500
+      n_burn: 250
       n_draws: 1000
-      thin: 2
+      thin: 1
 
 metrics:
   groups: denti.py:partition_of_groups
