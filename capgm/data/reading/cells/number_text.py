@@ -29,15 +29,22 @@ def plain_numbers(cells: pd.Series) -> tuple[np.ndarray, Evidence] | None:
     if not isinstance(cells.dtype, pd.StringDtype):
         return None
     text = pa.array(cells)
-    try:
-        values = text.cast(pa.float64()).to_numpy(zero_copy_only=False)
-    except pa.ArrowInvalid:
+    values = _cast(text)
+    if values is None:
         return None
     pointed = text.filter(pc.match_substring(text, "."))
     if not len(pointed):
         return values, Evidence()
     doubtful = pc.match_substring_regex(pointed[:_SAMPLE], r"^[-+]?[1-9][0-9]{0,2}\.[0-9]{3}$")
     return None if pc.all(doubtful).as_py() else (values, Evidence("."))
+
+
+def _cast(text: pa.Array) -> np.ndarray | None:
+    try:
+        text[:100].cast(pa.float64())  # failing is slow, since each cell's fault is put into words
+        return text.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        return None
 
 
 def has_digits(text: pd.Series) -> bool:
@@ -47,12 +54,8 @@ def has_digits(text: pd.Series) -> bool:
 
 def parse_numbers(text: pd.Series, mark: str) -> pd.Series:
     """NaN where a cell is not a number under this decimal mark."""
-    if mark == ".":
-        try:
-            plain = pa.array(text).cast(pa.float64())
-            return pd.Series(plain.to_numpy(zero_copy_only=False), index=text.index)
-        except pa.ArrowInvalid:
-            pass
+    if mark == "." and (plain := _cast(pa.array(text))) is not None:
+        return pd.Series(plain, index=text.index)
     if not has_digits(text):
         return pd.Series(np.nan, index=text.index)
     other = "," if mark == "." else "."

@@ -101,7 +101,7 @@ def _as_text(cells: pd.Series) -> pd.Series:
     if not isinstance(cells.dtype, pd.StringDtype):
         return cells.astype(object).map(label).astype(TEXT)
     text = cells.astype(TEXT)
-    untidy = text.str.contains("[^!-~]").to_numpy(bool)
+    untidy = text.str.contains("[^ -~]|^ | $|  ").to_numpy(bool)
     if untidy.any():
         text = text.copy()
         text[untidy] = text[untidy].map({cell: tidy(cell) for cell in text[untidy].unique()})

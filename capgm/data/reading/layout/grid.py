@@ -18,6 +18,7 @@ from capgm.errors import CapgmError
 
 _SAMPLE_ROWS = 100
 _CHUNK_CELLS = 1_000_000
+_BLANK = " \t\xa0\x1a\x00"
 _MOST_NOTES = 20
 _LEADING_COLUMNS = 4  # where a row of totals has its label
 _NOTE = re.compile(r"(?i)`|# |\*|©|source|note|quelle|fuente|fonte|n ?= ?\d|\(?\d+ (rows?|records?)\b")
@@ -65,21 +66,22 @@ def _columns(
     rows: Iterator[NumberedRow], places: list[int], n_chosen: int, width: int, sheet: bool
 ) -> pd.DataFrame:
     chunks, n_rows, n_characters = [], 0, 0
-    while chunk := [(row[0], _fitted(row, width, sheet)) for row in islice(rows, 1 + _CHUNK_CELLS // width)]:
+    while chunk := list(islice(rows, 1 + _CHUNK_CELLS // width)):
         n_rows += len(chunk)
         limits.check_shape(n_rows, n_chosen)
-        numbers, lines = zip(*chunk, strict=True)
-        columns = list(zip(*lines, strict=True))
+        columns = list(zip(*(_fitted(row, width, sheet) for row in chunk), strict=True))
         cells = {place: list(columns[place]) for place in places}
         if sheet:  # which may store a long text once and use it in every row
             n_characters += sum(len(cell) for cell in chain(*cells.values()) if isinstance(cell, str))
             limits.check_unpacked(n_characters)
-        chunks.append(pd.DataFrame(cells, index=list(numbers), dtype=object if sheet else TEXT))
+        chunks.append(pd.DataFrame(cells, index=[row[0] for row in chunk], dtype=object if sheet else TEXT))
     return pd.concat(chunks) if chunks else pd.DataFrame(columns=places)
 
 
 def _is_empty(cells: list[Any]) -> bool:
-    return not any(str(cell).strip(" \t\xa0\x1a\x00") for cell in cells)
+    if cells and str(cells[0]).strip(_BLANK):  # the usual row is settled at once
+        return False
+    return not any(str(cell).strip(_BLANK) for cell in cells)
 
 
 def _fitted(row: NumberedRow, width: int, sheet: bool) -> list[Any]:

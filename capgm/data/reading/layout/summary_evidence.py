@@ -36,11 +36,10 @@ class Witness:
     def numbers(self) -> np.ndarray:
         if plain := plain_numbers(self.cells):
             return plain[0]
-        if self.cells.dtype.kind == "M":
+        is_long = len(self.cells) > len(self._sample)
+        if is_long and np.isnan(_parsed(self.cells.iloc[list(self._sample)])).all():  # dates, say
             return np.full(len(self.cells), np.nan)
-        column = sort_cells("", self.cells, ReadOptions())
-        parsed = parse_amounts(column.text, weigh_amounts(column.text).mark or ".").values
-        return column.numbers.reindex(self.cells.index).fillna(parsed).to_numpy(float)
+        return _parsed(self.cells)
 
     def text(self, row: int) -> str:
         return self._sample[row] if row in self._sample else _text(self.cells.iloc[row])
@@ -137,6 +136,12 @@ def _weigh_value(value: float, others: np.ndarray, oddness: float) -> list[float
 def _continues_count(value: float, others: np.ndarray) -> bool:
     """A column that numbers the rows may number the row of totals too."""
     return len(others) > 4 and value > others[-1] > value - 10 and bool((np.diff(others[-5:]) == 1).all())
+
+
+def _parsed(cells: pd.Series) -> np.ndarray:
+    column = sort_cells("", cells, ReadOptions())
+    parsed = parse_amounts(column.text, weigh_amounts(column.text).mark or ".").values
+    return column.numbers.reindex(cells.index).fillna(parsed).to_numpy(float)
 
 
 def _text(cell: object) -> str:
