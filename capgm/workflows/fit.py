@@ -19,6 +19,7 @@ from capgm.data.reading.options import ReadOptions
 from capgm.data.reading.reader import SourceTable, naming
 from capgm.data.response import choose_family
 from capgm.errors import CapgmError, CapgmWarning
+from capgm.mcmc.families import FAMILIES
 from capgm.models import METHODS, MixtureRegressor, NotConvergedWarning, load
 from capgm.report.fit_page import fit_page
 from capgm.report.fit_text import fit_text
@@ -126,10 +127,17 @@ def _load(request: FitRequest, notices: list[str]) -> tuple[SourceTable, Dataset
     path = locate(request.file)
     if path == RANDHIE_PATH:
         notices.append(f"Data: {RANDHIE_CREDIT}")
-    table = read_for_fit(path, request.response, request.predictors, request.exclude, request.options)
+    exposure, is_logged = request.settings.get("exposure"), request.settings.get("transform") == "log"
+    predictors = request.predictors
+    if predictors is not None and isinstance(exposure, str):
+        predictors = [*predictors, exposure]
+    may_be_binary = FAMILIES[request.family].binary if request.family else not (exposure or is_logged)
+    table = read_for_fit(
+        path, request.response, predictors, request.exclude, request.options, may_be_binary=may_be_binary
+    )
     with naming(request.file):
         response = find_column(request.response, table.frame.columns)
-        family = request.family or choose_family(table.frame[response])
+        family = request.family or choose_family(table.frame[response], has_exposure=bool(exposure), is_logged=is_logged)
         data = split_table(
             table.frame,
             response,

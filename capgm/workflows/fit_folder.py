@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -110,7 +111,9 @@ def staging(folder: Path) -> Iterator[Path]:
 def publish(stage: Path, folder: Path, record: FitRecord) -> None:
     """Replace the earlier fit, if any, by the staged files."""
     files = {name: _digest(stage / name) for name in _OUTPUTS if (stage / name).exists()}
-    stored = {"format": FORMAT, "version": VERSION, **asdict(replace(record, files=files))}
+    stored: dict[str, Any] = {"format": FORMAT, "version": VERSION, **asdict(replace(record, files=files))}
+    for column in stored["columns"].values():
+        del column["version_1_source"]  # which only the migration sets
     (stage / RECORD).write_text(json.dumps(stored, indent=1) + "\n", encoding="utf-8")
     # In this order, the record describes whichever files are there if the process dies midway.
     for name in _OUTPUTS:

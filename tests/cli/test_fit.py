@@ -1,5 +1,6 @@
 """`capgm fit`, from a file to a folder."""
 
+import io
 import json
 import shutil
 from pathlib import Path
@@ -167,3 +168,12 @@ def test_the_models_options_reach_it_and_the_fit_can_be_continued(fit, tmp_path)
     assert fit(*options, "--continue", table=table)[0] == 0
     after = capgm.load(tmp_path / "out" / "model.capgm").traces_["beta"]
     assert after.shape == (2, 100) and (after[:, :50] == before).all()
+
+
+def test_a_response_of_yes_and_no_is_binary(fit, plain_page, tmp_path, capsys):
+    table = clinic().assign(pressure=lambda table: (table["pressure"] > 135).map({True: "yes", False: "no"}))
+    status, _, err = fit(table=table)
+    assert status == 0 and "Bernoulli family" in err and "'yes' counts as 1" in err
+    assert main(["predict", str(tmp_path / "out"), str(tmp_path / "clinic.csv")]) == 0
+    means = pd.read_csv(io.StringIO(capsys.readouterr().out))["mean"]
+    assert (means > 0.5).tolist() == (table["ward"] == "02").tolist()

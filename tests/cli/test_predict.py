@@ -31,8 +31,19 @@ def test_the_stored_format_opens_whole():
     record = read_record(FIT)
     assert (record.response, record.method, record.family) == ("pressure", "capgm", "normal")
     assert [found.kind for found in record.columns.values()] == ["identifier", "number", "category"]
+    assert {found.version_1_source for found in record.columns.values()} == {"other"}
     stored = {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in FIT.iterdir()}
     assert stored.pop("fit.json") and stored == record.files
+
+
+def test_version_2_opens_whole_and_reads_a_new_file_to_match(predict):
+    folder = FIT.with_name("fit-v2")
+    columns = read_record(folder).columns
+    assert (columns["discount"].unit, columns["discount"].span) == ("%", (1, 59))
+    assert columns["visit"].date_format == "%d/%m/%Y" and not columns["visit"].version_1_source
+    rows, err = predict("discount,visit\n5%,01/02/2021\n50%,01/02/2021\n", folder=folder)
+    assert rows["mean"].tolist() == pytest.approx([10, 20], abs=0.5) and "as in the fit" in err
+    assert predict("discount,visit\n0.05,2021-02-01\n0.5,2021-02-01\n", folder=folder)[0].equals(rows)
 
 
 def test_means_intervals_and_quantiles(predict):
