@@ -12,6 +12,7 @@ from capgm.study.fitting import run_fit
 from capgm.study.plan import Fit, StudyPlan
 from capgm.study.plan.fits import Order
 from capgm.study.record.adoption import Adoption
+from capgm.study.record.first_lengths import has_first_lengths
 from capgm.study.record.journal import Record
 from capgm.study.record.store import Store, replace_file
 from capgm.study.spec import load_study, restore_study
@@ -81,7 +82,8 @@ def _same_fit(study: StudyPlan, store: Store, record: Record) -> Fit | None:
         if record["fit"] in (fit.key, store.journal.stand_ins.get(fit.key)):
             return fit
     adoption = Adoption(study, store.manifest.first_metrics or {})
-    return next((fit for fit in fits if record["fit"] in dict(adoption.earlier_keys(fit))), None)
+    unchanged = (fit for fit in fits if fit.cell.results_version == 1)
+    return next((fit for fit in unchanged if record["fit"] in dict(adoption.earlier_keys(fit))), None)
 
 
 def _replicate_of_each_cell(study: StudyPlan, record: Record) -> list[Fit]:
@@ -93,6 +95,8 @@ def _snapshot_for(store: Store, record: Record) -> dict[str, Any]:
     snapshot = store.manifest.snapshot
     overrides = {flag: value for flag, value in snapshot["overrides"].items() if flag != "methods"}
     overrides["seed"] = record["parameters"]["seed"]
+    if store.manifest.first_metrics is None:
+        overrides["first_lengths"] = has_first_lengths(record)
     if "effects" in overrides and (effect := record["factors"].get("effect")) is not None:
         overrides["effects"] = [effect]
     return snapshot | {"overrides": overrides}

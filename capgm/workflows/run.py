@@ -2,20 +2,27 @@
 
 import os
 import shlex
+import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from capgm.errors import CapgmError
+from capgm.errors import CapgmError, CapgmWarning
 from capgm.study.driver.forecast import format_duration
 from capgm.study.driver.notices import FROM_KEPT
 from capgm.study.driver.preview import CellPreview, preview_run
 from capgm.study.driver.run import RunSummary, run_study
 from capgm.study.fitting.trial import try_plugins
 from capgm.study.plan import StudyPlan
+from capgm.study.record.first_lengths import continues_with_first_lengths
 from capgm.study.record.results import StudyResults, collect_results
 from capgm.study.record.store import REPORT, TABLES
 from capgm.study.spec import load_study
 from capgm.study.tracking import choose_destination
+
+_FIRST_LENGTHS = (
+    "An earlier capgm began this folder, so chains with no length keep theirs: 2,000 sweeps of burn-in, then "
+    "1,000 draws 10 apart. To run them until they converge, set max_sweeps or use another folder."
+)
 
 
 class RunOptions(NamedTuple):
@@ -38,12 +45,17 @@ def prepare(
     if options.no_tracking and (options.tracking_uri or options.experiment or options.summaries_only):
         raise CapgmError("--no-tracking cannot go with --tracking-uri, --experiment or --summaries-only.")
     study = load_study(source, **flags)
+    folder = Path(out or Path("results", study.name)).expanduser()
+    if continues_with_first_lengths(study, folder):
+        if any(cell.method.is_sampler and not cell.method.schedule for cell in study.cells):
+            warnings.warn(_FIRST_LENGTHS, CapgmWarning, stacklevel=1)
+        study = load_study(source, **flags, first_lengths=True)
     if options.published:
         from capgm.report.tables import render_tables
 
         # A study that the paper does not have is refused now, not after hours of fits.
         render_tables(*collect_results([], {"name": study.name}), published=True)
-    return study, Path(out or Path("results", study.name)).expanduser()
+    return study, folder
 
 
 def rehearse(study: StudyPlan, folder: Path, options: RunOptions) -> list[CellPreview]:

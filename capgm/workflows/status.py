@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from capgm.study.driver.forecast import format_duration
-from capgm.study.driver.notices import describe_early_scoring
+from capgm.study.driver.notices import describe_early_scoring, describe_unmeasured
 from capgm.study.record.kept_models import MODELS
 from capgm.study.record.measures import measure_errors
 from capgm.study.record.store import is_running, open_store
@@ -24,7 +24,7 @@ class Status:
         self._notices: dict[str, Counter[str]] = defaultdict(Counter)  # fits by message, then by label
         self._failed: list[str] = []
         self._failed_measures: list[str] = []  # the keys of good fits on which an own measure raised
-        self._n_unmeasured = 0
+        self._unmeasured = describe_unmeasured(store)
         for label, counts in self._counts.items():
             for record in store.journal.read(store.manifest.plan[label]):
                 counts[record["status"]] += 1
@@ -35,8 +35,6 @@ class Status:
                     self._failed.append(record["fit"])
                 elif measure_errors(record):
                     self._failed_measures.append(record["fit"])
-                elif store.manifest.measures != record.get("shown", []):
-                    self._n_unmeasured += 1
 
     @property
     def has_failures(self) -> bool:
@@ -53,7 +51,7 @@ class Status:
             "running"
             if is_running(store.folder)
             else "stopped"
-            if n_waiting or self._n_unmeasured
+            if n_waiting or self._unmeasured
             else "finished"
         )
         yield f"{about['name']}: {state}. {n_ok:,} of {about['planned']:,} fits ok, {n_failed:,} failed."
@@ -68,10 +66,8 @@ class Status:
             yield f"\n{n_earlier:,} fit(s) with earlier settings are kept, and left out of the tables."
 
     def _gaps(self) -> Iterator[str]:
-        if self._n_unmeasured:
-            yield f"\n{self._n_unmeasured:,} fit(s) are yet to get a new or edited metric."
-        if early := describe_early_scoring(self._store):
-            yield f"\n{early}"
+        for gap in filter(None, (self._unmeasured, describe_early_scoring(self._store))):
+            yield f"\n{gap}"
         if sizes := [path.stat().st_size for path in (self._store.folder / MODELS).glob("*.capgm")]:
             yield f"\n{len(sizes):,} kept model(s) take {format_size(sum(sizes))}."
 

@@ -16,6 +16,7 @@ from capgm.study.fitting.competitors import numeric_samples
 from capgm.study.fitting.measuring import Fitted
 from capgm.study.fitting.running import draw_samples, fit_model
 from capgm.study.measures.formulas import rmspe
+from capgm.study.plugins.r.plugin import RPlugin
 from capgm.study.record.journal import Record
 from capgm.study.record.kept_models import model_path
 from capgm.study.record.results import StudyResults, stored_results
@@ -90,7 +91,9 @@ class Study(StudyViews):
         """
         study, found = find_unchanged_fit(*self._find(fit))
         train, test = draw_samples(found, study.table_of(found))
-        return (train, test) if found.cell.method.is_sampler else numeric_samples(train, test)
+        method = found.cell.method
+        takes_categories = method.is_sampler or isinstance(method.plugin, RPlugin)
+        return (train, test) if takes_categories else numeric_samples(train, test)
 
     def _find(self, fit: Any) -> tuple[Store, Record]:
         if self._store is None:

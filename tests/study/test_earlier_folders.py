@@ -13,6 +13,7 @@ from capgm.errors import CapgmWarning
 from capgm.study.plan import plan_fits
 from capgm.study.record.results import read_results
 from capgm.study.spec import load_study
+from capgm.workflows.run import RunOptions, prepare
 from tests.support.running import record_here
 from tests.support.study_files import keys_by_label, load
 
@@ -145,6 +146,25 @@ def test_keys_differ_from_the_first_releases_where_the_data_may_be_affected(tmp_
     study = load(tmp_path, methods=both, **randhie)
     assert keys_by_label(study)["capgm"].isdisjoint(keys_by_label(study)["paper"])
     assert len({str(fit.seeds) for fit in plan_fits(study, 1)}) == 1
+
+
+def test_a_study_that_gave_no_chain_length_goes_on_with_the_earlier_one(tmp_path):
+    path, folder = unpack("study-default-length-v1", tmp_path)
+    (earlier,) = read_results(folder).frame["fit"]
+    assert len(capgm.open_study(folder).data(earlier)[0].y) == 20
+    for replicates in (1, 2):
+        with pytest.warns(CapgmWarning, match="chains with no length keep theirs"):
+            study, _ = prepare(path, folder, RunOptions(), replicates=replicates)
+        assert len(record_here(path, folder, **study.overrides).work) == replicates - 1
+    assert read_results(folder).frame["fit"][0] == earlier and study.cells[0].method.schedule == (
+        2000,
+        1000,
+        10,
+    )
+
+    assert prepare(path, tmp_path / "other", RunOptions())[0].cells[0].method.schedule is None
+    edit(path, "n_chains", "max_sweeps: 5000, n_chains")
+    assert prepare(path, folder, RunOptions())[0].cells[0].method.schedule is None
 
 
 def test_version_2_is_read_whole_and_resumes(tmp_path):

@@ -102,6 +102,13 @@ def test_measures_come_and_go_without_sampling(tmp_path, before, no_sampling):
     pd.testing.assert_frame_equal(back, first)
 
 
+def test_fits_that_flags_pass_over_are_said_to_lack_a_new_metric(tmp_path, before, capsys):
+    record_here(write(tmp_path, "one"), tmp_path / "out", methods=["mean"], replicates=1)
+    main(["status", str(tmp_path / "out")])
+    said = capsys.readouterr().out
+    assert "small: stopped." in said and "3 fit(s) are yet to get a new or edited metric" in said
+
+
 def test_an_own_metric_hides_a_built_in_one_only_while_it_is_there(tmp_path, before):
     assert set(run(tmp_path, "crps_test", source=MEASURES + "crps_test = one")[1]["crps_test"]) == {1}
     pd.testing.assert_frame_equal(run(tmp_path)[1], before, check_like=True)

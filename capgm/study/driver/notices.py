@@ -40,6 +40,15 @@ def describe_early_scoring(store: Store) -> str:
     )
 
 
+def describe_unmeasured(store: Store) -> str:
+    """Empty unless a run was stopped, or passed over fits, before they had a new measure."""
+    entries = filter(None, map(store.journal.entries.get, store.planned_keys()))
+    wanted = tuple(store.manifest.measures)
+    if not (n_unmeasured := sum(entry.ok and entry.shown != wanted for entry in entries)):
+        return ""
+    return f"{n_unmeasured:,} fit(s) are yet to get a new or edited metric, and are left out of its means."
+
+
 def give_closing_notices(session: Session, earlier_keys: list[str]) -> None:
     store = session.store
     where = f"left out of the tables and kept in {store.folder / RECORDS}"
@@ -53,8 +62,8 @@ def give_closing_notices(session: Session, earlier_keys: list[str]) -> None:
             f"{n_outdated:,} fit(s) of an earlier capgm are affected by a correction made since. They are "
             f"{where}, and fits with new keys take their place."
         )
-    if early := describe_early_scoring(store):
-        _notice(early)
+    for gap in filter(None, (describe_unmeasured(store), describe_early_scoring(store))):
+        _notice(gap)
 
 
 def _notice(message: str) -> None:

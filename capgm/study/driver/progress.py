@@ -58,13 +58,13 @@ class Progress:
             return text
         if n_cores == 0:
             return f"{text}, waiting for the cluster to have a node with a CPU"
-        if (work := self._forecast.remaining_core_seconds()) is None:
+        if self._first_result is None or (work := self._forecast.remaining_core_seconds()) is None:
             return f"{text}, starting (the first run on a machine compiles the samplers)"
         speed = float(n_cores)
-        if self._first_result is not None and self._done > 10 * n_cores:
+        if self._done > 10 * n_cores:
             # By now the cores' actual yield is known, overhead and all.
             speed = min(speed, self._busy_seconds / (now - self._first_result + 1e-9)) or speed
-        return f"{text}, about {format_duration(work / speed)} remaining on {n_cores} core(s)"
+        return f"{text}, about {format_duration(max(work / speed, 1))} remaining on {n_cores} core(s)"
 
     def _show(self, text: str) -> None:
         if self._bar.disable:

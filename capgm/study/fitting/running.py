@@ -16,6 +16,7 @@ from capgm.study.fitting.steps import Step, timed, totals
 from capgm.study.plan import Fit, StudyPlan
 from capgm.study.plan.data import Simulation, TableSplit
 from capgm.study.plan.fits import Order
+from capgm.study.plan.shown import shown_columns
 from capgm.study.plugins.notices import recorded_notices
 from capgm.study.record.measures import measure_errors, showing
 
@@ -86,7 +87,7 @@ def draw_samples(fit: Fit, table: Dataset | None = None) -> tuple[Sample, Sample
             _simulate(data, data.n_train, seeds["data_seed"]),
             _simulate(data, data.n_test, seeds["test_seed"]),
         )
-    train, test = (sample._replace(X=fit.cell.method.columns.select(sample, table)) for sample in samples)
+    train, test = (sample._replace(X=shown_columns(fit.cell.method, sample, table)) for sample in samples)
     return train, test
 
 

@@ -40,14 +40,18 @@ class Cell:
     @cached_property
     def key(self) -> str:
         """Covers all that determines the draws."""
-        key = self.uncorrected_key({})
+        key = self.uncorrected_key({}, self.results_version)
         return key_of(key, self.corrections) if self.corrections else key
 
-    def uncorrected_key(self, metrics: dict[str, str]) -> str:
+    @property
+    def results_version(self) -> int | list[int]:
+        return results_version(self.method.name, self.method.results_version)
+
+    def uncorrected_key(self, metrics: dict[str, str], version: int | list[int] = 1) -> str:
         """The key by the first release's rule, which also hashed the fingerprints of the study's metrics."""
         data, method = self.data, self.method
         return key_of(
-            results_version(method.name, method.results_version),
+            version,
             self.seed,
             [data.origin(), data.n_train, data.n_test, self.rows],
             [self.stream, method.plugin and method.plugin.fingerprint, keyed_settings(method)[0]],

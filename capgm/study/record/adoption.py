@@ -58,6 +58,8 @@ class Adoption:
     def is_still_right(self, fit: Fit, record: Record, metrics: Fingerprints) -> bool:
         cell = fit.cell
         table = self._study.table_of(fit)
+        if cell.results_version != 1:
+            return False
         if not cell.method.is_sampler and _may_not_have_converged(cell, record):
             return False
         if self._edited_its_rows(cell, metrics, table):

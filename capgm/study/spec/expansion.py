@@ -10,6 +10,7 @@ from capgm.study.plan.corrections import corrected_defaults_in_use, corrections_
 from capgm.study.plan.demands import estimate_demands
 from capgm.study.plan.fits import stream_and_rows
 from capgm.study.plan.identity import as_scalar
+from capgm.study.plan.shown import check_missing_values, shown_columns
 from capgm.study.spec.checks import check_cell_count
 from capgm.study.spec.data_source import Scenario
 from capgm.study.spec.measures import OwnPlugins
@@ -83,7 +84,8 @@ def _cell(
     if (example := scenario.example) is not None:
         n_predictors = example.X.shape[1]
         with at(*entry.location):
-            shown = example._replace(X=method.columns.select(example, scenario.table))
+            shown = example._replace(X=shown_columns(method, example, scenario.table))
+            check_missing_values(method, shown.X)
     return Cell(
         *stream_and_rows(data, method, shown),
         corrections=(),

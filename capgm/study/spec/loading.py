@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from capgm.errors import CapgmError
+from capgm.models.run_length import USUAL_SCHEDULE
 from capgm.resources import studies_folder
 from capgm.study.labels import split_labels
 from capgm.study.plan.study import SNAPSHOT_VERSION, StudyPlan, count_fits
@@ -41,8 +42,12 @@ def load_study(
     seed: int | None = None,
     data: str | Path | None = None,
     keep: int | str | None = None,
+    first_lengths: bool | None = None,
 ) -> StudyPlan:
-    """The study in a file or a dict, or the bundled one of that name. Keywords are `capgm run`'s flags."""
+    """The study in a file or a dict, or the bundled one of that name. Keywords are `capgm run`'s flags.
+
+    With `first_lengths`, a sampler that is given no chain length gets the first release's.
+    """
     overrides = {
         "replicates": replicates,
         "methods": split_labels(methods) if isinstance(methods, str) else methods,
@@ -50,6 +55,7 @@ def load_study(
         "seed": seed,
         "data": Path(data).expanduser().absolute() if isinstance(data, str | os.PathLike) else data,
         "keep": keep,
+        "first_lengths": first_lengths,
     }
     if isinstance(source, Mapping):
         return _study_of_dict(source, overrides)
@@ -124,9 +130,8 @@ def _expand(file: StudyFile, overrides: Overrides, plugins: PluginFolder, text: 
     scenarios, tables = expand_scenarios(blocks, file, overrides, plugins)
     levels = factor_levels(scenarios, blocks, file)
     factors = list(levels)
-    entries = [
-        MethodEntry(label, block, file.defaults, levels, plugins) for label, block in file.methods.items()
-    ]
+    defaults = ({"n_burn": USUAL_SCHEDULE.n_burn} if overrides.first_lengths else {}) | file.defaults
+    entries = [MethodEntry(label, block, defaults, levels, plugins) for label, block in file.methods.items()]
     labels = select_labels(overrides.methods or list(file.methods), entries, ())
     reference = _reference(file, entries)
     own = load_measures(file, factors, plugins)

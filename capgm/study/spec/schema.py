@@ -196,3 +196,4 @@ class Overrides(Block):
     seed: Seed | None = None
     data: str | None = None
     keep: Keep | None = None
+    first_lengths: bool | None = None  # no flag: set for a folder that the first release began

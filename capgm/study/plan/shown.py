@@ -1,0 +1,39 @@
+"""The X that a method is given: its predictors or groups, and the columns that its settings name."""
+
+import pandas as pd
+
+from capgm.data.dataset import Dataset
+from capgm.data.generators import Sample
+from capgm.errors import CapgmError
+from capgm.study.plan.methods import Method
+from capgm.study.suggestions import unknown
+
+
+def shown_columns(method: Method, sample: Sample, table: Dataset | None) -> pd.DataFrame:
+    X = method.columns.select(sample, table)
+    if not method.is_sampler:
+        return X
+    adjust, exposure = method.settings.get("adjust"), method.settings.get("exposure")
+    adjusted = [] if adjust in (None, "all") else [adjust] if isinstance(adjust, str) else adjust
+    # Neither an exposure nor a column that CAM adjusts for is a predictor, so they need not be listed twice.
+    added = [exposure]
+    if method.columns.groups is not None and adjust is not None:
+        X = X.astype("category")
+        added += sample.X.select_dtypes("number").columns.tolist() if adjust == "all" else adjusted
+    X = X.assign(**{name: sample.X[name] for name in added if name in sample.X and name not in X})
+    for setting, names in (("exposure", [exposure]), ("adjust", adjusted)):
+        for name in names:
+            if isinstance(name, str) and name not in X:
+                choices = X.columns if name in sample.X else sample.X.columns
+                raise CapgmError(f"{setting}: {unknown('column that the method is given', name, choices)}")
+    return X
+
+
+def check_missing_values(method: Method, X: pd.DataFrame) -> None:
+    """A table keeps its incomplete rows if any method asks for them, and the others then get them too."""
+    if method.is_sampler and method.settings["missing"] != "split" and X.isna().any(axis=None):
+        incomplete = ", ".join(X.columns[X.isna().any()][:5])
+        raise CapgmError(
+            f"values of {incomplete} are missing. Another method has `missing: split`, so all methods get "
+            "those rows. Give this one the setting too, or `exclude` those columns from it."
+        )
