@@ -1,10 +1,8 @@
-"""The five methods by name: loading any of them, and compiling them all."""
+"""The five methods by name, and loading any of them."""
 
 import os
 
-import numpy as np
-
-from capgm.mcmc.families import FAMILIES, NegativeBinomial, Normal
+from capgm.mcmc.families import FAMILIES
 from capgm.models.base import MixtureRegressor
 from capgm.models.nested import CAM, CAPGM, DP
 from capgm.models.predictors.columns import Predictor
@@ -12,8 +10,6 @@ from capgm.models.probit import PSBPLGP, PSBPReg
 from capgm.models.run_length import RunLength
 from capgm.models.saving.storage import open_model
 from capgm.models.transforms import TRANSFORMS
-from capgm.posterior import dahl
-from capgm.posterior.partitions import Partitions
 
 METHODS: dict[str, type[MixtureRegressor]] = {
     kind.method: kind for kind in (CAPGM, CAM, DP, PSBPReg, PSBPLGP)
@@ -37,24 +33,3 @@ def load(path: str | os.PathLike[str]) -> MixtureRegressor:
             raise ValueError("its arrays do not fit one another")
         model._adopt(training, chains, length)
     return model
-
-
-def compile_kernels() -> None:
-    """Compile what sampling and scoring need, into a cache that other processes read.
-
-    Families beyond the paper's two, and additive terms, are small and compile when they are first used.
-    """
-    X, y = np.repeat(np.eye(2), 6, axis=0), np.arange(12) // 2
-    for kind in METHODS.values():
-        for family in Normal.name, NegativeBinomial.name:
-            model = kind(family=family, n_burn=1, n_draws=8, thin=1)
-            model.fit_chains(X, y, [model.sample_chain(X, y, np.random.SeedSequence(0))])
-            model.predictive_scores(X, y)
-            model.predict_quantiles(X)
-            model.predict_quantiles(X, approximate=True)
-            model.predict_interval(X)
-    str(model.diagnostics_)  # imports ArviZ, so that the first real fit is not timed with it
-    labels = np.eye(3, dtype=np.uint8)
-    partitions = Partitions.of_cells(labels, np.arange(3), np.arange(3))
-    dahl.paired_losses(partitions)
-    dahl.shortlisted_losses(partitions)

@@ -137,7 +137,9 @@ def _load(request: FitRequest, notices: list[str]) -> tuple[SourceTable, Dataset
     )
     with naming(request.file):
         response = find_column(request.response, table.frame.columns)
-        family = request.family or choose_family(table.frame[response], has_exposure=bool(exposure), is_logged=is_logged)
+        family = request.family or choose_family(
+            table.frame[response], has_exposure=bool(exposure), is_logged=is_logged
+        )
         data = split_table(
             table.frame,
             response,
