@@ -4,13 +4,14 @@ from arviz_stats.base import array_stats
 
 from benchmarks import nested, probit
 from benchmarks.problem import study_one
+from benchmarks.problem import FAMILY
 from benchmarks.rates import ours, rate_of
 from benchmarks.results import Target, figure
 from capgm.mcmc.draws import Schedule
 
 PAIRS = {
     **{
-        method: (ours(lambda *run, method=method: nested.sample(method, "published", *run)), plain)
+        method: (ours(lambda *run, method=method: nested.sample(method, "published", FAMILY, *run)), plain)
         for method, plain in nested.NUMPY.items()
     },
     **{

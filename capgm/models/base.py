@@ -208,7 +208,9 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
 
     def _store(self, arguments: dict[str, Any]) -> None:
         """Keep a constructor's arguments under their own names, as scikit-learn expects."""
-        vars(self).update({name: value for name, value in arguments.items() if name != "self"})
+        for name, value in arguments.items():
+            if name != "self":
+                setattr(self, name, value)
 
     def _settings_as(self, kind: Any) -> Any:
         """A sampler's named tuple of settings, in the types of its defaults, which numba has compiled for."""

@@ -13,6 +13,8 @@ from capgm.posterior.dependent import DependentPosterior
 
 
 class _Probit(MixtureRegressor):
+    sampler: str
+
     def check_settings(self) -> None:
         super().check_settings()
         if self.missing == "split":
@@ -46,6 +48,7 @@ class PSBPReg(_Probit):
         coefficient_mean: float = 0.0,
         coefficient_variance: float = 1.0,
         standardize: bool = True,
+        sampler: str = "collapsed",
         n_burn: int | None = None,
         n_draws: int | None = None,
         thin: int | None = None,
@@ -59,7 +62,7 @@ class PSBPReg(_Probit):
 
     def _new_run(self, training: Training, seed: np.random.SeedSequence, earlier: Any) -> ChainRun:
         model = training.y, training.design, training.family, self._settings_as(probit.RegressionSettings)
-        return probit.RegressionRun(*model, seed, earlier)
+        return probit.regression_run(self.sampler, *training.design.shape)(*model, seed, earlier)
 
 
 class PSBPLGP(_Probit):
@@ -84,6 +87,7 @@ class PSBPLGP(_Probit):
         n_atoms: int = 30,
         kernel_variance: float = 1.0,
         length_scale: float | None = None,
+        sampler: str = "collapsed",
         n_burn: int | None = None,
         n_draws: int | None = None,
         thin: int | None = None,
@@ -101,7 +105,7 @@ class PSBPLGP(_Probit):
 
     def _new_run(self, training: Training, seed: np.random.SeedSequence, earlier: Any) -> ChainRun:
         model = training.y, training.design, training.family, self._settings_as(probit.GPSettings)
-        return probit.GPRun(*model, seed, earlier)
+        return probit.gp_run(self.sampler)(*model, seed, earlier)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -141,7 +141,7 @@ def test_a_failed_report_costs_neither_the_draws_nor_an_earlier_fit(fit, tmp_pat
         (["--family", "poisson"], "negative-binomial"),
         (["--method", "forest"], "psbp-lgp"),
         (["--set", "depth=3"], "max_depth"),
-        (["--set", "alpha_prior=[1"], "not a value"),
+        (["--set", "alpha_prior=[1"], "not valid YAML"),
         (["--chains", "0"], "n_chains"),
         (["--exclude", "age,ward"], "--method dp"),
         (["--ordered", "ward=east,west"], "not among the levels"),

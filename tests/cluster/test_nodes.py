@@ -28,7 +28,7 @@ def nearly_compiled(cluster):
     compile_once()
     left_out = Path(dahl._transpose.stats.cache_path).parent
     for name in cluster.workers():
-        cluster.kernel_cache(name).mkdir(parents=True)
+        cluster.kernel_cache(name).mkdir(parents=True, exist_ok=True)
         for folder in set(cache_folder().iterdir()) - {left_out}:
             (cluster.kernel_cache(name) / folder.name).symlink_to(folder)
 

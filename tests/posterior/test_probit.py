@@ -47,6 +47,7 @@ def fitted(request):
     X = rng.normal(size=(80 + ROWS_PER_PASS + 5, 3)) + 5
     y = rng.poisson(np.where(X[:, 0] > 5, 30, 3)) + (1e6 if name == "normal" else 0.0)
     y[-1] += 5000
+    y = (y > 10).astype(float) if FAMILIES[name].binary else y
     X[-2] *= 20
     family = FAMILIES[name].for_response(y[:80])
     sample, settings = probit.sample_probit_gp, probit.GPSettings(12, 2.0)

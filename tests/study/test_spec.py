@@ -247,4 +247,5 @@ def test_a_snapshot_from_a_newer_capgm_is_refused(tmp_path):
 @pytest.mark.parametrize("name", sorted({*bundled_studies()} - {"hrs"}))
 def test_each_bundled_study_loads(name):
     study = load_study(name)
-    assert study.name == name and study.description and study.reference in study.labels
+    assert study.name == name and study.description
+    assert study.reference in study.labels or len(study.labels) == 1

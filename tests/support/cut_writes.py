@@ -26,7 +26,7 @@ def kill_within_transaction():
     connect = sqlite3.connect
 
     def watch(statement):
-        if statement.startswith("INSERT INTO metrics"):
+        if statement.startswith("INSERT OR REPLACE INTO metrics"):
             os.kill(os.getpid(), signal.SIGKILL)
 
     def watched_connect(*arguments, **options):

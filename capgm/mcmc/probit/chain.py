@@ -109,7 +109,7 @@ def _start_atoms(response: Response, labels: np.ndarray, atoms: Atoms, rng: np.n
 def count_open_atoms(chain: ProbitChain) -> int:
     """The atoms up to the last one that was occupied at the last tally."""
     count = len(chain.atoms.counts)
-    while chain.atoms.counts[count - 1] == 0:
+    while count > 0 and chain.atoms.counts[count - 1] == 0:
         count -= 1
     return count
 
@@ -151,11 +151,11 @@ def finish_mixture(chain: ProbitChain, record: ProbitRecording, family: Family) 
     return record.draws._replace(atoms=family.restore(record.draws.atoms, chain.response))
 
 
-def batches(schedule: Schedule, progress: SweepCounter | None) -> Iterator[tuple[int, int]]:
+def batches(schedule: Schedule, progress: SweepCounter | None, size: int = SWEEPS_PER_CALL) -> Iterator[tuple[int, int]]:
     """The bounds of each batch of sweeps. A batch is reported once the caller has run it."""
     n_sweeps = schedule.n_burn + schedule.n_draws * schedule.thin
-    for first in range(0, n_sweeps, SWEEPS_PER_CALL):
-        stop = min(first + SWEEPS_PER_CALL, n_sweeps)
+    for first in range(0, n_sweeps, size):
+        stop = min(first + size, n_sweeps)
         yield first, stop
         if progress is not None:
             progress(stop - first)

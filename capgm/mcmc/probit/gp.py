@@ -59,7 +59,7 @@ class GPDraws(NamedTuple):
     whitening: np.ndarray  # (P, rank)
     points: np.ndarray  # (n, rank): the training rows, in an order that all chains of a fit share
     kernel_variance: np.ndarray  # ()
-    moves: dict[str, tuple[int, int]]  # empty: no step proposes a change of structure
+    moves: dict[str, tuple[int, int]]  # empty for the published sampler, which has only Gibbs steps
 
 
 class Process(NamedTuple):
@@ -76,7 +76,7 @@ class StickRecord(NamedTuple):
 
 
 class GPRun:
-    """One chain of PSBP-LGP."""
+    """One chain of PSBP-LGP, by the published sampler."""
 
     def __init__(
         self,

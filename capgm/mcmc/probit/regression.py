@@ -53,7 +53,7 @@ class RegressionDraws(NamedTuple):
     coefficients: np.ndarray  # (M, H - 1, 1 + P) float32, the intercept first
     centre: np.ndarray  # (P,)
     scale: np.ndarray  # (P,)
-    moves: dict[str, tuple[int, int]]  # empty: no step proposes a change of structure
+    moves: dict[str, tuple[int, int]]  # empty for the published sampler, which has only Gibbs steps
 
 
 class Regression(NamedTuple):
@@ -78,8 +78,18 @@ def design_matrix(X: np.ndarray, centre: np.ndarray, scale: np.ndarray) -> np.nd
     return np.ascontiguousarray(design, F32)
 
 
+def regression_prior(X: np.ndarray, settings: RegressionSettings) -> tuple[np.ndarray, np.ndarray, StickPrior]:
+    """The predictors' centres and scales, and the prior on the design that they give."""
+    X = np.ascontiguousarray(X, float)
+    centre, scale = np.zeros(X.shape[1]), np.ones(X.shape[1])
+    if settings.standardize:
+        centre, scale = X.mean(axis=0), np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), 1.0)
+    spread = math.sqrt(settings.coefficient_variance)
+    return centre, scale, StickPrior(design_matrix(X, centre, scale), float(settings.coefficient_mean), spread)
+
+
 class RegressionRun:
-    """One chain of PSBP-Reg."""
+    """One chain of PSBP-Reg, by the published sampler."""
 
     def __init__(
         self,
@@ -90,17 +100,13 @@ class RegressionRun:
         seed: np.random.SeedSequence,
         earlier: RegressionDraws | None = None,
     ) -> None:
-        X = np.ascontiguousarray(X, float)
-        self.family, self.centre, self.scale = family, np.zeros(X.shape[1]), np.ones(X.shape[1])
-        if settings.standardize:
-            self.centre, self.scale = X.mean(axis=0), np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), 1.0)
-        design = design_matrix(X, self.centre, self.scale)
-        prior = StickPrior(design, float(settings.coefficient_mean), math.sqrt(settings.coefficient_variance))
+        self.family = family
+        self.centre, self.scale, prior = regression_prior(X, settings)
         labels = None if earlier is None else earlier.mixture.labels[-1].copy()
         self.chain = new_chain(y, family, prior, settings.n_atoms, seed, labels)
         if earlier is not None:
             self.chain.coefficients[:-1] = earlier.coefficients[-1]
-            self.chain.scores[:-1, : len(X)] = earlier.coefficients[-1] @ design.T
+            self.chain.scores[:-1, : len(X)] = earlier.coefficients[-1] @ prior.basis.T
         self.regression = new_regression(self.chain)
 
     def sample(self, schedule: Schedule, progress: SweepCounter | None = None) -> RegressionDraws:

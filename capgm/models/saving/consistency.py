@@ -16,7 +16,8 @@ def fits(chain: Any, n_draws: int, n_atoms: int, design: np.ndarray, adjustment:
     if not _mixture_fits(chain.mixture, n_draws, n_atoms, len(design)):
         return False
     if isinstance(chain, NestedDraws):
-        if np.shape(chain.coefficients) != ((n_draws, adjustment.n_columns) if adjustment else ()):
+        found = () if chain.coefficients is None else chain.coefficients.shape
+        if found != ((n_draws, adjustment.n_columns) if adjustment else ()):
             return False
         return _tree_fits(chain, n_draws, design) and _groups_fit(chain, n_draws, n_atoms, len(design))
     if isinstance(chain, RegressionDraws):

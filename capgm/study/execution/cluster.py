@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 
 import ray
 import ray.util.client
-from ray._raylet import AuthenticationTokenLoader
+from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
 from capgm.errors import CapgmWarning
 from capgm.study.environment import require_posix, source_version

@@ -125,7 +125,7 @@ class Scheduler:
 
     def _submit(self, task: _Task) -> None:
         fit, name = task.attempt.fit, uuid.uuid4().hex
-        arguments = [name, fit, None if fit.table is None else self._tables[fit.table]]
+        arguments: list[Any] = [name, fit, None if fit.table is None else self._tables[fit.table]]
         function: Callable[..., Any]
         if task.chain is not None:
             function, needed, n_results = tasks.one_chain, fit.memory, 2

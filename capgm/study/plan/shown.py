@@ -1,5 +1,7 @@
 """The X that a method is given: its predictors or groups, and the columns that its settings name."""
 
+from typing import Any
+
 import pandas as pd
 
 from capgm.data.dataset import Dataset
@@ -16,7 +18,7 @@ def shown_columns(method: Method, sample: Sample, table: Dataset | None) -> pd.D
     adjust, exposure = method.settings.get("adjust"), method.settings.get("exposure")
     adjusted = [] if adjust in (None, "all") else [adjust] if isinstance(adjust, str) else adjust
     # Neither an exposure nor a column that CAM adjusts for is a predictor, so they need not be listed twice.
-    added = [exposure]
+    added: list[Any] = [exposure]
     if method.columns.groups is not None and adjust is not None:
         X = X.astype("category")
         added += sample.X.select_dtypes("number").columns.tolist() if adjust == "all" else adjusted

@@ -34,7 +34,7 @@ Outcome = dict[str, Any] | Failure  # the dictionary is what `score_fit` returns
 
 
 def new_record(fit: Fit, outcome: Outcome) -> Record:
-    record = {
+    record: Record = {
         "fit": fit.key,
         "factors": fit.factors,
         "status": "ok",

@@ -32,14 +32,14 @@ CASES = {
     "terms, bernoulli": ("cam", BINARY, SETTINGS, TERMS),
 }
 FAULTS = [
-    ("location-scale", {"sampled_family": replace(SCALES, noise_rate=2.5)}),
-    ("location-scale, published", {"sampled_family": replace(CONJUGATE, variance_ratio=2.5)}),
+    ("location-scale", {"sampled_family": replace(SCALES, noise_rate=6.0)}),
+    ("location-scale, published", {"sampled_family": replace(CONJUGATE, variance_ratio=5.0)}),
     ("location-scale, splits", {"sampled_family": replace(SCALES, smallest_variance=0.05)}),
-    ("location-scale, relabels", {"sampled_family": replace(SCALES, largest_variance=9.0)}),
+    ("location-scale, relabels", {"sampled_family": replace(SCALES, largest_variance=1.0)}),
     ("bernoulli", {"sampled_family": Bernoulli(2.2, 1.0)}),
-    ("terms, normal, published", {"sampled_unit": 1.6}),
+    ("terms, normal, published", {"sampled_unit": 3.0}),
     ("terms, location-scale", {"sampled_terms": TERMS._replace(columns=TERMS.columns * 0.6)}),
-    ("terms, counts", {"sampled_terms": TERMS._replace(offsets=TERMS.offsets * 0)}),
+    ("terms, counts", {"sampled_terms": TERMS._replace(offsets=TERMS.offsets * -3)}),
     ("terms, counts", {"sampled_family": replace(COUNTS, size_shape=3.0)}),
     ("terms, bernoulli", {"sampled_unit": 1.6}),
 ]

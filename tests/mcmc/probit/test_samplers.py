@@ -6,11 +6,15 @@ from capgm.errors import CapgmError
 from capgm.mcmc import draws, probit
 from capgm.mcmc.draws import Schedule
 from capgm.mcmc.families import FAMILIES
+from capgm.mcmc.probit import collapsed_runs
 from capgm.posterior.probit import ProbitPredictor
 
 METHODS = {
-    "reg": (probit.sample_probit_regression, probit.RegressionSettings),
-    "lgp": (probit.sample_probit_gp, probit.GPSettings),
+    "reg, published": (probit.RegressionRun, probit.RegressionSettings),
+    "reg": (collapsed_runs.LeapingRegressionRun, probit.RegressionSettings),
+    "reg, wide": (collapsed_runs.WideRegressionRun, probit.RegressionSettings),
+    "lgp, published": (probit.GPRun, probit.GPSettings),
+    "lgp": (collapsed_runs.CollapsedGPRun, probit.GPSettings),
 }
 each_method = pytest.mark.parametrize("method", METHODS)
 SHORT = Schedule(100, 40)
@@ -23,14 +27,14 @@ def two_groups(n_rows=300):
 
 
 def run(method, X, y, family="normal", schedule=SHORT, seed=0, progress=None, **settings):
-    sample, settings_class = METHODS[method]
+    start, settings_class = METHODS[method]
     family = FAMILIES[family].for_response(y)
-    chain = sample(y, X, family, settings_class(**settings), schedule, np.random.SeedSequence(seed), progress)
+    chain = start(y, X, family, settings_class(**settings), np.random.SeedSequence(seed)).sample(schedule, progress)
     return chain, ProbitPredictor([chain], family)
 
 
 @each_method
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", [name for name in FAMILIES if not FAMILIES[name].binary])
 def test_learns_two_groups_and_labels_rows_in_the_given_order(method, family):
     X, y = two_groups()
     chain, predictor = run(method, X, y, family)
@@ -39,6 +43,13 @@ def test_learns_two_groups_and_labels_rows_in_the_given_order(method, family):
     labels = chain.mixture.labels[-1]
     assert np.isin(labels[y > 30], labels[y < 3]).mean() < 0.05
     assert (np.bincount(labels, minlength=30) == chain.mixture.atom_counts[-1]).all()
+
+
+@each_method
+def test_learns_the_chances_of_a_binary_response(method):
+    X, y = two_groups()
+    low, high = run(method, X, (y > 15).astype(float), "bernoulli")[1].mean(np.array([[-1.2, 0], [1.2, 0]]))
+    assert low < 0.15 and high > 0.85
 
 
 @each_method
@@ -80,6 +91,7 @@ def test_any_truncation_level(method, n_atoms):
 )
 def test_awkward_data_gives_finite_predictions(method, family, awkward):
     X, y = awkward(*two_groups(60))
+    y = (y > 15).astype(float) if FAMILIES[family].binary else y
     assert np.isfinite(run(method, X, y, family)[1].scores(X, y)).all()
 
 
@@ -118,3 +130,13 @@ def test_limits_are_refused_by_name():
     X, y = two_groups(20)
     with pytest.raises(CapgmError, match="standardize=True"):
         run("reg", X * 1e15, y)
+
+
+def test_regression_with_more_predictors_than_rows_finds_the_clusters_from_a_start_that_cuts_them():
+    rng = np.random.default_rng(0)
+    is_high = np.arange(60) % 3 == 0
+    X, y = rng.normal(size=(60, 600)) + is_high[:, None], 8 * is_high + rng.normal(size=60)
+    assert probit.regression_run("collapsed", *X.shape) is collapsed_runs.WideRegressionRun
+    chain, predictor = run("reg, wide", X, y, standardize=True)
+    assert np.median(chain.mixture.atom_counts.max(axis=1)) >= 35  # the start has four atoms of 15
+    assert np.abs(predictor.mean(X) - 8 * is_high).mean() < 1

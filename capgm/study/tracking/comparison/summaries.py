@@ -99,7 +99,8 @@ class Summaries:
 def _summarise(records: Iterable[Record], n_fits: int) -> tuple[dict[str, float], dict[str, str]]:
     """A summary's metrics, and the notes that a reader of them needs. Failed fits are only counted."""
     columns: dict[str, np.ndarray] = defaultdict(lambda: np.full(n_fits, np.nan))
-    verdicts, given, blanks = [], set(), {}
+    blanks: dict[str, str] = {}
+    verdicts, given = [], set()
     for row, record in enumerate(records):
         given.add(truth_given(record) or "")
         if record["status"] == "ok":

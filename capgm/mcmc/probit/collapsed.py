@@ -1,0 +1,75 @@
+"""The collapsed sampler: short runs of Gibbs sweeps, with a leap before each."""
+
+import numpy as np
+
+from capgm.mcmc.compilation import kernel
+from capgm.mcmc.draws import Schedule, SweepCounter
+from capgm.mcmc.families.kernels import tally_atoms
+from capgm.mcmc.intrinsics import by_reference
+from capgm.mcmc.probit.chain import ProbitChain, ProbitRecording, batches, count_open_sticks, new_record
+from capgm.mcmc.probit.laplace import sides_at
+from capgm.mcmc.probit.leaps import MOVES, Leap, StickSpace
+from capgm.mcmc.probit.row_by_row import new_latents, run_sweeps
+from capgm.mcmc.probit.spaces import LatentSpace
+from capgm.mcmc.vector_math import F32
+
+SWEEPS_A_LEAP = 20
+
+
+class Leaper:
+    """Makes a chain's leaps, and counts their proposals."""
+
+    def __init__(self, chain: ProbitChain, space: StickSpace, rng: np.random.Generator) -> None:
+        self._chain, self._space, self._rng = chain, space, rng
+        self._moves = np.zeros((len(MOVES), 2), np.int64)
+
+    def leap(self, values: np.ndarray, is_counted: bool) -> int:
+        """Move the open sticks, whose `values` are changed in place. Returns their new number."""
+        chain = self._chain
+        open_values = values[: count_open_sticks(chain), : self._space.size].copy()
+        leap = Leap(self._space, chain.labels.copy(), open_values, len(chain.atoms.counts), self._rng)
+        leap.run()
+        moved = leap.values
+        values[: len(moved), : self._space.size] = moved
+        chain.labels[:], chain.atoms.parameters[:] = leap.labels, chain.atoms.parameters[leap.order]
+        _tally(chain)
+        self._moves += leap.moves * is_counted
+        return len(moved)
+
+    def take_moves(self) -> dict[str, tuple[int, int]]:
+        """The proposals and acceptances since the last call."""
+        tallies, self._moves = self._moves.tolist(), np.zeros_like(self._moves)
+        return {name: (made, kept) for name, (made, kept) in zip(MOVES, tallies, strict=True) if made}
+
+
+@kernel
+def _tally(state: ProbitChain) -> None:
+    chain = by_reference(state)
+    tally_atoms(chain.response, chain.labels, chain.atoms)
+
+
+class LatentChain:
+    """A chain whose sticks are held as their latent normals alone, of covariance `covariance` + I."""
+
+    def __init__(
+        self, chain: ProbitChain, covariance: np.ndarray, means: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        space = LatentSpace(covariance, means)
+        self.chain, self.leaper = chain, Leaper(chain, space, rng)
+        self.latents = new_latents(space.means, space.root, space.precision, len(chain.atoms.counts))
+        self.start_at(np.array([sides_at(chain.labels, h) for h in range(count_open_sticks(chain))]))
+
+    def start_at(self, latents: np.ndarray) -> None:
+        self.latents.values[: len(latents), : latents.shape[1]] = latents - self.latents.means
+
+    def sample(
+        self, schedule: Schedule, progress: SweepCounter | None
+    ) -> tuple[ProbitRecording, np.ndarray, np.ndarray]:
+        """The record, each draw's number of open sticks, and their latents less the means, draw after draw."""
+        chain, record, parts = self.chain, new_record(self.chain, schedule), []
+        n_sticks = np.empty(schedule.n_draws, np.int32)
+        kept = np.empty((SWEEPS_A_LEAP * len(chain.atoms.counts), chain.labels.size), F32)
+        for first, stop in batches(record.schedule, progress, SWEEPS_A_LEAP):
+            self.leaper.leap(self.latents.values, stop > schedule.n_burn)
+            parts.append(kept[: run_sweeps(chain, self.latents, record, n_sticks, kept, first, stop)].copy())
+        return record, n_sticks, np.concatenate(parts)
