@@ -10,6 +10,7 @@ from typing import Annotated, Any, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 from numba.core import cgutils, types
+from numba.core.types.containers import BaseNamedTuple, BaseTuple, NamedUniTuple
 from numba.extending import intrinsic
 
 from capgm.mcmc.compilation import Function
@@ -70,16 +71,16 @@ def _numba_type(hint: Any) -> Any:
     if get_origin(hint) is Annotated:
         return hint.__metadata__[0]
     if get_origin(hint) is tuple:
-        return types.BaseTuple.from_types([_numba_type(member) for member in get_args(hint)])
+        return BaseTuple.from_types([_numba_type(member) for member in get_args(hint)])
     if hint in _PLAIN:
         return _PLAIN[hint]
     members = get_type_hints(hint, include_extras=True).values()
-    return types.BaseTuple.from_types([_numba_type(member) for member in members], hint)
+    return BaseTuple.from_types([_numba_type(member) for member in members], hint)
 
 
 def _passed_as(hint: Any) -> Any:
     kind = _numba_type(hint)
-    return Reference(kind) if isinstance(kind, types.BaseNamedTuple) else kind
+    return Reference(kind) if isinstance(kind, BaseNamedTuple) else kind
 
 
 def _call_by_address(name: str, place: int) -> Callable[..., Any]:
@@ -103,7 +104,7 @@ def _call_by_address(name: str, place: int) -> Callable[..., Any]:
 @intrinsic
 def as_named(_: Any, kind: Any, values: Any) -> Any:
     """An array of floats as the named tuple `kind`, whose fields are in the array's order."""
-    named = types.NamedUniTuple(types.float64, len(kind.instance_class._fields), kind.instance_class)
+    named = NamedUniTuple(types.float64, len(kind.instance_class._fields), kind.instance_class)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         start = context.make_array(signature.args[1])(context, builder, arguments[1]).data

@@ -17,8 +17,9 @@ LOG_FACTORIAL, WORK = 0, 1  # the rows of `Response.by_value`
 def discrete_response(y: np.ndarray, prior: tuple[float, ...], **kernels: Callable[..., Any]) -> Response:
     y = np.array(y, float)
     values, value_of_row = np.unique(y, return_inverse=True)
+    usual: dict[str, Any] = {"tally_atoms": count_values, "start_atoms": start_by_updates}
     return Response(
-        kernels=KERNELS.link(**{"tally_atoms": count_values, "start_atoms": start_by_updates} | kernels),
+        kernels=KERNELS.link(**usual | kernels),
         prior=np.array(prior, float),
         y=y,
         shifts=np.zeros(0),
