@@ -43,20 +43,21 @@ methods:
     only: {data: study1, effect: 2}
 
   psbp-reg:
+    settings: {sampler: published}
     only: {data: new-test-sets}
     replicates: 20
   psbp-reg-negative-mean:
     method: psbp-reg
-    settings: {coefficient_mean: -0.5, n_draws: 500, thin: 10}
+    settings: {sampler: published, coefficient_mean: -0.5, n_draws: 500, thin: 10}
     only: {data: [study1, study2], effect: [2, 4]}
     replicates: 10
   psbp-reg-unmixed:
     method: scattered.py:ScatteredPSBPReg
-    settings: {family_prior: *prior, standardize: false, n_chains: 1, n_burn: 200, n_draws: 250, thin: 1}
+    settings: {sampler: published, family_prior: *prior, standardize: false, n_chains: 1, n_burn: 200, n_draws: 250, thin: 1}
     only: {data: [study1, study2], effect: [2, 4]}
   psbp-lgp-scattered:
     method: scattered.py:ScatteredPSBPLGP
-    settings: {family_prior: *prior, n_chains: 1, n_burn: 3000, n_draws: 2000, thin: 1}
+    settings: {sampler: published, family_prior: *prior, n_chains: 1, n_burn: 3000, n_draws: 2000, thin: 1}
     only: {data: study2, effect: 4}
     replicates: 20
 

@@ -36,9 +36,9 @@ methods:
   cam-insurance: {method: cam, groups: insurance}
   dp: {}
   psbp-reg:
-    settings: {coefficient_mean: 0, coefficient_variance: 1, standardize: true}
+    settings: {coefficient_mean: 0, coefficient_variance: 1, standardize: true, sampler: published}
   psbp-lgp:
     exclude: [conditions]  # the sum of the eight conditions
-    settings: {n_burn: 3000, thin: 2}
+    settings: {n_burn: 3000, thin: 2, sampler: published}
 
 reference: capgm

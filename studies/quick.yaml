@@ -16,6 +16,6 @@ methods:
   capgm:
   cam:
   dp:
-  # These two mix slowly. Expect the tables to count their fits as unconverged.
+  # These two need far longer chains. Expect the tables to count their fits as unconverged.
   psbp-reg: {settings: {thin: 4}}
   psbp-lgp: {settings: {thin: 2}}

@@ -19,7 +19,9 @@ data:
   - {name: Auto, table: "ISLR::Auto", response: mpg, exclude: name, n_train: 274}
 
 methods:
+  # The paper's model seldom converges on these tables, however long it runs.
   capgm:
+    settings: {max_sweeps: 12000}
   capgm-adjusted:
     method: capgm
     settings: {family: location-scale, transform: auto, adjust: all}

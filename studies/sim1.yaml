@@ -9,7 +9,7 @@ data:
   n: 1000
   n_test: 2000
 
-# The paper's priors, truncation levels and chain lengths.
+# The paper's priors and truncation levels.
 defaults:
   family_prior: {atom_mean: 0, atom_variance: 100, noise_shape: 1, noise_rate: 1}
   alpha_prior: [2, 1.5]
@@ -25,17 +25,13 @@ defaults:
   coefficient_variance: 1
   standardize: false
   kernel_variance: 1
-  n_chains: 1
-  n_burn: 5000
-  n_draws: 5000
-  thin: 1
 
 methods:
-  capgm: &collapsed
-    settings: {sampler: collapsed, n_burn: 250, n_draws: 750, thin: 2}
+  # The default sampler runs until it has converged. The paper's runs one chain of the paper's length.
+  capgm:
   capgm-published: &published
     method: capgm
-    settings: {sampler: published}
+    settings: &paper {sampler: published, n_chains: 1, n_burn: 5000, n_draws: 5000, thin: 1}
     by_effect: {1: {n_burn: 15000}, 2: {n_burn: 15000}}
   capgm-relevant:
     <<: *published
@@ -43,13 +39,14 @@ methods:
     only: {effect: [2, 3]}
 
   # CAM is given the true groups.
-  cam: *collapsed
+  cam:
   cam-published: {<<: *published, method: cam}
-  dp: *collapsed
+  dp:
   dp-published: {<<: *published, method: dp}
 
   psbp-reg: &regression
     method: psbp-reg
+    settings: *paper
     by_effect: {1: {n_burn: 15000}, 2: {n_burn: 15000}}
   psbp-reg-relevant:
     <<: *regression
@@ -57,7 +54,7 @@ methods:
     only: {effect: [2, 3]}
   psbp-lgp: &process
     method: psbp-lgp
-    settings: {n_burn: 3000, n_draws: 2000}
+    settings: {<<: *paper, n_burn: 3000, n_draws: 2000}
     by_effect: {1: {n_burn: 8000}, 2: {n_burn: 8000}}
   psbp-lgp-relevant:
     <<: *process

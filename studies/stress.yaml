@@ -14,13 +14,11 @@ data:
   - generator: counts
   - generator: no-signal
 
-# The priors are the estimators' own, which scale with the data. The chain lengths are those of sim1.
-defaults: {n_chains: 1, n_burn: 250, n_draws: 750, thin: 2}
-
+# The priors are the estimators' own, which scale with the data. The default sampler runs until converged.
 methods:
   capgm:
   capgm-published:
     method: capgm
-    settings: {sampler: published, n_burn: 15000, n_draws: 5000, thin: 1}
+    settings: {sampler: published, n_chains: 1, n_burn: 15000, n_draws: 5000, thin: 1}
   cam:
   dp:

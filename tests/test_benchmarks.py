@@ -3,8 +3,7 @@ import pytest
 from arviz_stats.base import array_stats
 
 from benchmarks import nested, probit
-from benchmarks.problem import study_one
-from benchmarks.problem import FAMILY
+from benchmarks.problem import FAMILY, study_one
 from benchmarks.rates import ours, rate_of
 from benchmarks.results import Target, figure
 from capgm.mcmc.draws import Schedule

@@ -1,6 +1,7 @@
 """Compiles kernels ahead of a fit, by fitting a dozen rows, so that the fit is not timed with that."""
 
 from collections.abc import Iterable, Mapping
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,11 +20,12 @@ class Kernels(NamedTuple):
     method: str
     family: str
     has_terms: bool = False
+    is_published: bool = False
 
     @classmethod
     def of(cls, method: str, settings: Mapping[str, Any]) -> "Kernels":
         has_terms = any(settings.get(name) is not None for name in ("adjust", "exposure"))
-        return cls(method, settings["family"], has_terms)
+        return cls(method, settings["family"], has_terms, settings.get("sampler") == "published")
 
     @property
     def sampler(self) -> str:
@@ -34,10 +36,10 @@ class Kernels(NamedTuple):
 def compile_kernels(wanted: Iterable[Kernels] | None = None) -> None:
     """Compile what sampling and scoring need, into a cache that other processes read.
 
-    The default is every method with the paper's two families.
+    The default is every method with both samplers and the paper's two families.
     """
     if wanted is None:
-        wanted = [Kernels(method, family) for method in METHODS for family in _PAPERS_FAMILIES]
+        wanted = map(Kernels._make, product(METHODS, _PAPERS_FAMILIES, [False], [False, True]))
     for kernels in wanted:
         _fit_a_dozen_rows(kernels)
     partitions = Partitions.of_cells(np.eye(3, dtype=np.uint8), np.arange(3), np.arange(3))
@@ -50,6 +52,7 @@ def _fit_a_dozen_rows(kernels: Kernels) -> None:
     if FAMILIES[kernels.family].binary:
         y = y % 2
     settings: dict[str, Any] = {"adjust": [1]} if kernels.has_terms else {}
+    settings["sampler"] = "published" if kernels.is_published else "collapsed"
     model = METHODS[kernels.method](family=kernels.family, n_burn=1, n_draws=8, thin=1, **settings)
     model.fit_chains(X, y, [model.sample_chain(X, y, np.random.SeedSequence(0))])
     model.predictive_scores(X, y)

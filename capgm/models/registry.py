@@ -21,6 +21,7 @@ def load(path: str | os.PathLike[str]) -> MixtureRegressor:
     with open_model(path) as saved:
         about = saved.description
         settings = {name: tuple(v) if isinstance(v, list) else v for name, v in about["settings"].items()}
+        settings.setdefault("sampler", "published")  # the only one that the PSBPs of version 1 had
         model = METHODS[about["method"]](**settings)
         columns = [Predictor(c["name"], c["kind"], tuple(c["levels"])) for c in about["columns"]]
         encoding = model._new_encoding(columns, saved.array("predictors"), about["columns_are_named"])

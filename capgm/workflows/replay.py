@@ -12,7 +12,7 @@ from capgm.study.fitting import run_fit
 from capgm.study.plan import Fit, StudyPlan
 from capgm.study.plan.fits import Order
 from capgm.study.record.adoption import Adoption
-from capgm.study.record.first_lengths import has_first_lengths
+from capgm.study.record.first_defaults import first_defaults_of
 from capgm.study.record.journal import Record
 from capgm.study.record.store import Store, replace_file
 from capgm.study.spec import load_study, restore_study
@@ -96,7 +96,7 @@ def _snapshot_for(store: Store, record: Record) -> dict[str, Any]:
     overrides = {flag: value for flag, value in snapshot["overrides"].items() if flag != "methods"}
     overrides["seed"] = record["parameters"]["seed"]
     if store.manifest.first_metrics is None:
-        overrides["first_lengths"] = has_first_lengths(record)
+        overrides |= dict.fromkeys(first_defaults_of(record), True)
     if "effects" in overrides and (effect := record["factors"].get("effect")) is not None:
         overrides["effects"] = [effect]
     return snapshot | {"overrides": overrides}

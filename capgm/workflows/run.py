@@ -13,16 +13,11 @@ from capgm.study.driver.preview import CellPreview, preview_run
 from capgm.study.driver.run import RunSummary, run_study
 from capgm.study.fitting.trial import try_plugins
 from capgm.study.plan import StudyPlan
-from capgm.study.record.first_lengths import continues_with_first_lengths
+from capgm.study.record.first_defaults import first_default_notices, first_defaults_to_keep
 from capgm.study.record.results import StudyResults, collect_results
 from capgm.study.record.store import REPORT, TABLES
 from capgm.study.spec import load_study
 from capgm.study.tracking import choose_destination
-
-_FIRST_LENGTHS = (
-    "An earlier capgm began this folder, so chains with no length keep theirs: 2,000 sweeps of burn-in, then "
-    "1,000 draws 10 apart. To run them until they converge, set max_sweeps or use another folder."
-)
 
 
 class RunOptions(NamedTuple):
@@ -46,10 +41,10 @@ def prepare(
         raise CapgmError("--no-tracking cannot go with --tracking-uri, --experiment or --summaries-only.")
     study = load_study(source, **flags)
     folder = Path(out or Path("results", study.name)).expanduser()
-    if continues_with_first_lengths(study, folder):
-        if any(cell.method.is_sampler and not cell.method.schedule for cell in study.cells):
-            warnings.warn(_FIRST_LENGTHS, CapgmWarning, stacklevel=1)
-        study = load_study(source, **flags, first_lengths=True)
+    if kept := first_defaults_to_keep(study, folder):
+        today, study = study, load_study(source, **flags, **kept)
+        for notice in first_default_notices(today, study):
+            warnings.warn(notice, CapgmWarning, stacklevel=1)
     if options.published:
         from capgm.report.tables import render_tables
 

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit, logsumexp
+from sklearn.linear_model import LogisticRegression
+from sklearn.preprocessing import SplineTransformer
 
 import capgm
 from capgm.errors import CapgmError, CapgmWarning
@@ -32,8 +34,9 @@ RESPONSES = {
 
 @cache
 def fit(family):
+    """With the default burn-in, whose race of starts settles what goes to the tree."""
     exposure = "years" if family == "negative-binomial" else None
-    return pooled(short("capgm", family, adjust="all", exposure=exposure, n_burn=250), X, RESPONSES[family])
+    return pooled(short("capgm", family, adjust="all", exposure=exposure, n_burn=1000), X, RESPONSES[family])
 
 
 def term(model, name):
@@ -85,14 +88,21 @@ def test_predictions_match_the_formulas(family):
     np.testing.assert_allclose(model.membership_probabilities(rows, y).sum(axis=1), 1)
 
 
-@pytest.mark.parametrize(
-    ("family", "truth"),
-    [("negative-binomial", 2 * X["years"] * np.exp(SMOOTH)), ("bernoulli", expit(2 * SMOOTH))],
-)
-def test_terms_act_on_the_log_and_logit_scales(family, truth):
-    lower, upper = fit(family).predict_interval(X).T
+def test_terms_act_on_the_log_scale_for_counts():
+    model, truth = fit("negative-binomial"), 2 * X["years"] * np.exp(SMOOTH)
+    lower, upper = model.predict_interval(X).T
     assert ((lower < truth) & (truth < upper)).mean() > 0.85
-    assert np.std(fit(family).predict(X) - truth) < 0.25 * truth.std()
+    assert np.std(model.predict(X) - truth) < 0.25 * truth.std()
+
+
+def test_terms_act_on_the_logit_scale_as_well_as_a_spline_regression_does():
+    model, truth = fit("bernoulli"), expit(2 * SMOOTH)
+    lower, upper = model.predict_interval(X).T
+    assert ((lower < truth) & (truth < upper)).mean() > 0.85
+    design = np.c_[SplineTransformer().fit_transform(X.drop(columns="site")), pd.get_dummies(X["site"])]
+    rivals = [LogisticRegression(C=c).fit(design, RESPONSES["bernoulli"]) for c in (0.3, 1, 3, 10)]
+    best = min(np.std(rival.predict_proba(design)[:, 1] - truth) for rival in rivals)
+    assert np.std(model.predict(X) - truth) < best
 
 
 def test_the_mean_is_proportional_to_the_exposure_which_is_no_predictor():

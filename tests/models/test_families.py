@@ -19,15 +19,20 @@ def test_each_atom_learns_its_own_variance():
     np.testing.assert_allclose(upper - lower, 2 * 1.2816 * np.array([0.2, 3]), rtol=0.2)
 
 
-@pytest.mark.parametrize(
-    ("y", "least_sd", "most_clusters"),
-    [(np.round(NOISE), 0.5, 3), (np.maximum(NOISE, 0), 0.025, 7)],
-    ids=["rounded", "half zeros"],
-)
-def test_ties_do_not_collapse_an_atom(y, least_sd, most_clusters):
-    model = pooled(short("dp", "location-scale"), X, y)
-    assert np.sqrt(model._posterior.mixture.atoms[..., 1].min()) >= least_sd * (1 - 1e-9)
-    assert model.count_summary().loc["n_clusters_1pct", "mean"] < most_clusters
+def clusters_and_least_sd(y):
+    model = pooled(short("dp", "location-scale", thin=20), X, y)
+    least_sd = np.sqrt(model._posterior.mixture.atoms[..., 1].min())
+    return model.count_summary().loc["n_clusters_1pct", "mean"], least_sd / (1 - 1e-9)
+
+
+def test_rounding_collapses_no_atom_and_adds_less_than_a_cluster():
+    n_clusters, least_sd = clusters_and_least_sd(np.round(NOISE))
+    assert least_sd >= 0.5 and n_clusters < clusters_and_least_sd(NOISE)[0] + 1
+
+
+def test_many_zeros_collapse_no_atom():
+    n_clusters, least_sd = clusters_and_least_sd(np.maximum(NOISE, 0))
+    assert least_sd >= 0.025 and n_clusters < 7
 
 
 def test_one_gross_outlier_leaves_the_other_rows_predictions_alone():

@@ -49,10 +49,15 @@ def test_a_loaded_model_is_the_one_that_was_saved(method, family, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["model.capgm"]
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_models_of_version_1_still_give_their_answers(method):
-    model = capgm.load(FIXTURES / f"{method}.capgm")
-    expected = json.loads((FIXTURES / "answers.json").read_text())[method]
+@pytest.mark.parametrize(
+    "version, name",
+    [(1, method) for method in METHODS]
+    + [(2, name) for name in ("adjusted", "exposure", "binary", "psbp-reg", "psbp-lgp")],
+)
+def test_models_of_every_version_still_give_their_answers(version, name):
+    folder = FIXTURES.with_name(f"model-v{version}")
+    model = capgm.load(folder / f"{name}.capgm")
+    expected = json.loads((folder / "answers.json").read_text())[name]
     X, y = model.training_data_
     scores = model.predictive_scores(X, y)
     np.testing.assert_allclose([scores.mean.sum(), scores.lpds.sum()], expected["sums"], rtol=1e-4)

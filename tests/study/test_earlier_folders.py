@@ -179,3 +179,20 @@ def test_version_2_is_read_whole_and_resumes(tmp_path):
     assert record_here(path, folder).work == []
     assert read_results(folder).frame["removed"].tolist() == [1, 1]
     assert {fit.key for fit in plan_fits(load_study(path))} == set(study.results["fit"])
+
+
+def test_a_study_of_psbps_goes_on_with_the_published_sampler(tmp_path):
+    path, folder = unpack("study-psbp-v1", tmp_path)
+    earlier = read_results(folder).frame
+    for replicates in (1, 2):
+        with pytest.warns(CapgmWarning, match="its PSBPs keep the published sampler"):
+            study, _ = prepare(path, folder, RunOptions(), replicates=replicates)
+        assert len(record_here(path, folder, **study.overrides).work) == 2 * (replicates - 1)
+    assert set(earlier["fit"]) < set(read_results(folder).frame["fit"])
+    for _, row in earlier.iterrows():
+        opened = capgm.open_study(FIXTURES / "study-psbp-v1")
+        model, (_, test) = opened.model(row["fit"]), opened.data(row["fit"])
+        error = ((test.y - model.predict(test.X)) ** 2).mean() ** 0.5
+        assert model.sampler == "published" and error == pytest.approx(row["rmspe_test"], rel=0.05)
+    fresh = prepare(path, tmp_path / "other", RunOptions())[0]
+    assert {cell.method.settings["sampler"] for cell in fresh.cells} == {"collapsed"}

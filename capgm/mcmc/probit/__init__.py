@@ -4,7 +4,7 @@ A row stops at stick h with probability Phi(alpha_h(x)). The score alpha_h is li
 and a Gaussian process for PSBP-LGP.
 """
 
-from capgm.mcmc.probit.collapsed_runs import gp_run, regression_run
+from capgm.mcmc.probit.collapsed.runs import gp_run, regression_run
 from capgm.mcmc.probit.gp import GPDraws, GPRun, GPSettings, sample_probit_gp
 from capgm.mcmc.probit.gp_prior import MAX_GP_ROWS, check_gp_rows
 from capgm.mcmc.probit.regression import (

@@ -64,12 +64,13 @@ def new_chain(
     n_atoms: int,
     seed: np.random.SeedSequence,
     labels: np.ndarray | None = None,
+    n_clusters: int = STARTING_CLUSTERS,
 ) -> ProbitChain:
     """Start from flat scores. Without `labels`, rows are clustered by response, in random order."""
     response, rng = family.prepare(y), random.new_rng(seed)
     n_rows, n_coefficients = prior.basis.shape
     if labels is None:
-        labels = _starting_labels(response.y, min(STARTING_CLUSTERS, n_atoms), np.random.default_rng(seed))
+        labels = _starting_labels(response.y, min(n_clusters, n_atoms), np.random.default_rng(seed))
     atoms = new_atoms(response, n_atoms)
     _start_atoms(response, labels, atoms, rng)
     scores = aligned_zeros(n_atoms, n_rows)
@@ -151,7 +152,9 @@ def finish_mixture(chain: ProbitChain, record: ProbitRecording, family: Family) 
     return record.draws._replace(atoms=family.restore(record.draws.atoms, chain.response))
 
 
-def batches(schedule: Schedule, progress: SweepCounter | None, size: int = SWEEPS_PER_CALL) -> Iterator[tuple[int, int]]:
+def batches(
+    schedule: Schedule, progress: SweepCounter | None, size: int = SWEEPS_PER_CALL
+) -> Iterator[tuple[int, int]]:
     """The bounds of each batch of sweeps. A batch is reported once the caller has run it."""
     n_sweeps = schedule.n_burn + schedule.n_draws * schedule.thin
     for first in range(0, n_sweeps, size):

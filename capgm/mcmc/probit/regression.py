@@ -13,6 +13,7 @@ from capgm.mcmc.families.kernels import update_atoms
 from capgm.mcmc.intrinsics import by_reference
 from capgm.mcmc.probit.allocation import allocate_rows
 from capgm.mcmc.probit.chain import (
+    STARTING_CLUSTERS,
     ProbitChain,
     ProbitRecording,
     StickPrior,
@@ -78,18 +79,26 @@ def design_matrix(X: np.ndarray, centre: np.ndarray, scale: np.ndarray) -> np.nd
     return np.ascontiguousarray(design, F32)
 
 
-def regression_prior(X: np.ndarray, settings: RegressionSettings) -> tuple[np.ndarray, np.ndarray, StickPrior]:
+def regression_prior(
+    X: np.ndarray, settings: RegressionSettings
+) -> tuple[np.ndarray, np.ndarray, StickPrior]:
     """The predictors' centres and scales, and the prior on the design that they give."""
     X = np.ascontiguousarray(X, float)
     centre, scale = np.zeros(X.shape[1]), np.ones(X.shape[1])
     if settings.standardize:
         centre, scale = X.mean(axis=0), np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), 1.0)
     spread = math.sqrt(settings.coefficient_variance)
-    return centre, scale, StickPrior(design_matrix(X, centre, scale), float(settings.coefficient_mean), spread)
+    return (
+        centre,
+        scale,
+        StickPrior(design_matrix(X, centre, scale), float(settings.coefficient_mean), spread),
+    )
 
 
 class RegressionRun:
     """One chain of PSBP-Reg, by the published sampler."""
+
+    starting_clusters = STARTING_CLUSTERS
 
     def __init__(
         self,
@@ -103,7 +112,7 @@ class RegressionRun:
         self.family = family
         self.centre, self.scale, prior = regression_prior(X, settings)
         labels = None if earlier is None else earlier.mixture.labels[-1].copy()
-        self.chain = new_chain(y, family, prior, settings.n_atoms, seed, labels)
+        self.chain = new_chain(y, family, prior, settings.n_atoms, seed, labels, self.starting_clusters)
         if earlier is not None:
             self.chain.coefficients[:-1] = earlier.coefficients[-1]
             self.chain.scores[:-1, : len(X)] = earlier.coefficients[-1] @ prior.basis.T

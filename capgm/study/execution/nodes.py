@@ -82,7 +82,9 @@ class Nodes:
         """References to the results of `task(setup, *arguments)`, as `worker.run_task` gives them."""
         if (memory, n_results) not in self._functions:
             # An environment of our own gets us workers of our own, so the user's are left as they are.
-            apart: dict[str, Any] = {"runtime_env": {"env_vars": ONE_THREAD}} if self._setup.shares_workers else {}
+            apart: dict[str, Any] = (
+                {"runtime_env": {"env_vars": ONE_THREAD}} if self._setup.shares_workers else {}
+            )
             self._functions[memory, n_results] = ray.remote(
                 num_cpus=1,
                 memory=memory or None,

@@ -10,7 +10,7 @@ from capgm.study.plan.methods import Method
 PROCESS_BYTES = 350_000_000
 # One core's seconds for a row and a sweep. Only their ratios matter.
 ROW_SECONDS = {"capgm": 2e-8, "cam": 1e-8, "dp": 1e-8, "psbp-reg": 1e-7, "psbp-lgp": 1e-7}
-COLLAPSED_SLOWDOWN = 15
+COLLAPSED_SLOWDOWN = {"capgm": 15, "cam": 15, "dp": 15, "psbp-reg": 3, "psbp-lgp": 3}
 GP_PAIR_SECONDS = 4e-10
 _ARCHIVE_BYTES = 4000
 MEASURING_SHARE = 0.1  # the time to measure a kept model, as a share of one chain's
@@ -33,8 +33,6 @@ def estimate_demands(method: Method, n_train: int, n_test: int, n_predictors: in
     schedule, n_chains = method.schedule or USUAL_SCHEDULE, settings["n_chains"]
     n_draws = schedule.n_draws
     sweep_seconds = ROW_SECONDS[method.name] * n_train
-    if settings.get("sampler") == "collapsed":
-        sweep_seconds *= COLLAPSED_SLOWDOWN
     weights_per_atom = n_predictors if method.name == "psbp-reg" else settings.get("n_distributions", 1)
     draw_bytes = n_draws * settings["n_atoms"] * (20 + 8 * weights_per_atom)
     draw_bytes += min(n_draws * n_train, LABEL_BYTES_PER_CHAIN)
@@ -45,6 +43,8 @@ def estimate_demands(method: Method, n_train: int, n_test: int, n_predictors: in
         draw_bytes += 50 * n_train * n_draws
         base += 40 * n_train**2
         chain_bytes += 12 * n_train**2
+    if settings["sampler"] == "collapsed":
+        sweep_seconds *= COLLAPSED_SLOWDOWN[method.name]
     scoring_memory = base + 2 * n_chains * draw_bytes
     if method.schedule is None:  # one task holds all the chains, and both their last draws and their next
         scoring_memory += n_chains * (chain_bytes + draw_bytes)

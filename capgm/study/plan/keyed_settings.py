@@ -24,6 +24,8 @@ _FIRST_DEFAULTS: dict[str, dict[str, Any]] = {
     "psbp-reg": {**_ALL, "coefficient_mean": 0, "coefficient_variance": 1, "standardize": True},
     "psbp-lgp": {**_ALL, "kernel_variance": 1, "length_scale": None},
 }
+# The methods that had one sampler then, and no setting for it.
+FIRST_SAMPLERS = {"psbp-reg": "published", "psbp-lgp": "published"}
 
 
 def keyed_settings(method: Method) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -37,6 +39,10 @@ def keyed_settings(method: Method) -> tuple[dict[str, Any], dict[str, Any]]:
     settings = method.chosen | {name: method.settings[name] for name in first}
     if method.schedule:
         settings |= method.schedule._asdict()
+    if method.name in FIRST_SAMPLERS:
+        settings["sampler"] = method.settings["sampler"]
+        if settings["sampler"] == FIRST_SAMPLERS[method.name]:
+            del settings["sampler"]
     if "threshold_quantiles" in first:
         settings["threshold_quantiles"] = settings["threshold_quantiles"] or PAPER_QUANTILES
     return settings, {name: value for name, value in settings.items() if (name, value) not in first.items()}

@@ -10,6 +10,7 @@ from capgm.errors import CapgmError
 from capgm.models.run_length import USUAL_SCHEDULE
 from capgm.resources import studies_folder
 from capgm.study.labels import split_labels
+from capgm.study.plan.keyed_settings import FIRST_SAMPLERS
 from capgm.study.plan.study import SNAPSHOT_VERSION, StudyPlan, count_fits
 from capgm.study.plugins import PluginFolder
 from capgm.study.spec.checks import validated
@@ -43,10 +44,11 @@ def load_study(
     data: str | Path | None = None,
     keep: int | str | None = None,
     first_lengths: bool | None = None,
+    first_samplers: bool | None = None,
 ) -> StudyPlan:
     """The study in a file or a dict, or the bundled one of that name. Keywords are `capgm run`'s flags.
 
-    With `first_lengths`, a sampler that is given no chain length gets the first release's.
+    With `first_lengths` and `first_samplers`, methods get the first release's defaults for those.
     """
     overrides = {
         "replicates": replicates,
@@ -56,6 +58,7 @@ def load_study(
         "data": Path(data).expanduser().absolute() if isinstance(data, str | os.PathLike) else data,
         "keep": keep,
         "first_lengths": first_lengths,
+        "first_samplers": first_samplers,
     }
     if isinstance(source, Mapping):
         return _study_of_dict(source, overrides)
@@ -130,8 +133,10 @@ def _expand(file: StudyFile, overrides: Overrides, plugins: PluginFolder, text: 
     scenarios, tables = expand_scenarios(blocks, file, overrides, plugins)
     levels = factor_levels(scenarios, blocks, file)
     factors = list(levels)
-    defaults = ({"n_burn": USUAL_SCHEDULE.n_burn} if overrides.first_lengths else {}) | file.defaults
-    entries = [MethodEntry(label, block, defaults, levels, plugins) for label, block in file.methods.items()]
+    entries = [
+        MethodEntry(label, block, _defaults_for(block.method or label, file, overrides), levels, plugins)
+        for label, block in file.methods.items()
+    ]
     labels = select_labels(overrides.methods or list(file.methods), entries, ())
     reference = _reference(file, entries)
     own = load_measures(file, factors, plugins)
@@ -161,6 +166,14 @@ def _expand(file: StudyFile, overrides: Overrides, plugins: PluginFolder, text: 
     )
     check_fit_count(count_fits(study), () if overrides.replicates else ("replicates",))
     return study
+
+
+def _defaults_for(method: str, file: StudyFile, overrides: Overrides) -> dict[str, Any]:
+    defaults = ({"n_burn": USUAL_SCHEDULE.n_burn} if overrides.first_lengths else {}) | file.defaults
+    # In the first release a default for `sampler` did not reach the PSBPs.
+    if overrides.first_samplers and method in FIRST_SAMPLERS:
+        defaults["sampler"] = FIRST_SAMPLERS[method]
+    return defaults
 
 
 def _reference(file: StudyFile, entries: list[MethodEntry]) -> str | None:

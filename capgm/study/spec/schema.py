@@ -196,4 +196,6 @@ class Overrides(Block):
     seed: Seed | None = None
     data: str | None = None
     keep: Keep | None = None
-    first_lengths: bool | None = None  # no flag: set for a folder that the first release began
+    # These have no flags. They are set for a folder that the first release began.
+    first_lengths: bool | None = None
+    first_samplers: bool | None = None

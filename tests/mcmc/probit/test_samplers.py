@@ -6,15 +6,15 @@ from capgm.errors import CapgmError
 from capgm.mcmc import draws, probit
 from capgm.mcmc.draws import Schedule
 from capgm.mcmc.families import FAMILIES
-from capgm.mcmc.probit import collapsed_runs
+from capgm.mcmc.probit.collapsed import runs
 from capgm.posterior.probit import ProbitPredictor
 
 METHODS = {
     "reg, published": (probit.RegressionRun, probit.RegressionSettings),
-    "reg": (collapsed_runs.LeapingRegressionRun, probit.RegressionSettings),
-    "reg, wide": (collapsed_runs.WideRegressionRun, probit.RegressionSettings),
+    "reg": (runs.LeapingRegressionRun, probit.RegressionSettings),
+    "reg, wide": (runs.WideRegressionRun, probit.RegressionSettings),
     "lgp, published": (probit.GPRun, probit.GPSettings),
-    "lgp": (collapsed_runs.CollapsedGPRun, probit.GPSettings),
+    "lgp": (runs.CollapsedGPRun, probit.GPSettings),
 }
 each_method = pytest.mark.parametrize("method", METHODS)
 SHORT = Schedule(100, 40)
@@ -29,7 +29,9 @@ def two_groups(n_rows=300):
 def run(method, X, y, family="normal", schedule=SHORT, seed=0, progress=None, **settings):
     start, settings_class = METHODS[method]
     family = FAMILIES[family].for_response(y)
-    chain = start(y, X, family, settings_class(**settings), np.random.SeedSequence(seed)).sample(schedule, progress)
+    chain = start(y, X, family, settings_class(**settings), np.random.SeedSequence(seed)).sample(
+        schedule, progress
+    )
     return chain, ProbitPredictor([chain], family)
 
 
@@ -136,7 +138,7 @@ def test_regression_with_more_predictors_than_rows_finds_the_clusters_from_a_sta
     rng = np.random.default_rng(0)
     is_high = np.arange(60) % 3 == 0
     X, y = rng.normal(size=(60, 600)) + is_high[:, None], 8 * is_high + rng.normal(size=60)
-    assert probit.regression_run("collapsed", *X.shape) is collapsed_runs.WideRegressionRun
+    assert probit.regression_run("collapsed", *X.shape) is runs.WideRegressionRun
     chain, predictor = run("reg, wide", X, y, standardize=True)
     assert np.median(chain.mixture.atom_counts.max(axis=1)) >= 35  # the start has four atoms of 15
     assert np.abs(predictor.mean(X) - 8 * is_high).mean() < 1

@@ -174,14 +174,15 @@ def test_two_studies_in_one_experiment_are_not_mixed(tmp_path, out, destination)
         assert_mirrored(tmp_path / "later", destination)
 
 
-def test_version_1_is_read_whole_and_a_newer_one_refused(destination):
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_each_version_is_read_whole_and_a_newer_one_refused(destination, version):
     client = open_client(destination)
     experiment = client.create_experiment("small")
-    runs = json.loads((FIXTURES / "mlflow-runs-v1" / "runs.json").read_text())
+    runs = json.loads((FIXTURES / f"mlflow-runs-{version}" / "runs.json").read_text())
     ids = [client.create_run(experiment, tags=run["tags"]).info.run_id for run in runs]
     for run_id, run in zip(ids, runs, strict=True):
         client.set_terminated(run_id, run["status"])
-    assert_mirrored(FIXTURES / "study-v1", destination)
+    assert_mirrored(FIXTURES / f"study-{version}", destination)
     client.set_tag(ids[0], "capgm.format_version", "99")
     with pytest.raises(CapgmError, match="version 99.*Upgrade"):
         read_tracked_results(*destination)

@@ -80,7 +80,9 @@ def _update_rows(chain: ProbitChain, latents: Latents) -> None:
     for start in range(0, labels.size, BLOCK):
         size = min(BLOCK, labels.size - start)
         for h in range(counts.size):
-            fill_likelihood(chain.response, parameters, chain.likelihoods, h, start, chain.cumulative[h, :size])
+            fill_likelihood(
+                chain.response, parameters, chain.likelihoods, h, start, chain.cumulative[h, :size]
+            )
         for row in range(start, start + size):
             counts[labels[row]] -= 1
             n_open = count_open_sticks(chain)  # the other rows say nothing of later sticks

@@ -7,13 +7,13 @@ from capgm.mcmc.draws import Schedule, SweepCounter
 from capgm.mcmc.families.kernels import tally_atoms
 from capgm.mcmc.intrinsics import by_reference
 from capgm.mcmc.probit.chain import ProbitChain, ProbitRecording, batches, count_open_sticks, new_record
-from capgm.mcmc.probit.laplace import sides_at
-from capgm.mcmc.probit.leaps import MOVES, Leap, StickSpace
-from capgm.mcmc.probit.row_by_row import new_latents, run_sweeps
-from capgm.mcmc.probit.spaces import LatentSpace
+from capgm.mcmc.probit.collapsed.laplace import sides_at
+from capgm.mcmc.probit.collapsed.leaps import MOVES, Leap, StickSpace
+from capgm.mcmc.probit.collapsed.row_by_row import new_latents, run_sweeps
+from capgm.mcmc.probit.collapsed.spaces import LatentSpace
 from capgm.mcmc.vector_math import F32
 
-SWEEPS_A_LEAP = 20
+SWEEPS_A_LEAP = 25
 
 
 class Leaper:
@@ -65,7 +65,7 @@ class LatentChain:
     def sample(
         self, schedule: Schedule, progress: SweepCounter | None
     ) -> tuple[ProbitRecording, np.ndarray, np.ndarray]:
-        """The record, each draw's number of open sticks, and their latents less the means, draw after draw."""
+        """The record, each draw's number of open sticks, and their latents less the means, end to end."""
         chain, record, parts = self.chain, new_record(self.chain, schedule), []
         n_sticks = np.empty(schedule.n_draws, np.int32)
         kept = np.empty((SWEEPS_A_LEAP * len(chain.atoms.counts), chain.labels.size), F32)

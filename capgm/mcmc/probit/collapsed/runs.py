@@ -1,4 +1,4 @@
-"""PSBP-Reg and PSBP-LGP under the collapsed sampler. Their draws have the same form as the published one's."""
+"""PSBP-Reg and PSBP-LGP under the collapsed sampler. Their draws take the published one's form."""
 
 from collections.abc import Callable
 
@@ -7,15 +7,23 @@ import numpy as np
 from capgm.mcmc.draws import Schedule, SweepCounter
 from capgm.mcmc.families.base import Family
 from capgm.mcmc.probit import regression
-from capgm.mcmc.probit.chain import StickPrior, batches, count_open_sticks, finish_mixture, new_chain, new_record
-from capgm.mcmc.probit.collapsed import SWEEPS_A_LEAP, LatentChain, Leaper
+from capgm.mcmc.probit.chain import (
+    StickPrior,
+    batches,
+    count_open_atoms,
+    count_open_sticks,
+    finish_mixture,
+    new_chain,
+    new_record,
+)
+from capgm.mcmc.probit.collapsed.chains import SWEEPS_A_LEAP, LatentChain, Leaper
+from capgm.mcmc.probit.collapsed.hamiltonian import Trajectories
+from capgm.mcmc.probit.collapsed.spaces import CoefficientSpace
 from capgm.mcmc.probit.gp import GPDraws, GPRun, GPSettings
 from capgm.mcmc.probit.gp_prior import MAX_GP_ROWS, check_gp_rows, covariance, whitening_of
 from capgm.mcmc.probit.regression import RegressionDraws, RegressionRun, RegressionSettings, regression_prior
-from capgm.mcmc.probit.spaces import CoefficientSpace
 from capgm.mcmc.runs import ChainRun
 from capgm.mcmc.vector_math import F32
-
 
 # With more predictors than this share of the rows, it is cheaper to work with the rows' covariance.
 WIDE_SHARE = 1 / 4
@@ -38,7 +46,9 @@ def _own_rng(seed: np.random.SeedSequence) -> np.random.Generator:
 
 
 class LeapingRegressionRun(RegressionRun):
-    """The published sweeps, with leaps between them."""
+    """The published sweeps, with a trajectory and a leap between them."""
+
+    starting_clusters = 8  # two atoms in one place can part with their rows, but one atom seldom splits
 
     def __init__(
         self,
@@ -50,17 +60,32 @@ class LeapingRegressionRun(RegressionRun):
         earlier: RegressionDraws | None = None,
     ) -> None:
         super().__init__(y, X, family, settings, seed, earlier)
-        self._leaper = Leaper(self.chain, CoefficientSpace(self.chain.prior), _own_rng(seed))
+        self._y, rng = np.asarray(y, float), _own_rng(seed)
+        self._leaper = Leaper(self.chain, CoefficientSpace(self.chain.prior), rng)
+        self._trajectories = Trajectories(self.chain.prior, rng)
 
     def sample(self, schedule: Schedule, progress: SweepCounter | None = None) -> RegressionDraws:
         chain, record = self.chain, new_record(self.chain, schedule)
         coefficients = np.empty((schedule.n_draws, *chain.coefficients[:-1].shape), F32)
+        trajectories = []
         for first, stop in batches(record.schedule, progress, SWEEPS_A_LEAP):
+            is_accepted = self._follow_trajectory()
+            trajectories += [is_accepted] * (stop > schedule.n_burn)
             n_open = self._leaper.leap(chain.coefficients, stop > schedule.n_burn)
             chain.scores[:n_open, : chain.labels.size] = chain.coefficients[:n_open] @ chain.prior.basis.T
             regression.run_sweeps(chain, self.regression, record, coefficients, first, stop)
         mixture = finish_mixture(chain, record, self.family)
-        return RegressionDraws(mixture, coefficients, self.centre, self.scale, self._leaper.take_moves())
+        moves = self._leaper.take_moves() | {"hamiltonian": (len(trajectories), sum(trajectories))}
+        return RegressionDraws(mixture, coefficients, self.centre, self.scale, moves)
+
+    def _follow_trajectory(self) -> bool:
+        """The last occupied atom stays so, and the leap that follows tallies the others."""
+        chain = self.chain
+        atoms = self.family.restore(chain.atoms.parameters[: count_open_atoms(chain)], chain.response)
+        log_densities = self.family.log_density(self._y, atoms[:, None])
+        return self._trajectories.move(
+            chain.coefficients[: count_open_sticks(chain)], chain.labels, log_densities
+        )
 
 
 class WideRegressionRun:

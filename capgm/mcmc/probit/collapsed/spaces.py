@@ -6,9 +6,9 @@ import numpy as np
 from scipy import linalg, special
 
 from capgm.mcmc.probit.chain import StickPrior
+from capgm.mcmc.probit.collapsed.laplace import StickModel
+from capgm.mcmc.probit.collapsed.leaps import Stick
 from capgm.mcmc.probit.gp_prior import latent_factor
-from capgm.mcmc.probit.laplace import StickModel
-from capgm.mcmc.probit.leaps import Stick
 from capgm.mcmc.vector_math import F32
 
 MAIN_DIRECTIONS = 32

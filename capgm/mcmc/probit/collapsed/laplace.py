@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from capgm.errors import CapgmError
 from capgm.mcmc.compilation import reduction
 from capgm.mcmc.probit.gaussian import CDF_RANGE, cdf_pair
 from capgm.mcmc.vector_math import F32, HALF_LOG_2PI, exp32, log32
@@ -84,7 +85,10 @@ class StickPosterior:
             while (reached := self._log_density(w + step)) < height - 0.01:
                 step = step / 2
             w, height = w + step, reached
-        raise FloatingPointError("Newton's method did not settle")
+        raise CapgmError(
+            "The sticks' scores are too large to compute with. Rescale the predictors, fit with "
+            "standardize=True, or lower the prior's variance."
+        )
 
 
 @reduction

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from capgm.mcmc.probit.laplace import StickModel, StickPosterior, sides_at
+from capgm.mcmc.probit.collapsed.laplace import StickModel, StickPosterior, sides_at
 
 REORDERS = 4  # proposals in one leap
 MOVES = ("redraw-stick", "reorder")
@@ -39,7 +39,12 @@ class Leap:
     """`values` are those of the open sticks. Afterwards position h holds the atom that was at `order[h]`."""
 
     def __init__(
-        self, space: StickSpace, labels: np.ndarray, values: np.ndarray, n_atoms: int, rng: np.random.Generator
+        self,
+        space: StickSpace,
+        labels: np.ndarray,
+        values: np.ndarray,
+        n_atoms: int,
+        rng: np.random.Generator,
     ) -> None:
         self._space, self._rng, self._last = space, rng, n_atoms - 1
         self.labels, self.order = labels, np.arange(n_atoms)

@@ -1,0 +1,1 @@
+"""The PSBPs' collapsed sampler. docs/probit-moves.md gives the mathematics of each move."""
