@@ -1,6 +1,7 @@
 """Time capgm on one core and print Markdown tables. docs/benchmarks.md describes the method."""
 
 import argparse
+import importlib
 import os
 import pkgutil
 import platform
@@ -14,9 +15,13 @@ from capgm.study.threads import ONE_THREAD
 PARTS = {
     "nested": "benchmarks.nested:measure",
     "probit": "benchmarks.probit:measure",
+    "probit-mixing": "benchmarks.probit_mixing:measure",
+    "real-tables": "benchmarks.real_tables:measure",
+    "starts": "benchmarks.starts:measure",
     "summaries": "benchmarks.fits:measure_summaries",
     "rows": "benchmarks.fits:measure_rows",
     "startup": "benchmarks.startup:measure",
+    "first-table": "benchmarks.first_table:measure",
 }
 
 
@@ -35,6 +40,7 @@ def main() -> None:
         parser.error(f"there is no part {unknown[0]!r}; choose from {', '.join(PARTS)}")
     effort = Effort(repeats=1, share=0.05) if arguments.quick else Effort()
 
+    importlib.import_module("benchmarks.first_table")  # it notes the cores before all but one are given up
     _keep_to_one_core()
     print(_describe_machine(), flush=True)
     targets = []

@@ -24,7 +24,7 @@ MODELS: dict[str, tuple[Any, dict[str, Any]]] = {
     "CAPGM, published": (CAPGM, {"sampler": "published"}),
     "CAM, collapsed": (CAM, {}),
     "DP, collapsed": (DP, {}),
-    "PSBP-Reg": (PSBPReg, {"standardize": False}),
+    "PSBP-Reg, published": (PSBPReg, {"standardize": False, "sampler": "published"}),
 }
 # Burn-in, draws and thinning.
 SUMMARY_SCHEDULES = {"CAPGM, collapsed": (1000, 1000, 2), "CAPGM, published": (5000, 5000, 1)}

@@ -18,7 +18,8 @@ from capgm.study.record.outcome import new_record
 from capgm.study.record.results import read_results
 from capgm.study.spec import load_study
 
-METHODS = ["capgm", "cam", "dp", "psbp-reg", "psbp-lgp"]
+# These have fixed lengths. Fits that run until they converge are longer, and so easier to keep up with.
+METHODS = ["capgm-published", "cam-published", "dp-published", "psbp-reg", "psbp-lgp"]
 EFFECT = 3
 MARGIN = 1.4  # one replicate's time can overstate the mean by a third
 FEW_FITS = 20  # a run of these costs the start-up alone

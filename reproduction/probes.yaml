@@ -72,3 +72,8 @@ methods:
     method: dp
     settings: {sampler: published, n_burn: 15000, n_draws: 50, thin: 100}
     only: {data: study2, effect: 2}
+  dp-many-atoms:
+    method: scattered.py:SlicedDP
+    settings: {sampler: published, family_prior: *prior, n_chains: 1, n_burn: 15000, n_draws: 5000, thin: 1}
+    only: {data: study2, effect: 2}
+    replicates: 200

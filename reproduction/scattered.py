@@ -1,11 +1,11 @@
-"""The PSBPs from a start that they leave slowly, for probes.yaml."""
+"""Samplers that start on many atoms, for probes.yaml."""
 
 from typing import Any, Self
 from unittest import mock
 
 import numpy as np
 
-from capgm import PSBPLGP, PSBPReg
+from capgm import DP, PSBPLGP, PSBPReg
 
 
 class ScatteredStart:
@@ -25,3 +25,11 @@ class ScatteredPSBPReg(ScatteredStart, PSBPReg):
 
 class ScatteredPSBPLGP(ScatteredStart, PSBPLGP):
     pass
+
+
+class SlicedDP(DP):
+    """Every atom starts on a slice of the response, and not just eight of them."""
+
+    def fit(self, X: Any, y: Any) -> Self:
+        with mock.patch("capgm.mcmc.nested.start.starts.SLICES", self.n_atoms):
+            return super().fit(X, y)

@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     names: dict[str, Any] = {"action": "extend", "type": comma_list, "metavar": "A,B"}
     add("--predictors", **names, help="default: all other columns; for cam, the columns that form the groups")
-    add("--exclude", **names, default=[], help="columns to leave out")
+    add("--exclude", **names, default=[], help="columns to leave out (default: none)")
     add("--drop-missing", action="store_true", help="leave out the rows that have missing values")
 
     add = parser.add_argument_group("the model").add_argument
@@ -69,17 +69,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     for setting, (flag, meaning) in _SCHEDULE.items():
         add(flag, dest=setting, type=int, metavar="N", help=meaning)
-    add("--set", action="append", default=[], metavar="NAME=VALUE", help="any other setting, as max_depth=4")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="any other setting, as max_depth=4 (default: the estimator's)",
+    )
 
     add = add_read_flags(parser).add_argument
-    add("--categorical", **names, default=[], help="columns whose numbers are categories")
+    add("--categorical", **names, default=[], help="columns whose numbers are categories (default: none)")
     add(
         "--ordered",
         action="append",
         default=[],
         type=_order,
         metavar="COLUMN=LOW,HIGH",
-        help="a column's levels in order, or just its name for the order in the file (repeatable)",
+        help="a column's levels in order, or just its name for the order in the file "
+        "(repeatable; default: none)",
     )
 
 

@@ -8,23 +8,46 @@ from capgm.data.reading.options import ReadOptions
 
 
 def add_read_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
-    group = parser.add_argument_group("reading the file", "Each is found from the file unless it is given.")
-    group.add_argument("--encoding", metavar="NAME", help="such as cp1252 or utf-16")
-    group.add_argument("--separator", metavar="CHARACTER", help="one character, 'tab' or 'space'")
-    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
-    group.add_argument("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y")
+    group = parser.add_argument_group("reading the file")
     group.add_argument(
-        "--last-year", type=int, metavar="YEAR", help="the latest year that two digits can mean"
+        "--encoding", metavar="NAME", help="such as cp1252 or utf-16 (default: found from the file)"
     )
-    group.add_argument("--header-row", type=int, metavar="N", help="the row of column names, counted from 1")
+    group.add_argument(
+        "--separator",
+        metavar="CHARACTER",
+        help="one character, 'tab' or 'space' (default: found from the file)",
+    )
+    group.add_argument(
+        "--decimal",
+        choices=[".", ","],
+        metavar="MARK",
+        help="the decimal mark: . or , (default: found from the file)",
+    )
+    group.add_argument(
+        "--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y (default: found from the file)"
+    )
+    group.add_argument(
+        "--last-year",
+        type=int,
+        metavar="YEAR",
+        help="the latest year that two digits can mean (default: chosen from the dates)",
+    )
+    group.add_argument(
+        "--header-row",
+        type=int,
+        metavar="N",
+        help="the row of column names, counted from 1 (default: found from the file)",
+    )
     group.add_argument(
         "--summary-rows",
         type=int,
         metavar="N",
-        help="how many of the last rows are totals; 0 keeps every row",
+        help="how many of the last rows are totals; 0 keeps every row (default: found from the file)",
     )
     group.add_argument(
-        "--sheet", metavar="NAME", help="the sheet of a workbook, or the file in a zip archive"
+        "--sheet",
+        metavar="NAME",
+        help="the sheet of a workbook, or the file in a zip archive (default: found from the file)",
     )
     group.add_argument(
         "--numeric",
@@ -32,14 +55,16 @@ def add_read_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
         type=comma_list,
         default=[],
         metavar="A,B",
-        help="columns that are plain numbers, whatever their names or value labels suggest",
+        help="columns that are plain numbers, whatever their names or value labels suggest (default: none)",
     )
     words = {
         "--missing": "a further spelling of missing, such as -999",
         "--not-missing": "a word such as NA that is a real category",
     }
     for flag, meaning in words.items():
-        group.add_argument(flag, action="append", default=[], metavar="WORD", help=f"{meaning} (repeatable)")
+        group.add_argument(
+            flag, action="append", default=[], metavar="WORD", help=f"{meaning} (repeatable; default: none)"
+        )
     return group
 
 

@@ -21,14 +21,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--rescore", action="store_true", help="fit again those that lack newer metrics (default: leave them)"
     )
 
-    study = parser.add_argument_group("instead of what the study file says, which is the default")
-    study.add_argument("--replicates", type=_positive, metavar="N", help="run replicates 1 to N")
-    study.add_argument("--methods", type=_labels, metavar="A,B", help="run only these methods")
-    study.add_argument("--effects", type=_numbers, metavar="1,2", help="run these effect sizes")
-    study.add_argument("--seed", type=int, metavar="N", help="the seed from which every fit's derives")
-    study.add_argument("--data", type=Path, metavar="FILE", help="the file of the study's table")
+    study = parser.add_argument_group("instead of what the study file says")
     study.add_argument(
-        "--keep", type=_kept, metavar="N", help="keep the models of replicates 1 to N, or of `all`"
+        "--replicates", type=_positive, metavar="N", help="run replicates 1 to N (default: the file's number)"
+    )
+    study.add_argument("--methods", type=_labels, metavar="A,B", help="run only these methods (default: all)")
+    study.add_argument(
+        "--effects", type=_numbers, metavar="1,2", help="run these effect sizes (default: the file's)"
+    )
+    study.add_argument(
+        "--seed", type=int, metavar="N", help="the seed from which every fit's derives (default: the file's)"
+    )
+    study.add_argument(
+        "--data", type=Path, metavar="FILE", help="the file of the study's table (default: the one it names)"
+    )
+    study.add_argument(
+        "--keep",
+        type=_kept,
+        metavar="N",
+        help="keep the models of replicates 1 to N, or of `all` (default: as in the file)",
     )
 
     ray = parser.add_argument_group("Ray")

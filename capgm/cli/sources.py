@@ -11,14 +11,25 @@ def add_source_flags(parser: argparse.ArgumentParser) -> None:
     mlflow.add_argument(
         "--tracking-uri", metavar="URI", help="read from MLflow (default: MLFLOW_TRACKING_URI)"
     )
-    mlflow.add_argument("--experiment", metavar="NAME", help="the MLflow experiment that holds the study")
+    mlflow.add_argument(
+        "--experiment", metavar="NAME", help="the MLflow experiment that holds the study (no default)"
+    )
 
-    file = parser.add_argument_group("results in a file (default: found from the file)")
-    file.add_argument("--sheet", metavar="NAME", help="the workbook's sheet")
-    file.add_argument("--separator", metavar="CHARACTER", help="what stands between cells")
-    file.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
-    file.add_argument("--encoding", metavar="NAME", help="such as cp1252")
-    file.add_argument("--header-row", type=int, metavar="N", help="the row of column names")
+    file = parser.add_argument_group("results in a file")
+    file.add_argument("--sheet", metavar="NAME", help="the workbook's sheet (default: found from the file)")
+    file.add_argument(
+        "--separator", metavar="CHARACTER", help="what stands between cells (default: found from the file)"
+    )
+    file.add_argument(
+        "--decimal",
+        choices=(".", ","),
+        metavar="MARK",
+        help="the decimal mark, . or , (default: found from the file)",
+    )
+    file.add_argument("--encoding", metavar="NAME", help="such as cp1252 (default: found from the file)")
+    file.add_argument(
+        "--header-row", type=int, metavar="N", help="the row of column names (default: found from the file)"
+    )
 
 
 def source_keywords(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -23,6 +23,22 @@ def load_randhie() -> Dataset:
     """A year's doctor visits of 5,638 people in the RAND Health Insurance Experiment, with 13 predictors.
 
     Collected by the RAND Corporation and in the public domain; see `RANDHIE_CREDIT`.
+
+    Returns
+    -------
+    X : pandas.DataFrame
+        The predictors.
+    y : pandas.Series
+        The response.
+    groupings : pandas.DataFrame
+        Three ready-made groupings for CAM.
+
+    Examples
+    --------
+    >>> import capgm
+    >>> X, y, groupings = capgm.load_randhie()
+    >>> X.shape
+    (5638, 13)
     """
     data = load_dataset(RANDHIE_PATH, "visits", family="negative-binomial")
     X = data.X

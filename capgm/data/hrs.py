@@ -57,7 +57,29 @@ VARIABLES = tuple(dict.fromkeys(("inw1", "inw2", *_AS_THEY_ARE.values(), *_CODES
 
 
 def load_hrs(path: str | PathLike[str]) -> Dataset:
-    """Nights in hospital at wave 2 and 24 predictors at wave 1, for everyone who has them all."""
+    """Nights in hospital at wave 2 and 24 predictors at wave 1, for everyone who has them all.
+
+    Parameters
+    ----------
+    path : str or path
+        The RAND HRS Longitudinal File, which you must get from the Health and Retirement Study yourself.
+
+    Returns
+    -------
+    X : pandas.DataFrame
+        The predictors.
+    y : pandas.Series
+        The response.
+    groupings : pandas.DataFrame
+        Three ready-made groupings for CAM.
+
+    Examples
+    --------
+    This needs that file.
+
+    >>> import capgm
+    >>> X, y, groupings = capgm.load_hrs("randhrs.dta")  # doctest: +SKIP
+    """
     if not Path(path).expanduser().is_file():
         raise CapgmError(f"There is no file {path}. {WHERE_TO_GET_IT}")
     needed = [name for name in VARIABLES if name != "h1inpov"]

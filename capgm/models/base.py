@@ -52,7 +52,16 @@ from capgm.posterior.base import Posterior
 
 
 class NotConvergedWarning(CapgmWarning, ConvergenceWarning):
-    """The fit failed its diagnostics. The message says what to change."""
+    """The fit failed its diagnostics. The message says what to change.
+
+    Examples
+    --------
+    >>> import warnings, capgm
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     model = capgm.DP(n_burn=5, n_draws=10, thin=1).fit([[0]] * 20, range(20))
+    >>> caught[-1].category.__name__
+    'NotConvergedWarning'
+    """
 
 
 class Training(NamedTuple):
@@ -115,11 +124,23 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         Parameters
         ----------
         X : data frame or array of shape (rows, predictors)
+            Numbers, booleans, text or categories.
         y : array or series of shape (rows,)
+            The response, paired with `X` by position.
 
         Returns
         -------
-        The estimator, fitted.
+        self
+            The estimator, fitted.
+
+        Examples
+        --------
+        >>> import numpy as np, capgm
+        >>> X = np.repeat([[0], [1]], 20, axis=0)
+        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+        >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+        >>> model.diagnostics_.converged
+        True
         """
         training = self._prepare(X, y)
         notice_misaligned(X, y)
@@ -150,7 +171,17 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
 
         Returns
         -------
-        The estimator, with its longer chains.
+        self
+            The estimator, with its longer chains.
+
+        Examples
+        --------
+        >>> import numpy as np, capgm
+        >>> X = np.repeat([[0], [1]], 20, axis=0)
+        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+        >>> model = capgm.DP(n_burn=200, n_draws=500, thin=2, random_state=0).fit(X, y)
+        >>> model.continue_fit(100).traces_["beta"].shape
+        (4, 600)
         """
         fit, n_rows = self._fitted, len(self._fitted.response)
         check_continuation(n_draws, max_sweeps, fit.length.n_draws, len(fit.posterior.chains))
@@ -173,22 +204,94 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         return self._with_verdict()
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The settings by name. None is an estimator, so `deep` makes no difference."""
+        """The settings by name.
+
+        Parameters
+        ----------
+        deep : bool, default True
+            Makes no difference, as no setting is an estimator.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> import capgm
+        >>> capgm.CAPGM(transform="log").get_params()["transform"]
+        'log'
+        """
         return {name: vars(self)[name] for name in self._get_param_names()}
 
     def check_settings(self) -> None:
-        """Refuse any setting that is out of range, without data and without compiling."""
+        """Refuse any setting that is out of range, without data and without compiling.
+
+        Raises
+        ------
+        CapgmError
+            It names the setting, and says what it may be.
+
+        Examples
+        --------
+        >>> import capgm
+        >>> capgm.CAPGM(max_depth=4).check_settings()
+        """
         check_settings(self.get_params())
 
     def sample_chain(self, X: Any, y: Any, seed: np.random.SeedSequence) -> Any:
         """One chain's draws, for `fit_chains`. The estimator is left as it was.
 
         One chain cannot tell when all have converged, so with no length given it makes 12,000 sweeps.
+
+        Parameters
+        ----------
+        X, y
+            As for `fit`.
+        seed : numpy.random.SeedSequence
+            A different one for each chain.
+
+        Returns
+        -------
+        object
+            The draws, in a form that can be sent between processes.
+
+        Examples
+        --------
+        >>> import numpy as np, capgm
+        >>> X = np.repeat([[0], [1]], 20, axis=0)
+        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+        >>> model = capgm.DP(n_burn=200, n_draws=100, thin=1)
+        >>> chains = [model.sample_chain(X, y, seed) for seed in np.random.SeedSequence(0).spawn(2)]
+        >>> len(chains)
+        2
         """
         return self._new_run(self._prepare(X, y), seed_sequence(seed), None).sample(self._schedule)
 
     def fit_chains(self, X: Any, y: Any, chains: Sequence[Any]) -> Self:
-        """Pool the chains that `sample_chain` gave for the same data and settings."""
+        """Pool the chains that `sample_chain` gave for the same data and settings.
+
+        Parameters
+        ----------
+        X, y
+            As for `fit`.
+        chains : list
+            What `sample_chain` returned.
+
+        Returns
+        -------
+        self
+            The estimator, fitted.
+
+        Examples
+        --------
+        >>> import numpy as np, capgm
+        >>> X = np.repeat([[0], [1]], 20, axis=0)
+        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+        >>> model = capgm.DP(n_burn=200, n_draws=100, thin=1)
+        >>> chains = [model.sample_chain(X, y, seed) for seed in np.random.SeedSequence(0).spawn(2)]
+        >>> model.fit_chains(X, y, chains).traces_["beta"].shape
+        (2, 100)
+        """
         training = self._prepare(X, y)
         length = RunLength.of(self._schedule)
         if not self._can_adopt(training, chains, length):
@@ -199,11 +302,46 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         return self
 
     def corrected_defaults(self, X: Any, y: Any) -> list[str]:
-        """The settings whose corrected defaults make this fit differ from that of the first release."""
+        """The settings whose corrected defaults make this fit differ from that of the first release.
+
+        Parameters
+        ----------
+        X, y
+            As for `fit`. Nothing is sampled.
+
+        Returns
+        -------
+        list of str
+
+        Examples
+        --------
+        >>> import numpy as np, capgm
+        >>> capgm.DP().corrected_defaults(np.zeros((50, 0)), [*range(49), 99999])
+        ['family_prior']
+        """
         return self._corrected_defaults(self._prepare(X, y))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit, training rows included, to one file that `capgm.load` reads."""
+        """Write the fit, training rows included, to one file that `capgm.load` reads.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, whose usual suffix is .capgm.
+
+        Examples
+        --------
+        >>> import numpy as np, capgm
+        >>> X = np.repeat([[0], [1]], 20, axis=0)
+        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+        >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     model.save(f"{folder}/model.capgm")
+        ...     loaded = capgm.load(f"{folder}/model.capgm")
+        >>> loaded.n_features_in_
+        1
+        """
         write_model(path, self.method, self._fitted)
 
     def _store(self, arguments: dict[str, Any]) -> None:

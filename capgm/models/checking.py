@@ -29,6 +29,15 @@ class Checking(HoldsFit):
             Indexed by the rows' positions. `log_density` is in the response's own units, and its sum
             compares fits: higher is better. `pit` is the predicted chance of a smaller response, which is
             uniform if the model is right. Where `pareto_k` is above 0.7, the row's values are unreliable.
+
+        Examples
+        --------
+        >>> import numpy as np, capgm
+        >>> X = np.repeat([[0], [1]], 20, axis=0)
+        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+        >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+        >>> model.leave_one_out(max_rows=10).shape
+        (10, 3)
         """
         whole(1).or_none().check("max_rows", max_rows)
         fit, n_rows = self._fitted, len(self._fitted.response)
@@ -55,6 +64,15 @@ class Checking(HoldsFit):
         -------
         xarray.DataTree
             `posterior` holds `traces_`. `observed_data` and `log_likelihood` each hold `y`.
+
+        Examples
+        --------
+        >>> import numpy as np, capgm
+        >>> X = np.repeat([[0], [1]], 20, axis=0)
+        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+        >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+        >>> model.to_arviz()["log_likelihood"]["y"].dims
+        ('chain', 'draw', 'row')
         """
         from arviz_base import from_dict
 

@@ -67,10 +67,33 @@ class _Grouped(_Nested):
 
     @property
     def group_names_(self) -> list[str]:
+        """Each group in words."""
         raise NotImplementedError
 
     def profiles(self, level: str = "cluster") -> pd.DataFrame:
-        """For groups the table also has their names and their rows' commonest distribution cluster."""
+        """The size and the responses of each part of the Dahl partition.
+
+        Parameters
+        ----------
+        level : {"cluster", "group", "distribution"}, default "cluster"
+            Which partition. Only CAPGM and CAM have the last two.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a part: its `rows` and `share`, and its response's mean, sd, median and range.
+            Groups and distribution clusters also have their rows' shares of each cluster.
+            Groups have their `name` too, and their rows' commonest `distribution` cluster.
+
+        Examples
+        --------
+        >>> import numpy as np, capgm
+        >>> X = np.repeat([[0], [1]], 20, axis=0)
+        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+        >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+        >>> model.profiles("distribution")["rows"].tolist()
+        [20, 20]
+        """
         table = super().profiles(level)
         if level == "group":
             table.insert(0, "name", self.group_names_)
@@ -86,31 +109,77 @@ class CAPGM(_Grouped):
     A tree with one rule a level sorts the rows into groups. Groups that have the same weights on a
     common set of atoms form a distribution cluster, and the rows on one atom form a cluster.
 
+    The defaults give the paper's model. For a real table with a continuous response, start from
+    ``CAPGM(family="location-scale", transform="auto", adjust="all")``.
+
     Parameters
     ----------
-    family : "normal", "location-scale" (a variance for each atom), "negative-binomial" or "bernoulli".
-    family_prior : the atoms' prior, by key. What is left out scales with the response.
-    adjust : "all", or the columns to give additive terms that all atoms share. See `adjustment_terms`.
-    exposure : for counts, a column of X to which the mean is proportional. It is no predictor.
-    missing : "refuse" missing predictors, or "split": a rule learns which side they take, or splits on
-        missingness itself. For CAM a missing value is a group of its own.
-    n_atoms, n_distributions : the truncation levels (H and K).
-    alpha_prior, beta_prior : gamma shape and rate of the concentrations of distributions and of atoms.
-    max_depth, split_probability, split_decay : a tree of depth d gains a level with prior
-        probability `split_probability * (1 + d) ** -split_decay`, up to `max_depth`.
-    threshold_quantiles : a threshold is uniform between these quantiles of its predictor. None takes the
-        paper's (0.05, 0.95), but lets every boundary between a discrete predictor's levels be split.
-    nominal : a rule splits a nominal predictor by "subsets" of its categories, or by "dummies", one category
-        from the rest. "auto" takes dummies in the paper's model, and subsets in any other.
-    move_probabilities : of the tree moves grow, prune, resplit and change.
-    sampler : "collapsed", or "published" for the paper's algorithm. The posterior is the same.
-    n_burn, n_draws, thin : if any is given, each chain makes `n_burn + n_draws * thin` sweeps, with 2000,
-        1000 and 10 for the others. If none is, the chains run until they converge or reach `max_sweeps`.
-    max_sweeps : the cap on each chain. The default is 40,000, falling to 12,000 for large tables.
-    n_chains : the number of chains.
-    n_jobs : threads for the chains, by default one a core. The draws do not depend on it.
-    progress : whether to show a bar, by default on a terminal or in a notebook.
-    random_state : a seed.
+    family : {"normal", "location-scale", "negative-binomial", "bernoulli"}, default "normal"
+        An atom's distribution. Normal atoms share one variance, and location-scale atoms each have their own.
+    family_prior : dict, optional
+        The atoms' prior, by key. What is left out scales with the response.
+    transform : {None, "log", "auto"}, default None
+        Fit the response's logarithm, always or if it predicts better. Results are in the response's units.
+    adjust : "all" or list of columns, optional
+        The predictors to give additive terms that all atoms share. See `adjustment_terms`.
+    exposure : column, optional
+        For counts, a column of X to which the mean is proportional. It is no predictor.
+    missing : {"refuse", "split"}, default "refuse"
+        With "split", a rule learns which side missing values take, or splits on missingness itself.
+    n_atoms, n_distributions : int, default 30 and 40
+        The most clusters (H) and distribution clusters (K).
+    alpha_prior, beta_prior : pair of floats, default (2, 1.5) and (1.5, 2)
+        The gamma shape and rate of the concentrations, of the distribution clusters and of the atoms.
+    max_depth : int, default 10
+        The most levels of the tree.
+    split_probability, split_decay : float, default 0.95 and 0.5
+        A tree of depth d gains a level with prior probability `split_probability * (1 + d) ** -split_decay`.
+    threshold_quantiles : pair of floats, optional
+        A threshold is uniform between these quantiles of its predictor. The default is the paper's
+        (0.05, 0.95), except that a discrete predictor can be split between any two of its levels.
+    nominal : {"auto", "subsets", "dummies"}, default "auto"
+        Whether a rule divides a predictor's categories in any way, or sets one apart. "auto" takes dummies
+        in the paper's model, and subsets in any other.
+    move_probabilities : four floats, default 0.25 each
+        Of the tree moves grow, prune, resplit and change.
+    sampler : {"collapsed", "published"}, default "collapsed"
+        Ours, or the paper's algorithm. The posterior is the same.
+    n_burn, n_draws, thin : int, optional
+        If any is given, each chain makes `n_burn + n_draws * thin` sweeps, with 2000, 1000 and 10 for the
+        others. If none is, the chains run until they converge or reach `max_sweeps`.
+    max_sweeps : int, optional
+        The cap on each chain. The default is 40,000, falling to 12,000 for large tables.
+    n_chains : int, default 4
+        The number of chains.
+    n_jobs : int, optional
+        Threads for the chains, by default one a core. The draws do not depend on it.
+    progress : bool, optional
+        Whether to show a bar, by default on a terminal or in a notebook.
+    random_state : int, SeedSequence or Generator, optional
+        The seed.
+
+    Attributes
+    ----------
+    labels_, group_labels_, distribution_labels_ : numpy.ndarray
+        Each training row's cluster, group and distribution cluster.
+    tree_ : Tree
+        The tree of those groups. Print it to read its rules.
+    inclusion_probabilities_ : numpy.ndarray
+        For each of `predictor_names_`, the probability that the tree splits on it.
+    diagnostics_ : Diagnostics
+        Whether the chains have converged, and what to do if not.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, capgm
+    >>> rng = np.random.default_rng(0)
+    >>> X = pd.DataFrame({"ward": ["east", "west"] * 30})
+    >>> y = rng.normal(10 * (X["ward"] == "west"))
+    >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+    >>> model.profiles()["rows"].tolist()
+    [30, 30]
+    >>> model.inclusion_probabilities_.round().tolist()
+    [1.0]
     """
 
     method = "capgm"
@@ -179,6 +248,7 @@ class CAPGM(_Grouped):
 
     @property
     def group_names_(self) -> list[str]:
+        """Each group's rules in words."""
         return self.tree_.group_names()
 
     @property
@@ -187,7 +257,27 @@ class CAPGM(_Grouped):
         return self._fitted.included.mean(axis=0)
 
     def predictor_combinations(self, top: int = 10) -> pd.DataFrame:
-        """The sets of predictors that the sampled trees use most often."""
+        """The sets of predictors that the sampled trees use most often.
+
+        Parameters
+        ----------
+        top : int, default 10
+            The most sets to list.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a set: its `predictors`, and the `probability` that the tree uses just those.
+
+        Examples
+        --------
+        >>> import numpy as np, capgm
+        >>> X = np.repeat([[0], [1]], 20, axis=0)
+        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+        >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+        >>> model.predictor_combinations()["predictors"][0]
+        ('X1',)
+        """
         whole(1).check("top", top)
         names, included = self.predictor_names_, self._fitted.included
         tally = Counter(tuple(names[source] for source in np.flatnonzero(draw)) for draw in included)
@@ -196,10 +286,29 @@ class CAPGM(_Grouped):
 
 
 class CAM(_Grouped):
-    """The common atoms model. Each distinct row of X is a group: `CAM().fit(frame[["site"]], y)`.
+    """The common atoms model (Denti and others), which clusters given groups and their rows.
 
-    The parameters are those of `CAPGM`, without the tree's. Columns in `adjust` have no part in the groups.
-    `adjust="all"` takes the numeric columns, and leaves the categorical ones to define the groups.
+    Each distinct row of X is a group, so give it only the columns that define the groups.
+
+    Parameters
+    ----------
+    adjust : "all" or list of columns, optional
+        Columns that get additive terms, and have no part in the groups. "all" takes the numeric columns,
+        and leaves the categorical ones to define the groups.
+    missing : {"refuse", "split"}, default "refuse"
+        With "split", a missing value is a group of its own.
+    family, family_prior, transform, exposure, n_atoms, n_distributions, alpha_prior, beta_prior, sampler
+        As for `CAPGM`.
+    n_burn, n_draws, thin, max_sweeps, n_chains, n_jobs, progress, random_state
+        As for `CAPGM`.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, capgm
+    >>> X = pd.DataFrame({"site": ["a", "b", "c"] * 20})
+    >>> y = np.random.default_rng(0).normal(10 * (X["site"] == "c"))
+    >>> capgm.CAM(random_state=0).fit(X, y).profiles("group")["distribution"].tolist()
+    [0, 0, 1]
     """
 
     method = "cam"
@@ -251,6 +360,7 @@ class CAM(_Grouped):
 
     @property
     def group_names_(self) -> list[str]:
+        """Each group's values in words."""
         return cast(GroupEncoding, self._fitted.encoding).group_names()
 
     def __sklearn_tags__(self) -> Any:
@@ -262,7 +372,21 @@ class CAM(_Grouped):
 class DP(_Nested):
     """A Dirichlet process mixture. It ignores the predictors, of which there may be none.
 
-    The parameters are those of `CAPGM`, without the tree's and the distribution clusters'.
+    Parameters
+    ----------
+    adjust : "all" or list of columns, optional
+        Makes it an additive regression on these columns, whose errors are the mixture.
+    family, family_prior, transform, exposure, missing, n_atoms, beta_prior, sampler
+        As for `CAPGM`.
+    n_burn, n_draws, thin, max_sweeps, n_chains, n_jobs, progress, random_state
+        As for `CAPGM`.
+
+    Examples
+    --------
+    >>> import numpy as np, capgm
+    >>> y = np.random.default_rng(0).normal([0, 10] * 30)
+    >>> capgm.DP(random_state=0).fit(np.empty((60, 0)), y).labels_[:4].tolist()
+    [0, 1, 0, 1]
     """
 
     method = "dp"

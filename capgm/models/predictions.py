@@ -35,7 +35,27 @@ def _is_binary(model: Any) -> bool:
 
 class Predictions(HoldsFit):
     def predict(self, X: Any) -> np.ndarray:
-        """The posterior mean of E[y | x], one value a row."""
+        """The posterior mean of E[y | x].
+
+        Parameters
+        ----------
+        X : data frame or array
+            The new rows' predictors.
+
+        Returns
+        -------
+        numpy.ndarray
+            One value a row, in the response's own units.
+
+        Examples
+        --------
+        >>> import numpy as np, capgm
+        >>> X = np.repeat([[0], [1]], 20, axis=0)
+        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+        >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+        >>> model.predict([[0], [1]]).round().astype(int).tolist()
+        [0, 10]
+        """
         return self._means(self._design(X))
 
     @available_if(_is_binary)
@@ -51,14 +71,44 @@ class Predictions(HoldsFit):
         -------
         numpy.ndarray
             Of shape (rows, 2). Its second column is `predict(X)`, and `predict_interval` gives its limits.
+
+        Examples
+        --------
+        >>> import capgm
+        >>> X, y = [[0]] * 20 + [[1]] * 20, [0] * 20 + [1] * 20
+        >>> model = capgm.CAPGM("bernoulli", n_burn=200, thin=1, random_state=0).fit(X, y)
+        >>> model.predict_proba([[1]]).round().tolist()
+        [[0.0, 1.0]]
         """
         ones = self.predict(X)
         return np.column_stack([1 - ones, ones])
 
     def predict_interval(self, X: Any, probability: float = 0.95, *, approximate: bool = False) -> np.ndarray:
-        """The equal-tailed credible interval (rows, 2) of E[y | x]. For y itself, see `predict_quantiles`.
+        """The credible interval of E[y | x]. For an interval of y itself, see `predict_quantiles`.
 
-        With `approximate`, the two PSBP models use at most 500 evenly spaced draws, which is faster.
+        Parameters
+        ----------
+        X : data frame or array
+            The new rows' predictors.
+        probability : float, default 0.95
+            Of the equal-tailed interval.
+        approximate : bool, default False
+            Let the two PSBP models use at most 500 evenly spaced draws, which is faster.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (rows, 2): the lower and upper limits.
+
+        Examples
+        --------
+        >>> import numpy as np, capgm
+        >>> X = np.repeat([[0], [1]], 20, axis=0)
+        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+        >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+        >>> lower, upper = model.predict_interval([[1]], 0.9)[0]
+        >>> bool(lower < 10 < upper)
+        True
         """
         PROBABILITY.check("probability", probability)
         posterior = thinned(self._posterior, _INTERVAL_DRAWS) if approximate else self._posterior
@@ -85,7 +135,7 @@ class Predictions(HoldsFit):
 
         Examples
         --------
-        >>> import capgm
+        >>> import numpy as np, capgm
         >>> X, y = np.repeat([[0], [1]], 20, axis=0), np.repeat([0, 5], 20) + np.linspace(-1, 1, 40)
         >>> model = capgm.CAPGM(n_burn=100, n_draws=200, thin=2, random_state=0).fit(X, y)
         >>> untreated, treated = model.predict_draws([[0], [1]])
@@ -98,11 +148,35 @@ class Predictions(HoldsFit):
     def estimand(
         self, X: Any, function: Callable[[np.ndarray, np.ndarray], np.ndarray], probability: float = 0.95
     ) -> pd.DataFrame:
-        """The posterior mean and credible interval of the weighted mean of `function` (psi) over the atoms.
+        """Any function of an atom's parameters, averaged over each row's atom weights.
 
-        It is given arrays of the atoms' two parameters: mean and variance for a continuous response, p and r
-        for counts, and p and 1 for the Bernoulli family. It returns one value for each atom. With a
-        `transform` they are those of the transformed response, and with `adjust` or `exposure` the row's own.
+        Parameters
+        ----------
+        X : data frame or array
+            The new rows' predictors.
+        function : callable
+            It is given arrays of the atoms' two parameters, and returns one value for each atom. They are the
+            mean and variance for a continuous response, p and r for counts, and p and 1 for the Bernoulli
+            family. With a `transform` they are those of the transformed response, and with `adjust` or
+            `exposure` they are the row's own.
+        probability : float, default 0.95
+            Of the equal-tailed interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each row the posterior `mean`, and the `lower` and `upper` limits.
+
+        Examples
+        --------
+        >>> import numpy as np, capgm
+        >>> X = np.repeat([[0], [1]], 20, axis=0)
+        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+        >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+        >>> from scipy.stats import norm
+        >>> above_five = model.estimand([[0], [1]], lambda mean, variance: norm.sf(5, mean, variance**0.5))
+        >>> above_five["mean"].round().tolist()
+        [0.0, 1.0]
         """
 
         def checked(atoms: np.ndarray) -> np.ndarray:
@@ -118,7 +192,34 @@ class Predictions(HoldsFit):
         return pd.DataFrame(summary, index=_index_of(X), columns=["mean", "lower", "upper"])
 
     def predictive_scores(self, X: Any, y: Any) -> Scores:
-        """Each row's predicted mean, mean log density (`lpds`) and log mean density (`lppd`), in one pass."""
+        """Each row's predicted mean and two log scores, in one pass over the draws.
+
+        Parameters
+        ----------
+        X : data frame or array
+            The new rows' predictors.
+        y : array of shape (rows,)
+            Their responses.
+
+        Returns
+        -------
+        mean : numpy.ndarray
+            As from `predict`.
+        lpds : numpy.ndarray
+            The mean over draws of the log density, which is the paper's score.
+        lppd : numpy.ndarray
+            The log of the mean density, which is the usual log score.
+
+        Examples
+        --------
+        >>> import numpy as np, capgm
+        >>> X = np.repeat([[0], [1]], 20, axis=0)
+        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+        >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+        >>> mean, lpds, lppd = model.predictive_scores(X, y)
+        >>> bool(lpds.sum() < lppd.sum())
+        True
+        """
         design = self._design(X)
         notice_misaligned(X, y)
         response, transform = self._response(y, len(design)), self._fitted.transform
@@ -129,11 +230,56 @@ class Predictions(HoldsFit):
         return Scores(self._means(design), scores.lpds + log_jacobian, scores.lppd + log_jacobian)
 
     def log_predictive_density(self, X: Any, y: Any) -> np.ndarray:
-        """The mean over draws of each row's log density. The sum is the paper's LPDS."""
+        """The mean over draws of each row's log density. The sum is the paper's LPDS.
+
+        Parameters
+        ----------
+        X : data frame or array
+            The new rows' predictors.
+        y : array of shape (rows,)
+            Their responses.
+
+        Returns
+        -------
+        numpy.ndarray
+            One value a row. Higher is better.
+
+        Examples
+        --------
+        >>> import numpy as np, capgm
+        >>> X = np.repeat([[0], [1]], 20, axis=0)
+        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+        >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+        >>> likely, unlikely = model.log_predictive_density([[1], [1]], [10, 5])
+        >>> bool(likely > unlikely)
+        True
+        """
         return self.predictive_scores(X, y).lpds
 
     def predictive_density(self, X: Any, values: Any) -> np.ndarray:
-        """The predictive density (rows, values) of the response. For counts it is a probability."""
+        """The predictive density of the response. For counts it is a probability.
+
+        Parameters
+        ----------
+        X : data frame or array
+            The new rows' predictors.
+        values : array
+            The responses at which to find it.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (rows, values).
+
+        Examples
+        --------
+        >>> import numpy as np, capgm
+        >>> X = np.repeat([[0], [1]], 20, axis=0)
+        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+        >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+        >>> model.predictive_density([[0], [1]], [0, 5, 10]).argmax(axis=1).tolist()
+        [0, 2]
+        """
         points = self._response(np.ravel(values), np.size(values))
         transform = self._fitted.transform
         density = predictive.density(self._posterior, self._design(X), transform.forward(points))
@@ -142,10 +288,31 @@ class Predictions(HoldsFit):
     def predict_quantiles(
         self, X: Any, quantiles: Any = (0.025, 0.5, 0.975), *, approximate: bool = False
     ) -> np.ndarray:
-        """Quantiles (rows, quantiles) of the predictive distribution of the response.
+        """Quantiles of a new response. A pair of them is a prediction interval.
 
-        With `approximate` they come from 1,000 or more samples of each row's response. That is far faster
-        for many quantiles, and suits scores that average over rows, since the rows' errors cancel.
+        Parameters
+        ----------
+        X : data frame or array
+            The new rows' predictors.
+        quantiles : array, default (0.025, 0.5, 0.975)
+            Each above 0 and below 1.
+        approximate : bool, default False
+            Take them from 1,000 or more samples of each row's response. That is far faster for many
+            quantiles, and suits scores that average over rows, since the rows' errors cancel.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (rows, quantiles).
+
+        Examples
+        --------
+        >>> import numpy as np, capgm
+        >>> X = np.repeat([[0], [1]], 20, axis=0)
+        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+        >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+        >>> model.predict_quantiles([[1]], [0.5]).round().tolist()
+        [[10.0]]
         """
         shares = as_numbers("quantiles", pd.Series(np.ravel(quantiles)))
         if not np.all(np.abs(shares - 0.5) <= 0.5 - 1e-9):
@@ -154,7 +321,31 @@ class Predictions(HoldsFit):
         return self._fitted.transform.back(find(self._posterior, self._design(X), shares))
 
     def sample_predictive(self, X: Any, n_samples: int = 1, random_state: Any = None) -> np.ndarray:
-        """Responses (rows, n_samples) from the predictive distribution. A column uses one posterior draw."""
+        """Draw new responses from the predictive distribution.
+
+        Parameters
+        ----------
+        X : data frame or array
+            The new rows' predictors.
+        n_samples : int, default 1
+            Responses a row.
+        random_state : int, SeedSequence or Generator, optional
+            The seed.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (rows, n_samples). All of a column comes from one posterior draw.
+
+        Examples
+        --------
+        >>> import numpy as np, capgm
+        >>> X = np.repeat([[0], [1]], 20, axis=0)
+        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+        >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+        >>> model.sample_predictive([[0], [1]], 100, random_state=0).shape
+        (2, 100)
+        """
         whole(1).check("n_samples", n_samples)
         rng = np.random.default_rng(seed_sequence(random_state))
         return self._fitted.transform.back(
@@ -164,7 +355,26 @@ class Predictions(HoldsFit):
     def membership_probabilities(self, X: Any, y: Any = None) -> pd.DataFrame:
         """The probability that each row joins each cluster of `labels_`, or a "new" one.
 
-        It rests on the predictors alone, unless the rows' responses are given too.
+        Parameters
+        ----------
+        X : data frame or array
+            The new rows' predictors.
+        y : array of shape (rows,), optional
+            Their responses. Without them, the probabilities rest on the predictors alone.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each cluster, and then "new".
+
+        Examples
+        --------
+        >>> import numpy as np, capgm
+        >>> X = np.repeat([[0], [1]], 20, axis=0)
+        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+        >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+        >>> model.membership_probabilities([[0], [1]]).idxmax(axis=1).tolist()
+        [0, 1]
         """
         design = self._design(X)
         notice_misaligned(X, y)

@@ -25,11 +25,32 @@ class _Probit(MixtureRegressor):
 
 
 class PSBPReg(_Probit):
-    """Probit stick-breaking with scores that are linear in the predictors.
+    """A probit stick-breaking mixture, whose sticks' scores are linear in the predictors.
 
-    Each coefficient, the intercept included, is normal with `coefficient_mean` and `coefficient_variance`.
-    With `standardize` that prior is for predictors of mean 0 and variance 1; the paper's is without.
-    The other parameters are those of `CAPGM`.
+    Parameters
+    ----------
+    coefficient_mean, coefficient_variance : float, default 0 and 1
+        The normal prior of each coefficient, the intercept included.
+    standardize : bool, default True
+        Put that prior on predictors of mean 0 and variance 1. The paper does not.
+    sampler : {"collapsed", "published"}, default "collapsed"
+        Ours, or the paper's algorithm. The posterior is the same.
+    missing : "refuse"
+        Missing predictors are not supported.
+    family, family_prior, transform, n_atoms
+        As for `CAPGM`.
+    n_burn, n_draws, thin, max_sweeps, n_chains, n_jobs, progress, random_state
+        As for `CAPGM`.
+
+    Examples
+    --------
+    >>> import numpy as np, capgm
+    >>> X = np.linspace(-1, 1, 60)[:, None]
+    >>> y = np.random.default_rng(0).normal(10 * (X[:, 0] > 0))
+    >>> model = capgm.PSBPReg(n_burn=200, n_draws=200, thin=1, random_state=0).fit(X, y)
+    >>> low, high = model.predict([[-1], [1]])
+    >>> bool(low < 5 < high)
+    True
     """
 
     method = "psbp-reg"
@@ -66,10 +87,35 @@ class PSBPReg(_Probit):
 
 
 class PSBPLGP(_Probit):
-    """Probit stick-breaking with scores from a latent Gaussian process. It takes at most 5,000 rows.
+    """A probit stick-breaking mixture, whose sticks' scores are Gaussian processes.
 
-    The covariance is `kernel_variance * exp(-Mahalanobis distance / length_scale)`. The default length
-    scale is the paper's, sqrt(2 P) for P predictors. The other parameters are those of `CAPGM`.
+    Their covariance is `kernel_variance * exp(-Mahalanobis distance / length_scale)`. It takes at most
+    5,000 rows.
+
+    Parameters
+    ----------
+    kernel_variance : float, default 1
+        The prior variance of a score.
+    length_scale : float, optional
+        The default is the paper's, sqrt(2 P) for P predictors.
+    sampler : {"collapsed", "published"}, default "collapsed"
+        Ours, or the paper's algorithm. The posterior is the same.
+    missing : "refuse"
+        Missing predictors are not supported.
+    family, family_prior, transform, n_atoms
+        As for `CAPGM`.
+    n_burn, n_draws, thin, max_sweeps, n_chains, n_jobs, progress, random_state
+        As for `CAPGM`.
+
+    Examples
+    --------
+    >>> import numpy as np, capgm
+    >>> X = np.linspace(-1, 1, 60)[:, None]
+    >>> y = np.random.default_rng(0).normal(10 * (X[:, 0] > 0))
+    >>> model = capgm.PSBPLGP(n_burn=200, n_draws=200, thin=1, random_state=0).fit(X, y)
+    >>> low, high = model.predict([[-1], [1]])
+    >>> bool(low < 5 < high)
+    True
     """
 
     method = "psbp-lgp"

@@ -17,7 +17,31 @@ METHODS: dict[str, type[MixtureRegressor]] = {
 
 
 def load(path: str | os.PathLike[str]) -> MixtureRegressor:
-    """The fitted estimator that `save` wrote."""
+    """Open a model that `save` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path : str or path
+        The file. It is read without pickle.
+
+    Returns
+    -------
+    CAPGM, CAM, DP, PSBPReg or PSBPLGP
+        The fitted estimator.
+
+    Examples
+    --------
+    >>> import numpy as np, capgm
+    >>> X = np.repeat([[0], [1]], 20, axis=0)
+    >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+    >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     model.save(f"{folder}/model.capgm")
+    ...     loaded = capgm.load(f"{folder}/model.capgm")
+    >>> np.array_equal(loaded.predict(X), model.predict(X))
+    True
+    """
     with open_model(path) as saved:
         about = saved.description
         settings = {name: tuple(v) if isinstance(v, list) else v for name, v in about["settings"].items()}

@@ -1,7 +1,4 @@
-"""What a fitted estimator says about its training rows and its chains.
-
-A `level` is "cluster" (the paper's observational clusters) or, for CAM and CAPGM, "group" or "distribution".
-"""
+"""What a fitted estimator says about its training rows and its chains."""
 
 from typing import Any
 
@@ -27,6 +24,7 @@ class Summaries(HoldsFit):
 
     @property
     def predictor_names_(self) -> list[str]:
+        """The columns of X. Those of an array are called X1, X2 and so on."""
         return list(self._fitted.encoding.names)
 
     @property
@@ -41,10 +39,12 @@ class Summaries(HoldsFit):
 
     @property
     def training_data_(self) -> tuple[pd.DataFrame, np.ndarray]:
+        """The predictors and the response of the fit."""
         return self._fitted.encoding.training_frame(), self._fitted.response.copy()
 
     @property
     def diagnostics_(self) -> Diagnostics:
+        """Whether the chains `converged`, with the `verdict`, the `advice` and a `table()` by quantity."""
         return self._fitted.diagnostics
 
     @property
@@ -53,7 +53,30 @@ class Summaries(HoldsFit):
         return {name: trace.copy() for name, trace in self._fitted.traces.items()}
 
     def partition(self, level: str = "cluster", loss: str = "dahl") -> np.ndarray:
-        """A point estimate: the draw with the least "dahl" loss, or a search's least expected "vi"."""
+        """One partition of the training rows that sums up the posterior.
+
+        Parameters
+        ----------
+        level : {"cluster", "group", "distribution"}, default "cluster"
+            Which partition. Only CAPGM and CAM have the last two.
+        loss : {"dahl", "vi"}, default "dahl"
+            Take the draw that is nearest to the co-clustering probabilities, or search for the partition
+            with the least expected variation of information.
+
+        Returns
+        -------
+        numpy.ndarray
+            Each training row's label, from 0.
+
+        Examples
+        --------
+        >>> import numpy as np, capgm
+        >>> X = np.repeat([[0], [1]], 20, axis=0)
+        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+        >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+        >>> model.partition("cluster", loss="vi")[[0, -1]].tolist()
+        [0, 1]
+        """
         one_of("dahl", "vi").check("loss", loss)
         if loss == "dahl":
             return self._posterior.dahl(level)[1].copy()
@@ -61,7 +84,29 @@ class Summaries(HoldsFit):
         return self._posterior.renumber(level, variation.least_variation(partitions)[partitions.cell_of_row])
 
     def credible_ball(self, level: str = "cluster", probability: float = 0.95) -> variation.CredibleBall:
-        """The credible ball, in variation of information, around `partition(level, "vi")`."""
+        """How far the sampled partitions lie from `partition(level, "vi")`, in variation of information.
+
+        Parameters
+        ----------
+        level : {"cluster", "group", "distribution"}, default "cluster"
+            Which partition. Only CAPGM and CAM have the last two.
+        probability : float, default 0.95
+            The share of the draws that the ball holds.
+
+        Returns
+        -------
+        CredibleBall
+            Its `centre` and its `radius` in bits, and the `coarsest`, `finest` and `farthest` draws inside.
+
+        Examples
+        --------
+        >>> import numpy as np, capgm
+        >>> X = np.repeat([[0], [1]], 20, axis=0)
+        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+        >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+        >>> model.credible_ball().centre[[0, -1]].tolist()
+        [0, 1]
+        """
         PROBABILITY.check("probability", probability)
         partitions = self._posterior.partitions(level)
         ball = variation.credible_ball(partitions, variation.least_variation(partitions), probability)
@@ -70,7 +115,29 @@ class Summaries(HoldsFit):
         return ball._replace(**renumbered)
 
     def co_clustering(self, level: str = "cluster", rows: Any = None) -> np.ndarray:
-        """The probability that each pair of training rows is together. `rows` picks some, by position."""
+        """The probability that each pair of training rows is together.
+
+        Parameters
+        ----------
+        level : {"cluster", "group", "distribution"}, default "cluster"
+            Which partition. Only CAPGM and CAM have the last two.
+        rows : array of int, optional
+            The positions of at most 10,000 rows. The default is all.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (rows, rows).
+
+        Examples
+        --------
+        >>> import numpy as np, capgm
+        >>> X = np.repeat([[0], [1]], 20, axis=0)
+        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+        >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+        >>> model.co_clustering(rows=[0, 39]).round().tolist()
+        [[1.0, 0.0], [0.0, 1.0]]
+        """
         positions = np.arange(len(self._posterior.y))
         try:
             positions = positions if rows is None else positions[rows].ravel()
@@ -84,14 +151,55 @@ class Summaries(HoldsFit):
         return self._posterior.partitions(level).co_clustering(positions)
 
     def count_summary(self, probability: float = 0.95) -> pd.DataFrame:
-        """The posterior means and equal-tailed intervals of the numbers and sizes of clusters."""
+        """The numbers of clusters, groups and tree levels over all draws.
+
+        Parameters
+        ----------
+        probability : float, default 0.95
+            Of the equal-tailed interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each count the posterior `mean`, and the `lower` and `upper` limits.
+
+        Examples
+        --------
+        >>> import numpy as np, capgm
+        >>> X = np.repeat([[0], [1]], 20, axis=0)
+        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+        >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+        >>> int(model.count_summary().loc["n_clusters", "lower"])
+        2
+        """
         PROBABILITY.check("probability", probability)
         counts = self._posterior.counts()
         summary = summarise(np.column_stack(list(counts.values())), probability)
         return pd.DataFrame(summary, index=list(counts), columns=["mean", "lower", "upper"])
 
     def profiles(self, level: str = "cluster") -> pd.DataFrame:
-        """The size and response of each part of a Dahl partition and, above clusters, its shares of them."""
+        """The size and the responses of each part of the Dahl partition.
+
+        Parameters
+        ----------
+        level : {"cluster", "group", "distribution"}, default "cluster"
+            Which partition. Only CAPGM and CAM have the last two.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a part: its `rows` and `share`, and its response's mean, sd, median and range.
+            Groups and distribution clusters also have their rows' shares of each cluster.
+
+        Examples
+        --------
+        >>> import numpy as np, capgm
+        >>> X = np.repeat([[0], [1]], 20, axis=0)
+        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+        >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+        >>> model.profiles()["rows"].tolist()
+        [20, 20]
+        """
         labels = pd.Index(self.partition(level), name=level)
         response = pd.Series(self._fitted.response, labels).groupby(level=0)
         table = response.agg(["mean", "std", "median", "min", "max"]).rename(columns={"std": "sd"})
@@ -103,7 +211,27 @@ class Summaries(HoldsFit):
         return table.join(pd.crosstab(labels, self.labels_, normalize="index").add_prefix("cluster_"))
 
     def predictor_profiles(self, level: str = "cluster") -> pd.DataFrame:
-        """The mean of each numeric predictor, and the share of each category, in each part."""
+        """The predictors in each part of the Dahl partition.
+
+        Parameters
+        ----------
+        level : {"cluster", "group", "distribution"}, default "cluster"
+            Which partition. Only CAPGM and CAM have the last two.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a part: the mean of each numeric predictor, and the share of each category.
+
+        Examples
+        --------
+        >>> import numpy as np, capgm
+        >>> X = np.repeat([[0], [1]], 20, axis=0)
+        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+        >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+        >>> model.predictor_profiles()["X1"].tolist()
+        [0.0, 1.0]
+        """
         frame = self._fitted.encoding.training_frame()
         missing = frame.isna().loc[:, frame.isna().any()].add_suffix(" is missing")
         frame = pd.concat(

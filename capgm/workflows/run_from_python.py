@@ -81,8 +81,9 @@ def run_study(
 
     Examples
     --------
+    >>> import capgm
     >>> spec = {"replicates": 3, "effects": [2], "data": {"generator": "study1"}, "methods": ["dp"]}
-    >>> run_study(spec, out="results/mine", dry_run=True)  # doctest: +ELLIPSIS
+    >>> capgm.run_study(spec, out="results/mine", dry_run=True)  # doctest: +ELLIPSIS
     Method  Data      Replicates  Time on one core
     dp      effect 2  1-3         unknown
     ...

@@ -39,6 +39,15 @@ class Study(StudyViews):
         The study's name, description, methods, study file and library versions.
     folder : pathlib.Path or None
         None if the results came from a file or from MLflow.
+
+    Examples
+    --------
+    >>> import capgm
+    >>> data = {"generator": "study1", "n": 50, "n_test": 50}
+    >>> spec = {"replicates": 1, "effects": [4], "data": data, "methods": ["least-squares"]}
+    >>> study = capgm.run_study(spec, out="results/example", no_tracking=True)
+    >>> study.results["status"].tolist()
+    ['ok']
     """
 
     def __init__(self, source: StudyResults, store: Store | None = None) -> None:
@@ -59,7 +68,18 @@ class Study(StudyViews):
 
         Returns
         -------
-        The fitted estimator.
+        estimator
+            The fitted model.
+
+        Examples
+        --------
+        >>> import capgm
+        >>> data = {"generator": "study1", "n": 50, "n_test": 50}
+        >>> spec = {"replicates": 1, "effects": [4], "data": data, "methods": ["least-squares"]}
+        >>> study = capgm.run_study(spec, out="results/example", no_tracking=True)
+        >>> fit = study.results["fit"][0]
+        >>> study.model(fit).predict(study.data(fit)[1].X).shape
+        (50,)
         """
         store, record = self._find(fit)
         if record.get("kept") and (path := model_path(store.folder, record["fit"])).is_file():
@@ -88,6 +108,16 @@ class Study(StudyViews):
         -------
         train, test : Sample
             As a metric gets them: `X` has the columns that the method was shown, in the form that it saw.
+
+        Examples
+        --------
+        >>> import capgm
+        >>> data = {"generator": "study1", "n": 50, "n_test": 50}
+        >>> spec = {"replicates": 1, "effects": [4], "data": data, "methods": ["least-squares"]}
+        >>> study = capgm.run_study(spec, out="results/example", no_tracking=True)
+        >>> train, test = study.data(study.results["fit"][0])
+        >>> train.X.shape
+        (50, 20)
         """
         study, found = find_unchanged_fit(*self._find(fit))
         train, test = draw_samples(found, study.table_of(found))
@@ -126,8 +156,11 @@ def open_study(
 
     Examples
     --------
-    >>> study = open_study("results/quick")  # doctest: +SKIP
-    >>> study.summary("rmspe_test")  # doctest: +SKIP
+    >>> import capgm, pandas as pd
+    >>> fits = pd.DataFrame({"replicate": [1, 2], "method": "mine", "status": "ok", "mae": [1.0, 3.0]})
+    >>> fits.to_csv("example.csv", index=False)
+    >>> capgm.open_study("example.csv").summary("mae")["mean"].tolist()
+    [2.0]
     """
     place = None if path is None else Path(path).expanduser()
     if place is None or place.is_file() or tracking_uri or experiment:

@@ -59,8 +59,10 @@ class StudyViews:
 
         Examples
         --------
+        >>> import capgm, pandas as pd
         >>> fits = pd.DataFrame({"replicate": [1, 2], "method": "mine", "status": "ok", "mae": [1.0, 3.0]})
-        >>> StudyViews(StudyResults(fits, {})).summary("mae")[["mean", "se"]].values.tolist()
+        >>> fits.to_csv("example.csv", index=False)
+        >>> capgm.open_study("example.csv").summary("mae")[["mean", "se"]].values.tolist()
         [[2.0, 1.0]]
         """
         return summary_frame(self._arranged, metrics)
@@ -112,8 +114,10 @@ class StudyViews:
 
         Examples
         --------
+        >>> import capgm, pandas as pd
         >>> fits = pd.DataFrame({"replicate": 1, "method": ["a", "b"], "status": "ok", "mae": [1.0, 3.0]})
-        >>> study = StudyViews(StudyResults(fits, {}))
+        >>> fits.to_csv("example.csv", index=False)
+        >>> study = capgm.open_study("example.csv")
         >>> "| a | **1.00** |" in study.table("mae", "markdown", better={"mae": "lower"})
         True
         """
@@ -167,8 +171,10 @@ class StudyViews:
 
         Examples
         --------
+        >>> import capgm, pandas as pd
         >>> fits = pd.DataFrame({"n": [10, 20], "replicate": 1, "method": "a", "status": "ok", "mae": [2, 1]})
-        >>> StudyViews(StudyResults(fits, {})).plot("mae", x="n").axes[0].get_xlabel()
+        >>> fits.to_csv("example.csv", index=False)
+        >>> capgm.open_study("example.csv").plot("mae", x="n").axes[0].get_xlabel()
         'n'
         """
         from capgm.report.study.plots import choosing, sheet  # loads matplotlib

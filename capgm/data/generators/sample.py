@@ -47,6 +47,7 @@ class Sample(_Positional):
     Examples
     --------
     >>> import numpy as np
+    >>> from capgm import Sample
     >>> def line(rng, n):
     ...     X = rng.normal(size=(n, 2))
     ...     mean = 0.5 * X[:, 0]

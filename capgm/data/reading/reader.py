@@ -80,11 +80,11 @@ def read_table(
 
     Examples
     --------
-    >>> import pathlib, tempfile
+    >>> import pathlib, tempfile, capgm
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "wards.csv")
     ...     _ = path.write_text("ward;cost\\n1;1.250,50\\n2;980\\n")
-    ...     read_table(path, categorical=["ward"])["cost"].tolist()
+    ...     capgm.read_table(path, categorical=["ward"])["cost"].tolist()
     [1250.5, 980.0]
     """
     for key in ("missing", "not_missing", "categorical", "numeric"):

@@ -24,6 +24,15 @@ def plot_calibration(model: Model, figure: FigureBase | None = None) -> FigureBa
     Returns
     -------
     matplotlib.figure.FigureBase
+
+    Examples
+    --------
+    >>> import numpy as np, capgm
+    >>> X = np.repeat([[0], [1]], 20, axis=0)
+    >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+    >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+    >>> from capgm.report.figures import plot_calibration
+    >>> figure = plot_calibration(model)
     """
     require(model, "plot_calibration")
     calibration = Calibration(model)

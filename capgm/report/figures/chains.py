@@ -15,7 +15,28 @@ COLUMNS = 3
 
 
 def plot_traces(model: Model, figure: FigureBase | None = None) -> FigureBase:
-    """A panel for each quantity and a colour for each chain. Past twelve, those with the highest R-hat."""
+    """A panel for each quantity and a colour for each chain. Past twelve, those with the highest R-hat.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted model.
+    figure : matplotlib figure or subfigure, optional
+        Where to draw. The default is a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.figure.FigureBase
+
+    Examples
+    --------
+    >>> import numpy as np, capgm
+    >>> X = np.repeat([[0], [1]], 20, axis=0)
+    >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+    >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+    >>> from capgm.report.figures import plot_traces
+    >>> figure = plot_traces(model)
+    """
     require(model, "plot_traces")
     names = _shown(model)
     figure = style.figure_or_new(figure, style.PAGE_WIDTH, traces_height(model))

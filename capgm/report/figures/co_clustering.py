@@ -13,10 +13,33 @@ SMALLEST_LABELLED_SHARE = 0.06
 def plot_co_clustering(
     model: Model, ax: Axes | None = None, *, level: str = "cluster", max_rows: int = 300
 ) -> Axes:
-    """The posterior probability that two rows share a "cluster", "group" or "distribution".
+    """The posterior probability that two rows are together.
 
     Rows are sorted by their label in the Dahl partition, which the ticks mark, and then by response.
-    At most `max_rows` are shown, evenly spaced in that order.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted model.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new pyplot figure.
+    level : {"cluster", "group", "distribution"}, default "cluster"
+        Which partition. Only CAPGM and CAM have the last two.
+    max_rows : int, default 300
+        The most rows to show, evenly spaced in that order.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import numpy as np, capgm
+    >>> X = np.repeat([[0], [1]], 20, axis=0)
+    >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+    >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+    >>> from capgm.report.figures import plot_co_clustering
+    >>> ax = plot_co_clustering(model)
     """
     require(model, "plot_co_clustering")
     if level not in LEVEL_NAMES:

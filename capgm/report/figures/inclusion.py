@@ -9,7 +9,30 @@ MOST_PREDICTORS = 25
 
 
 def plot_inclusion(model: Model, ax: Axes | None = None, *, top: int = MOST_PREDICTORS) -> Axes:
-    """The posterior probability that the tree splits on each of the `top` likeliest predictors."""
+    """The posterior probability that the tree splits on each predictor.
+
+    Parameters
+    ----------
+    model : CAPGM
+        A fitted model.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new pyplot figure.
+    top : int, default 25
+        The most predictors to show, the likeliest first.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import numpy as np, capgm
+    >>> X = np.repeat([[0], [1]], 20, axis=0)
+    >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+    >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+    >>> from capgm.report.figures import plot_inclusion
+    >>> ax = plot_inclusion(model)
+    """
     require(model, "plot_inclusion", ("capgm",))
     style.require_positive("top", top)
     ranked = ranked_inclusion(model)

@@ -36,8 +36,32 @@ def plot_predictive_densities(
 ) -> FigureBase:
     """Each group's predictive density, averaged over its rows, on the histogram of its responses.
 
-    `by` has a label for each training row. The default is the model's groups; the PSBPs have none, and use
-    the quarters of the fitted mean. The twelve largest groups are shown.
+    The twelve largest groups are shown.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted model.
+    figure : matplotlib figure or subfigure, optional
+        Where to draw. The default is a new pyplot figure.
+    by : array, optional
+        A label for each training row. The default is the model's groups. The PSBPs have none, and use the
+        quarters of the fitted mean.
+    response : str, default "Response"
+        The label of the horizontal axis.
+
+    Returns
+    -------
+    matplotlib.figure.FigureBase
+
+    Examples
+    --------
+    >>> import numpy as np, capgm
+    >>> X = np.repeat([[0], [1]], 20, axis=0)
+    >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+    >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+    >>> from capgm.report.figures import plot_predictive_densities
+    >>> figure = plot_predictive_densities(model)
     """
     require(model, "plot_predictive_densities")
     X, y = model.training_data_
@@ -116,9 +140,33 @@ def plot_log_density_comparison(
     X_other: Any = None,
     names: tuple[str, str] | None = None,
 ) -> Axes:
-    """Each row's log predictive density under `model` against `other`'s, coloured by the response.
+    """Each row's log predictive density under two models, coloured by the response.
 
-    Points above the diagonal favour `model`. Give `X_other` if `other` takes other columns, as CAM does.
+    Parameters
+    ----------
+    model, other : estimator
+        Fitted models. Points above the diagonal favour `model`.
+    X, y
+        The rows to score, which are best held out from both fits.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new pyplot figure.
+    X_other : data frame or array, optional
+        The rows' predictors for `other`, if it takes other columns, as CAM does.
+    names : pair of str, optional
+        What to call the two models.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import numpy as np, capgm
+    >>> X = np.repeat([[0], [1]], 20, axis=0)
+    >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+    >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+    >>> from capgm.report.figures import plot_log_density_comparison
+    >>> ax = plot_log_density_comparison(model, capgm.DP(random_state=0).fit(X, y), X, y)
     """
     for each in (model, other):
         require(each, "plot_log_density_comparison")

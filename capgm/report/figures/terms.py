@@ -32,6 +32,15 @@ def plot_terms(model: Model, figure: FigureBase | None = None, *, top: int = MOS
     Returns
     -------
     matplotlib.figure.FigureBase
+
+    Examples
+    --------
+    >>> import numpy as np, capgm
+    >>> X = np.repeat([[0], [1]], 20, axis=0)
+    >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+    >>> model = capgm.DP(adjust="all", n_burn=200, thin=1, random_state=0).fit(X, y)
+    >>> from capgm.report.figures import plot_terms
+    >>> figure = plot_terms(model)
     """
     require(model, "plot_terms", ("capgm", "cam", "dp"))
     style.require_positive("top", top)

@@ -27,8 +27,29 @@ RIBBONS_START, RIBBONS_END, BARS_START = 0.615, 0.715, 0.73
 def plot_tree(model: Model, ax: Axes | None = None, *, max_leaves: int = MOST_LEAVES) -> Axes:
     """The point-estimate tree, joined to its distribution clusters and their shares of each cluster.
 
-    A ribbon's width is its number of rows. Past `max_leaves` groups, the splits that do least to tell the
-    distribution clusters apart are left out. For CAM the given groups stand in for the tree.
+    A ribbon's width is its number of rows.
+
+    Parameters
+    ----------
+    model : CAPGM or CAM
+        A fitted model. For CAM the given groups stand in for the tree.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new pyplot figure.
+    max_leaves : int, default 32
+        Past this many groups, the splits that do least to tell the distribution clusters apart are left out.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import numpy as np, capgm
+    >>> X = np.repeat([[0], [1]], 20, axis=0)
+    >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
+    >>> model = capgm.CAPGM(random_state=0).fit(X, y)
+    >>> from capgm.report.figures import plot_tree
+    >>> ax = plot_tree(model)
     """
     require(model, "plot_tree", ("capgm", "cam"))
     style.require_positive("max_leaves", max_leaves)
