@@ -18,7 +18,6 @@ methods:
     method: capgm
     settings: {family: location-scale, transform: auto, adjust: all}
   psbp-reg:
-    settings: {standardize: true, n_burn: 5000, thin: 10}
   least-squares:
   # It gives no intervals, so the tables show blanks for them.
   random-forest:

@@ -8,12 +8,13 @@ from tests.support.lanes import compile_once, lane_of, starting_order
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.update(RAY_worker_niceness="0")  # or the other tests would starve Ray's workers
 
 
-@pytest.fixture(autouse=True)
-def no_terminal_width(monkeypatch):
+@pytest.fixture(autouse=True, scope="session")
+def no_terminal_width():
     """xdist sets it for its workers, and printed tables would follow it."""
-    monkeypatch.delenv("COLUMNS", raising=False)
+    os.environ.pop("COLUMNS", None)
 
 
 @pytest.hookimpl(tryfirst=True)  # before xdist reads the marks

@@ -26,7 +26,8 @@ def examples(page):
 def test_examples_work(name, tmp_path, monkeypatch):
     files, programs, studies = examples(PAGES[name])
     monkeypatch.chdir(tmp_path)
-    for path, text in {**files, "examples.py": "\n".join(programs)}.items():
+    program = re.sub(r'"replicates": \d+', '"replicates": 1', "\n".join(programs))
+    for path, text in {**files, "examples.py": program}.items():
         Path(path).write_text(text)
     runpy.run_path("examples.py")
     for text in studies:

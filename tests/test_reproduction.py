@@ -1,10 +1,13 @@
 """The kept per-fit results give the manual's tables, and the probes that gave some of them still run."""
 
+import runpy
+import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
 
+import capgm
 from capgm.study.fitting.running import run_fit
 from capgm.study.plan import plan_fits
 from capgm.study.spec import load_study
@@ -35,3 +38,13 @@ def test_the_scattered_start_of_the_probes_runs():
     metrics = run_fit(fit)["metrics"]
     assert metrics["n_oc"] > 1
     assert metrics["ari_oc"] > 0.5
+
+
+def test_the_calibration_example_compiles_its_paper_from_the_kept_results(tmp_path):
+    if shutil.which("pdflatex") is None:
+        pytest.skip("needs pdfLaTeX")
+    write_paper = runpy.run_path(str(ROOT / "examples/calibration/make_paper.py"))["write_paper"]
+    paper = write_paper(capgm.open_study(ROOT / "reproduction/calibration.csv.gz"), tmp_path)
+    text = subprocess.run(["pdftotext", paper, "-"], capture_output=True, text=True, check=True).stdout
+    assert all(f"{kind} {number}:" in text for kind in ("Table", "Figure") for number in (1, 2))
+    assert "??" not in text and "CAPGM, adjusted" in text

@@ -82,8 +82,9 @@ class PSBPReg(_Probit):
         self._store(locals())
 
     def _new_run(self, training: Training, seed: np.random.SeedSequence, earlier: Any) -> ChainRun:
-        model = training.y, training.design, training.family, self._settings_as(probit.RegressionSettings)
-        return probit.regression_run(self.sampler, *training.design.shape)(*model, seed, earlier)
+        settings = self._settings_as(probit.RegressionSettings)
+        run = probit.regression_run(self.sampler, training.design, settings)
+        return run(training.y, training.design, training.family, settings, seed, earlier)
 
 
 class PSBPLGP(_Probit):
@@ -150,8 +151,9 @@ class PSBPLGP(_Probit):
         super()._check_rows(n_rows)
 
     def _new_run(self, training: Training, seed: np.random.SeedSequence, earlier: Any) -> ChainRun:
-        model = training.y, training.design, training.family, self._settings_as(probit.GPSettings)
-        return probit.gp_run(self.sampler)(*model, seed, earlier)
+        settings = self._settings_as(probit.GPSettings)
+        run = probit.gp_run(self.sampler, settings)
+        return run(training.y, training.design, training.family, settings, seed, earlier)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -48,7 +48,7 @@ def describe_fit(model: Model) -> str:
     n_chains, n_draws = next(iter(model.traces_.values())).shape
     return (
         f"{counted(len(model.labels_), 'row')}, {counted(len(model.predictor_names_), 'predictor')}, "
-        f"a {model.family_.name.replace('-', ' ')} response"
+        f"a {model.family_.name} response"
         f"{' on the log scale' if model.transform_ else ''}, "
         f"{counted(n_chains, 'chain')} of {counted(n_draws, 'draw')}."
     )

@@ -30,7 +30,8 @@ def nearly_compiled(cluster):
     for name in cluster.workers():
         cluster.kernel_cache(name).mkdir(parents=True, exist_ok=True)
         for folder in set(cache_folder().iterdir()) - {left_out}:
-            (cluster.kernel_cache(name) / folder.name).symlink_to(folder)
+            if not (link := cluster.kernel_cache(name) / folder.name).exists():  # numba makes some on import
+                link.symlink_to(folder)
 
 
 def test_two_nodes_share_a_study_and_each_compiles_once(cluster, run, nearly_compiled, tmp_path):

@@ -30,9 +30,12 @@ def test_rounding_collapses_no_atom_and_adds_less_than_a_cluster():
     assert least_sd >= 0.5 and n_clusters < clusters_and_least_sd(NOISE)[0] + 1
 
 
-def test_many_zeros_collapse_no_atom():
-    n_clusters, least_sd = clusters_and_least_sd(np.maximum(NOISE, 0))
-    assert least_sd >= 0.025 and n_clusters < 7
+def test_many_zeros_collapse_no_atom_and_leave_the_rest_its_shape():
+    y = np.maximum(NOISE, 0)
+    model = pooled(short("dp", "location-scale", thin=20), X, y)
+    assert np.sqrt(model._posterior.mixture.atoms[..., 1].min()) > 0.025
+    shares = [0.25, 0.75, 0.9]
+    np.testing.assert_allclose(model.predict_quantiles(X[:1], shares)[0], np.quantile(y, shares), atol=0.1)
 
 
 def test_one_gross_outlier_leaves_the_other_rows_predictions_alone():

@@ -150,7 +150,7 @@ def test_fits_are_distinct_small_and_costliest_first():
         == len(planned)
     )
     assert [fit.cost for fit in planned] == sorted((fit.cost for fit in planned), reverse=True)
-    assert planned[0].cell.method.name == "psbp-lgp"
+    assert [planned[place].factors["method"] for place in (0, -1)] == ["capgm", "dp-published"]
     assert len(pickle.dumps(planned[0])) < 2000
 
 

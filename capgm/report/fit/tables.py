@@ -14,6 +14,7 @@ from capgm.report.fit.fitted import (
     LEVEL_NAMES,
     Model,
     has_tree,
+    is_adjusted,
     is_clear,
     largest_labels,
     ranked_inclusion,
@@ -101,6 +102,11 @@ def partition_table(model: Model, level: str, response: str, most: int) -> Table
     if n_hidden := len(profiles) - len(shown):
         n_rows = int(profiles["rows"].sum() - shown["rows"].sum())
         table.notes = [f"Not shown: the smallest {n_hidden:,}, with {counted(n_rows, 'row')}."]
+    if level == "cluster" and is_adjusted(model):
+        table.notes = [
+            *table.notes,
+            "Clusters differ in what the terms leave over, so their ranges may overlap.",
+        ]
     return table
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
+import capgm
 from capgm.errors import CapgmError
 from capgm.mcmc import draws, probit
 from capgm.mcmc.draws import Schedule
@@ -85,11 +86,11 @@ def test_any_truncation_level(method, n_atoms):
     [
         lambda X, y: (X[:, :0], y),
         lambda X, y: (np.ones_like(X), y),
-        lambda X, y: (np.c_[X, X, X.sum(axis=1)] * 1e6 + 1e7, y),
+        lambda X, y: (np.c_[X, X, X.sum(axis=1)] * 30 + 300, y),
         lambda X, y: (X, np.r_[y[:-1], 1e9]),
         lambda X, y: (X[:2], y[:2]),
     ],
-    ids=["no predictor", "constant", "huge and collinear", "outlier", "two rows"],
+    ids=["no predictor", "constant", "large and collinear", "outlier", "two rows"],
 )
 def test_awkward_data_gives_finite_predictions(method, family, awkward):
     X, y = awkward(*two_groups(60))
@@ -126,6 +127,17 @@ def test_regression_recovers_a_sticks_coefficients_from_many_blocks_of_rows():
     )
 
 
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("n_rows", [12, 60])
+@pytest.mark.parametrize("model", [capgm.PSBPReg(standardize=False), capgm.PSBPLGP(kernel_variance=1e7)])
+def test_the_default_sampler_copes_with_huge_and_collinear_scores(model, n_rows, family):
+    X, y = two_groups(n_rows)
+    X, y = np.c_[X, X, X.sum(axis=1)] * 1e6 + 1e7, y > 10 if FAMILIES[family].binary else y
+    model.set_params(family=family, n_burn=100, n_draws=40, thin=1)
+    model.fit_chains(X, y, [model.sample_chain(X, y, np.random.SeedSequence(0))])
+    assert np.isfinite(model.predictive_scores(X, y)).all()
+
+
 def test_limits_are_refused_by_name():
     with pytest.raises(CapgmError, match="at most 5,000 rows and was given 5,001"):
         run("lgp", *two_groups(probit.MAX_GP_ROWS + 1))
@@ -138,7 +150,7 @@ def test_regression_with_more_predictors_than_rows_finds_the_clusters_from_a_sta
     rng = np.random.default_rng(0)
     is_high = np.arange(60) % 3 == 0
     X, y = rng.normal(size=(60, 600)) + is_high[:, None], 8 * is_high + rng.normal(size=60)
-    assert probit.regression_run("collapsed", *X.shape) is runs.WideRegressionRun
+    assert probit.regression_run("collapsed", X, probit.RegressionSettings()) is runs.WideRegressionRun
     chain, predictor = run("reg, wide", X, y, standardize=True)
     assert np.median(chain.mixture.atom_counts.max(axis=1)) >= 35  # the start has four atoms of 15
     assert np.abs(predictor.mean(X) - 8 * is_high).mean() < 1

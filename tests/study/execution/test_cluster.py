@@ -82,7 +82,7 @@ def test_a_private_ray_keeps_to_loopback_and_leaves_nothing_and_the_users_is_lef
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
     ended = subprocess.run(
         [sys.executable, "-c", PRIVATE_RAY],
-        env=inherited | {"HOME": str(tmp_path)},
+        env=inherited | {"HOME": str(tmp_path), "RAY_worker_niceness": "0"},
         capture_output=True,
         text=True,
     )

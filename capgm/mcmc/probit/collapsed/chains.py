@@ -29,7 +29,7 @@ class Leaper:
         open_values = values[: count_open_sticks(chain), : self._space.size].copy()
         leap = Leap(self._space, chain.labels.copy(), open_values, len(chain.atoms.counts), self._rng)
         leap.run()
-        moved = leap.values
+        moved = leap.values.reshape(-1, self._space.size)
         values[: len(moved), : self._space.size] = moved
         chain.labels[:], chain.atoms.parameters[:] = leap.labels, chain.atoms.parameters[leap.order]
         _tally(chain)
@@ -57,7 +57,8 @@ class LatentChain:
         space = LatentSpace(covariance, means)
         self.chain, self.leaper = chain, Leaper(chain, space, rng)
         self.latents = new_latents(space.means, space.root, space.precision, len(chain.atoms.counts))
-        self.start_at(np.array([sides_at(chain.labels, h) for h in range(count_open_sticks(chain))]))
+        sides = [sides_at(chain.labels, h) for h in range(count_open_sticks(chain))]
+        self.start_at(np.reshape(sides, (-1, len(means))))
 
     def start_at(self, latents: np.ndarray) -> None:
         self.latents.values[: len(latents), : latents.shape[1]] = latents - self.latents.means

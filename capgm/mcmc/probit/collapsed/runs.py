@@ -27,17 +27,23 @@ from capgm.mcmc.vector_math import F32
 
 # With more predictors than this share of the rows, it is cheaper to work with the rows' covariance.
 WIDE_SHARE = 1 / 4
+# Scores that the prior puts beyond this are too large for the collapsed moves' float32 arithmetic.
+# The published moves have the same posterior, and take over.
+LARGEST_SCORE = 1000
 
 
-def regression_run(sampler: str, n_rows: int, n_predictors: int) -> Callable[..., ChainRun]:
-    if sampler == "published":
+def regression_run(sampler: str, X: np.ndarray, settings: RegressionSettings) -> Callable[..., ChainRun]:
+    prior = regression_prior(X, settings)[2]
+    basis = prior.basis.astype(float)
+    scores = np.abs(prior.mean * basis.sum(axis=1)) + prior.sd * np.linalg.norm(basis, axis=1)
+    if sampler == "published" or scores.max() > LARGEST_SCORE:
         return RegressionRun
-    is_wide = n_predictors > WIDE_SHARE * n_rows and n_rows <= MAX_GP_ROWS
+    is_wide = X.shape[1] > WIDE_SHARE * len(X) and len(X) <= MAX_GP_ROWS
     return WideRegressionRun if is_wide else LeapingRegressionRun
 
 
-def gp_run(sampler: str) -> Callable[..., ChainRun]:
-    return GPRun if sampler == "published" else CollapsedGPRun
+def gp_run(sampler: str, settings: GPSettings) -> Callable[..., ChainRun]:
+    return GPRun if sampler == "published" or settings.kernel_variance > LARGEST_SCORE**2 else CollapsedGPRun
 
 
 def _own_rng(seed: np.random.SeedSequence) -> np.random.Generator:
