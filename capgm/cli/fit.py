@@ -5,7 +5,6 @@ row's cluster, the model and an HTML report to a folder.
 """
 
 import argparse
-import io
 import sys
 from pathlib import Path
 from typing import Any
@@ -112,8 +111,6 @@ def run(arguments: argparse.Namespace) -> int:
     )
     folder = arguments.out.expanduser()
     summary = fit_file(request, folder, lambda message: print(message, file=sys.stderr))
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
     print(summary, end="", flush=True)
     print(f"Wrote {folder}: open {folder / REPORT}", file=sys.stderr)
     return 0

@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import importlib.metadata
+import io
 import os
 import signal
 import sys
@@ -39,6 +40,7 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns the exit status: 0, 1 for failed fits, 2 for an error, 128 + the signal if stopped."""
     arguments = build_parser().parse_args(argv)
+    _let_any_text_out()
     try:
         with _one_line_notices():
             status = arguments.run_command(arguments)
@@ -54,6 +56,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("capgm: interrupted", file=sys.stderr)
         return 128 + signal.SIGINT
+
+
+def _let_any_text_out() -> None:
+    """A file or a pipe gets UTF-8 in any locale. A terminal gets escapes for what it cannot show."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
 
 
 def _describe(error: Exception) -> str:

@@ -5,7 +5,6 @@ as the same types as in the fit.
 """
 
 import argparse
-import io
 import sys
 from pathlib import Path
 
@@ -34,8 +33,6 @@ def run(arguments: argparse.Namespace) -> int:
     predictions = predict_file(
         arguments.folder, arguments.file, read_options(arguments), arguments.probability, arguments.quantiles
     )
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")
     sys.stdout.write(to_csv(predictions))
     return 0
 

@@ -315,8 +315,8 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
 
         Examples
         --------
-        >>> import numpy as np, capgm
-        >>> capgm.DP().corrected_defaults(np.zeros((50, 0)), [*range(49), 99999])
+        >>> import capgm
+        >>> capgm.DP().corrected_defaults([[0], [1]] * 25, [*range(49), 99999])
         ['family_prior']
         """
         return self._corrected_defaults(self._prepare(X, y))

@@ -383,9 +383,9 @@ class DP(_Nested):
 
     Examples
     --------
-    >>> import numpy as np, capgm
+    >>> import numpy as np, pandas as pd, capgm
     >>> y = np.random.default_rng(0).normal([0, 10] * 30)
-    >>> capgm.DP(random_state=0).fit(np.empty((60, 0)), y).labels_[:4].tolist()
+    >>> capgm.DP(random_state=0).fit(pd.DataFrame(index=range(60)), y).labels_[:4].tolist()
     [0, 1, 0, 1]
     """
 

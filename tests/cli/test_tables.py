@@ -95,3 +95,12 @@ def test_an_older_results_file_learns_cams_groups_from_the_folder_that_holds_it(
         text = render_tables(*read_source(source))
         assert "mean was given the true groups." in " ".join(text.split())
         assert "cam was given" not in " ".join(text.split())
+
+
+def test_labels_reach_a_file_whole_in_an_ascii_locale(tmp_path, monkeypatch):
+    results = tmp_path / "results.csv"
+    results.write_text("method,replicate,status,rmspe_test\nZoë,1,ok,1\n", encoding="utf-8")
+    with (tmp_path / "out").open("w", encoding="ascii") as out:
+        monkeypatch.setattr("sys.stdout", out)
+        assert main(["tables", str(results), "--format", "csv"]) == 0
+    assert "Zoë" in (tmp_path / "out").read_text(encoding="utf-8")

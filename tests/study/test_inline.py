@@ -1,5 +1,6 @@
 """Functions, classes and objects of a script, written out as plug-ins."""
 
+import contextlib
 import importlib
 import itertools
 import json
@@ -12,11 +13,12 @@ from textwrap import dedent
 
 import pytest
 import yaml
+from sklearn.utils import all_estimators
 
 from capgm.errors import CapgmError
 from capgm.study.plugins import PluginFolder
 from capgm.study.plugins.inline import write_file
-from capgm.study.spec import restore_study
+from capgm.study.spec import load_study, restore_study
 from capgm.study.spec.inline import capture_spec
 from tests.support.study_files import first_records, keys_by_label, load
 
@@ -364,3 +366,12 @@ def test_an_array_among_the_settings_stays_an_array(script, tmp_path):
     data = {"generator": module.line, "settings": {"slopes": module.np.ones(2)}}
     study = planned(tmp_path, {"data": data, "methods": {"ols": "sklearn.linear_model.LinearRegression"}})
     assert first_records(study)["ols"]["metrics"]["rmspe_test"] < 1e-9
+
+
+def test_every_regressor_of_scikit_learn_can_be_given_as_an_object():
+    methods = {}
+    for name, kind in all_estimators("regressor"):
+        with contextlib.suppress(TypeError):  # it wraps another
+            methods[name] = kind()
+    spec = {"replicates": 1, "effects": [1], "data": {"generator": "study1"}, "methods": methods}
+    assert "RandomForestRegressor" in methods and list(load_study(spec).labels) == list(methods)

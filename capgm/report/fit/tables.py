@@ -103,10 +103,7 @@ def partition_table(model: Model, level: str, response: str, most: int) -> Table
         n_rows = int(profiles["rows"].sum() - shown["rows"].sum())
         table.notes = [f"Not shown: the smallest {n_hidden:,}, with {counted(n_rows, 'row')}."]
     if level == "cluster" and is_adjusted(model):
-        table.notes = [
-            *table.notes,
-            "Clusters differ in what the terms leave over, so their ranges may overlap.",
-        ]
+        table.notes.append("Clusters differ in what the terms leave over, so their ranges may overlap.")
     return table
 
 

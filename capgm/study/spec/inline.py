@@ -93,7 +93,7 @@ def _method_block(files: _Files, block: Any, label: str, location: Location) -> 
         block = {"method": block}
     if not isinstance(block, Mapping):
         return block
-    method = block.get("method") or label
+    method = label if block.get("method") is None else block["method"]  # bool() of a new forest raises
     if isinstance(method, str):
         if "." not in method or PluginFolder.names_one(method) or not _objects_among_settings(block):
             return block
