@@ -16,7 +16,7 @@ MODELS: dict[str, tuple[Any, dict[str, Any]]] = {
     "PSBP-Reg": (PSBPReg, {"standardize": False}),
     "PSBP-LGP": (PSBPLGP, {}),
 }
-EFFECTS = (4.0, 3.0, 2.0)
+EFFECTS = (4.0, 2.0)
 HEADER = ["Model", "Sampler", "Converged", "CPU s", "Largest R-hat", "ESS/s: predictions", "Fit", "Worst"]
 
 

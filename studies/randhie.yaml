@@ -22,7 +22,7 @@ methods:
   dp:
   # Income is in dollars, so a unit prior on the coefficients needs standardised predictors.
   psbp-reg:
-    settings: {standardize: true, n_burn: 5000, thin: 10}
+    settings: {sampler: published, standardize: true, n_burn: 5000, thin: 10}
   psbp-lgp:
-    settings: {n_burn: 3000, thin: 4}
+    settings: {sampler: published, n_burn: 3000, thin: 4}
   nb-regression:

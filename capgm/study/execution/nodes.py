@@ -81,16 +81,15 @@ class Nodes:
     ) -> list[Any]:
         """References to the results of `task(setup, *arguments)`, as `worker.run_task` gives them."""
         if (memory, n_results) not in self._functions:
-            # An environment of our own gets us workers of our own, so the user's are left as they are.
-            apart: dict[str, Any] = (
-                {"runtime_env": {"env_vars": ONE_THREAD}} if self._setup.shares_workers else {}
-            )
+            options: dict[str, Any] = {"memory": memory} if memory else {}
+            if self._setup.shares_workers:
+                # An environment of our own gets us workers of our own, so the user's are left as they are.
+                options["runtime_env"] = {"env_vars": ONE_THREAD}
             self._functions[memory, n_results] = ray.remote(
                 num_cpus=1,
-                memory=memory or None,
                 num_returns=n_results,
                 max_retries=0,  # Ray would also retry a task that ran out of time
-                **apart,
+                **options,
             )(worker.run_task)
         references = self._functions[memory, n_results].remote(task, n_results, self._setup, *arguments)
         return references if n_results > 1 else [references]
