@@ -42,7 +42,8 @@ def prepare(
     study = load_study(source, **flags)
     folder = Path(out or Path("results", study.name)).expanduser()
     if kept := first_defaults_to_keep(study, folder):
-        today, study = study, load_study(source, **(flags | kept))
+        flags.update(kept)
+        today, study = study, load_study(source, **flags)
         for notice in first_default_notices(today, study):
             warnings.warn(notice, CapgmWarning, stacklevel=1)
     if options.published:

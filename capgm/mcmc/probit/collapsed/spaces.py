@@ -22,7 +22,7 @@ class CoefficientSpace:
         self.model = StickModel(basis * prior.sd, basis.sum(axis=1) * prior.mean)
 
     def draw_prior(self, rng: np.random.Generator) -> np.ndarray:
-        return rng.standard_normal(self.size) * self._prior.sd + self._prior.mean
+        return rng.normal(self._prior.mean, self._prior.sd, int(self.size))
 
     def draw_w(self, value: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return (value.astype(float) - self._prior.mean) / self._prior.sd
