@@ -1,5 +1,6 @@
 """Opens MLflow's UI on a study."""
 
+import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -36,6 +37,9 @@ def show_study(
     try:
         with stop_requests(), serve_ui(destination, folder, port) as (address, server):
             announce(address, find_pages(destination, manifest.id))
-            raise CapgmError(f"MLflow's server ended, with status {server.wait()}.")
+            # A plain wait would sleep through Ctrl-C once polars is loaded, as MLflow does if it is there.
+            while server.poll() is None:
+                time.sleep(0.2)
+            raise CapgmError(f"MLflow's server ended, with status {server.returncode}.")
     except Stopped:
         return

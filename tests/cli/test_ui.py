@@ -1,6 +1,7 @@
 """`capgm ui` as a real process, seen through a real browser. It also stands in for a tracking server."""
 
 import re
+import signal
 import subprocess
 import sys
 from urllib.parse import urlsplit
@@ -39,7 +40,7 @@ def served(tmp_path_factory):
             servers = psutil.Process(process.pid).children(recursive=True)
             yield folder / "out", address, servers
         finally:
-            process.terminate()
+            process.send_signal(signal.SIGINT)
     assert process.returncode == 0 and psutil.wait_procs(servers, timeout=60)[1] == []
 
 
