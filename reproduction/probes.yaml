@@ -18,7 +18,7 @@ defaults:
   thin: 1
 
 methods:
-  # The rows of sim1, to be timed side by side, and the first with a chain ten times as long.
+  # One short chain of each sampler, to be timed side by side, and the first with a chain ten times as long.
   capgm:
     settings: {n_burn: 250, n_draws: 750, thin: 2}
     only: {data: study1, effect: [1, 2]}
@@ -76,4 +76,4 @@ methods:
     method: scattered.py:SlicedDP
     settings: {sampler: published, family_prior: *prior, n_chains: 1, n_burn: 15000, n_draws: 5000, thin: 1}
     only: {data: study2, effect: 2}
-    replicates: 200
+    replicates: 100
