@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from capgm.mcmc.compilation import cache_folder
+from capgm.mcmc.compilation import _fingerprint, cache_folder
 from capgm.posterior import dahl
 from tests.support.held_study import HeldStudy
 from tests.support.lanes import compile_once
@@ -26,7 +26,7 @@ SAMPLED = {
 def nearly_compiled(cluster):
     """Compiling everything takes minutes, so each node is lent all the kernels but one module's."""
     compile_once()
-    left_out = Path(dahl._transpose.stats.cache_path).parent
+    left_out = cache_folder() / _fingerprint(Path(dahl.__file__).resolve())
     for name in cluster.workers():
         cluster.kernel_cache(name).mkdir(parents=True, exist_ok=True)
         for folder in set(cache_folder().iterdir()) - {left_out}:

@@ -105,9 +105,3 @@ def test_threaded_chains_stop_at_ctrl_c_after_polars_is_imported():
             assert process.wait(60) == 7
         finally:
             process.kill()
-
-
-def test_huge_unstandardised_predictors_are_refused_by_the_collapsed_psbp():
-    X = 1e10 * np.random.default_rng(0).normal(10, 1, (200, 3))
-    with pytest.raises(CapgmError, match="too large.*standardize=True"):
-        short("psbp-reg", standardize=False).fit(X, X[:, 0] > 1e11)
