@@ -20,12 +20,13 @@ HEADER = ["Model", "Sampler", "Converged", "CPU s", "Largest R-hat", "ESS/s: pre
 
 
 def measure(effort: Effort) -> Result:
-    cap = None if effort.share == 1 else effort.of(12_000)
     rows, targets = [], []
     for name, (kind, settings) in MODELS.items():
         rates = {}
         for sampler in ("published", "collapsed"):
-            model = kind(family_prior=asdict(FAMILY), sampler=sampler, max_sweeps=cap, **settings)
+            model = kind(
+                family_prior=asdict(FAMILY), sampler=sampler, max_sweeps=effort.max_sweeps, **settings
+            )
             seconds, rates[sampler] = _mixing(model, study_one(0))
             found = model.diagnostics_
             verdict = ["yes" if found.converged else "no", figure(seconds), f"{found.max_rhat:.2f}"]

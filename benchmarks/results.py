@@ -16,6 +16,11 @@ class Effort(NamedTuple):
     def of(self, sweeps: int) -> int:
         return max(10, round(sweeps * self.share))
 
+    @property
+    def max_sweeps(self) -> int | None:
+        """For a fit that runs until it converges. At full effort it has its own default."""
+        return None if self.share == 1 else self.of(12_000)
+
 
 class Target(NamedTuple):
     name: str

@@ -45,7 +45,12 @@ def _inclusion(data: Sample, rules: list[Rule], effort: Effort) -> float:
         return [rules] * len(trees), promise
 
     warnings.simplefilter("ignore", CapgmWarning)
-    cap = None if effort.share == 1 else effort.of(12_000)
-    model = CAPGM(family_prior=asdict(FAMILY), n_distributions=12, max_sweeps=cap, n_jobs=1, progress=False)
+    model = CAPGM(
+        family_prior=asdict(FAMILY),
+        n_distributions=12,
+        max_sweeps=effort.max_sweeps,
+        n_jobs=1,
+        progress=False,
+    )
     with mock.patch.object(warm_up, "search_trees", given_trees):
         return model.set_params(random_state=len(rules)).fit(data.X, data.y).inclusion_probabilities_[2]

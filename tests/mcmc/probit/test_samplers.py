@@ -127,6 +127,14 @@ def test_regression_recovers_a_sticks_coefficients_from_many_blocks_of_rows():
     )
 
 
+@pytest.mark.parametrize("method", ["reg, published", "lgp, published", "lgp"])
+@pytest.mark.parametrize("family", FAMILIES)
+def test_huge_and_collinear_predictors_give_finite_predictions(method, family):
+    X, y = two_groups(60)
+    X, y = np.c_[X, X, X.sum(axis=1)] * 1e6 + 1e7, (y > 15).astype(float) if FAMILIES[family].binary else y
+    assert np.isfinite(run(method, X, y, family)[1].scores(X, y)).all()
+
+
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("n_rows", [12, 60])
 @pytest.mark.parametrize("model", [capgm.PSBPReg(standardize=False), capgm.PSBPLGP(kernel_variance=1e7)])

@@ -33,10 +33,7 @@ LARGEST_SCORE = 1000
 
 
 def regression_run(sampler: str, X: np.ndarray, settings: RegressionSettings) -> Callable[..., ChainRun]:
-    prior = regression_prior(X, settings)[2]
-    basis = prior.basis.astype(float)
-    scores = np.abs(prior.mean * basis.sum(axis=1)) + prior.sd * np.linalg.norm(basis, axis=1)
-    if sampler == "published" or scores.max() > LARGEST_SCORE:
+    if sampler == "published" or _largest_score(regression_prior(X, settings)[2]) > LARGEST_SCORE:
         return RegressionRun
     is_wide = X.shape[1] > WIDE_SHARE * len(X) and len(X) <= MAX_GP_ROWS
     return WideRegressionRun if is_wide else LeapingRegressionRun
@@ -44,6 +41,12 @@ def regression_run(sampler: str, X: np.ndarray, settings: RegressionSettings) ->
 
 def gp_run(sampler: str, settings: GPSettings) -> Callable[..., ChainRun]:
     return GPRun if sampler == "published" or settings.kernel_variance > LARGEST_SCORE**2 else CollapsedGPRun
+
+
+def _largest_score(prior: StickPrior) -> float:
+    """Over the rows: the size of the prior's mean, plus one standard deviation."""
+    basis = prior.basis.astype(float)
+    return (np.abs(prior.mean * basis.sum(axis=1)) + prior.sd * np.linalg.norm(basis, axis=1)).max()
 
 
 def _own_rng(seed: np.random.SeedSequence) -> np.random.Generator:
