@@ -1,7 +1,6 @@
 """Time capgm on one core and print Markdown tables. docs/benchmarks.md describes the method."""
 
 import argparse
-import importlib
 import os
 import pkgutil
 import platform
@@ -38,9 +37,9 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := [part for part in arguments.parts if part not in PARTS]:
         parser.error(f"there is no part {unknown[0]!r}; choose from {', '.join(PARTS)}")
-    effort = Effort(repeats=1, share=0.05) if arguments.quick else Effort()
+    cores = tuple(sorted(os.sched_getaffinity(0))) if hasattr(os, "sched_getaffinity") else ()
+    effort = Effort(repeats=1, share=0.05, cores=cores) if arguments.quick else Effort(cores=cores)
 
-    importlib.import_module("benchmarks.first_table")  # it notes the cores before all but one are given up
     _keep_to_one_core()
     print(_describe_machine(), flush=True)
     targets = []

@@ -11,7 +11,6 @@ from pathlib import Path
 from benchmarks.results import Effort, Result, Target, figure
 
 ROOT, FIRST_RELEASE = Path(__file__).parents[1], "75faaf1"
-CORES = sorted(os.sched_getaffinity(0))[:2] if hasattr(os, "sched_getaffinity") else []
 _STUDY = """
 replicates: 1
 effects: [2]
@@ -30,8 +29,9 @@ def measure(effort: Effort) -> Result:
         shutil.copytree(ROOT / "capgm", present / "capgm", ignore=shutil.ignore_patterns("__pycache__"))
         first.mkdir()
         subprocess.run(["tar", "x"], input=archive.stdout, cwd=first, check=True)
-        cold = [_seconds(folder) for folder in (first, present)]
-        turns = [[_seconds(folder) for folder in (first, present)] for _ in range(effort.repeats)]
+        cores = effort.cores[:2]
+        cold = [_seconds(folder, cores) for folder in (first, present)]
+        turns = [[_seconds(folder, cores) for folder in (first, present)] for _ in range(effort.repeats)]
     times = {"None compiled": (cold, 0.5), "Compiled": (list(map(min, zip(*turns, strict=True))), 0.6)}
     return Result(
         "Wall seconds of `capgm run` on one small replicate of all five methods, with MLflow and the report.",
@@ -44,7 +44,7 @@ def measure(effort: Effort) -> Result:
     )
 
 
-def _seconds(folder: Path) -> float:
+def _seconds(folder: Path, cores: tuple[int, ...]) -> float:
     """The package in `folder` runs the study anew, with a cache of kernels of its own."""
     (folder / "tiny.yaml").write_text(_STUDY)
     shutil.rmtree(folder / "results", ignore_errors=True)
@@ -58,6 +58,6 @@ def _seconds(folder: Path) -> float:
         env=environment,
         capture_output=True,
         check=True,
-        preexec_fn=(lambda: os.sched_setaffinity(0, CORES)) if CORES else None,
+        preexec_fn=(lambda: os.sched_setaffinity(0, cores)) if cores else None,
     )
     return time.perf_counter() - started

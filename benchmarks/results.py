@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 Value = TypeVar("Value")
 
@@ -12,6 +12,7 @@ class Effort(NamedTuple):
 
     repeats: int = 3
     share: float = 1.0
+    cores: tuple[int, ...] = ()  # those that the benchmark may use, for a part that needs more than one
 
     def of(self, sweeps: int) -> int:
         return max(10, round(sweeps * self.share))
@@ -50,6 +51,11 @@ def timed(work: Callable[..., Value], *arguments: object) -> tuple[float, Value]
     start = time.process_time()
     value = work(*arguments)
     return time.process_time() - start, value
+
+
+def load_kernels(model: Any, data: Any) -> None:
+    """Make a short fit with this model's settings, so that a timed one does not pay for loading."""
+    type(model)(**model.get_params() | {"n_burn": 10, "n_draws": 10}).fit(data.X, data.y)
 
 
 def figure(value: float) -> str:

@@ -19,10 +19,6 @@ methods:
       alpha_prior: [1000, 1000]
       beta_prior: [1000, 1000]
       n_distributions: 20
-      n_chains: 2
-      n_burn: 250
-      n_draws: 1000
-      thin: 1
 
 metrics:
   groups: denti.py:partition_of_groups

@@ -11,9 +11,7 @@ data:
   sweep: {n_train: [500, 1000, 2500]}
 
 # The family's prior is the estimators' own: under the paper's uniform p, predictions have no finite mean.
-# A collapsed sweep of counts draws the allocations seven times, so these chains outrun the paper's 10,000.
-defaults: {n_chains: 3, n_burn: 500, n_draws: 500, thin: 3}
-
+# CAPGM, CAM and DP run until they have converged. The PSBPs have the paper's samplers and chain lengths.
 methods:
   capgm:
   cam-demographics: {method: cam, groups: demographics}
@@ -22,7 +20,7 @@ methods:
   dp:
   # Income is in dollars, so a unit prior on the coefficients needs standardised predictors.
   psbp-reg:
-    settings: {sampler: published, standardize: true, n_burn: 5000, thin: 10}
+    settings: {sampler: published, standardize: true, n_chains: 3, n_burn: 5000, n_draws: 500, thin: 10}
   psbp-lgp:
-    settings: {sampler: published, n_burn: 3000, thin: 4}
+    settings: {sampler: published, n_chains: 3, n_burn: 3000, n_draws: 500, thin: 4}
   nb-regression:

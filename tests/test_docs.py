@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from capgm.data.generators import GENERATORS
+from capgm.resources import studies_folder
 from capgm.study.spec import load_study
 
 ROOT = Path(__file__).parents[1]
@@ -46,6 +48,13 @@ def test_links_lead_to_pages_and_headings(name):
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
             ]
+
+
+def test_the_study_file_page_lists_every_bundled_study_and_generator():
+    studies = [path.stem for path in studies_folder().glob("*.yaml")]
+    text = PAGES["docs/study-file.md"].read_text()
+    first_cells = "".join(re.findall(r"^\|[^|]*", text, re.MULTILINE))
+    assert [name for name in [*studies, *GENERATORS] if f"`{name}`" not in first_cells] == []
 
 
 def test_the_readme_lists_every_page():

@@ -45,9 +45,8 @@ def test_randhie_follows_the_hrs_design():
     assert {(cell.data.n_train, cell.data.n_test) for cell in samplers} == {
         (n, 5638 - n) for n in (500, 1000, 2500)
     }
-    assert {(cell.method.n_chains, cell.method.settings["family"]) for cell in samplers} == {
-        (3, "negative-binomial")
-    }
+    assert {cell.method.settings["family"] for cell in samplers} == {"negative-binomial"}
+    assert {cell.method.n_chains for cell in samplers if cell.method.name.startswith("psbp")} == {3}
     assert set(study.methods.values()) == {*METHODS, "nb-regression"}
     assert list(study.methods.values()).count("cam") == 3
 
