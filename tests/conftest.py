@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 
@@ -7,6 +8,7 @@ from tests.support.lanes import compile_once, lane_of, starting_order
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+gc.set_threshold(100_000)  # the libraries and the compiler make millions of objects that last
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.update(RAY_worker_niceness="0")  # or the other tests would starve Ray's workers
 

@@ -1,4 +1,6 @@
 import ast
+import subprocess
+import sys
 from pathlib import Path
 
 import capgm
@@ -29,3 +31,8 @@ def test_imports_point_one_way():
 def test_one_package_talks_to_ray_and_one_to_mlflow():
     users = {(name[0], *place[:2]) for place, name in imports() if name[0] in ("ray", "mlflow", "pickle")}
     assert users == {("ray", "study", "execution"), ("mlflow", "study", "tracking")}
+
+
+def test_a_worker_loads_the_estimators_only_for_a_fit_that_needs_them():
+    program = "import sys, capgm.study.execution.tasks; print({'sklearn', 'capgm.models'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "set()\n"

@@ -1,6 +1,8 @@
 """The `capgm` command: chooses a subcommand and turns expected errors into one line."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import importlib.metadata
 import io
@@ -13,6 +15,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from capgm.errors import CapgmError, CapgmWarning
+from capgm.garbage import collecting_rarely
 
 # Each is a module of this package with a docstring (its help), `add_arguments` and `run`.
 COMMANDS = ("run", "submit", "status", "tables", "plot", "report", "ui", "replay", "init", "fit", "predict")
@@ -41,8 +44,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Returns the exit status: 0, 1 for failed fits, 2 for an error, 128 + the signal if stopped."""
     arguments = build_parser().parse_args(argv)
     _let_any_text_out()
+    atexit.register(gc.freeze)  # or Python takes seconds to take its libraries apart
     try:
-        with _one_line_notices():
+        with _one_line_notices(), collecting_rarely():
             status = arguments.run_command(arguments)
         sys.stdout.flush()
         return status

@@ -16,6 +16,15 @@ from capgm.errors import CapgmError, CapgmWarning
 from capgm.mcmc.draws import Schedule
 from capgm.mcmc.families import FAMILIES, Family
 from capgm.mcmc.families.outliers import gross_outliers
+from capgm.mcmc.run_length import (
+    USUAL_SCHEDULE,
+    RunLength,
+    default_cap,
+    first_schedule,
+    given_schedule,
+    next_round,
+    round_of,
+)
 from capgm.mcmc.runs import ChainRun
 from capgm.mcmc.terms.adjustment import Adjustment
 from capgm.models.checking import Checking
@@ -33,15 +42,6 @@ from capgm.models.predictors.inputs import (
     require_positive,
 )
 from capgm.models.response_shape import prefers_logarithm
-from capgm.models.run_length import (
-    USUAL_SCHEDULE,
-    RunLength,
-    default_cap,
-    first_schedule,
-    given_schedule,
-    next_round,
-    round_of,
-)
 from capgm.models.sampling import Chains, seed_after
 from capgm.models.saving.consistency import fits
 from capgm.models.saving.storage import write_model

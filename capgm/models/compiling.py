@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from capgm.garbage import collecting_rarely
 from capgm.mcmc.families import FAMILIES
 from capgm.models.registry import METHODS
 from capgm.posterior import dahl
@@ -33,6 +34,7 @@ class Kernels(NamedTuple):
         return METHODS[self.method]._draws_type.__name__
 
 
+@collecting_rarely()
 def compile_kernels(wanted: Iterable[Kernels] | None = None) -> None:
     """Compile what sampling and scoring need, into a cache that other processes read.
 

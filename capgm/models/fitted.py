@@ -7,10 +7,10 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 
 from capgm.mcmc.families.outliers import bulk
+from capgm.mcmc.run_length import RunLength
 from capgm.models.predictors.adjusting import Roles
 from capgm.models.predictors.encoding import DummyEncoding, Encoding
 from capgm.models.response_shape import needs_logarithm
-from capgm.models.run_length import RunLength
 from capgm.models.transforms import Transform
 from capgm.posterior.base import Posterior
 from capgm.posterior.convergence import LENIENT, STRICT

@@ -3,11 +3,11 @@
 import os
 
 from capgm.mcmc.families import FAMILIES
+from capgm.mcmc.run_length import RunLength
 from capgm.models.base import MixtureRegressor
 from capgm.models.nested import CAM, CAPGM, DP
 from capgm.models.predictors.columns import Predictor
 from capgm.models.probit import PSBPLGP, PSBPReg
-from capgm.models.run_length import RunLength
 from capgm.models.saving.storage import open_model
 from capgm.models.transforms import TRANSFORMS
 

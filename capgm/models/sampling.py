@@ -8,10 +8,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from capgm.mcmc.draws import Schedule, SweepCounter
+from capgm.mcmc.run_length import Round, RunLength
 from capgm.mcmc.runs import ChainRun
 from capgm.mcmc.segments import join_draws, take_draws
 from capgm.models.chains import run_chains
-from capgm.models.run_length import Round, RunLength
 
 # A chain that starts at an earlier one's draw makes this many sweeps before it adds draws.
 SETTLING_SWEEPS = 100

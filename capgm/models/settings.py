@@ -9,7 +9,7 @@ import numpy as np
 
 from capgm.errors import CapgmError
 from capgm.mcmc.families import FAMILIES
-from capgm.models.run_length import USUAL_SCHEDULE, given_schedule
+from capgm.mcmc.run_length import USUAL_SCHEDULE, given_schedule
 
 # Each draw stores its atoms' weights, so this bounds a fit's memory.
 MAX_POOLED_DRAWS = 1_000_000

@@ -10,9 +10,9 @@ import pytest
 import capgm
 from capgm import CapgmError, NotConvergedWarning
 from capgm.mcmc.draws import Schedule
+from capgm.mcmc.run_length import RunLength, default_cap, first_schedule, next_round
 from capgm.mcmc.segments import join_draws, take_draws
 from capgm.models import METHODS
-from capgm.models.run_length import RunLength, default_cap, first_schedule, next_round
 from capgm.posterior.convergence import STRICT
 from tests.support.fits import clinic_fit, clinic_table, pooled, short
 

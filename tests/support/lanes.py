@@ -14,7 +14,11 @@ CLUSTER_LANES = {
     "test_nodes": "nodes",
 }
 # A long file that started last would leave one process to end alone.
-LONG_FILES = [*CLUSTER_LANES, "test_ui", "test_driver"]
+LONG_FILES = [
+    *CLUSTER_LANES,
+    *("test_ui", "test_driver", "test_docs", "test_collapsed", "test_reference", "test_geweke"),
+    *("test_notebook", "test_cluster", "test_geweke_response", "test_reproduction", "test_exact_posterior"),
+]
 
 
 def lane_of(path):

@@ -46,7 +46,7 @@ def start_private(scratch: Path, workers: int | None) -> None:
     }
     # Ray read these two from the environment when it was imported.
     constants = {"ENABLE_RAY_CLUSTER": False, "RAY_ENABLE_UV_RUN_RUNTIME_ENV": False}
-    with overriding(os.environ, environment), overriding(vars(ray_constants), constants):
+    with overriding(os.environ, environment), overriding(vars(ray_constants), constants), _without_servers():
         for is_last_try in (False, True):
             try:
                 _init(
@@ -65,6 +65,20 @@ def start_private(scratch: Path, workers: int | None) -> None:
                     raise
                 if is_last_try or "timed out" not in str(error).lower():  # as on a very busy machine
                     raise CapgmError(f"Ray could not start on this machine: {_first_line(error)}") from error
+
+
+@contextmanager
+def _without_servers() -> Iterator[None]:
+    """Leave out the autoscaler's monitor and the dashboard's server, for which `ray.init` has no option.
+
+    One machine needs neither, and they take two seconds to start.
+    """
+    monitor, server = Node.start_monitor, Node.start_api_server
+    Node.start_monitor = Node.start_api_server = lambda *_, **__: None  # type: ignore[method-assign]
+    try:
+        yield
+    finally:
+        Node.start_monitor, Node.start_api_server = monitor, server  # type: ignore[method-assign]
 
 
 def _end_half_started(error: BaseException) -> None:

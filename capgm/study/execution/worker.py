@@ -17,7 +17,7 @@ from capgm.study.plan import StudyPlan
 from capgm.study.plan.methods import Method
 from capgm.study.threads import ONE_THREAD
 
-if TYPE_CHECKING:  # a study without samplers never loads numba
+if TYPE_CHECKING:  # a study without samplers never loads them
     from capgm.models.compiling import Kernels
 
 

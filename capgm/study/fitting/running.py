@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
 from capgm.data.dataset import Dataset
 from capgm.data.generators import Sample
@@ -115,6 +114,8 @@ def _sample(fit: Fit, chain: int, table: Dataset | None) -> Step:
 
 
 def _fit_quietly(sampler: Any, train: Sample) -> Any:
+    from sklearn.exceptions import ConvergenceWarning  # a second to import, which other methods may not need
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the record has the verdict and the advice
         return sampler.fit(train.X, train.y)

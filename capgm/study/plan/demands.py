@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from capgm.mcmc.draws import LABEL_BYTES_PER_CHAIN
-from capgm.models.run_length import USUAL_SCHEDULE, RunLength
+from capgm.mcmc.run_length import USUAL_SCHEDULE, RunLength
 from capgm.study.plan.methods import Method
 
 # A worker with NumPy, pandas, scikit-learn and numba loaded.

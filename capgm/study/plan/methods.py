@@ -14,7 +14,7 @@ from capgm.data.generators import Sample
 from capgm.data.reading.names import find_column
 from capgm.errors import CapgmError
 from capgm.mcmc.draws import Schedule
-from capgm.models.run_length import given_schedule
+from capgm.mcmc.run_length import given_schedule
 from capgm.study.plugins import Plugin
 from capgm.study.plugins.adapters import CLUSTERER, REGRESSOR
 from capgm.study.suggestions import unknown

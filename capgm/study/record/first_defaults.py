@@ -5,7 +5,7 @@ Otherwise its fits would all be set aside for new ones under today's defaults.
 
 from pathlib import Path
 
-from capgm.models.run_length import USUAL_SCHEDULE
+from capgm.mcmc.run_length import USUAL_SCHEDULE
 from capgm.study.plan import StudyPlan
 from capgm.study.plan.keyed_settings import FIRST_SAMPLERS
 from capgm.study.record.journal import Record

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from capgm.errors import CapgmError
-from capgm.models.run_length import USUAL_SCHEDULE
+from capgm.mcmc.run_length import USUAL_SCHEDULE
 from capgm.resources import studies_folder
 from capgm.study.labels import split_labels
 from capgm.study.plan.keyed_settings import FIRST_SAMPLERS
