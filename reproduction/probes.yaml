@@ -18,7 +18,7 @@ defaults:
   thin: 1
 
 methods:
-  # One short chain of each sampler, to be timed side by side, and the first with a chain ten times as long.
+  # One short chain of each sampler, to be timed side by side.
   capgm:
     settings: {n_burn: 250, n_draws: 750, thin: 2}
     only: {data: study1, effect: [1, 2]}
@@ -26,10 +26,6 @@ methods:
     method: capgm
     settings: {sampler: published, n_burn: 15000}
     only: {data: study1, effect: [1, 2]}
-  capgm-long:
-    method: capgm
-    settings: {n_burn: 250, n_draws: 750, thin: 23}
-    only: {data: study1, effect: 1}
 
   # This prior holds beta at 0.5.
   capgm-fixed-beta: &fixed
@@ -64,7 +60,7 @@ methods:
   capgm-relevant-collapsed:
     method: capgm
     predictors: relevant
-    settings: {n_burn: 250, n_draws: 750, thin: 2}
+    settings: {n_chains: 4, n_burn: null, n_draws: null, thin: null}  # until converged
     only: {data: study2, effect: 4}
 
   # The Dahl partition is then the best of 50 draws, not of 5,000.

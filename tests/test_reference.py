@@ -1,14 +1,17 @@
 """Each public class and function has a docstring whose example runs, and each flag a default."""
 
+import copy
 import doctest
 import inspect
 import re
 
+import joblib
 import pytest
 from matplotlib import pyplot
 
 import capgm
 from capgm.cli.main import build_parser
+from capgm.models import MixtureRegressor
 from capgm.report import figures
 
 
@@ -33,6 +36,23 @@ PUBLIC = public_objects()
 def folder(tmp_path_factory):
     """Shared, so that the examples that run the same study compute it once."""
     return tmp_path_factory.mktemp("examples")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def each_fit_made_once():
+    """Most examples begin with the same seeded fit."""
+    real_fit, fitted = MixtureRegressor.fit, {}
+
+    def fit(model, X, y):
+        key = joblib.hash([type(model), model.get_params(), X, y])
+        if key not in fitted:
+            fitted[key] = copy.deepcopy(real_fit(model, X, y))
+        vars(model).update(vars(copy.deepcopy(fitted[key])))
+        return model
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(MixtureRegressor, "fit", fit)
+        yield
 
 
 @pytest.mark.filterwarnings("ignore::capgm.errors.CapgmWarning")

@@ -12,14 +12,27 @@ Z_LIMIT = 4.0
 
 
 def geweke_scores(before_and_after, repeats, seed=0):
-    """z-scores by name. `before_and_after(rng)` returns two dicts of statistics."""
-    rng = np.random.default_rng(seed)
-    pairs = [before_and_after(rng) for _ in range(repeats)]
+    """z-scores by name. `before_and_after(rng)` returns two dicts of statistics.
+
+    It stops early once a fault is beyond doubt, which saves time on the planted ones.
+    """
+    rng, pairs = np.random.default_rng(seed), []
+    for _ in range(repeats):
+        pairs.append(before_and_after(rng))
+        if len(pairs) % 100 == 0 and worst(scores := _scores(pairs)) > 1.5 * Z_LIMIT:
+            return scores
+    scores = _scores(pairs)
+    assert scores.keys() == pairs[0][0].keys(), "the sampler never changed a statistic"
+    return scores
+
+
+def _scores(pairs):
+    """Of the statistics that have changed."""
     scores = {}
     for name in pairs[0][0]:
         changes = np.array([float(after[name]) - float(before[name]) for before, after in pairs])
-        assert changes.any(), f"the sampler never changed {name}"
-        scores[name] = changes.mean() / changes.std(ddof=1) * np.sqrt(repeats)
+        if changes.any():
+            scores[name] = changes.mean() / changes.std(ddof=1) * np.sqrt(len(pairs))
     return scores
 
 

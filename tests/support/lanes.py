@@ -4,18 +4,11 @@ from functools import cache
 
 from filelock import FileLock
 
-# Each process that runs these starts a cluster. They go first, since they are long and need no kernels
-# until the last.
-CLUSTER_LANES = {
-    "test_driver_faults": "driver",
-    "test_full_disk": "driver",
-    "test_tracking_outage": "nodes",
-    "test_submit": "nodes",
-    "test_nodes": "nodes",
-}
+# One process runs these, on one cluster. They go first: they are long, and only the last needs kernels.
+ON_THE_CLUSTER = ["test_driver_faults", "test_full_disk", "test_tracking_outage", "test_submit", "test_nodes"]
 # A long file that started last would leave one process to end alone.
 LONG_FILES = [
-    *CLUSTER_LANES,
+    *ON_THE_CLUSTER,
     *("test_ui", "test_driver", "test_docs", "test_collapsed", "test_reference", "test_geweke"),
     *("test_notebook", "test_cluster", "test_geweke_response", "test_reproduction", "test_exact_posterior"),
 ]
@@ -23,7 +16,7 @@ LONG_FILES = [
 
 def lane_of(path):
     """The tests of a lane run in one process."""
-    return CLUSTER_LANES.get(path.stem, f"{path.parent.name}-{path.stem}")
+    return "cluster" if path.stem in ON_THE_CLUSTER else f"{path.parent.name}-{path.stem}"
 
 
 def starting_order(path):
