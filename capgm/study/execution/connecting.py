@@ -73,12 +73,14 @@ def _without_servers() -> Iterator[None]:
 
     One machine needs neither, and they take two seconds to start.
     """
-    monitor, server = Node.start_monitor, Node.start_api_server
-    Node.start_monitor = Node.start_api_server = lambda *_, **__: None  # type: ignore[method-assign]
+    starters = {name: getattr(Node, name) for name in ("start_monitor", "start_api_server")}
+    for name in starters:
+        setattr(Node, name, lambda *_, **__: None)
     try:
         yield
     finally:
-        Node.start_monitor, Node.start_api_server = monitor, server  # type: ignore[method-assign]
+        for name, starter in starters.items():
+            setattr(Node, name, starter)
 
 
 def _end_half_started(error: BaseException) -> None:
