@@ -10,6 +10,7 @@ from typing import Any
 from tqdm import tqdm
 
 from capgm.mcmc.draws import SweepCounter
+from capgm.notebook import in_notebook
 
 _SECONDS_A_WAIT = 0.2
 
@@ -28,7 +29,7 @@ def run_chains(
 ) -> list[Any]:
     """The kernels release the interpreter's lock, so threads suffice."""
     if show_progress is None:
-        show_progress = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        show_progress = in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
     n_threads = min(len(chains), _n_cores() if n_jobs is None or n_jobs == -1 else n_jobs)
     lock, abandoned = threading.Lock(), threading.Event()
     total = n_sweeps * len(chains)

@@ -82,6 +82,8 @@ def test_a_fit_that_has_not_converged_says_what_to_change(capsys):
 
 @pytest.mark.filterwarnings("error")
 def test_the_defaults_converge_on_a_small_table_without_a_word(capsys):
+    import ipykernel  # noqa: F401  (importing it does not make this a notebook)
+
     assert CAPGM(random_state=0).fit(*clinic_table()).diagnostics_.converged
     assert capsys.readouterr() == ("", "")
 

@@ -7,6 +7,7 @@ import warnings
 from tqdm import tqdm
 
 from capgm.errors import CapgmWarning
+from capgm.notebook import in_notebook
 from capgm.study.driver.forecast import Forecast, format_duration
 from capgm.study.plan import Fit
 from capgm.study.record.outcome import Failure, Outcome
@@ -25,7 +26,7 @@ class Progress:
         self._started = self._shown = time.monotonic()
         self._first_result: float | None = None
         # A notebook is no terminal, but it redraws a line as one does.
-        disable = False if "ipykernel" in sys.modules else None
+        disable = False if in_notebook() else None
         self._bar = tqdm(total=len(fits), bar_format="{percentage:3.0f}%|{bar}| {desc}", disable=disable)
 
     def update(self, ended: list[tuple[Fit, Outcome]], n_cores: int) -> None:
