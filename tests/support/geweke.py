@@ -19,11 +19,16 @@ def geweke_scores(before_and_after, repeats, seed=0):
     rng, pairs = np.random.default_rng(seed), []
     for _ in range(repeats):
         pairs.append(before_and_after(rng))
-        if len(pairs) % 100 == 0 and worst(scores := _scores(pairs)) > 1.5 * Z_LIMIT:
-            return scores
+        if len(pairs) % 100 == 0 and _shows_a_fault(pairs):
+            break
     scores = _scores(pairs)
     assert scores.keys() == pairs[0][0].keys(), "the sampler never changed a statistic"
     return scores
+
+
+def _shows_a_fault(pairs):
+    scores = _scores(pairs)
+    return scores.keys() == pairs[0][0].keys() and worst(scores) > 1.5 * Z_LIMIT
 
 
 def _scores(pairs):
