@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.problem import FAMILY, study_one
-from benchmarks.results import Effort, Result, Target, figure, load_kernels, timed
+from benchmarks.results import Effort, Result, Target, figure, rehearse, timed
 from capgm.data.generators import Sample
 from capgm.errors import CapgmWarning
 from capgm.models import PSBPLGP, PSBPReg
@@ -48,7 +48,7 @@ def measure(effort: Effort) -> Result:
 def _mixing(model: Any, data: Sample) -> tuple[float, np.ndarray]:
     warnings.simplefilter("ignore", CapgmWarning)  # the table has the verdicts
     model.set_params(n_jobs=1, progress=False, random_state=0)
-    load_kernels(model, data)
+    rehearse(model, data)
     seconds, _ = timed(model.fit, data.X, data.y)
     found = model.diagnostics_
     predictions = min(ess for name, ess in found.ess.items() if name.startswith("prediction"))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.results import Effort, Result, Target, figure, load_kernels, timed
+from benchmarks.results import Effort, Result, Target, figure, rehearse, timed
 from capgm.data.generators import Sample
 from capgm.errors import CapgmWarning
 from capgm.models import CAPGM
@@ -78,7 +78,7 @@ def measure(effort: Effort) -> Result:
 def _cost(settings: dict[str, Any], train: Sample, test: Sample) -> Cost:
     warnings.simplefilter("ignore", CapgmWarning)  # the table has the verdicts
     model = CAPGM(**settings, n_jobs=1, progress=False, random_state=0)
-    load_kernels(model, train)
+    rehearse(model, train)
     seconds, _ = timed(lambda: model.fit(train.X, train.y).predictive_scores(test.X, test.y))
     mixing = STRICT.judge(model.traces_)
     return Cost(seconds, model.diagnostics_.n_sweeps, max(mixing.rhat.values()), mixing.shortfall <= 1)

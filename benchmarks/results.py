@@ -53,7 +53,7 @@ def timed(work: Callable[..., Value], *arguments: object) -> tuple[float, Value]
     return time.process_time() - start, value
 
 
-def load_kernels(model: Any, data: Any) -> None:
+def rehearse(model: Any, data: Any) -> None:
     """Make a short fit with this model's settings, so that a timed one does not pay for loading."""
     type(model)(**model.get_params() | {"n_burn": 10, "n_draws": 10}).fit(data.X, data.y)
 
