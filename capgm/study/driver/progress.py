@@ -60,7 +60,7 @@ class Progress:
         if n_cores == 0:
             return f"{text}, waiting for the cluster to have a node with a CPU"
         if self._first_result is None or (work := self._forecast.remaining_core_seconds()) is None:
-            return f"{text}, starting (the first run on a machine compiles the samplers)"
+            return f"{text}, none has ended yet (the first run on a machine also compiles the samplers)"
         speed = float(n_cores)
         if self._done > 10 * n_cores:
             # By now the cores' actual yield is known, overhead and all.
