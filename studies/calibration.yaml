@@ -10,14 +10,14 @@ data:
   - {generator: linear, n: 1000, n_test: 1000, shared_test: false}
   - {generator: friedman, n: 1000, n_test: 1000, shared_test: false}
 
-defaults: {n_chains: 2, n_burn: 1000, n_draws: 500, thin: 4}
-
+# CAPGM runs until it has converged. PSBP-Reg would take minutes a fit, so it has short chains.
 methods:
   capgm:
   capgm-adjusted:
     method: capgm
     settings: {family: location-scale, transform: auto, adjust: all}
   psbp-reg:
+    settings: {n_chains: 2, n_burn: 1000, n_draws: 500, thin: 4}
   least-squares:
   # It gives no intervals, so the tables show blanks for them.
   random-forest:
