@@ -33,7 +33,7 @@ def test_the_agreement_page_is_what_the_kept_results_give(tables):
     assert tables["agreement"] in (ROOT / "docs/agreement.md").read_text()
 
 
-@pytest.mark.parametrize("name", ["sim1", "sim2", "stress", "denti", "calibration"])
+@pytest.mark.parametrize("name", ["sim1", "sim2", "stress", "randhie", "denti", "calibration"])
 def test_kept_results_are_fits_of_the_study_as_it_is_now(name):
     kept = pd.read_csv(ROOT / f"reproduction/{name}.csv.gz", dtype={"fit": str}).query("replicate == 1")
     assert set(kept["fit"]) == {fit.key for fit in plan_fits(load_study(name), 1)}
