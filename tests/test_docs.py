@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from capgm.common.resources import studies_folder
 from capgm.data.generators import GENERATORS
-from capgm.resources import studies_folder
 from capgm.study.spec import load_study
 
 ROOT = Path(__file__).parents[1]

@@ -14,8 +14,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from capgm.common.gc_threshold import collecting_rarely
 from capgm.errors import CapgmError, CapgmWarning
-from capgm.garbage import collecting_rarely
 
 # Each is a module of this package with a docstring (its help), `add_arguments` and `run`.
 COMMANDS = ("run", "submit", "status", "tables", "plot", "report", "ui", "replay", "init", "fit", "predict")

@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from capgm.csv_text import to_csv
+    from capgm.common.csv_text import to_csv
     from capgm.workflows.predict import predict_file
 
     predictions = predict_file(

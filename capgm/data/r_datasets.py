@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from capgm.common.extras import require_extra
 from capgm.data.dataset import Dataset, split_table
 from capgm.data.reading.names import find_column, listed
 from capgm.errors import CapgmError
-from capgm.extras import require_extra
 
 
 def names_r_dataset(name: str) -> bool:

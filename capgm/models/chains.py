@@ -9,8 +9,8 @@ from typing import Any
 
 from tqdm import tqdm
 
+from capgm.common.notebook import in_notebook
 from capgm.mcmc.draws import SweepCounter
-from capgm.notebook import in_notebook
 
 _SECONDS_A_WAIT = 0.2
 

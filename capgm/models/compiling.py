@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from capgm.garbage import collecting_rarely
+from capgm.common.gc_threshold import collecting_rarely
 from capgm.mcmc.families import FAMILIES
 from capgm.models.registry import METHODS
 from capgm.posterior import dahl

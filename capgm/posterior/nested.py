@@ -13,7 +13,7 @@ from capgm.posterior.base import Posterior, Scores, blocks, evenly_spaced, join,
 from capgm.posterior.expectations import expectation, mean_of
 from capgm.posterior.leaves import join_trees, leaf_codes, look_up, shared_leaves
 from capgm.posterior.partitions import Partitions
-from capgm.posterior.scoring import add_components, mean_of_components, score_bells, score_by_table
+from capgm.posterior.scoring import add_components, mean_of_components, score_by_table, score_normals
 
 _ROWS_FOR_SPREAD = 1000
 
@@ -131,7 +131,7 @@ class NestedPosterior(Posterior):
                 standard = self.family.standardise(atoms, response)
                 score_by_table(response, shifts, *mixtures, standard, totals, log_likelihood)
             else:
-                score_bells(y[rows], shifts, *mixtures, atoms, totals, log_likelihood)
+                score_normals(y[rows], shifts, *mixtures, atoms, totals, log_likelihood)
             sums[rows] = totals
         lpds, lppd = sums[:, 0] / self.n_draws, np.log(sums[:, 1] / self.n_draws)
         far = np.flatnonzero(np.isnan(lpds))

@@ -91,7 +91,7 @@ def _mix(weights: np.ndarray, atom_densities: np.ndarray, densities: np.ndarray,
 
 
 @kernel
-def score_bells(
+def score_normals(
     y: np.ndarray,
     shifts: np.ndarray,
     components: np.ndarray,

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capgm.csv_text import to_csv
+from capgm.common.csv_text import to_csv
 from capgm.data.bundled import RANDHIE_CREDIT, RANDHIE_PATH, locate
 from capgm.data.dataset import Dataset, read_for_fit, split_table
 from capgm.data.reading.names import find_column, listed

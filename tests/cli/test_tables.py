@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from capgm.cli.main import main
-from capgm.csv_text import to_csv
+from capgm.common.csv_text import to_csv
 from capgm.report.tables import render_tables
 from capgm.study.record.results import StudyResults
 from capgm.workflows.sources import read_source

@@ -6,9 +6,9 @@ import struct
 import numpy as np
 import pytest
 
+from capgm.common.resources import studies_folder
 from capgm.data.hrs import load_hrs
 from capgm.errors import CapgmError, CapgmWarning
-from capgm.resources import studies_folder
 from capgm.study.fitting import load_tables, run_fit
 from capgm.study.plan import plan_fits
 from capgm.study.spec import load_study

@@ -4,7 +4,7 @@ import math
 import pandas as pd
 import pytest
 
-from capgm.csv_text import read_csv
+from capgm.common.csv_text import read_csv
 from capgm.errors import CapgmError
 from capgm.report.study.arms import Estimate
 from capgm.report.study.summary import StudySummary

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from capgm.common.estimator_accuracy import PERFORMANCE, performance
 from capgm.errors import CapgmError
-from capgm.performance import PERFORMANCE, performance
 from capgm.report.formats.layout import text_width
 from capgm.report.study.estimands import contributions
 from capgm.report.tables import render_tables

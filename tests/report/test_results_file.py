@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from capgm.csv_text import to_csv
+from capgm.common.csv_text import to_csv
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.report.tables import render_tables
 from capgm.workflows.sources import read_source

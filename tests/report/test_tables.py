@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from capgm.csv_text import read_csv, to_csv
+from capgm.common.csv_text import read_csv, to_csv
 from capgm.errors import CapgmError
 from capgm.report.tables import render_tables
 from capgm.study.record.results import collect_results

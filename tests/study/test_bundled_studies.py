@@ -5,10 +5,10 @@ import sys
 import pandas as pd
 import pytest
 
+from capgm.common.resources import studies_folder
 from capgm.data.generators import GENERATORS
 from capgm.errors import CapgmError
 from capgm.models import METHODS
-from capgm.resources import studies_folder
 from capgm.study.fitting.running import draw_samples
 from capgm.study.measures.names import METRICS
 from capgm.study.spec import load_study

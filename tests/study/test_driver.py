@@ -9,7 +9,7 @@ import ray
 
 import capgm
 from capgm.cli.main import main
-from capgm.csv_text import read_csv
+from capgm.common.csv_text import read_csv
 from capgm.errors import CapgmWarning
 from capgm.study.driver.run import run_study
 from capgm.study.execution.cluster import ray_session

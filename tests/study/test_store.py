@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from capgm.csv_text import to_csv
+from capgm.common.csv_text import to_csv
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.study.record.journal import Journal
 from capgm.study.record.results import collect_results, read_results, results_csv

@@ -26,7 +26,7 @@ class Family(ABC):
     counts: ClassVar[bool] = False  # whether the response is among 0, 1, 2, ...
     binary: ClassVar[bool] = False  # whether it is 0 or 1
     shares_variance: ClassVar[bool] = False  # whether all atoms have the same
-    tabulated: ClassVar[bool] = True  # or else its atoms are bells; see densities.py
+    tabulated: ClassVar[bool] = True  # or else its atoms are normal; see densities.py
     additive: ClassVar[bool] = False  # whether a shift adds to the response
     proportional: ClassVar[bool] = False  # whether exp(shift) multiplies the mean, as an exposure must
     signed_fields: ClassVar[tuple[str, ...]] = ()

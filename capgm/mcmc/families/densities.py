@@ -1,6 +1,6 @@
 """Rows' densities under the atoms, by the path that the family chose.
 
-*Bells* are normal atoms (a mean and a variance), whose densities are computed row by row in float32.
+*Normal* atoms (a mean and a variance) have their densities computed row by row in float32.
 Any other family is *tabulated*: its kernel gives the density at each point, and rows look theirs up.
 Either way a density is relative to a bound over all atoms, so that none exceeds 1.
 """
@@ -19,9 +19,9 @@ LOG_FLOOR = -40.0
 
 
 class DensityTable(NamedTuple):
-    logs: np.ndarray  # (H, points), relative to the bounds; bells need no points
+    logs: np.ndarray  # (H, points), relative to the bounds; normal atoms need no points
     relative: np.ndarray  # the same, not in logs, in float32
-    log_bounds: np.ndarray  # by point; one for all bells
+    log_bounds: np.ndarray  # by point; one for all normal atoms
     heights: np.ndarray  # (H,): no relative density of the atom exceeds this
     log_heights: np.ndarray
 
@@ -34,7 +34,7 @@ def new_density_table(response: Response, n_atoms: int) -> DensityTable:
 
 
 @step
-def _refresh_bells(table: DensityTable, parameters: np.ndarray) -> None:
+def _refresh_normals(table: DensityTable, parameters: np.ndarray) -> None:
     narrowest = np.inf
     for h in range(len(parameters)):
         narrowest = min(narrowest, parameters[h, DISPERSION])
@@ -50,7 +50,7 @@ def _refresh_bells(table: DensityTable, parameters: np.ndarray) -> None:
 def refresh_table(table: DensityTable, response: Response, parameters: np.ndarray) -> None:
     """Bring the table up to date with the atoms and the shifts."""
     if not response.is_tabulated:
-        _refresh_bells(table, parameters)
+        _refresh_normals(table, parameters)
         return
     bounds = table.log_bounds
     for point in range(bounds.size):
@@ -93,7 +93,9 @@ def log_density(table: DensityTable, response: Response, parameters: np.ndarray,
 
 
 @inlined
-def _bell(table: DensityTable, parameters: np.ndarray, h: int) -> tuple[np.float32, np.float32, np.float32]:
+def _normal_constants(
+    table: DensityTable, parameters: np.ndarray, h: int
+) -> tuple[np.float32, np.float32, np.float32]:
     return F32(parameters[h, LOCATION]), F32(-0.5 / parameters[h, DISPERSION]), F32(table.log_heights[h])
 
 
@@ -115,7 +117,7 @@ def add_densities(
         for i in range(y.size):
             after[i] = before[i] + weight * relative[points[i]]
     else:
-        mean, scale, peak = _bell(table, parameters, h)
+        mean, scale, peak = _normal_constants(table, parameters, h)
         for i in range(y.size):
             logarithm = (y[i] - mean) * (y[i] - mean) * scale + peak
             after[i] = before[i] + weight * exp32(max(logarithm, F32(LOG_FLOOR)))
@@ -137,7 +139,7 @@ def fill_point_logs(
         for i in range(out.size):
             out[i] = logs[i]
     else:
-        (mean, scale, peak), some = _bell(table, parameters, h), y[start:]
+        (mean, scale, peak), some = _normal_constants(table, parameters, h), y[start:]
         for i in range(out.size):
             out[i] = (some[i] - mean) * (some[i] - mean) * scale + peak
 

@@ -14,16 +14,16 @@ import numpy as np
 from capgm.errors import CapgmError
 from capgm.mcmc import random
 from capgm.mcmc.compilation import inlined, step
-from capgm.mcmc.families.bells import (
-    Bells,
+from capgm.mcmc.families.kernels import DISPERSION, LOCATION, Atoms, Response
+from capgm.mcmc.families.normal_atoms import (
     MeanPrior,
-    bell_evidence,
-    bell_line,
-    bell_response,
+    NormalAtoms,
     mean_posterior,
+    normal_evidence,
+    normal_line,
+    normal_response,
     weigh_mean,
 )
-from capgm.mcmc.families.kernels import DISPERSION, LOCATION, Atoms, Response
 from capgm.mcmc.families.outliers import bulk
 from capgm.mcmc.families.ties import finest_spread
 from capgm.mcmc.interfaces import as_named
@@ -44,7 +44,7 @@ class _Prior(NamedTuple):
 
 
 @dataclass(frozen=True)
-class LocationScale(Bells):
+class LocationScale(NormalAtoms):
     """An atom with variance v has a mean from N(atom_mean, atom_variance + variance_ratio * v).
 
     v is inverse gamma with `noise_shape`. Its rate is gamma, with mean `noise_rate` and coefficient of
@@ -110,7 +110,7 @@ class LocationScale(Bells):
             smallest_variance=self.smallest_variance / scale**2,
             largest_variance=self.largest_variance / scale**2,
         )
-        return bell_response(
+        return normal_response(
             y,
             shifts,
             centre,
@@ -142,12 +142,12 @@ def _mean_prior(response: Response, variance: float) -> MeanPrior:
 
 @step
 def _log_evidence(response: Response, atom: np.ndarray, count: int, total: float) -> float:
-    return bell_evidence(_mean_prior(response, atom[DISPERSION]), count, total, atom[DISPERSION])
+    return normal_evidence(_mean_prior(response, atom[DISPERSION]), count, total, atom[DISPERSION])
 
 
 @step
 def _expected_line(response: Response, atom: np.ndarray, count: int, total: float) -> tuple[float, float]:
-    return bell_line(_mean_prior(response, atom[DISPERSION]), count, total, atom[DISPERSION])
+    return normal_line(_mean_prior(response, atom[DISPERSION]), count, total, atom[DISPERSION])
 
 
 @step
@@ -184,7 +184,7 @@ def _log_variance_density(response: Response, atoms: Atoms, h: int, rate: float,
     """The density of log v given atom h's rows, with its mean integrated out."""
     variance, count = exp(log_v), atoms.counts[h]
     shape = as_named(_Prior, response.prior).noise_shape + count / 2
-    evidence = bell_evidence(_mean_prior(response, variance), count, atoms.sums[h], variance)
+    evidence = normal_evidence(_mean_prior(response, variance), count, atoms.sums[h], variance)
     return evidence - shape * log_v - (rate + atoms.statistics[h, SQUARES] / 2) / variance
 
 

@@ -8,16 +8,16 @@ import numpy as np
 
 from capgm.mcmc import random
 from capgm.mcmc.compilation import inlined, reduction, step
-from capgm.mcmc.families.bells import (
-    Bells,
+from capgm.mcmc.families.kernels import DISPERSION, LOCATION, Atoms, Response, count_and_sum, no_gains
+from capgm.mcmc.families.normal_atoms import (
     MeanPrior,
-    bell_evidence,
-    bell_line,
-    bell_response,
+    NormalAtoms,
     mean_posterior,
+    normal_evidence,
+    normal_line,
+    normal_response,
     weigh_mean,
 )
-from capgm.mcmc.families.kernels import DISPERSION, LOCATION, Atoms, Response, count_and_sum, no_gains
 from capgm.mcmc.families.outliers import bulk
 from capgm.mcmc.interfaces import as_named
 
@@ -30,7 +30,7 @@ class _Prior(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Normal(Bells):
+class Normal(NormalAtoms):
     """Atom means are N(atom_mean, atom_variance); the noise variance is inverse gamma."""
 
     name = "normal"
@@ -61,7 +61,7 @@ class Normal(Bells):
             noise_shape=self.noise_shape,
             noise_rate=self.noise_rate / scale**2,
         )
-        return bell_response(
+        return normal_response(
             y,
             shifts,
             centre,
@@ -88,12 +88,12 @@ def _mean_prior(response: Response) -> MeanPrior:
 
 @step
 def _log_evidence(response: Response, atom: np.ndarray, count: int, total: float) -> float:
-    return bell_evidence(_mean_prior(response), count, total, atom[DISPERSION])
+    return normal_evidence(_mean_prior(response), count, total, atom[DISPERSION])
 
 
 @step
 def _expected_line(response: Response, atom: np.ndarray, count: int, total: float) -> tuple[float, float]:
-    return bell_line(_mean_prior(response), count, total, atom[DISPERSION])
+    return normal_line(_mean_prior(response), count, total, atom[DISPERSION])
 
 
 @step

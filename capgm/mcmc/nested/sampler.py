@@ -8,7 +8,7 @@ from capgm.mcmc.draws import MixtureDraws, NestedDraws, Schedule, SweepCounter, 
 from capgm.mcmc.families.base import Family
 from capgm.mcmc.nested.recording import advance, new_record, sweeps_a_call
 from capgm.mcmc.nested.settings import NestedSettings, TreeGroups
-from capgm.mcmc.nested.start.footings import first_footing
+from capgm.mcmc.nested.start.term_starts import first_term_start
 from capgm.mcmc.nested.start.warm_up import burn, resume, warm_up
 from capgm.mcmc.nested.state import MOVES, Chain
 from capgm.mcmc.terms.state import TermDesign
@@ -66,11 +66,11 @@ class NestedRun:
     def _burnt_in(self, n_burn: int, report: SweepCounter) -> Chain:
         chain = self._chain
         if chain is None:
-            footing = first_footing(self.y, self.family, self.terms, self.settings.n_atoms)
+            term_start = first_term_start(self.y, self.family, self.terms, self.settings.n_atoms)
             rng = np.random.default_rng(self.seed)
             if self.earlier is None:
-                return warm_up(footing, self.groups, self.settings, n_burn, rng, report)
-            chain, self.earlier = resume(footing, self.groups, self.settings, self.earlier, rng), None
+                return warm_up(term_start, self.groups, self.settings, n_burn, rng, report)
+            chain, self.earlier = resume(term_start, self.groups, self.settings, self.earlier, rng), None
         burn(chain, self.settings.sampler == "collapsed", n_burn, report)
         return chain
 

@@ -9,8 +9,8 @@ from scipy import special, stats
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from capgm.common.extras import require_extra
 from capgm.errors import CapgmError
-from capgm.extras import require_extra
 from capgm.models.predictors.inputs import require_positive
 from capgm.models.response_shape import prefers_logarithm
 from capgm.models.transforms import TRANSFORMS

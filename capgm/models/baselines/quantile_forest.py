@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 
-from capgm.extras import require_extra
+from capgm.common.extras import require_extra
 
 
 class QuantileForest(RegressorMixin, BaseEstimator):

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from capgm.csv_text import to_csv
+from capgm.common.csv_text import to_csv
 from capgm.errors import CapgmError
 from capgm.report.formats.latex import as_latex
 from capgm.report.formats.layout import Row, Table, one_line, text_width

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from capgm.performance import performance
+from capgm.common.estimator_accuracy import performance
 from capgm.report.study.estimands import contributions
 
 COUNT_HEADINGS = ["Replicates", "Failed", "Unconverged"]

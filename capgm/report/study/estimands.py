@@ -1,9 +1,9 @@
-"""An estimand's performance measures as metrics. `capgm.performance` computes them."""
+"""An estimand's performance measures as metrics. `capgm.common.estimator_accuracy` computes them."""
 
 import numpy as np
 import pandas as pd
 
-from capgm.performance import CRITICAL_VALUE, PERFORMANCE
+from capgm.common.estimator_accuracy import CRITICAL_VALUE, PERFORMANCE
 from capgm.report.study.measures import HIGHER, LOWER, NOMINAL, Better, Measure
 
 PARTS = ("estimate", "se", "lower", "upper", "truth")

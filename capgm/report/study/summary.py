@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from capgm.common.estimator_accuracy import estimands_in
 from capgm.errors import CapgmError
-from capgm.performance import estimands_in
 from capgm.report.formats.layout import counted
 from capgm.report.study.arms import Arm, Estimate, ScenarioKey
 from capgm.report.study.estimands import MAIN_PERFORMANCE, estimand_measures

@@ -6,8 +6,8 @@ import warnings
 
 from tqdm import tqdm
 
+from capgm.common.notebook import in_notebook
 from capgm.errors import CapgmWarning
-from capgm.notebook import in_notebook
 from capgm.study.driver.forecast import Forecast, format_duration
 from capgm.study.plan import Fit
 from capgm.study.record.outcome import Failure, Outcome

@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from capgm.common.estimator_accuracy import CRITICAL_VALUE
 from capgm.data.generators import Sample
 from capgm.errors import CapgmError
-from capgm.performance import CRITICAL_VALUE
 from capgm.study.measures.isolation import isolated
 from capgm.study.measures.measured import Measured, finite_number, lacks, reason_of
 from capgm.study.measures.names import is_taken

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from capgm.csv_text import to_csv
+from capgm.common.csv_text import to_csv
 from capgm.study.record.early_faults import watching_for_early_faults
 from capgm.study.record.journal import Record
 from capgm.study.record.store import Store, open_store

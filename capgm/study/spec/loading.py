@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from capgm.common.resources import studies_folder
 from capgm.errors import CapgmError
 from capgm.mcmc.run_length import USUAL_SCHEDULE
-from capgm.resources import studies_folder
 from capgm.study.labels import split_labels
 from capgm.study.plan.keyed_settings import FIRST_SAMPLERS
 from capgm.study.plan.study import SNAPSHOT_VERSION, StudyPlan, count_fits

@@ -1,4 +1,4 @@
-"""Geweke tests of the collapsed sampler in its three forms, with a leap before every sweep."""
+"""Geweke tests of the collapsed sampler in its three forms, with a stick move before every sweep."""
 
 import numpy as np
 import pytest
@@ -20,16 +20,16 @@ from tests.mcmc.probit.test_joint_distribution import (
 from tests.support.geweke import Z_LIMIT, geweke_scores, worst
 
 FORMS = {
-    "reg": (runs.LeapingRegressionRun, Regression(), "normal"),
+    "reg": (runs.CollapsedRegressionRun, Regression(), "normal"),
     "wide": (runs.WideRegressionRun, Regression(), "normal"),
     "lgp": (runs.CollapsedGPRun, Process(), "counts"),
 }
 
 
 @pytest.fixture(autouse=True)
-def leap_every_sweep(monkeypatch):
+def stick_move_every_sweep(monkeypatch):
     for module in (chains, runs):
-        monkeypatch.setattr(module, "SWEEPS_A_LEAP", 1)
+        monkeypatch.setattr(module, "SWEEPS_PER_STICK_MOVE", 1)
     monkeypatch.setattr(hamiltonian, "N_STEPS", 5)
 
 

@@ -12,7 +12,7 @@ from capgm.posterior.probit import ProbitPredictor
 
 METHODS = {
     "reg, published": (probit.RegressionRun, probit.RegressionSettings),
-    "reg": (runs.LeapingRegressionRun, probit.RegressionSettings),
+    "reg": (runs.CollapsedRegressionRun, probit.RegressionSettings),
     "reg, wide": (runs.WideRegressionRun, probit.RegressionSettings),
     "lgp, published": (probit.GPRun, probit.GPSettings),
     "lgp": (runs.CollapsedGPRun, probit.GPSettings),

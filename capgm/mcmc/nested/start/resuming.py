@@ -8,7 +8,7 @@ import numpy as np
 
 from capgm.mcmc.draws import NestedDraws, Schedule
 from capgm.mcmc.nested.start import starts
-from capgm.mcmc.nested.start.footings import Footing
+from capgm.mcmc.nested.start.term_starts import TermStart
 from capgm.mcmc.nested.state import Chain
 from capgm.mcmc.nested.tree.sides import Rule
 from capgm.mcmc.terms.state import SCALE_LIMITS
@@ -19,11 +19,11 @@ def last_labelled(draws: NestedDraws) -> int:
     return (len(labels) - 1) * Schedule(0, len(draws.concentrations)).label_stride(labels.shape[1])
 
 
-def footing_at(footing: Footing, draws: NestedDraws) -> Footing:
-    """`footing`, whose terms are zero, with those of the draw."""
-    if not footing.has_terms or draws.coefficients is None:
-        return footing
-    _, response, terms = footing = footing.own_copy()
+def term_start_at(term_start: TermStart, draws: NestedDraws) -> TermStart:
+    """`term_start`, whose terms are zero, with those of the draw."""
+    if not term_start.has_terms or draws.coefficients is None:
+        return term_start
+    _, response, terms = term_start = term_start.own_copy()
     terms.coefficients[:] = draws.coefficients[last_labelled(draws)] / response.scale
     shifts = terms.coefficients @ terms.columns
     response.shifts[:] += shifts
@@ -31,7 +31,7 @@ def footing_at(footing: Footing, draws: NestedDraws) -> Footing:
     low, high = np.multiply(SCALE_LIMITS, terms.unit)
     for piece, coefficients in enumerate(np.split(terms.coefficients, terms.piece_starts[1:-1])):
         terms.scales[piece] = np.clip(np.sqrt(np.mean(coefficients**2)), 2 * low, high / 2)
-    return footing
+    return term_start
 
 
 def put_at(chain: Chain, draws: NestedDraws) -> None:

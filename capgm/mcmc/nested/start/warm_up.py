@@ -14,9 +14,9 @@ from capgm.mcmc.draws import NestedDraws, Schedule
 from capgm.mcmc.nested.recording import advance, new_record, sweeps_a_call
 from capgm.mcmc.nested.settings import Effort, NestedSettings, TreeGroups, TreeSettings
 from capgm.mcmc.nested.start import starts
-from capgm.mcmc.nested.start.footings import Footing
 from capgm.mcmc.nested.start.greedy_tree import search_trees
-from capgm.mcmc.nested.start.resuming import footing_at, put_at
+from capgm.mcmc.nested.start.resuming import put_at, term_start_at
+from capgm.mcmc.nested.start.term_starts import TermStart
 from capgm.mcmc.nested.state import Chain, new_chain
 from capgm.mcmc.nested.tree.prior import TreePrior, new_tree_prior, with_informed_proposals
 from capgm.mcmc.nested.tree.sides import Rule, codes_under
@@ -31,7 +31,7 @@ Report = Callable[[int], object]
 
 
 def warm_up(
-    footing: Footing,
+    term_start: TermStart,
     groups: TreeGroups | np.ndarray | None,
     settings: NestedSettings,
     n_burn: int,
@@ -39,56 +39,56 @@ def warm_up(
     report: Report,
 ) -> Chain:
     collapsed = settings.sampler == "collapsed"
-    field = _start_chains(footing, groups, settings, min(max(n_burn // BURN_A_START, 1), MOST_STARTS), rng)
+    field = _start_chains(term_start, groups, settings, min(max(n_burn // BURN_A_START, 1), MOST_STARTS), rng)
     sweeps = n_burn // (2 * len(field))  # all rounds together then leave some burn-in for the winner
     while len(field) > 1:
-        field = [_suit_effort(chain, settings) for chain in field]
+        field = [_with_tuned_effort(chain, settings) for chain in field]
         scores = [_run_heat(chain, sweeps, report) for chain in field]
         n_burn -= sweeps * len(field)
         field = [field[place] for place in np.argsort(scores)[(len(field) + 1) // 2 :]]
-    burn(_suit_effort(field[0], settings), collapsed, n_burn, report)
-    return _suit_effort(field[0], settings)
+    burn(_with_tuned_effort(field[0], settings), collapsed, n_burn, report)
+    return _with_tuned_effort(field[0], settings)
 
 
 def resume(
-    footing: Footing,
+    term_start: TermStart,
     groups: TreeGroups | np.ndarray | None,
     settings: NestedSettings,
     earlier: NestedDraws,
     rng: np.random.Generator,
 ) -> Chain:
     """A chain at the last of the `earlier` draws."""
-    (chain,) = _start_chains(footing_at(footing, earlier), groups, settings, 1, rng)
+    (chain,) = _start_chains(term_start_at(term_start, earlier), groups, settings, 1, rng)
     put_at(chain, earlier)
-    return _suit_effort(chain, settings)
+    return _with_tuned_effort(chain, settings)
 
 
 def _start_chains(
-    footing: Footing,
+    term_start: TermStart,
     groups: TreeGroups | np.ndarray | None,
     settings: NestedSettings,
     n_trees: int,
     rng: np.random.Generator,
 ) -> list[Chain]:
-    n_rows, collapsed = footing.response.y.size, settings.sampler == "collapsed"
+    n_rows, collapsed = term_start.response.y.size, settings.sampler == "collapsed"
     tree = groups if isinstance(groups, TreeGroups) else TreeGroups(np.empty((n_rows, 0)), TreeSettings())
     prior = new_tree_prior(np.asarray(tree.X), tree.settings, tree.n_categories)
     codes = groups if isinstance(groups, np.ndarray) else np.zeros(n_rows, int)
-    footings = [footing]
-    if footing.has_terms and not footing.terms.coefficients.any():
-        footings = [_fit_terms(footing, prior if collapsed else None, codes, settings.n_atoms, rng)]
+    term_starts = [term_start]
+    if term_start.has_terms and not term_start.terms.coefficients.any():
+        term_starts = [_fit_terms(term_start, prior if collapsed else None, codes, settings.n_atoms, rng)]
         if collapsed and prior.max_depth and n_trees > 1:  # a rough tree may have kept a steep trend
-            footings.append(_fit_terms(footing, None, codes, settings.n_atoms, rng))
-    entrants: list[tuple[Footing, list[Rule]]] = [(footings[0], [])]
+            term_starts.append(_fit_terms(term_start, None, codes, settings.n_atoms, rng))
+    entrants: list[tuple[TermStart, list[Rule]]] = [(term_starts[0], [])]
     if collapsed and prior.max_depth:
-        entrants, cell_chances = _search_each(footings, prior, n_trees, rng)
+        entrants, cell_chances = _search_each(term_starts, prior, n_trees, rng)
         prior = with_informed_proposals(prior, cell_chances)
     if groups is None:
         settings = settings._replace(n_distributions=1)
     kernel_rng = new_rng(np.random.SeedSequence(rng.integers(2**63, size=2)))
     chains = []
-    for footing, rules in entrants:
-        (_, response, terms), y = footing.own_copy(), footing.residuals
+    for term_start, rules in entrants:
+        (_, response, terms), y = term_start.own_copy(), term_start.residuals
         chain = new_chain(response, prior, codes, settings, kernel_rng, terms)
         if rules:
             starts.set_tree(chain, rules)
@@ -102,30 +102,32 @@ def _start_chains(
 
 
 def _search_each(
-    footings: list[Footing], prior: TreePrior, n_trees: int, rng: np.random.Generator
-) -> tuple[list[tuple[Footing, list[Rule]]], np.ndarray]:
-    """The footings share the trees, and the promise of each rule is summed over them."""
+    term_starts: list[TermStart], prior: TreePrior, n_trees: int, rng: np.random.Generator
+) -> tuple[list[tuple[TermStart, list[Rule]]], np.ndarray]:
+    """The starts share the trees, and the promise of each rule is summed over them."""
     entrants, guides = [], []
-    for place, footing in enumerate(footings):
-        trees, guide = search_trees(footing.residuals, prior, len(range(place, n_trees, len(footings))), rng)
-        entrants += [(footing, rules) for rules in trees]
+    for place, term_start in enumerate(term_starts):
+        trees, guide = search_trees(
+            term_start.residuals, prior, len(range(place, n_trees, len(term_starts))), rng
+        )
+        entrants += [(term_start, rules) for rules in trees]
         guides.append(guide)
     return entrants, np.sum(guides, axis=0)
 
 
 def _fit_terms(
-    footing: Footing, prior: TreePrior | None, codes: np.ndarray, n_atoms: int, rng: np.random.Generator
-) -> Footing:
+    term_start: TermStart, prior: TreePrior | None, codes: np.ndarray, n_atoms: int, rng: np.random.Generator
+) -> TermStart:
     """Beside the given groups or, twice over, those of a tree for the residuals so far."""
     for _ in range(2):
-        y = footing.residuals
+        y = term_start.residuals
         if prior is not None and prior.max_depth:
             codes = codes_under(prior.columns, search_trees(y, prior, 1, rng)[0][0])
-        footing = footing.fitted_beside(starts.cluster_group_means(codes, y, n_atoms), rng)
-    return footing
+        term_start = term_start.fitted_beside(starts.cluster_group_means(codes, y, n_atoms), rng)
+    return term_start
 
 
-def _suit_effort(chain: Chain, settings: NestedSettings) -> Chain:
+def _with_tuned_effort(chain: Chain, settings: NestedSettings) -> Chain:
     """Only ever called in burn-in: an effort that followed the state would change the posterior."""
     effort = Effort(gibbs_passes=chain.response.gibbs_passes)
     if chain.groups.size[0] > MANY_GROUPS:

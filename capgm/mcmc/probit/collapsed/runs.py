@@ -16,7 +16,7 @@ from capgm.mcmc.probit.chain import (
     new_chain,
     new_record,
 )
-from capgm.mcmc.probit.collapsed.chains import SWEEPS_A_LEAP, LatentChain, Leaper
+from capgm.mcmc.probit.collapsed.chains import SWEEPS_PER_STICK_MOVE, LatentChain, StickMover
 from capgm.mcmc.probit.collapsed.hamiltonian import Trajectories
 from capgm.mcmc.probit.collapsed.spaces import CoefficientSpace
 from capgm.mcmc.probit.gp import GPDraws, GPRun, GPSettings
@@ -36,7 +36,7 @@ def regression_run(sampler: str, X: np.ndarray, settings: RegressionSettings) ->
     if sampler == "published" or _largest_score(regression_prior(X, settings)[2]) > LARGEST_SCORE:
         return RegressionRun
     is_wide = X.shape[1] > WIDE_SHARE * len(X) and len(X) <= MAX_GP_ROWS
-    return WideRegressionRun if is_wide else LeapingRegressionRun
+    return WideRegressionRun if is_wide else CollapsedRegressionRun
 
 
 def gp_run(sampler: str, settings: GPSettings) -> Callable[..., ChainRun]:
@@ -54,8 +54,8 @@ def _own_rng(seed: np.random.SeedSequence) -> np.random.Generator:
     return np.random.Generator(np.random.PCG64(seed).jumped())
 
 
-class LeapingRegressionRun(RegressionRun):
-    """The published sweeps, with a trajectory and a leap between them."""
+class CollapsedRegressionRun(RegressionRun):
+    """The published sweeps, with a trajectory and a stick move between them."""
 
     starting_clusters = 8  # two atoms in one place can part with their rows, but one atom seldom splits
 
@@ -70,25 +70,25 @@ class LeapingRegressionRun(RegressionRun):
     ) -> None:
         super().__init__(y, X, family, settings, seed, earlier)
         self._y, rng = np.asarray(y, float), _own_rng(seed)
-        self._leaper = Leaper(self.chain, CoefficientSpace(self.chain.prior), rng)
+        self._stick_mover = StickMover(self.chain, CoefficientSpace(self.chain.prior), rng)
         self._trajectories = Trajectories(self.chain.prior, rng)
 
     def sample(self, schedule: Schedule, progress: SweepCounter | None = None) -> RegressionDraws:
         chain, record = self.chain, new_record(self.chain, schedule)
         coefficients = np.empty((schedule.n_draws, *chain.coefficients[:-1].shape), F32)
         trajectories = []
-        for first, stop in batches(record.schedule, progress, SWEEPS_A_LEAP):
+        for first, stop in batches(record.schedule, progress, SWEEPS_PER_STICK_MOVE):
             is_accepted = self._follow_trajectory()
             trajectories += [is_accepted] * (stop > schedule.n_burn)
-            n_open = self._leaper.leap(chain.coefficients, stop > schedule.n_burn)
+            n_open = self._stick_mover.move(chain.coefficients, stop > schedule.n_burn)
             chain.scores[:n_open, : chain.labels.size] = chain.coefficients[:n_open] @ chain.prior.basis.T
             regression.run_sweeps(chain, self.regression, record, coefficients, first, stop)
         mixture = finish_mixture(chain, record, self.family)
-        moves = self._leaper.take_moves() | {"hamiltonian": (len(trajectories), sum(trajectories))}
+        moves = self._stick_mover.take_moves() | {"hamiltonian": (len(trajectories), sum(trajectories))}
         return RegressionDraws(mixture, coefficients, self.centre, self.scale, moves)
 
     def _follow_trajectory(self) -> bool:
-        """The last occupied atom stays so, and the leap that follows tallies the others."""
+        """The last occupied atom stays so, and the stick move that follows tallies the others."""
         chain = self.chain
         atoms = self.family.restore(chain.atoms.parameters[: count_open_atoms(chain)], chain.response)
         log_densities = self.family.log_density(self._y, atoms[:, None])
@@ -124,7 +124,7 @@ class WideRegressionRun:
         coefficients = np.empty((schedule.n_draws, *chain.coefficients[:-1].shape), F32)
         for out, own in zip(coefficients, np.split(values, np.cumsum(n_sticks)[:-1]), strict=True):
             self._draw_coefficients(own, out)
-        mixture, moves = finish_mixture(chain, record, self._family), self._latent.leaper.take_moves()
+        mixture, moves = finish_mixture(chain, record, self._family), self._latent.stick_mover.take_moves()
         return RegressionDraws(mixture, coefficients, self._centre, self._scale, moves)
 
     def _draw_coefficients(self, values: np.ndarray, out: np.ndarray) -> None:
@@ -165,4 +165,6 @@ class CollapsedGPRun:
         record, n_sticks, latents = self._latent.sample(schedule, progress)
         mixture = finish_mixture(self._latent.chain, record, self._family)
         noise = self._rng.standard_normal((schedule.n_draws, mixture.atoms.shape[1] - 1), F32)
-        return GPDraws(mixture, n_sticks, latents, noise, *self._constants, self._latent.leaper.take_moves())
+        return GPDraws(
+            mixture, n_sticks, latents, noise, *self._constants, self._latent.stick_mover.take_moves()
+        )

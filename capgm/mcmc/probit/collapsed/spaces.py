@@ -1,4 +1,4 @@
-"""The two ways in which a leap sees a stick: by its coefficients, or by its latent normals."""
+"""The two ways in which a stick move sees a stick: by its coefficients, or by its latent normals."""
 
 import math
 
@@ -7,7 +7,7 @@ from scipy import linalg, special
 
 from capgm.mcmc.probit.chain import StickPrior
 from capgm.mcmc.probit.collapsed.laplace import StickModel
-from capgm.mcmc.probit.collapsed.leaps import Stick
+from capgm.mcmc.probit.collapsed.stick_moves import Stick
 from capgm.mcmc.probit.gp_prior import latent_factor
 from capgm.mcmc.vector_math import F32
 
@@ -34,7 +34,7 @@ class CoefficientSpace:
 class LatentSpace:
     """A stick's value is its latent normals less their means, which is N(0, S + I) under the prior.
 
-    A leap works on a stand-in, `spread * (basis @ w + e)` with independent standard normal e, which keeps the
+    The move works on a stand-in, `spread * (basis @ w + e)` with e independent standard normal. It keeps the
     main directions of S. The ratio of the true prior to the stand-in's then corrects each move.
     """
 

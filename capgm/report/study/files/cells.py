@@ -5,7 +5,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from capgm.csv_text import unescape_cell
+from capgm.common.csv_text import unescape_cell
 from capgm.data.reading.cells.number_text import choose_mark, parse_numbers, plain_numbers, weigh_marks
 from capgm.data.reading.cells.sorting import MISSING, MISSING_AMONG_NUMBERS
 from capgm.data.reading.names import quoted

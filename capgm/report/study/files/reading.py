@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from capgm.csv_text import unescape_cell
+from capgm.common.csv_text import unescape_cell
 from capgm.data.reading.formats.detection import read_cells
 from capgm.data.reading.names import listed, notice, quoted, rows_named
 from capgm.data.reading.options import ReadOptions

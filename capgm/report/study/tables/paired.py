@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from capgm.common.estimator_accuracy import PERFORMANCE
 from capgm.errors import CapgmError
-from capgm.performance import PERFORMANCE
 from capgm.report.formats.layout import Row, Table, chunks, interval
 from capgm.report.study.arms import Arm, Estimate, estimate
 from capgm.report.study.given import given_notes

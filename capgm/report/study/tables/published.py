@@ -4,10 +4,10 @@ import csv
 from functools import cache
 from typing import NamedTuple
 
+from capgm.common.resources import studies_folder
 from capgm.errors import CapgmError
 from capgm.report.study.arms import Arm
 from capgm.report.study.summary import StudySummary
-from capgm.resources import studies_folder
 
 CREDIT = "Parh and Gaskins, Predictor-Informed Bayesian Nonparametric Clustering"
 PAPERS_CAM = "The paper's CAM was given the true groups."

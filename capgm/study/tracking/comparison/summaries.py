@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from capgm.performance import estimands_in, performance
+from capgm.common.estimator_accuracy import estimands_in, performance
 from capgm.study.plan.identity import key_of
 from capgm.study.record.journal import Record
 from capgm.study.record.results import truth_given

@@ -2,7 +2,7 @@ import gc
 
 import pytest
 
-from capgm.garbage import collecting_rarely
+from capgm.common.gc_threshold import collecting_rarely
 
 
 @pytest.mark.parametrize(("users", "meanwhile"), [(700, 100_000), (0, 0), (10**6, 10**6)])

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from capgm.performance import PERFORMANCE, estimands_in, performance
+from capgm.common.estimator_accuracy import PERFORMANCE, estimands_in, performance
 
 # figures.csv is what simsum() of rsimsum 0.13.0 (Gasparini and White) gave for the made-up estimates.csv.
-FOLDER = Path(__file__).parent / "fixtures" / "rsimsum"
+FOLDER = Path(__file__).parents[1] / "fixtures" / "rsimsum"
 ESTIMATES = pd.read_csv(FOLDER / "estimates.csv")
 CASES = {
     "se": ESTIMATES[["estimate", "se"]].assign(truth=0.5),

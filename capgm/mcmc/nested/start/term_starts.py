@@ -20,7 +20,7 @@ from capgm.mcmc.terms.update import start_terms
 ROUNDS = 30
 
 
-class Footing(NamedTuple):
+class TermStart(NamedTuple):
     family: Family
     response: Response
     terms: Terms
@@ -33,7 +33,7 @@ class Footing(NamedTuple):
     def residuals(self) -> np.ndarray:
         return self.family.unexplained(self.response) if self.response.shifts.size else self.response.y
 
-    def own_copy(self) -> "Footing":
+    def own_copy(self) -> "TermStart":
         """Of all that a chain changes, but for scratch space."""
         if not self.has_terms:
             return self
@@ -43,9 +43,9 @@ class Footing(NamedTuple):
             scales=self.terms.scales.copy(),
             kind_scales=self.terms.kind_scales.copy(),
         )
-        return Footing(self.family, response, terms)
+        return TermStart(self.family, response, terms)
 
-    def fitted_beside(self, labels: np.ndarray, rng: np.random.Generator) -> "Footing":
+    def fitted_beside(self, labels: np.ndarray, rng: np.random.Generator) -> "TermStart":
         """With terms that have been sampled for a while, each row held in the atom of its label."""
         fitted, n_atoms = self.own_copy(), self.terms.moving.size
         labels, atoms = np.minimum(labels, n_atoms - 1).astype(np.uint8), new_atoms(self.response, n_atoms)
@@ -54,12 +54,12 @@ class Footing(NamedTuple):
         return fitted
 
 
-def first_footing(y: np.ndarray, family: Family, design: TermDesign | None, n_atoms: int) -> Footing:
+def first_term_start(y: np.ndarray, family: Family, design: TermDesign | None, n_atoms: int) -> TermStart:
     """With all terms at zero."""
     response = family.prepare(y, None if design is None else design.offsets)
     if design is None or not len(design.columns):
-        return Footing(family, response, no_terms())
-    return Footing(family, response, start_terms(design, family, response, n_atoms))
+        return TermStart(family, response, no_terms())
+    return TermStart(family, response, start_terms(design, family, response, n_atoms))
 
 
 @step

@@ -1,7 +1,7 @@
 """Long moves of whole sticks, given which rows go together.
 
 A Gibbs sweep moves a stick only as far as its latent normals allow, and never changes the order of the atoms.
-A leap redraws each stick with its latents integrated out, and then proposes other orders.
+A stick move redraws each stick with its latents integrated out, and then proposes other orders.
 """
 
 import math
@@ -11,7 +11,7 @@ import numpy as np
 
 from capgm.mcmc.probit.collapsed.laplace import StickModel, StickPosterior, sides_at
 
-REORDERS = 4  # proposals in one leap
+REORDERS = 4  # proposals in one stick move
 MOVES = ("redraw-stick", "reorder")
 
 
@@ -35,7 +35,7 @@ class StickSpace(Protocol):
         """The value that goes with other coefficients and sides, and its part in the log acceptance ratio."""
 
 
-class Leap:
+class StickMove:
     """`values` are those of the open sticks. Afterwards position h holds the atom that was at `order[h]`."""
 
     def __init__(

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from capgm.csv_text import escape_cell, read_csv, to_csv, unescape_cell
+from capgm.common.csv_text import escape_cell, read_csv, to_csv, unescape_cell
 
 awkward_text = st.text("'=+-@\t\r\n \",1e.aé", min_size=1, max_size=6)
 

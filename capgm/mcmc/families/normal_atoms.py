@@ -17,7 +17,7 @@ Kernel = Callable[..., Any]
 
 
 @dataclass(frozen=True)
-class Bells(Family):
+class NormalAtoms(Family):
     tabulated = False
     additive = True
     signed_fields = ("atom_mean",)
@@ -54,7 +54,7 @@ class Bells(Family):
         return rng.normal(self.mean(atoms), np.sqrt(self.variance(atoms)))
 
 
-def bell_response(
+def normal_response(
     y: np.ndarray,
     shifts: np.ndarray | None,
     centre: float,
@@ -98,13 +98,13 @@ def mean_posterior(prior: MeanPrior, count: int, total: float, variance: float) 
 
 
 @inlined
-def bell_evidence(prior: MeanPrior, count: int, total: float, variance: float) -> float:
+def normal_evidence(prior: MeanPrior, count: int, total: float, variance: float) -> float:
     (prior_centre, prior_spread), (centre, spread) = prior, mean_posterior(prior, count, total, variance)
     return 0.5 * (log(spread / prior_spread) + centre * centre / spread - prior_centre**2 / prior_spread)
 
 
 @inlined
-def bell_line(prior: MeanPrior, count: int, total: float, variance: float) -> tuple[float, float]:
+def normal_line(prior: MeanPrior, count: int, total: float, variance: float) -> tuple[float, float]:
     mean = mean_posterior(prior, count, total, variance)[0]
     return mean / variance, -0.5 * mean * mean / variance
 

@@ -1,0 +1,1 @@
+"""Small tools that several layers share. They import nothing from those layers."""
