@@ -170,10 +170,11 @@ def test_the_models_options_reach_it_and_the_fit_can_be_continued(fit, tmp_path)
     assert after.shape == (2, 100) and (after[:, :50] == before).all()
 
 
-def test_a_response_of_yes_and_no_is_binary(fit, plain_page, tmp_path, capsys):
+def test_a_response_of_yes_and_no_is_binary(fit, tmp_path, capsys):
     table = clinic().assign(pressure=lambda table: (table["pressure"] > 135).map({True: "yes", False: "no"}))
     status, _, err = fit(table=table)
     assert status == 0 and "Bernoulli family" in err and "'yes' counts as 1" in err
+    assert 'id="fit"' in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert main(["predict", str(tmp_path / "out"), str(tmp_path / "clinic.csv")]) == 0
     means = pd.read_csv(io.StringIO(capsys.readouterr().out))["mean"]
     assert (means > 0.5).tolist() == (table["ward"] == "02").tolist()

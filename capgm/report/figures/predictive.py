@@ -12,6 +12,7 @@ from matplotlib.figure import FigureBase
 from matplotlib.patches import Patch
 
 from capgm.errors import CapgmError
+from capgm.mcmc.families import Family
 from capgm.report.fit.fitted import (
     METHOD_NAMES,
     Model,
@@ -66,7 +67,7 @@ def plot_predictive_densities(
     require(model, "plot_predictive_densities")
     X, y = model.training_data_
     panels = density_panels(model, by)
-    edges, grid = _bins_and_grid(y, is_count(model))
+    edges, grid = _bins_and_grid(y, model.family_)
     figure = style.figure_or_new(figure, style.PAGE_WIDTH, densities_height(len(panels)))
     columns = 3 if len(panels) in (5, 6, 9) else min(COLUMNS, len(panels))
     axes = style.panels(figure, len(panels), columns)
@@ -117,10 +118,10 @@ def density_panels(model: Model, by: Any = None) -> list[tuple[str, str, np.ndar
     return [(*names[label], np.flatnonzero(labels == label)) for label in largest_labels(labels, MOST_PANELS)]
 
 
-def _bins_and_grid(y: np.ndarray, counts: bool) -> tuple[np.ndarray, np.ndarray]:
+def _bins_and_grid(y: np.ndarray, family: Family) -> tuple[np.ndarray, np.ndarray]:
     """Both leave out the far tails, which would squeeze the rest into one bar."""
-    if counts:
-        highest = max(5, math.ceil(np.quantile(y, 0.98)))
+    if family.counts:
+        highest = 1 if family.binary else max(5, math.ceil(np.quantile(y, 0.98)))
         width = math.ceil((highest + 1) / MOST_BARS)
         grid = np.unique(np.linspace(0, highest, GRID_POINTS).round())
         return np.arange(-0.5, highest + width, width), grid
