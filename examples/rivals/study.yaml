@@ -1,5 +1,5 @@
 name: rivals
-description: CAPGM beside PPMx (ppmSuite) and BART (stochtree), both run in R.
+description: CAPGM beside PPMx (ppmSuite), BART (stochtree) and a mixture of experts (flexmix), all run in R.
 seed: 1
 replicates: 20
 effects: [2, 4]
@@ -14,6 +14,7 @@ methods:
   capgm:
   ppmx: {method: ppmx.R:ppmx}
   bart: {method: bart.R:bart}
+  experts: {method: experts.R:experts}
 
 reference: capgm
 time_limit: 1800

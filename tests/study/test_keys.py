@@ -47,6 +47,20 @@ def test_a_samplers_version_changes_its_keys_alone_and_no_seed(tmp_path, monkeyp
     assert [fit.seeds for fit in plan_fits(before)] == [fit.seeds for fit in plan_fits(after)]
 
 
+@pytest.mark.parametrize(
+    ("option", "affected"), [("adjust", {"adjusted"}), ("family=location-scale", {"scaled"})]
+)
+def test_an_options_version_changes_the_keys_of_the_fits_that_use_it(tmp_path, monkeypatch, option, affected):
+    methods = """{capgm: , adjusted: {method: capgm, settings: {adjust: all}},
+        scaled: {method: dp, settings: {family: location-scale}}}"""
+    before = load(tmp_path, methods=methods)
+    old, seeds = keys_by_label(before), [fit.seeds for fit in plan_fits(before)]
+    monkeypatch.setitem(identity.OPTION_VERSIONS, option, identity.OPTION_VERSIONS.get(option, 1) + 1)
+    after = load(tmp_path, methods=methods)
+    assert {label for label, keys in keys_by_label(after).items() if keys != old[label]} == affected
+    assert [fit.seeds for fit in plan_fits(after)] == seeds
+
+
 def test_the_two_samplers_of_a_psbp_never_share_a_key(tmp_path):
     methods = "{psbp-reg: , old: {method: psbp-reg, settings: {sampler: published}}}"
     new, old = (cell.method for cell in load(tmp_path, methods=methods).cells)

@@ -266,14 +266,20 @@ def test_r_and_what_it_started_end_with_the_worker(tmp_path, ending):
     assert list(temporary.iterdir()) == []
 
 
-@pytest.mark.parametrize(("label", "package"), [("ppmx", "ppmSuite"), ("bart", "stochtree")])
-def test_the_worked_examples_beat_the_mean(tmp_path, label, package):
+@pytest.mark.parametrize(
+    ("label", "package", "settings"),
+    [
+        ("ppmx", "ppmSuite", "{burn: 50, kept: 60}"),
+        ("bart", "stochtree", "{burn: 50, kept: 60, trees: 10}"),
+        ("experts", "flexmix", "{components: 3, starts: 1}"),
+    ],
+)
+def test_the_worked_examples_beat_the_mean(tmp_path, label, package, settings):
     assert label in load_study(EXAMPLES / "study.yaml").labels
     if subprocess.run(
         ["Rscript", "-e", f"quit(status = !nzchar(system.file(package = '{package}')))"]
     ).returncode:
         pytest.skip(f"The R package {package} is not installed.")
-    settings = "{burn: 50, kept: 60" + (", trees: 10}" if label == "bart" else "}")
     study = load(
         tmp_path,
         effects=4,

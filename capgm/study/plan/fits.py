@@ -44,10 +44,10 @@ class Cell:
         return key_of(key, self.corrections) if self.corrections else key
 
     @property
-    def results_version(self) -> int | list[int]:
-        return results_version(self.method.name, self.method.results_version)
+    def results_version(self) -> int | list[Any]:
+        return results_version(self.method.name, self.method.results_version, self.method.chosen)
 
-    def uncorrected_key(self, metrics: dict[str, str], version: int | list[int] = 1) -> str:
+    def uncorrected_key(self, metrics: dict[str, str], version: int | list[Any] = 1) -> str:
         """The key by the first release's rule, which also hashed the fingerprints of the study's metrics."""
         data, method = self.data, self.method
         return key_of(

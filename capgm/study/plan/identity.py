@@ -10,10 +10,18 @@ import pandas as pd
 # and new results are never averaged. Seeds depend on no version.
 RESULTS_VERSION = 1  # covers every fit, for a change to how data is drawn
 METHOD_VERSIONS = {"capgm": 1, "cam": 1, "dp": 1, "psbp-reg": 1, "psbp-lgp": 1, "nb-regression": 1}
+# Covers the fits of capgm's own methods that move an option from its default, as in {"adjust": 2}, or that
+# give it one value, as in {"family=poisson": 2}. An option that is not listed is at version 1.
+OPTION_VERSIONS: dict[str, int] = {}
 
 
-def results_version(method: str, usual: int) -> int | list[int]:
+def results_version(method: str, usual: int, chosen: dict[str, Any]) -> int | list[Any]:
+    """`chosen` holds the method's settings that are not at their default."""
     own = METHOD_VERSIONS.get(method, usual)
+    is_ours = method in METHOD_VERSIONS or method.startswith("capgm.")
+    in_use = {*chosen, *(f"{name}={value}" for name, value in chosen.items())} if is_ours else set()
+    if of_options := {option: version for option, version in OPTION_VERSIONS.items() if option in in_use}:
+        return [RESULTS_VERSION, own, of_options]
     return RESULTS_VERSION if own == 1 else [RESULTS_VERSION, own]
 
 
