@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import yaml
 
+from capgm.data.measures.catalogue import Better
 from capgm.report.formats.html import Picture, picture, render_page
 from capgm.report.formats.layout import Table, chunks, rounded, simple_table
 from capgm.report.study.answer import findings, leaders_table, troubles
 from capgm.report.study.given import given_notes
-from capgm.report.study.measures import Better
 from capgm.report.study.plots.choosing import usual_setting
 from capgm.report.study.plots.lines import lines_figure
 from capgm.report.study.plots.page import WIDTH, inclusion_figure, time_figure, timed_arms

@@ -11,11 +11,11 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from capgm.data.generators import Sample
+from capgm.data.measures.formulas import rmspe
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.study.fitting.competitors import numeric_samples
 from capgm.study.fitting.measuring import Fitted
 from capgm.study.fitting.running import draw_samples, fit_model
-from capgm.study.measures.formulas import rmspe
 from capgm.study.plugins.r.plugin import RPlugin
 from capgm.study.record.journal import Record
 from capgm.study.record.kept_models import model_path

@@ -5,9 +5,9 @@ import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from capgm.data.measures.catalogue import Better
 from capgm.report.formats.terminal import terminal_width
 from capgm.report.formats.writers import wrapped
-from capgm.report.study.measures import Better
 from capgm.report.study.overview import overview_text
 from capgm.report.study.summary import StudySummary
 from capgm.report.study.tables.agreement import render_agreement

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from capgm.data.generators import GENERATORS
+from capgm.data.measures.formulas import crps
 from capgm.models import CAPGM, DP, PSBPLGP, PSBPReg
 from capgm.posterior.dependent import thinned
-from capgm.study.measures.formulas import crps
 
 LEVELS = (np.arange(20) + 0.5) / 20
 

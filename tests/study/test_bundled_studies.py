@@ -7,10 +7,10 @@ import pytest
 
 from capgm.common.resources import studies_folder
 from capgm.data.generators import GENERATORS
+from capgm.data.measures.columns import METRICS
 from capgm.errors import CapgmError
 from capgm.models import METHODS
 from capgm.study.fitting.running import draw_samples
-from capgm.study.measures.names import METRICS
 from capgm.study.spec import load_study
 
 PUBLISHED = pd.read_csv(studies_folder() / "published-results.csv", comment="#")

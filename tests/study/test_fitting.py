@@ -6,11 +6,11 @@ import pytest
 from sklearn.metrics import adjusted_rand_score, root_mean_squared_error
 
 from capgm.data.generators import GENERATORS
+from capgm.data.measures.columns import METRICS
 from capgm.errors import CapgmError
 from capgm.models import METHODS
 from capgm.study.fitting import run_chain, run_fit, score_fit
 from capgm.study.fitting.running import draw_samples
-from capgm.study.measures.names import METRICS
 from capgm.study.plan import plan_fits
 from tests.support.study_files import clinic_table, first_records, load
 

@@ -7,9 +7,9 @@ from scipy import special, stats
 from sklearn.linear_model import Ridge
 
 from capgm.data.generators import Sample
+from capgm.data.measures.columns import METRICS
 from capgm.errors import CapgmWarning
 from capgm.study.measures import built_in, convergence
-from capgm.study.measures.names import METRICS
 
 NOISE, N_TEST = 2.0, 20_000
 Z = stats.norm.ppf(0.975)

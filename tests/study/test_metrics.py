@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.metrics import adjusted_rand_score, root_mean_squared_error
 
-from capgm.study.measures.formulas import adjusted_rand_index, count_clusters, largest_cluster, rmspe
+from capgm.data.measures.formulas import adjusted_rand_index, count_clusters, largest_cluster, rmspe
 
 paired_labels = st.lists(st.tuples(st.integers(-2, 4), st.sampled_from("abc")), min_size=1, max_size=25)
 

@@ -7,8 +7,7 @@ from typing import NamedTuple
 from capgm.report.formats.layout import Row, Table, counted, in_words, interval, number, rounded
 from capgm.report.study import caveats
 from capgm.report.study.arms import Arm, estimate
-from capgm.report.study.measures import better_in_words
-from capgm.report.study.ranking import Ranking, rank
+from capgm.report.study.ranking import Ranking, better_in_words, rank
 from capgm.report.study.remarks import failed_fits, notice_counts
 from capgm.report.study.selection import Selection
 from capgm.report.study.tables.chosen import chosen_decimals

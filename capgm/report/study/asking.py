@@ -6,9 +6,9 @@ from collections.abc import Collection, Iterable, Sequence
 from numbers import Real
 from typing import Any
 
+from capgm.data.measures.catalogue import HIGHER, LOWER, Better
 from capgm.errors import CapgmError
 from capgm.report.formats.layout import in_words
-from capgm.report.study.measures import HIGHER, LOWER, Better
 from capgm.report.study.remarks import recorded_reason
 from capgm.report.study.summary import StudySummary, as_label
 

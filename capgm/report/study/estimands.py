@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from capgm.common.estimator_accuracy import CRITICAL_VALUE, PERFORMANCE
-from capgm.report.study.measures import HIGHER, LOWER, NOMINAL, Better, Measure
+from capgm.data.measures.answers import NOMINAL
+from capgm.data.measures.catalogue import HIGHER, LOWER, Better, Measure
 
 PARTS = ("estimate", "se", "lower", "upper", "truth")
 MAIN_PERFORMANCE = ("bias", "mse", "coverage")

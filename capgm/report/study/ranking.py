@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from capgm.data.measures.catalogue import HIGHER, LOWER, Better
 from capgm.report.study.arms import Arm, Estimate, estimate
-from capgm.report.study.measures import HIGHER, LOWER, Better
 
 
 class Rival(NamedTuple):
@@ -76,3 +76,10 @@ def _difference(arm: Arm, best: Arm, metric: str, origin: float, sign: int, best
     own, bests = arm.estimate(metric), best.estimate(metric)
     unpaired = sign * (own.mean - origin) - bests_sign * (bests.mean - origin)
     return Estimate(unpaired, math.hypot(own.se, bests.se), min(own.n, bests.n))
+
+
+def better_in_words(better: Better) -> str:
+    """Such as "lowest" or "nearest 0.95"."""
+    if isinstance(better, float):
+        return f"nearest {better:g}"
+    return {LOWER: "lowest", HIGHER: "highest"}.get(better or "", "")

@@ -4,6 +4,8 @@ import copy
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from capgm.data.measures.answers import NOMINAL
+from capgm.data.measures.catalogue import Better, Measure
 from capgm.errors import CapgmError
 from capgm.report.study.arms import Arm, ScenarioKey
 from capgm.report.study.asking import (
@@ -16,7 +18,6 @@ from capgm.report.study.asking import (
 )
 from capgm.report.study.estimands import estimand_title
 from capgm.report.study.given import MARK, given_notes
-from capgm.report.study.measures import NOMINAL, Better, Measure
 from capgm.report.study.summary import SETTING_PREFIX, StudySummary, as_label
 
 

@@ -8,12 +8,13 @@ from typing import Any
 import pandas as pd
 
 from capgm.common.estimator_accuracy import estimands_in
+from capgm.data.measures.catalogue import INCLUSION_PREFIX, Measure
+from capgm.data.measures.columns import MAIN, is_users_metric, measure_named
 from capgm.errors import CapgmError
 from capgm.report.formats.layout import counted
 from capgm.report.study.arms import Arm, Estimate, ScenarioKey
 from capgm.report.study.estimands import MAIN_PERFORMANCE, estimand_measures
 from capgm.report.study.given import given_by_method
-from capgm.report.study.measures import INCLUSION_PREFIX, MAIN, Measure, is_users_metric, measure_named
 
 REQUIRED_COLUMNS = ("replicate", "method", "status")
 SETTING_PREFIX = "method."

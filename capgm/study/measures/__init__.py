@@ -3,7 +3,8 @@
 Each part is computed apart from the others, and gives the same numbers alone as in their company.
 """
 
-from capgm.study.measures.catalogue import BUILT_IN_VERSION, built_in, convergence
+from capgm.data.measures.catalogue import BUILT_IN_VERSION
+from capgm.study.measures.built_in import built_in, convergence
 from capgm.study.measures.measured import Measured, combined
 from capgm.study.measures.own import own_estimand, own_metric
 

@@ -43,10 +43,6 @@ def finite_number(name: str, value: object) -> float:
     return float(value)
 
 
-def lacks(attribute: str) -> str:
-    return f"The method has no {attribute}."
-
-
 def reason_of(error: Exception) -> str:
     """A method says that it cannot give something by raising NotImplementedError, with the reason."""
     is_explained = isinstance(error, NotImplementedError | CapgmError)

@@ -6,10 +6,11 @@ from typing import Any
 
 from capgm.common.estimator_accuracy import CRITICAL_VALUE
 from capgm.data.generators import Sample
+from capgm.data.measures.answers import lacks
+from capgm.data.measures.columns import is_taken
 from capgm.errors import CapgmError
 from capgm.study.measures.isolation import isolated
-from capgm.study.measures.measured import Measured, finite_number, lacks, reason_of
-from capgm.study.measures.names import is_taken
+from capgm.study.measures.measured import Measured, finite_number, reason_of
 
 OwnFunction = Callable[[Any, Sample, Sample], Any]
 _ESTIMAND_PARTS = ("estimate", "se", "lower", "upper")

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from capgm.study.measures.names import METRICS, estimand_columns
+from capgm.data.measures.columns import METRICS, estimand_columns
 from capgm.study.plan import Cell, Target
 from capgm.study.plan.corrections import corrected_defaults_in_use, corrections_that_may_matter
 from capgm.study.plan.demands import estimate_demands

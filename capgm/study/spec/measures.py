@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from capgm.study.measures.names import estimand_columns, is_taken
+from capgm.data.measures.columns import estimand_columns, is_taken
 from capgm.study.plugins import Plugin, PluginFolder
 from capgm.study.spec.checks import check_call
 from capgm.study.spec.refusal import Location, at, refuse

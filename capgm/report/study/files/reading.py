@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from capgm.common.csv_text import unescape_cell
+from capgm.data.measures.columns import BUILT_IN
 from capgm.data.reading.formats.detection import read_cells
 from capgm.data.reading.names import listed, notice, quoted, rows_named
 from capgm.data.reading.options import ReadOptions
@@ -16,7 +17,6 @@ from capgm.data.reading.raw import Cells
 from capgm.errors import CapgmError
 from capgm.report.study.files.cells import typed_columns
 from capgm.report.study.files.columns import arranged, is_row_names, usual_names
-from capgm.report.study.measures import BUILT_IN
 from capgm.report.study.summary import REQUIRED_COLUMNS, require_columns
 
 _FAILED = {"failed", "fail", "failure", "error"}

@@ -5,9 +5,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from capgm.data.measures.catalogue import INCLUSION_PREFIX
 from capgm.report.formats import style
 from capgm.report.study.arms import Arm
-from capgm.report.study.measures import INCLUSION_PREFIX
 from capgm.report.study.plots.panels import panels_by, use_log_scale
 from capgm.report.study.plots.sheet import Sheet, look
 from capgm.report.study.selection import Selection

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from capgm.data.measures.columns import BUILT_IN
 from capgm.errors import CapgmError
 from capgm.report.formats.layout import Row, Table, mean_and_error, number, simple_table
 from capgm.report.formats.writers import format_tables
 from capgm.report.study.arms import Arm, Estimate
 from capgm.report.study.given import given_notes
-from capgm.report.study.measures import BUILT_IN
 from capgm.report.study.summary import StudySummary
 from capgm.report.study.tables.published import (
     CREDIT,

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
+from capgm.data.measures.catalogue import Better
 from capgm.errors import CapgmError
 from capgm.report.formats.layout import Row, Table, decimals_for, in_words
 from capgm.report.study import caveats
 from capgm.report.study.arms import Arm
-from capgm.report.study.measures import Better, better_in_words
-from capgm.report.study.ranking import rank
+from capgm.report.study.ranking import better_in_words, rank
 from capgm.report.study.remarks import blank_reason
 from capgm.report.study.selection import Selection
 from capgm.report.study.tables.metrics import estimate_text

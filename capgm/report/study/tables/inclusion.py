@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from capgm.data.measures.catalogue import INCLUSION_PREFIX, IRRELEVANT
 from capgm.report.formats.layout import Row, Table, chunks, counted
 from capgm.report.study.arms import COUNT_HEADINGS, Arm
 from capgm.report.study.given import given_notes
-from capgm.report.study.measures import INCLUSION_PREFIX, IRRELEVANT
 from capgm.report.study.summary import StudySummary
 from capgm.report.study.tables.metrics import estimate_text
 

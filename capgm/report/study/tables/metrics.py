@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from itertools import groupby
 
+from capgm.data.measures.catalogue import Measure
+from capgm.data.measures.columns import in_table, interval_columns, measure_named
 from capgm.report.formats.layout import Row, Table, chunks, decimals_for, interval, mean_and_error, number
-from capgm.report.study import measures
 from capgm.report.study.arms import COUNT_HEADINGS, Arm, Estimate
 from capgm.report.study.given import given_notes
-from capgm.report.study.measures import Measure
 from capgm.report.study.remarks import blank_notes, recorded_reason
 from capgm.report.study.summary import StudySummary
 from capgm.report.study.tables.published import CREDIT, PAPERS_CAM, REPLICATES, figures_for, paper_label
@@ -42,23 +42,23 @@ def metric_tables(study: StudySummary, published: bool) -> list[Table]:
     # The paper gives the training LPDS for real data only, and the table is wide enough without it.
     simulated = "effect" in study.factors
     prediction = [
-        measure for measure in measures.PREDICTION if not (simulated and measure.name == "lpds_train")
+        measure for measure in in_table("prediction") if not (simulated and measure.name == "lpds_train")
     ]
     layouts: list[tuple[str, str, Sequence[Measure], list[str]]] = [
         ("prediction", "Prediction", prediction, [_PREDICTION_NOTE]),
-        ("mean", "The true mean", measures.TRUE_MEAN, [_MEAN_NOTE]),
-        ("distribution", "Predictive distribution", measures.DISTRIBUTION, [_DISTRIBUTION_NOTE]),
-        ("clusters", "Clusters", measures.CLUSTERS, [_CLUSTERS_NOTE]),
-        ("tree", "Tree and distribution clusters", measures.TREE, [_TREE_NOTE]),
-        ("selection", "Selection of predictors", measures.SELECTION, [_SELECTION_NOTE]),
-        ("posterior", "Posterior cluster counts", measures.POSTERIOR_COUNTS, [_POSTERIOR_NOTE]),
+        ("mean", "The true mean", in_table("mean"), [_MEAN_NOTE]),
+        ("distribution", "Predictive distribution", in_table("distribution"), [_DISTRIBUTION_NOTE]),
+        ("clusters", "Clusters", in_table("clusters"), [_CLUSTERS_NOTE]),
+        ("tree", "Tree and distribution clusters", in_table("tree"), [_TREE_NOTE]),
+        ("selection", "Selection of predictors", in_table("selection"), [_SELECTION_NOTE]),
+        ("posterior", "Posterior cluster counts", in_table("posterior"), [_POSTERIOR_NOTE]),
     ]
     for estimand in study.estimands:
         for subject, parts in _ESTIMAND_TABLES.items():
             of_estimand = [study.measure(f"{estimand}_{part}")._replace(spanner="") for part in parts]
             layouts.append(("estimand", f"Estimand {estimand}: {subject}", of_estimand, [_ESTIMAND_NOTE]))
     for names in chunks(study.users_metrics, METRICS_PER_TABLE):
-        layouts.append(("other", "Other metrics", [measures.measure_named(name) for name in names], []))
+        layouts.append(("other", "Other metrics", [measure_named(name) for name in names], []))
 
     tables = []
     for name, title, columns, notes in layouts:
@@ -153,9 +153,7 @@ class _MetricTable:
         for metric, decimals in self.decimals.items():
             figure, ends = arm.estimate(metric), {}
             if self.name == "posterior":
-                ends = {
-                    end: arm.estimate(name).mean for end, name in measures.interval_columns(metric).items()
-                }
+                ends = {end: arm.estimate(name).mean for end, name in interval_columns(metric).items()}
                 span = interval(ends["lower"], ends["upper"], min(decimals, 1))
                 cells.append(f"{number(figure.mean, decimals)} {span}".strip())
             else:

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from capgm.common.estimator_accuracy import PERFORMANCE
+from capgm.data.measures.columns import BUILT_IN, HEADLINE
 from capgm.errors import CapgmError
 from capgm.report.formats.layout import Row, Table, chunks, interval
 from capgm.report.study.arms import Arm, Estimate, estimate
 from capgm.report.study.given import given_notes
-from capgm.report.study.measures import BUILT_IN, HEADLINE
 from capgm.report.study.summary import StudySummary
 from capgm.report.study.tables.metrics import column_decimals, estimate_text, scenario_sections
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from capgm.data.generators import Sample
+from capgm.data.measures.answers import QUANTILE_LEVELS
 from capgm.errors import CapgmError
-from capgm.study.measures.names import QUANTILE_LEVELS
 from capgm.study.plugins.r.plugin import RPlugin
 from capgm.study.plugins.r.process import run_r
 

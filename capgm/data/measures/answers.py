@@ -1,23 +1,48 @@
 """What a fitted method says about its rows, asked for once and checked."""
 
 import inspect
-from functools import cached_property
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import cached_property, wraps
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from capgm.data.generators import Sample
 from capgm.errors import CapgmError
-from capgm.study.measures.measured import lacks
-from capgm.study.measures.names import QUANTILE_LEVELS
 
 NOMINAL = 0.95
+# The levels at which a method is asked for predictive quantiles: 0.005, 0.015, ..., 0.995.
+QUANTILE_LEVELS = (np.arange(100) + 0.5) / 100
+QUANTILE_LEVELS.flags.writeable = False
 # The names under which predict_interval may take its level. With none of them, it is taken to give 95%.
 _LEVEL_BY_NAME = {
     **dict.fromkeys(("probability", "prob", "p", "level", "coverage", "confidence", "conf_level"), NOMINAL),
     "alpha": 0.05,
 }
 _PREDICTIVE_SAMPLES = 1000
+_Answer = TypeVar("_Answer")
+
+
+def lacks(attribute: str) -> str:
+    return f"The method has no {attribute}."
+
+
+def _asked_once(ask: Callable[..., _Answer]) -> Callable[..., _Answer]:
+    """Several measures share one answer of the method, or its error."""
+
+    @wraps(ask)
+    def remembering(self: "Answers", *arguments: str) -> _Answer:
+        question = (ask.__name__, *arguments)
+        if question not in self._given:
+            try:
+                self._given[question] = ask(self, *arguments)
+            except Exception as error:
+                self._given[question] = error
+        if isinstance(answer := self._given[question], Exception):
+            raise answer
+        return answer
+
+    return remembering
 
 
 class RowScores(NamedTuple):
@@ -36,7 +61,7 @@ class Answers:
 
     def __init__(self, model: Any, train: Sample, test: Sample) -> None:
         self.model, self.train, self.test = model, train, test
-        self._scores: dict[str, RowScores] = {}
+        self._given: dict[tuple[str, ...], Any] = {}
 
     @cached_property
     def is_binary(self) -> bool:
@@ -63,13 +88,19 @@ class Answers:
         """The log predictive density of each test row."""
         return self.lpds("test") if self._row_scores("test").lppd is None else self.lppd("test")
 
+    @_asked_once
     def labels(self, attribute: str) -> np.ndarray:
         return _shaped(self.attribute(attribute), (len(self.train.y),), attribute)
 
+    def tree_depth(self) -> int:
+        return _required(getattr(getattr(self.model, "tree_", None), "depth", None), "tree_.depth")
+
+    @_asked_once
     def inclusion(self) -> dict[str, float]:
         names, attribute = list(self.train.X.columns), "inclusion_probabilities_"
         return dict(zip(names, _finite(self.attribute(attribute), (len(names),), attribute), strict=True))
 
+    @_asked_once
     def mean_intervals(self) -> np.ndarray:
         """The limits (rows, 2) of the 95% intervals for E[y | x] at the test rows."""
         predict = self.attribute("predict_interval")
@@ -79,6 +110,7 @@ class Answers:
             raise CapgmError(f"{n_reversed:,} of the method's intervals have their upper limit first.")
         return limits
 
+    @_asked_once
     def quantiles(self) -> np.ndarray:
         """The predictive quantiles (rows, levels) at the test rows, in rising order."""
         X, n_rows = self.test.X.copy(), len(self.test.y)
@@ -98,10 +130,9 @@ class Answers:
             return False
         return np.array_equal(np.ravel(means), self.labels("labels_"))
 
+    @_asked_once
     def _row_scores(self, rows: str) -> RowScores:
-        if rows not in self._scores:
-            self._scores[rows] = RowScores(*self._ask_for_scores(getattr(self, rows)))
-        return self._scores[rows]
+        return RowScores(*self._ask_for_scores(getattr(self, rows)))
 
     def _by_row(self, values: Any, rows: str, what: str) -> np.ndarray:
         return _finite(values, (len(getattr(self, rows).y),), f"{what} the {rows} rows")
