@@ -12,7 +12,10 @@ from scipy import stats
 from capgm.common.estimator_accuracy import PERFORMANCE, performance
 from capgm.errors import CapgmError
 from capgm.report.formats.layout import text_width
+from capgm.report.study.answer import findings, leaders_table
 from capgm.report.study.estimands import contributions
+from capgm.report.study.selection import Selection
+from capgm.report.study.summary import StudySummary
 from capgm.report.tables import render_tables
 from capgm.study.record.results import StudyResults
 from capgm.workflows.study_views import StudyViews
@@ -84,6 +87,37 @@ def test_the_comparison_is_among_the_chosen_methods():
     study = study_of("rmspe_test", a=[1.0], b=[2.0], c=[2.0], d=[3.0])
     assert bold(study, "rmspe_test", methods=["d", "c", "b"]) == ["c", "b"]
     assert "too few replicates" in " ".join(repr(study).split())
+
+
+@pytest.mark.parametrize(
+    ("metric", "a", "b", "said"),
+    [
+        ("rmspe_test", [1.0, 2, 3], [1.0, 2, 3], "a and b tie with 2.00."),
+        ("rmspe_test", [1.0], [1.0], "a and b tie with 1.00."),
+        ("rmspe_test", [0.1, 0.2, 0.3], [0.3, 0.2, 0.1], "tie with 0.200."),
+        ("lpds_test", [0.1, 0.2, -0.3], [-0.3, 0.2, 0.1], "tie with 0"),
+        ("rmspe_test", [1.0, 2, 3], [1.0, 2], "tie with 1.50 and 2.00 (compared on the replicates"),
+        ("rmspe_test", [np.inf, 1], [np.inf, 2], "a and b tie with inf."),
+        ("coverage_y", [0.94, 0.94], [0.96, 0.96], "tie with 0.9"),
+    ],
+)
+def test_equal_methods_tie_and_neither_leads(metric, a, b, said):
+    study = study_of(metric, a=a, b=b)
+    answer = " ".join(repr(study).split())
+    assert said in answer and "leads" not in answer and "ahead" not in answer
+    assert bold(study, metric) == ["a", "b"]
+
+
+def test_a_tie_beside_a_third_method_and_in_some_scenarios():
+    study = study_of("rmspe_test", a=10 + NOISE, b=10 + NOISE, c=12 + NOISE)
+    assert "a and b tie with 10.0, ahead of c by 2.0" in " ".join(repr(study).split())
+    other = study_of("rmspe_test", a=10 + NOISE, b=10.001 + NOISE, c=12 + NOISE)
+    frame = pd.concat({1: study.results, 2: other.results}, names=["n"]).reset_index("n")
+    selection = Selection(StudySummary(frame))
+    assert findings(selection)[0].text.startswith(
+        "a and b tie in 1 of 2 scenarios (n = 1). a leads in 1 (n = 2), by 0.001"
+    )
+    assert [row.cells[2:4] for row in leaders_table(selection).rows] == [["a and b (tie)", "c"], ["a", "b"]]
 
 
 def test_power_without_an_effect_is_best_at_five_percent():

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from capgm.report.formats.layout import Row, Table, counted, in_words, interval, number, rounded
+from capgm.report.formats.layout import Row, Table, counted, decimals_for, in_words, interval, number, rounded
 from capgm.report.study import caveats
 from capgm.report.study.arms import Arm, estimate
 from capgm.report.study.ranking import Ranking, better_in_words, rank
@@ -30,7 +30,7 @@ def findings(selection: Selection) -> list[Finding]:
             unranked.append(title)
         elif rankings := _rankings(selection, metric):
             text = _leads(selection, metric, rankings)
-            if any(ranking.best.method in selection.study.given for ranking in rankings) and (
+            if any(arm.method in selection.study.given for one in rankings for arm in one.first) and (
                 unaided := _rankings(selection, metric, without_truth=True)
             ):
                 text += f" Of the methods given no truth, {_leads(selection, metric, unaided)}"
@@ -66,16 +66,8 @@ def leaders_table(selection: Selection) -> Table | None:
         decimals = chosen_decimals(selection, metric)
         rows: list[Row] = []
         for ranking in _rankings(selection, metric):
-            nearest, name = ranking.rivals[0], selection.marked_label
             labels = ["" if rows else selection.measure(metric).title, _place(selection, ranking.best)]
-            labels += [name(ranking.best.method), name(nearest.arm.method)]
-            labels += [in_words((name(arm.method) for arm in ranking.leaders[1:]), most=4)]
-            figures = [ranking.best.estimate(metric).mean, nearest.gap]
-            cells = [
-                *(number(figure, decimals) for figure in figures),
-                interval(*nearest.interval, decimals),
-            ]
-            rows.append(Row([*labels, *cells]))
+            rows.append(Row([*labels, *_leader_cells(selection, ranking, metric, decimals)]))
         sections += [rows] if rows else []
     headings = ["Metric", "Scenario", "Leader", "Next", "Within Monte Carlo error"]
     headings += ["Leader's figure", "Lead", "95% interval"]
@@ -85,6 +77,17 @@ def leaders_table(selection: Selection) -> Table | None:
         if sections
         else None
     )
+
+
+def _leader_cells(selection: Selection, ranking: Ranking, metric: str, decimals: int) -> list[str]:
+    leader = _names(selection, ranking.first) + (" (tie)" if len(ranking.first) > 1 else "")
+    figure = number(ranking.best.estimate(metric).mean, decimals)
+    if not ranking.behind:
+        return [leader, "", "", figure, "", ""]
+    nearest = ranking.behind[0]
+    level = _names(selection, [rival.arm for rival in ranking.behind if rival.is_level])
+    lead = [_gap_text(nearest.gap, decimals), interval(*nearest.interval, decimals)]
+    return [leader, _names(selection, [nearest.arm]), level, figure, *lead]
 
 
 def _rankings(selection: Selection, metric: str, without_truth: bool = False) -> list[Ranking]:
@@ -104,28 +107,32 @@ def _leads(selection: Selection, metric: str, rankings: Sequence[Ranking]) -> st
     decimals = chosen_decimals(selection, metric)
     if len(selection.scenarios) == 1:
         return _lead_in_one(selection, metric, rankings[0], decimals)
-    by_leader: dict[str, list[Ranking]] = {}
+    by_leaders: dict[tuple[str, ...], list[Ranking]] = {}
     for ranking in rankings:
-        by_leader.setdefault(ranking.best.method, []).append(ranking)
+        methods = sorted((arm.method for arm in ranking.first), key=selection.methods.index)
+        by_leaders.setdefault(tuple(methods), []).append(ranking)
     clauses: list[str] = []
-    for method, led in sorted(by_leader.items(), key=lambda item: -len(item[1])):
+    for leaders, led in sorted(by_leaders.items(), key=lambda item: -len(item[1])):
         where = f"{len(led)} of {counted(len(rankings), 'scenario')}" if not clauses else str(len(led))
         if len(led) == 1:
             where += f" ({_place(selection, led[0].best)})"
-        gaps = sorted(max(0.0, ranking.rivals[0].gap) for ranking in led)
-        margin = " to ".join(dict.fromkeys(number(gap, decimals) for gap in (gaps[0], gaps[-1])))
-        name = selection.marked_label(method)
-        clauses.append(f"{name} leads in {where}, by {margin}, {_sureness(selection, led)}.")
+        names = _names(selection, led[0].first)
+        if len(leaders) > 1:
+            clauses.append(f"{names} tie in {where}.")
+            continue
+        gaps = sorted(ranking.behind[0].gap for ranking in led)
+        margin = " to ".join(dict.fromkeys(_gap_text(gap, decimals) for gap in (gaps[0], gaps[-1])))
+        clauses.append(f"{names} leads in {where}, by {margin}, {_sureness(selection, led)}.")
     return " ".join(clauses)
 
 
 def _sureness(selection: Selection, led: Sequence[Ranking]) -> str:
-    if not all(rival.is_judged for ranking in led for rival in ranking.rivals):
+    if not all(rival.is_judged for ranking in led for rival in ranking.behind):
         return "on too few replicates to say how surely"
-    n_clear = sum(len(ranking.leaders) == 1 for ranking in led)
+    n_clear = sum(not any(rival.is_level for rival in ranking.behind) for ranking in led)
     if n_clear == len(led):
         return "beyond Monte Carlo error"
-    level = Counter(arm.method for ranking in led for arm in ranking.leaders[1:])
+    level = Counter(rival.arm.method for ranking in led for rival in ranking.behind if rival.is_level)
     rivals = in_words((selection.marked_label(method) for method, _ in level.most_common()), most=4)
     if n_clear:
         return f"beyond Monte Carlo error in {n_clear} and otherwise level with {rivals}"
@@ -133,12 +140,28 @@ def _sureness(selection: Selection, led: Sequence[Ranking]) -> str:
 
 
 def _lead_in_one(selection: Selection, metric: str, ranking: Ranking, decimals: int) -> str:
-    best, nearest = ranking.best, ranking.rivals[0]
+    # Tied figures differ if they lie either side of a target, or rest on different replicates.
+    values = in_words(dict.fromkeys(number(arm.estimate(metric).mean, decimals) for arm in ranking.first))
+    verb = "tie" if len(ranking.first) > 1 else "leads"
+    opening = f"{_names(selection, ranking.first)} {verb} with {values}"
+    if len({arm.estimate(metric).n for arm in ranking.first}) > 1:
+        opening += " (compared on the replicates that they share)"
+    if not ranking.behind:
+        return f"{opening}."
+    nearest = ranking.behind[0]
     ends = [number(end, decimals) for end in nearest.interval]
     span = f" (95% interval {ends[0]} to {ends[1]})" if all(ends) else ""
-    name, value = selection.marked_label, number(best.estimate(metric).mean, decimals)
-    lead = f"ahead of {name(nearest.arm.method)} by {number(nearest.gap, decimals)}{span}"
-    return f"{name(best.method)} leads with {value}, {lead}, {_sureness(selection, [ranking])}."
+    lead = f"ahead of {_names(selection, [nearest.arm])} by {_gap_text(nearest.gap, decimals)}{span}"
+    return f"{opening}, {lead}, {_sureness(selection, [ranking])}."
+
+
+def _gap_text(gap: float, decimals: int) -> str:
+    """A lead is never written as zero."""
+    return number(gap, decimals if round(gap, decimals) else decimals_for([gap], 1))
+
+
+def _names(selection: Selection, arms: Sequence[Arm]) -> str:
+    return in_words((selection.marked_label(arm.method) for arm in arms), most=4)
 
 
 def _place(selection: Selection, arm: Arm) -> str:

@@ -23,13 +23,27 @@ class Rival(NamedTuple):
         return math.isinf(self.gap) or not math.isnan(self.interval[0])
 
     @property
+    def is_tied(self) -> bool:
+        """It may be ahead on the replicates that both have, and then the best has no lead either."""
+        return self.gap <= 0
+
+    @property
     def is_level(self) -> bool:
-        return self.gap <= 0 or self.interval[0] <= 0
+        return self.is_tied or self.interval[0] <= 0
 
 
 class Ranking(NamedTuple):
     best: Arm
     rivals: list[Rival]  # the nearest first
+
+    @property
+    def first(self) -> list[Arm]:
+        """The best, and any that tie with it."""
+        return [self.best, *(rival.arm for rival in self.rivals if rival.is_tied)]
+
+    @property
+    def behind(self) -> list[Rival]:
+        return [rival for rival in self.rivals if not rival.is_tied]
 
     @property
     def leaders(self) -> list[Arm]:
@@ -62,8 +76,12 @@ def _rival(arm: Arm, best: Arm, metric: str, better: str | float) -> Rival:
         gaps = [_difference(arm, best, metric, better, side, other) for other in (1, -1)]
     gap = min(found.mean for found in gaps)
     lower, upper = np.min([found.interval for found in gaps], axis=0)
-    is_rounding = math.isfinite(mean) and abs(gap) <= 1e-12 * abs(mean)
-    return Rival(arm, 0.0 if is_rounding else gap, (float(lower), float(upper)))
+    # The same figures, added in another order, can differ in their last digits.
+    sizes = np.abs([mean, *arm.values(metric)])
+    rounding = 1e-12 * sizes[np.isfinite(sizes)].max(initial=0)
+    losses = _loss(mean, better), _loss(best.estimate(metric).mean, better)
+    is_tie = abs(gap) <= rounding or math.isclose(*losses, rel_tol=0, abs_tol=rounding)
+    return Rival(arm, 0.0 if is_tie else gap, (float(lower), float(upper)))
 
 
 def _difference(arm: Arm, best: Arm, metric: str, origin: float, sign: int, bests_sign: int) -> Estimate:
