@@ -15,8 +15,8 @@ from capgm.study.fitting import run_fit
 from capgm.study.plan import plan_fits
 from capgm.study.record.journal import Record
 from capgm.study.record.outcome import new_record
-from capgm.study.record.results import read_results
 from capgm.study.spec import load_study
+from capgm.study.stored_results import read_results
 
 # These have fixed lengths. Fits that run until they converge are longer, and so easier to keep up with.
 METHODS = ["capgm-published", "cam-published", "dp-published", "psbp-reg", "psbp-lgp"]

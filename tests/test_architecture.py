@@ -7,6 +7,11 @@ import capgm
 
 PACKAGE = Path(capgm.__file__).parent
 LAYERS = ["mcmc", "posterior", "models", "data", "study", "report", "workflows", "cli"]
+STUDY_LAYERS = [
+    *("labels", "suggestions", "threads", "overriding", "environment", "stopping"),
+    *("measures", "plugins", "plan", "spec", "record", "fitting", "compat", "stored_results"),
+    *("tracking", "execution", "remote", "driver"),
+]
 
 
 def imports():
@@ -26,6 +31,20 @@ def test_imports_point_one_way():
     assert [
         (a, b) for a, b in layered if LAYERS.index(b) > LAYERS.index(a) or (a, b) == ("report", "study")
     ] == []
+
+
+def test_imports_point_one_way_inside_study():
+    pairs = {
+        (place[1].removesuffix(".py"), name[2])
+        for place, name in imports()
+        if place[0] == "study" and name[:2] == ["capgm", "study"]
+    }
+    assert ("driver", "record") in pairs
+    assert [(a, b) for a, b in pairs if STUDY_LAYERS.index(b) > STUDY_LAYERS.index(a)] == []
+
+
+def test_common_helpers_import_no_layer():
+    assert [name for place, name in imports() if place[0] == "common" and set(name[1:2]) & set(LAYERS)] == []
 
 
 def test_one_package_talks_to_ray_and_one_to_mlflow():

@@ -64,7 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from capgm.study.driver.stopping import Stopped
+    from capgm.study.stopping import Stopped
     from capgm.workflows.preview import describe_preview
     from capgm.workflows.run import carry_out, describe_failures, describe_work
     from capgm.workflows.study_outputs import closing_text

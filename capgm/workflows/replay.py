@@ -8,11 +8,11 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from capgm.errors import CapgmError, CapgmWarning
+from capgm.study.compat.adoption import Adoption
+from capgm.study.compat.first_defaults import defaults_of_record
 from capgm.study.fitting import run_fit
 from capgm.study.plan import Fit, StudyPlan
 from capgm.study.plan.fits import Order
-from capgm.study.record.adoption import Adoption
-from capgm.study.record.first_defaults import first_defaults_of
 from capgm.study.record.journal import Record
 from capgm.study.record.store import Store, replace_file
 from capgm.study.spec import load_study, restore_study
@@ -81,9 +81,8 @@ def _same_fit(study: StudyPlan, store: Store, record: Record) -> Fit | None:
     for fit in fits:
         if record["fit"] in (fit.key, store.journal.stand_ins.get(fit.key)):
             return fit
-    adoption = Adoption(study, store.manifest.first_metrics or {})
-    unchanged = (fit for fit in fits if fit.cell.results_version == 1)
-    return next((fit for fit in unchanged if record["fit"] in dict(adoption.earlier_keys(fit))), None)
+    adoption = Adoption(study, store)
+    return next((fit for fit in fits if adoption.may_have_had(fit, record["fit"])), None)
 
 
 def _replicate_of_each_cell(study: StudyPlan, record: Record) -> list[Fit]:
@@ -95,8 +94,7 @@ def _snapshot_for(store: Store, record: Record) -> dict[str, Any]:
     snapshot = store.manifest.snapshot
     overrides = {flag: value for flag, value in snapshot["overrides"].items() if flag != "methods"}
     overrides["seed"] = record["parameters"]["seed"]
-    if store.manifest.first_metrics is None:
-        overrides |= dict.fromkeys(first_defaults_of(record), True)
+    overrides |= defaults_of_record(store, record)
     if "effects" in overrides and (effect := record["factors"].get("effect")) is not None:
         overrides["effects"] = [effect]
     return snapshot | {"overrides": overrides}

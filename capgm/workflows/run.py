@@ -2,18 +2,17 @@
 
 import os
 import shlex
-import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from capgm.errors import CapgmError, CapgmWarning
+from capgm.errors import CapgmError
+from capgm.study.compat.first_defaults import with_defaults_of_folder
 from capgm.study.driver.forecast import format_duration
 from capgm.study.driver.notices import FROM_KEPT
 from capgm.study.driver.preview import CellPreview, preview_run
 from capgm.study.driver.run import RunSummary, run_study
 from capgm.study.fitting.trial import try_plugins
 from capgm.study.plan import StudyPlan
-from capgm.study.record.first_defaults import first_default_notices, first_defaults_to_keep
 from capgm.study.record.results import StudyResults, collect_results
 from capgm.study.record.store import REPORT, TABLES
 from capgm.study.spec import load_study
@@ -41,11 +40,7 @@ def prepare(
         raise CapgmError("--no-tracking cannot go with --tracking-uri, --experiment or --summaries-only.")
     study = load_study(source, **flags)
     folder = Path(out or Path("results", study.name)).expanduser()
-    if kept := first_defaults_to_keep(study, folder):
-        flags.update(kept)
-        today, study = study, load_study(source, **flags)
-        for notice in first_default_notices(today, study):
-            warnings.warn(notice, CapgmWarning, stacklevel=1)
+    study = with_defaults_of_folder(study, folder, lambda **kept: load_study(source, **(flags | kept)))
     if options.published:
         from capgm.report.tables import render_tables
 

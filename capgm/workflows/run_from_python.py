@@ -8,8 +8,8 @@ from numbers import Integral
 from typing import Any
 
 from capgm.errors import CapgmError, CapgmWarning
-from capgm.study.driver.stopping import Stopped
 from capgm.study.record.store import open_store
+from capgm.study.stopping import Stopped
 from capgm.workflows.preview import describe_preview
 from capgm.workflows.run import RunOptions, carry_out, describe_failures, describe_work, prepare
 from capgm.workflows.study import Study

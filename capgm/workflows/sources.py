@@ -11,8 +11,9 @@ from capgm.data.reading.options import ReadOptions
 from capgm.errors import CapgmError
 from capgm.report.study.files.columns import method_order
 from capgm.report.study.files.reading import read_results_file
-from capgm.study.record.results import StudyResults, read_results, truth_given
+from capgm.study.record.results import StudyResults, truth_given
 from capgm.study.record.store import open_store
+from capgm.study.stored_results import read_results
 
 
 def read_source(

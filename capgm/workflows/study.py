@@ -19,8 +19,9 @@ from capgm.study.fitting.running import draw_samples, fit_model
 from capgm.study.plugins.r.plugin import RPlugin
 from capgm.study.record.journal import Record
 from capgm.study.record.kept_models import model_path
-from capgm.study.record.results import StudyResults, stored_results
+from capgm.study.record.results import StudyResults
 from capgm.study.record.store import Store, open_store
+from capgm.study.stored_results import stored_results
 from capgm.workflows.replay import find_record, find_unchanged_fit
 from capgm.workflows.sources import read_source
 from capgm.workflows.study_views import StudyViews

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from capgm.study.execution.jobs import Jobs
 from capgm.study.plan import StudyPlan
-from capgm.study.record.results import StudyResults, stored_results
+from capgm.study.record.results import StudyResults
 from capgm.study.remote.submission import Submission, receive, sending_command
 from capgm.study.remote.transfer import count_kept_models
+from capgm.study.stored_results import stored_results
 from capgm.study.tracking import Destination, choose_destination
 from capgm.study.tracking.credentials import credentials_in_environment, hide_in_uri
 from capgm.study.tracking.destination import checked_destination

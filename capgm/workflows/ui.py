@@ -5,8 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from capgm.errors import CapgmError
-from capgm.study.driver.stopping import Stopped, stop_requests
 from capgm.study.record.store import read_manifest
+from capgm.study.stopping import Stopped, stop_requests
 from capgm.study.tracking.credentials import without_user
 from capgm.study.tracking.destination import stored_destination
 from capgm.study.tracking.server import find_pages, serve_ui

@@ -6,8 +6,8 @@ import sys
 import pytest
 
 from capgm.cli.main import COMMANDS, main
-from capgm.study.record.results import read_results
 from capgm.study.record.store import own_store
+from capgm.study.stored_results import read_results
 from tests.support.running import MEAN, PLUGINS, record_here, write_study
 
 WITH_A_FAILURE = {"mean": MEAN, "raises": {"method": "mine.py:Raises"}}

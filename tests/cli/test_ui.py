@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 
 from capgm.cli.main import main
 from capgm.errors import CapgmWarning
-from capgm.study.record.results import read_results
+from capgm.study.stored_results import read_results
 from capgm.study.tracking import Destination
 from tests.support.gateway import Gateway
 from tests.support.running import (

@@ -10,9 +10,9 @@ from capgm.cli.main import build_parser, main
 from capgm.cli.submit import flags_for_head
 from capgm.errors import CapgmError
 from capgm.report.tables import render_tables
-from capgm.study.record.results import read_results
 from capgm.study.remote import head
 from capgm.study.remote.transfer import pack
+from capgm.study.stored_results import read_results
 from tests.support.gateway import Gateway
 from tests.support.held_study import HeldStudy
 from tests.support.nodes import limit_uploads

@@ -15,9 +15,9 @@ from capgm.study.driver.run import run_study
 from capgm.study.execution.cluster import ray_session
 from capgm.study.fitting import run_fit
 from capgm.study.plan import plan_fits
-from capgm.study.record.results import read_results
 from capgm.study.record.store import open_store
 from capgm.study.spec import load_study
+from capgm.study.stored_results import read_results
 from tests.support.running import (
     MEAN,
     SHIFTED,

@@ -11,8 +11,8 @@ import capgm
 from capgm.cli.main import main
 from capgm.errors import CapgmWarning
 from capgm.study.plan import plan_fits
-from capgm.study.record.results import read_results
 from capgm.study.spec import load_study
+from capgm.study.stored_results import read_results
 from capgm.workflows.run import RunOptions, prepare
 from tests.support.running import record_here
 from tests.support.study_files import keys_by_label, load

@@ -10,11 +10,11 @@ import capgm
 from capgm.cli.main import main
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.models import METHODS
+from capgm.study.driver.session import Session
 from capgm.study.record.outcome import DIFFERENT, Failure
-from capgm.study.record.results import read_results
-from capgm.study.record.session import Session
 from capgm.study.record.store import Store
 from capgm.study.spec import load_study
+from capgm.study.stored_results import read_results
 from tests.support.running import MEAN, record_here, write_study
 
 MEASURES = """

@@ -8,8 +8,9 @@ import pytest
 from capgm.common.csv_text import to_csv
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.study.record.journal import Journal
-from capgm.study.record.results import collect_results, read_results, results_csv
+from capgm.study.record.results import collect_results, results_csv
 from capgm.study.record.store import is_running, open_store, own_store
+from capgm.study.stored_results import read_results
 from capgm.workflows.replay import find_fit
 from tests.support.running import record_here, write_study
 

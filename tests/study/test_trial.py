@@ -6,7 +6,8 @@ import psutil
 import pytest
 
 from capgm.errors import CapgmError, CapgmWarning
-from capgm.study.fitting.trial import edits_its_input, try_plugins, verdicts
+from capgm.study.compat.edits import edits_its_input
+from capgm.study.fitting.trial import try_plugins, verdicts
 from capgm.study.fitting.trial.process import TrialProcess
 from capgm.study.fitting.trial.randomness import check_randomness
 from tests.support.study_files import clinic_table, load

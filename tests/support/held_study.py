@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from capgm.study.record.results import read_results
+from capgm.study.stored_results import read_results
 from capgm.study.tracking import read_tracked_results
 from tests.support.running import (
     empty_database,

@@ -10,14 +10,14 @@ from pathlib import Path
 import pandas as pd
 import yaml
 
+from capgm.study.driver.session import Session
 from capgm.study.fitting import run_fit
 from capgm.study.plan import plan_fits
 from capgm.study.record.kept_models import with_its_model
 from capgm.study.record.outcome import Failure
-from capgm.study.record.results import read_results
-from capgm.study.record.session import Session
 from capgm.study.record.store import Store
 from capgm.study.spec import load_study
+from capgm.study.stored_results import read_results
 from capgm.study.tracking import Destination, Tracker, read_tracked_results
 from capgm.study.tracking.client import search_runs
 from capgm.study.tracking.destination import DATABASE, sqlite_uri

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from capgm.errors import CapgmError, CapgmWarning
+from capgm.study.driver.ledger import Ledger
 from capgm.study.plan import Fit, StudyPlan, Target, plan_fits
 from capgm.study.record.journal import Journal
-from capgm.study.record.ledger import Ledger
 from capgm.study.spec import restore_study
 
 _SELECTING_FLAGS = ("replicates", "methods", "effects")

@@ -5,9 +5,9 @@ import warnings
 from collections import Counter
 
 from capgm.errors import CapgmWarning
+from capgm.study.driver.session import Session
 from capgm.study.measures import BUILT_IN_VERSION
 from capgm.study.plan import Fit
-from capgm.study.record.session import Session
 from capgm.study.record.store import RECORDS, Store
 
 NEW = "new"
@@ -57,7 +57,7 @@ def give_closing_notices(session: Session, earlier_keys: list[str]) -> None:
             f"{n_set_aside:,} earlier fit(s) no longer belong to the study. They are {where}, so going back "
             "to their settings computes nothing."
         )
-    if n_outdated := len(session.ledger.outdated.intersection(earlier_keys)):
+    if n_outdated := len(session.ledger.adoption.outdated.intersection(earlier_keys)):
         _notice(
             f"{n_outdated:,} fit(s) of an earlier capgm are affected by a correction made since. They are "
             f"{where}, and fits with new keys take their place."

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from capgm.study.driver.agenda import batches
 from capgm.study.driver.forecast import Forecast
+from capgm.study.driver.ledger import Ledger
 from capgm.study.plan import Cell, Fit, StudyPlan
 from capgm.study.record.journal import DraftJournal
 from capgm.study.record.kept_models import model_path
-from capgm.study.record.ledger import Ledger
 from capgm.study.record.outcome import total_cost
 from capgm.study.record.store import Store
 

@@ -13,13 +13,14 @@ from capgm.study.driver.agenda import batches
 from capgm.study.driver.forecast import Forecast
 from capgm.study.driver.notices import NEW, REPEATED, announce_work, give_closing_notices, kind_of_work
 from capgm.study.driver.progress import Progress
-from capgm.study.driver.stopping import StopRequests, stop_requests
+from capgm.study.driver.session import Session
 from capgm.study.fitting import load_tables
 from capgm.study.plan import Fit, StudyPlan
 from capgm.study.record.kept_models import with_its_model
-from capgm.study.record.results import StudyResults, results_csv, stored_results
-from capgm.study.record.session import Session
+from capgm.study.record.results import StudyResults, results_csv
 from capgm.study.record.store import RESULTS, Store, own_store
+from capgm.study.stopping import StopRequests, stop_requests
+from capgm.study.stored_results import stored_results
 from capgm.study.tracking import Destination, Tracker
 
 if TYPE_CHECKING:

@@ -22,8 +22,8 @@ from ray._private import ray_constants, services
 from ray._private.node import Node
 
 from capgm.errors import CapgmError
-from capgm.study.driver.stopping import Stopped
 from capgm.study.overriding import overriding
+from capgm.study.stopping import Stopped
 from capgm.study.threads import ONE_THREAD
 
 _CONNECT_SECONDS = 5

@@ -1,7 +1,7 @@
 """Two defaults have been corrected since the first release, and each changes the draws on some data alone.
 
 A cell whose data may be affected gets new keys, so that its results are never averaged with earlier ones.
-Whether one earlier fit was affected depends on its own rows: see `record/adoption.py`.
+Whether one earlier fit was affected depends on its own rows: see `compat/adoption.py`.
 """
 
 from capgm.data.generators import Sample

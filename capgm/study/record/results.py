@@ -5,15 +5,12 @@ import sys
 from collections import Counter
 from collections.abc import Iterable
 from itertools import islice
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from capgm.common.csv_text import to_csv
-from capgm.study.record.early_faults import watching_for_early_faults
 from capgm.study.record.journal import Record
-from capgm.study.record.store import Store, open_store
 
 _OUTCOME = ("status", "converged", "error", "seconds", "cpu_seconds")
 _REMARKS = ("given", "blanks", "notices")  # columns of text, each there only if some fit has it
@@ -23,15 +20,6 @@ _ROWS_AT_ONCE = 2000  # as dictionaries, rows take many times the room that they
 class StudyResults(NamedTuple):
     frame: pd.DataFrame  # the content of results.csv
     about: dict[str, Any]  # name, description, methods, reference, planned, versions, spec, times
-
-
-def read_results(folder: str | Path) -> StudyResults:
-    """The results so far of the study in this folder, which may still be running."""
-    return stored_results(open_store(folder))
-
-
-def stored_results(store: Store) -> StudyResults:
-    return collect_results(watching_for_early_faults(store.records()), store.about())
 
 
 def collect_results(records: Iterable[Record], about: dict[str, Any]) -> StudyResults:

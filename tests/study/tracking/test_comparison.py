@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 from capgm.errors import CapgmError
-from capgm.study.record.results import read_results
+from capgm.study.stored_results import read_results
 from capgm.study.tracking import Tracker, choose_destination, mirror, read_tracked_results, tracker
 from capgm.study.tracking.opening import open_client
 from tests.support.processes import wait_until

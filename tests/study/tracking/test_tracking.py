@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from capgm.errors import CapgmError, CapgmWarning
-from capgm.study.record.results import read_results
 from capgm.study.record.store import Store
+from capgm.study.stored_results import read_results
 from capgm.study.tracking import choose_destination, layout, log_study_files, read_tracked_results
 from capgm.study.tracking.client import ClientRuns
 from capgm.study.tracking.library import import_mlflow

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterable
 
+from capgm.study.compat.adoption import adoption_for
 from capgm.study.measures import BUILT_IN_VERSION
 from capgm.study.plan import Fit, StudyPlan
 from capgm.study.plan.fits import Order
-from capgm.study.plan.identity import key_of
-from capgm.study.record.adoption import Adoption, is_quick_to_check, metrics_of_snapshot, upgraded
 from capgm.study.record.journal import Record, hash_factors
 from capgm.study.record.kept_models import model_path
 from capgm.study.record.measures import missing_measures, showing
@@ -22,18 +21,13 @@ class Ledger:
         self.journal = store.journal
         self._folder, self._keep, self._rescore = store.folder, study.keep, rescore
         self._wanted = tuple(measure.id for measure in study.measures)
-        manifest = store.manifest
-        if manifest.first_metrics is None:
-            manifest.first_metrics = metrics_of_snapshot(manifest.snapshot) if manifest.snapshot else {}
-        has_early_records = any(entry.scoring is None for entry in self.journal.entries.values())
-        self._adoption = Adoption(study, manifest.first_metrics) if has_early_records else None
-        self.outdated: set[str] = set()  # the keys of early records that a correction has made wrong
+        self.adoption = adoption_for(study, store)
 
     def settle(self, fits: Iterable[Fit]) -> list[Fit]:
         """The fits under the keys of their records, which get today's labels and measures."""
         settled, changed = [], []
         for planned in fits:
-            fit, adopted = self._locate(planned)
+            fit, adopted = self.adoption.locate(planned)
             settled.append(fit)
             if record := self._up_to_date(fit, adopted):
                 changed.append(record)
@@ -60,29 +54,6 @@ class Ledger:
             return Order(keep=keep, is_repeat=True)
         missing = missing_measures(self.journal.record(fit.key), self._wanted)
         return Order(keep=True, is_repeat=True, from_kept=True, measures=tuple(missing), built_in=built_in)
-
-    def _locate(self, fit: Fit) -> tuple[Fit, Record | None]:
-        """The fit with the key of its record, and that record if it has just been taken from version 1."""
-        entries = self.journal.entries
-        if not fit.cell.adopts:
-            return fit, None
-        key = self.journal.stand_ins.get(fit.key, fit.key)
-        if self._adoption is None or (key in entries and entries[key].scoring is not None):
-            return fit._replace(key=key), None
-        for key, metrics in self._adoption.earlier_keys(fit):
-            if key not in entries or entries[key].scoring is not None:
-                continue
-            record = self.journal.record(key)
-            if not self._adoption.is_still_right(fit, record, metrics):
-                self.outdated.add(key)
-            elif key == fit.key and is_quick_to_check(fit.cell):
-                return fit, None
-            else:
-                adopted = fit._replace(key=key)
-                return adopted, upgraded(record, metrics) | adopted.stand_in
-        if fit.key in self.outdated:
-            return fit._replace(key=key_of(fit.key, "corrected")), None
-        return fit, None
 
     def _up_to_date(self, fit: Fit, adopted: Record | None) -> Record | None:
         """A new line for the journal, if the last one has another label or shows other measures."""

@@ -6,10 +6,10 @@ import time
 from typing import Any
 
 from capgm.study.driver.agenda import passed_over_fits
+from capgm.study.driver.ledger import Ledger
 from capgm.study.plan import Fit, StudyPlan
 from capgm.study.record.journal import Record
 from capgm.study.record.kept_models import keep_model
-from capgm.study.record.ledger import Ledger
 from capgm.study.record.outcome import Failure, Outcome, new_record, repeated_record
 from capgm.study.record.store import Store
 
@@ -75,7 +75,7 @@ class Session:
 
     def n_set_aside(self, earlier_keys: list[str]) -> int:
         """How many recorded fits of an earlier plan are not in this one, outdated ones aside."""
-        left = set(earlier_keys) - self._planned.keys() - self.ledger.outdated
+        left = set(earlier_keys) - self._planned.keys() - self.ledger.adoption.outdated
         return len(left & self.store.journal.entries.keys())
 
     def _record_of(self, fit: Fit, outcome: Outcome) -> Record:

@@ -3,8 +3,11 @@
 Otherwise its fits would all be set aside for new ones under today's defaults.
 """
 
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 
+from capgm.errors import CapgmWarning
 from capgm.mcmc.run_length import USUAL_SCHEDULE
 from capgm.study.plan import StudyPlan
 from capgm.study.plan.keyed_settings import FIRST_SAMPLERS
@@ -20,7 +23,22 @@ _NOTICES = {
 }
 
 
-def first_defaults_of(record: Record) -> set[str]:
+def with_defaults_of_folder(study: StudyPlan, folder: Path, load: Callable[..., StudyPlan]) -> StudyPlan:
+    """The study as this folder began it. `load` reads the study again, with further keywords."""
+    if not (kept := _first_defaults_to_keep(study, folder)):
+        return study
+    as_begun = load(**kept)
+    for notice in _first_default_notices(study, as_begun):
+        warnings.warn(notice, CapgmWarning, stacklevel=1)
+    return as_begun
+
+
+def defaults_of_record(store: Store, record: Record) -> dict[str, bool]:
+    """The keywords of `load_study` that this record needs, and its folder's snapshot lacks."""
+    return dict.fromkeys(_first_defaults_of(record), True) if store.manifest.first_metrics is None else {}
+
+
+def _first_defaults_of(record: Record) -> set[str]:
     """Those that a record of the first release shows."""
     parameters = record["parameters"]
     given = tuple(parameters.get(f"method.{name}") for name in USUAL_SCHEDULE._fields)
@@ -28,13 +46,13 @@ def first_defaults_of(record: Record) -> set[str]:
     return {name for name, is_shown in shown.items() if is_shown}
 
 
-def first_defaults_to_keep(study: StudyPlan, folder: Path) -> dict[str, bool]:
+def _first_defaults_to_keep(study: StudyPlan, folder: Path) -> dict[str, bool]:
     """A study that sets `max_sweeps` has chosen the new lengths."""
     if not (folder / MANIFEST).is_file():
         return {}
     manifest = read_manifest(folder)
     if manifest.first_metrics is None:
-        kept = {name for record in Store(folder).records() for name in first_defaults_of(record)}
+        kept = {name for record in Store(folder).records() for name in _first_defaults_of(record)}
     else:
         kept = {name for name in _NOTICES if manifest.snapshot.get("overrides", {}).get(name)}
     if any("max_sweeps" in cell.method.chosen and not cell.method.schedule for cell in study.cells):
@@ -42,7 +60,7 @@ def first_defaults_to_keep(study: StudyPlan, folder: Path) -> dict[str, bool]:
     return dict.fromkeys(sorted(kept), True)
 
 
-def first_default_notices(today: StudyPlan, kept: StudyPlan) -> list[str]:
+def _first_default_notices(today: StudyPlan, kept: StudyPlan) -> list[str]:
     """For each default that makes a difference between the two plans of one study."""
     pairs = [(new.method, old.method) for new, old in zip(today.cells, kept.cells, strict=True)]
     differs = {
