@@ -1,6 +1,8 @@
-"""The five methods by name, and loading any of them."""
+"""The five methods by name, what each costs, and loading any of them."""
 
 import os
+from collections.abc import Callable
+from typing import NamedTuple
 
 from capgm.mcmc.families import FAMILIES
 from capgm.mcmc.run_length import RunLength
@@ -11,9 +13,40 @@ from capgm.models.probit import PSBPLGP, PSBPReg
 from capgm.models.saving.storage import open_model
 from capgm.models.transforms import TRANSFORMS
 
-METHODS: dict[str, type[MixtureRegressor]] = {
-    kind.method: kind for kind in (CAPGM, CAM, DP, PSBPReg, PSBPLGP)
+
+class Size(NamedTuple):
+    rows: int
+    predictors: int
+    atoms: int
+    distributions: int
+
+
+class Cost(NamedTuple):
+    """Rough demands of a method's sampler, by which a study orders its fits and fills its nodes."""
+
+    row_seconds: float  # of one core, per row and sweep of the published sampler. Only the ratios matter.
+    collapsed_slowdown: float
+    weight_bytes: Callable[[Size], int]  # of one draw's weights, in memory
+    saved_weight_bytes: Callable[[Size], float]  # the same in a saved model, which is compressed
+    # Per pair of rows: seconds per sweep, bytes that the chains share, and bytes per chain.
+    pair_seconds: float = 0
+    pair_bytes: int = 0
+    chain_pair_bytes: int = 0
+
+
+_NESTED = Cost(
+    1e-8, 15, lambda n: 8 * n.atoms * n.distributions, lambda n: n.distributions * (3.4 * n.atoms + 8)
+)
+COSTS: dict[type[MixtureRegressor], Cost] = {
+    CAPGM: _NESTED._replace(row_seconds=2e-8),
+    CAM: _NESTED,
+    DP: _NESTED,
+    PSBPReg: Cost(
+        1e-7, 3, lambda n: 8 * n.atoms * n.predictors, lambda n: 3.7 * n.atoms * (n.predictors + 1)
+    ),
+    PSBPLGP: Cost(1e-7, 3, lambda n: 8 * n.atoms + 50 * n.rows, lambda n: 37 * n.rows, 4e-10, 40, 12),
 }
+METHODS = {kind.method: kind for kind in COSTS}
 
 
 def load(path: str | os.PathLike[str]) -> MixtureRegressor:

@@ -8,10 +8,6 @@ from capgm.study.plan.methods import Method
 
 # A worker with NumPy, pandas, scikit-learn and numba loaded.
 PROCESS_BYTES = 350_000_000
-# One core's seconds for a row and a sweep. Only their ratios matter.
-ROW_SECONDS = {"capgm": 2e-8, "cam": 1e-8, "dp": 1e-8, "psbp-reg": 1e-7, "psbp-lgp": 1e-7}
-COLLAPSED_SLOWDOWN = {"capgm": 15, "cam": 15, "dp": 15, "psbp-reg": 3, "psbp-lgp": 3}
-GP_PAIR_SECONDS = 4e-10
 _ARCHIVE_BYTES = 4000
 MEASURING_SHARE = 0.1  # the time to measure a kept model, as a share of one chain's
 
@@ -29,22 +25,21 @@ def estimate_demands(method: Method, n_train: int, n_test: int, n_predictors: in
     if not method.is_sampler:
         return Demands(1e-6 * n_train * n_predictors, base, base)
 
-    settings = method.settings
+    from capgm.models.registry import COSTS, METHODS, Size
+
+    settings, cost = method.settings, COSTS[METHODS[method.name]]
+    size = Size(n_train, n_predictors, settings["n_atoms"], settings.get("n_distributions", 1))
     schedule, n_chains = method.schedule or USUAL_SCHEDULE, settings["n_chains"]
-    n_draws = schedule.n_draws
-    sweep_seconds = ROW_SECONDS[method.name] * n_train
-    weights_per_atom = n_predictors if method.name == "psbp-reg" else settings.get("n_distributions", 1)
-    draw_bytes = n_draws * settings["n_atoms"] * (20 + 8 * weights_per_atom)
-    draw_bytes += min(n_draws * n_train, LABEL_BYTES_PER_CHAIN)
-    chain_bytes = 16 * n_train * settings["n_atoms"]
-    base += chain_bytes
-    if method.name == "psbp-lgp":
-        sweep_seconds += GP_PAIR_SECONDS * n_train**2
-        draw_bytes += 50 * n_train * n_draws
-        base += 40 * n_train**2
-        chain_bytes += 12 * n_train**2
+    sweep_seconds = cost.row_seconds * n_train + cost.pair_seconds * n_train**2
     if settings["sampler"] == "collapsed":
-        sweep_seconds *= COLLAPSED_SLOWDOWN[method.name]
+        sweep_seconds *= cost.collapsed_slowdown
+
+    label_bytes = min(schedule.n_draws * n_train, LABEL_BYTES_PER_CHAIN)
+    draw_bytes = schedule.n_draws * (20 * size.atoms + cost.weight_bytes(size)) + label_bytes
+    saved_bytes = schedule.n_draws * (10 * size.atoms + cost.saved_weight_bytes(size)) + 0.3 * label_bytes
+    n_columns = 1 if method.columns.groups is not None else n_predictors
+    base += 16 * n_train * size.atoms + cost.pair_bytes * n_train**2
+    chain_bytes = 16 * n_train * size.atoms + cost.chain_pair_bytes * n_train**2
     scoring_memory = base + 2 * n_chains * draw_bytes
     if method.schedule is None:  # one task holds all the chains, and both their last draws and their next
         scoring_memory += n_chains * (chain_bytes + draw_bytes)
@@ -52,16 +47,5 @@ def estimate_demands(method: Method, n_train: int, n_test: int, n_predictors: in
         cost=RunLength.of(schedule).n_sweeps * sweep_seconds * n_chains / method.n_chains,
         memory=base + 2 * draw_bytes if method.schedule else scoring_memory,
         scoring_memory=scoring_memory,
-        model_bytes=_saved_bytes(method, n_train, n_predictors),
+        model_bytes=int(n_chains * saved_bytes + 8 * n_train * (n_columns + 1)) + _ARCHIVE_BYTES,
     )
-
-
-def _saved_bytes(method: Method, n_train: int, n_predictors: int) -> int:
-    """The factors are the bytes that a value takes in saved models, which are compressed."""
-    n_draws, n_atoms = (method.schedule or USUAL_SCHEDULE).n_draws, method.settings["n_atoms"]
-    weight_bytes = {"psbp-reg": 3.7 * n_atoms * (n_predictors + 1), "psbp-lgp": 37 * n_train}
-    nested_bytes = method.settings.get("n_distributions", 1) * (3.4 * n_atoms + 8)
-    chain_bytes = n_draws * (10 * n_atoms + weight_bytes.get(method.name, nested_bytes))
-    chain_bytes += 0.3 * min(n_draws * n_train, LABEL_BYTES_PER_CHAIN)
-    n_columns = 1 if method.columns.groups is not None else n_predictors
-    return int(method.settings["n_chains"] * chain_bytes + 8 * n_train * (n_columns + 1)) + _ARCHIVE_BYTES
