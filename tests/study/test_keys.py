@@ -1,7 +1,8 @@
-"""The keys and seeds that users' folders already hold. The values were printed by capgm 0.1.0."""
+"""The keys and seeds that users' folders already hold. The values were printed by each release."""
 
 import dataclasses
 import hashlib
+from pathlib import Path
 
 import pytest
 
@@ -10,24 +11,37 @@ from capgm.study.plan.keyed_settings import keyed_settings
 from capgm.study.spec import load_study
 from tests.support.study_files import keys_by_label, load
 
-# Digests of the keys, then of the seeds, of each study's first replicate.
-RELEASED = {
-    "sim1": ("2ebd7a48e7d32361", "b361d4f9ae40312f"),
-    "sim2": ("04a79becc549fe11", "b9f03bc2271e3d04"),
+# Digests of the keys, then of the seeds, of each study's whole first replicate.
+FIRST_RELEASE = {
+    "sim1": ("5b60eb6e05896d31", "15acd3fac01ea5a6"),
+    "sim2": ("539974197aba6628", "cdba21a1ff95f2e9"),
     "quick": ("f425df96a10c1f43", "3a461d4fb6878f43"),
+}
+SECOND_RELEASE = {
+    "sim1": ("4f9dcdfcd4cb234b", "902a8dacf2426af4"),
+    "sim2": ("3adcbaf9f08f51e8", "e2cba46150aefb13"),
+    "quick": ("b3d4f327c946f3ce", "66ffad7e4e9e4f28"),
+    "denti": ("d245d6ed813bc1ca", "1804c291c9a3a170"),
+    "randhie": ("a1cd7ad760f35b41", "eb504ef06834d5ef"),
+    "stress": ("6e20b90c361bf65a", "d2e3e99ffda92bbe"),
 }
 
 
-def digest(values):
-    return hashlib.sha256(repr(values).encode()).hexdigest()[:16]
+def digests(study):
+    fits = sorted(plan_fits(study, 1), key=lambda fit: str(fit.factors))
+    parts = [fit.key for fit in fits], [fit.seeds for fit in fits]
+    return tuple(hashlib.sha256(repr(part).encode()).hexdigest()[:16] for part in parts)
 
 
-@pytest.mark.parametrize("name", RELEASED)
+@pytest.mark.parametrize("name", FIRST_RELEASE)
+def test_the_first_releases_study_files_keep_their_keys_and_seeds_in_its_folders(name):
+    path = Path(__file__).parents[1] / "fixtures" / "study-files-v1" / f"{name}.yaml"
+    assert digests(load_study(path, first_lengths=True, first_samplers=True)) == FIRST_RELEASE[name]
+
+
+@pytest.mark.parametrize("name", SECOND_RELEASE)
 def test_bundled_studies_keep_their_keys_and_seeds(name):
-    fits = sorted(plan_fits(load_study(name, first_samplers=True), 1), key=lambda fit: str(fit.factors))
-    if name != "quick":  # there the default samplers now run until they converge
-        fits = [fit for fit in fits if fit.factors["method"] not in ("capgm", "cam", "dp")]
-    assert (digest([fit.key for fit in fits]), digest([fit.seeds for fit in fits])) == RELEASED[name]
+    assert digests(load_study(name)) == SECOND_RELEASE[name]
 
 
 def test_a_new_setting_counts_only_once_it_leaves_its_default(tmp_path):
