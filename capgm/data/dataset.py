@@ -31,6 +31,7 @@ def load_dataset(
     response: str,
     *,
     family: str = "normal",
+    subject: str | None = None,
     predictors: Sequence[str] | None = None,
     exclude: Sequence[str] = (),
     drop_missing: bool = False,
@@ -38,13 +39,20 @@ def load_dataset(
     options: ReadOptions | None = None,
 ) -> Dataset:
     table = read_for_fit(
-        path, response, predictors, exclude, options or ReadOptions(), may_be_binary=FAMILIES[family].binary
+        path,
+        response,
+        predictors,
+        exclude,
+        options or ReadOptions(),
+        may_be_binary=FAMILIES[family].binary,
+        subject=subject,
     )
     with naming(path):
         return split_table(
             table.frame,
             response,
             family=family,
+            subject=subject,
             drop_missing=drop_missing,
             keep_missing_predictors=keep_missing_predictors,
         )
@@ -58,21 +66,32 @@ def read_for_fit(
     options: ReadOptions,
     *,
     may_be_binary: bool = False,
+    subject: str | None = None,
 ) -> SourceTable:
     """Read the response and the predictors: by default all other columns.
 
-    The response is numbers or, if it `may_be_binary`, two categories.
+    The response is numbers or, if it `may_be_binary`, two categories. The `subject` is read as text.
     """
-    roles = (*(predictors or ()), *exclude, *options.categorical, *([] if may_be_binary else options.ordered))
-    columns = None if predictors is None else [response, *predictors]
+    subjects = [] if subject is None else [subject]
+    if any(matching(name, exclude) for name in subjects):
+        raise CapgmError(f"{subject!r} names the subjects, so it cannot be left out.")
+    roles = (
+        *subjects,
+        *(predictors or ()),
+        *exclude,
+        *options.categorical,
+        *([] if may_be_binary else options.ordered),
+    )
+    columns = None if predictors is None else [response, *subjects, *predictors]
     known = {response: BINARY_OR_NUMBER if may_be_binary else NUMBER}
+    known = dict.fromkeys(subjects, ColumnType("identifier")) | known
     table = read_selection(path, Selection(columns, exclude, known=known, identifiers=bool(columns)), options)
     columns = list(table.types)
     if not matching(response, columns) or any(
         matching(r, columns) == matching(response, columns) for r in roles
     ):
         raise CapgmError(f"{response!r} is the response, so it cannot be a predictor or be left out.")
-    for name in predictors or ():
+    for name in (name for name in predictors or () if not matching(name, subjects)):
         if any(table.types[found].kind == "identifier" for found in matching(name, table.types)):
             raise CapgmError(
                 f"{path}: nearly every row has its own value of {name!r}, so it looks like an identifier. "
@@ -112,22 +131,39 @@ def split_table(
     response: str,
     *,
     family: str = "normal",
+    subject: str | None = None,
     drop_missing: bool = False,
     keep_missing_predictors: bool = False,
 ) -> Dataset:
     """Split a table as `read_table` gives it. Identifiers and empty columns are left out, with a notice.
 
-    With `keep_missing_predictors`, a row is incomplete only if it lacks the response.
+    With `keep_missing_predictors`, a row is incomplete only if it lacks the response or the subject.
+    The `subject` stays in X, as whole numbers.
     """
     response = find_column(response, table.columns)
     table = table.copy(deep=False)
     table[response] = as_numbers(table[response], family)
+    subjects = [] if subject is None else [find_column(subject, table.columns)]
+    for name in subjects:
+        table[name] = subject_numbers(table[name])
     table = _without_useless_columns(table, response)
-    table = complete_rows(table, [response] if keep_missing_predictors else list(table), drop_missing)
+    needed = [response, *subjects] if keep_missing_predictors else list(table)
+    table = complete_rows(table, needed, drop_missing).astype(dict.fromkeys(subjects, int))
     check_finite(table)
     y = table[response]
     check_response(y, family)
     return Dataset(table.drop(columns=response), y, pd.DataFrame(index=table.index))
+
+
+def subject_numbers(subjects: pd.Series) -> pd.Series:
+    """Labels that are distinct whole numbers stay. Others are numbered from 1, in order of appearance."""
+    if subjects.isna().all():
+        raise CapgmError(f"The subjects' column {subjects.name!r} has no values.")
+    codes, labels = pd.factorize(subjects)
+    numbers = pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce").astype(float)
+    if not (numbers.is_unique and (numbers % 1 == 0).all() and (numbers.abs() < 2**31).all()):
+        numbers = pd.Series(range(1, len(labels) + 1))
+    return pd.Series(numbers.astype(int).to_numpy()[codes], subjects.index).where(codes >= 0)
 
 
 def _without_useless_columns(table: pd.DataFrame, response: str) -> pd.DataFrame:

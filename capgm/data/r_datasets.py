@@ -20,6 +20,7 @@ def load_r_dataset(
     response: str,
     *,
     family: str = "normal",
+    subject: str | None = None,
     predictors: Sequence[str] | None = None,
     exclude: Sequence[str] = (),
     drop_missing: bool = False,
@@ -34,6 +35,7 @@ def load_r_dataset(
     if response in wanted | unwanted:
         raise CapgmError(f"{response!r} is the response, so it cannot be a predictor or be left out.")
     kept = (wanted or set(table.columns)) - unwanted | {response}
+    kept |= set() if subject is None else {find_column(subject, table.columns)}
     table = table[[column for column in table.columns if column in kept]]
     text = table.select_dtypes(exclude=["number", "bool"]).columns
     table = table.astype({column: "category" if column in text else float for column in table.columns})
@@ -41,6 +43,7 @@ def load_r_dataset(
         table,
         response,
         family=family,
+        subject=subject,
         drop_missing=drop_missing,
         keep_missing_predictors=keep_missing_predictors,
     )

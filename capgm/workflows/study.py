@@ -97,7 +97,7 @@ class Study(StudyViews):
             _check_against(record, fitted)
         return fitted.model
 
-    def data(self, fit: Any) -> tuple[Sample, Sample]:
+    def data(self, fit: Any) -> tuple[Sample, Sample | None]:
         """A fit's training and test rows, drawn again from its seeds.
 
         Parameters
@@ -109,6 +109,7 @@ class Study(StudyViews):
         -------
         train, test : Sample
             As a metric gets them: `X` has the columns that the method was shown, in the form that it saw.
+            With `n_test: 0`, `test` is None.
 
         Examples
         --------

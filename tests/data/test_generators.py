@@ -12,7 +12,7 @@ from capgm.errors import CapgmError
 
 
 def draw(name, n=20_000, effect=2.0, seed=0, **settings):
-    return checked_sample(GENERATORS[name].generate(np.random.default_rng(seed), n, effect, **settings), n)
+    return checked_sample(GENERATORS[name].generate(np.random.default_rng(seed), n, effect, **settings))
 
 
 def shares(sample, rows):
@@ -154,7 +154,7 @@ def test_the_predictors_are_what_each_design_is_named_for():
 )
 def test_a_malformed_sample_is_explained(returned, message):
     with pytest.raises(CapgmError, match=message):
-        checked_sample(returned, 3)
+        checked_sample(returned)
 
 
 def test_a_sample_unpacks_into_six_and_keeps_the_rest_through_copies():

@@ -17,7 +17,7 @@ from capgm.models.count_regression import NegativeBinomialRegression
 from capgm.study.measures import built_in
 
 TRAIN, TEST = (
-    checked_sample(GENERATORS["step"].generate(np.random.default_rng(n), n, n_predictors=2), n)
+    checked_sample(GENERATORS["step"].generate(np.random.default_rng(n), n, n_predictors=2))
     for n in (300, 1000)
 )
 

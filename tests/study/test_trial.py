@@ -39,8 +39,8 @@ def broken(rng, n, effect):
 def large_only(rng, n, effect):
     return rng.normal(size=(max(n, 100), 2)), rng.normal(size=n)
 
-def ignores_n(rng, n, effect):
-    return rng.normal(size=(200, 2)), rng.normal(size=200)
+def short_y(rng, n, effect):
+    return rng.normal(size=(n, 2)), rng.normal(size=7)
 
 def fixed(rng, n, effect):
     np.random.seed(42)
@@ -145,7 +145,7 @@ def test_rows_must_come_from_rng_but_a_design_or_coefficients_need_not(tmp_path,
     ("keys", "message"),
     [
         ({"generator": "broken"}, r"(?s)mine.py:broken .*always fails.*mine.py, line 7, in broken"),
-        ({"generator": "ignores_n"}, "It needs 150 rows"),
+        ({"generator": "short_y"}, r"With 150 rows in X, it needs shape \(150,\)"),
         ({"generator": "fixed"}, "ignores its `rng`"),
         ({"methods": "[mine.py:Typo]"}, r"(?s)no attribute 'maen'.*in fit: self.mean = y.maen"),
         ({"methods": "[mine.py:Exits]"}, "SystemExit: 3"),

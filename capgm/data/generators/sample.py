@@ -1,8 +1,6 @@
 """Rows of data with whatever is known of the truth behind them."""
 
-import math
 from collections.abc import Mapping, Sequence
-from numbers import Real
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -31,18 +29,23 @@ class Sample(_Positional):
     Parameters
     ----------
     X : data frame or array (rows, predictors)
-        An array's columns are named X1, X2, ...
-    y : array (rows,)
+        An array's columns are named X1, X2, ... None means no predictors. The rows need not number `n`.
+    y : array (rows,) or (rows, responses)
     clusters, groups, distributions : array (rows,), optional
         Each row's true labels: the paper's C, G and D.
     relevant : list of str, optional
         The predictors that matter.
-    mean : array (rows,), optional
+    mean : array of the shape of y, optional
         The true E[y | x].
     log_density : array (rows,), optional
         The true log f(y | x), at each row's own y.
     estimands : dict, optional
-        The true value of each of the study's estimands, by name.
+        The true value of each of the study's estimands, by name: a number, an array or a labelled Series.
+    truth : dict, optional
+        Anything else that your own metrics need, of any shape. No method sees it.
+    subject : str, optional
+        The column of X that says whose row each is. Your own methods get it as whole numbers, and no
+        other method takes it for a predictor.
 
     Examples
     --------
@@ -58,7 +61,9 @@ class Sample(_Positional):
 
     mean: Any = None
     log_density: Any = None
-    estimands: Mapping[str, float] | None = None
+    estimands: Mapping[str, Any] | None = None
+    truth: Any = None
+    subject: str | None = None
 
     def __new__(
         cls,
@@ -70,10 +75,14 @@ class Sample(_Positional):
         relevant: Sequence[str] | None = None,
         mean: Any = None,
         log_density: Any = None,
-        estimands: Mapping[str, float] | None = None,
+        estimands: Mapping[str, Any] | None = None,
+        *,
+        truth: Any = None,
+        subject: str | None = None,
     ) -> Self:
         sample = super().__new__(cls, X, y, clusters, groups, distributions, relevant)
         sample.mean, sample.log_density, sample.estimands = mean, log_density, estimands
+        sample.truth, sample.subject = truth, subject
         return sample
 
     def _asdict(self) -> dict[str, Any]:
@@ -93,50 +102,72 @@ def predictor_names(count: int) -> list[str]:
     return [f"X{number}" for number in range(1, count + 1)]
 
 
-def checked_sample(returned: object, n: int) -> Sample:
-    """A generator's output with X as a data frame and the rest as arrays, each of n rows."""
+def checked_sample(returned: object) -> Sample:
+    """A generator's output with X as a data frame, and what it gives for each row as arrays."""
     if not isinstance(returned, tuple) or not (isinstance(returned, Sample) or len(returned) == 2):
         raise CapgmError(f"A generator returns (X, y) or a capgm.Sample, not {type(returned).__name__}.")
     sample = returned if isinstance(returned, Sample) else Sample(*returned)
-    if np.ndim(sample.X) != 2 or len(sample.X) != n:
-        raise CapgmError(
-            f"The generator's X has shape {np.shape(sample.X)}. It needs {n} rows and a column a predictor."
-        )
-    if isinstance(sample.X, pd.DataFrame):
-        X = sample.X.rename(columns=str).reset_index(drop=True)
-    else:
-        X = pd.DataFrame(sample.X, columns=predictor_names(np.shape(sample.X)[1]))
+    X = _as_frame(np.empty((len(sample.y), 0)) if sample.X is None else sample.X)
+    relevant = None if sample.relevant is None else tuple(sample.relevant)
+    roles = [(name, "relevant") for name in relevant or ()]
+    for name, role in roles if sample.subject is None else [*roles, (sample.subject, "the subject")]:
+        if not isinstance(name, str) or name not in X.columns:
+            first = f" Its first column is {X.columns[0]!r}." if X.shape[1] else ""
+            raise CapgmError(
+                f"The generator calls {name!r:.80} {role}, but X has no column of that name.{first}"
+            )
+    checked = {"X": X, "relevant": relevant, "estimands": _checked_estimands(sample.estimands)}
+    return Sample(**sample._asdict() | checked | _checked_by_row(sample, len(X)))
 
+
+def _as_frame(X: Any) -> pd.DataFrame:
+    if np.ndim(X) != 2 or len(X) == 0:
+        raise CapgmError(f"The generator's X has shape {np.shape(X)}. It needs shape (rows, predictors).")
+    if isinstance(X, pd.DataFrame):
+        return X.rename(columns=str).reset_index(drop=True)
+    return pd.DataFrame(X, columns=predictor_names(np.shape(X)[1]))
+
+
+def _checked_by_row(sample: Sample, n_rows: int) -> dict[str, np.ndarray]:
+    response_shape = (n_rows, *np.shape(sample.y)[1:2])
     by_row = {}
     for part in _BY_ROW:
         values = getattr(sample, part)
         if values is None and part != "y":
             continue
-        if np.shape(values) != (n,):
-            raise CapgmError(f"The generator's {part} has shape {np.shape(values)}. It needs shape ({n},).")
+        shape = response_shape if part in ("y", "mean") else (n_rows,)
+        if np.shape(values) != shape or 0 in shape:
+            raise CapgmError(
+                f"The generator's {part} has shape {np.shape(values)}. "
+                f"With {n_rows:,} rows in X, it needs shape {shape}."
+            )
         by_row[part] = np.asarray(values, dtype=float if part in _REAL_BY_ROW else None)
         if part in _REAL_BY_ROW and not np.isfinite(by_row[part]).all():
             raise CapgmError(f"The generator's {part} holds NaN or infinite values.")
-
-    relevant = None if sample.relevant is None else tuple(sample.relevant)
-    for name in relevant or ():
-        if name not in X.columns:
-            raise CapgmError(
-                f"The generator calls {name!r} relevant, but X has no column of that name. "
-                f"Its first column is {X.columns[0]!r}."
-            )
-    return Sample(X=X, relevant=relevant, estimands=_checked_estimands(sample.estimands), **by_row)
+    return by_row
 
 
-def _checked_estimands(estimands: object) -> dict[str, float] | None:
+def _checked_estimands(estimands: object) -> dict[str, Any] | None:
     if estimands is None:
         return None
-    if not isinstance(estimands, Mapping) or not all(
-        isinstance(name, str) and isinstance(value, Real) and math.isfinite(value)
-        for name, value in estimands.items()
-    ):
-        raise CapgmError(
-            f"The generator's estimands are {estimands!r:.80}. They need a finite number for each name, "
-            "like {'ate': 0.5}."
-        )
-    return {name: float(value) for name, value in estimands.items()}
+    if isinstance(estimands, Mapping) and all(isinstance(name, str) for name in estimands):
+        checked = {name: _true_value(value) for name, value in estimands.items()}
+        if all(value is not None for value in checked.values()):
+            return checked
+    raise CapgmError(
+        f"The generator's estimands are {estimands!r:.80}. They need a finite number for each name, "
+        "or an array or Series of them, like {'ate': 0.5, 'beta': [1, 2]}."
+    )
+
+
+def _true_value(value: Any) -> float | np.ndarray | pd.Series | None:
+    value = pd.Series(value) if isinstance(value, Mapping) else value
+    try:
+        numbers = np.asarray(value, float)
+    except (TypeError, ValueError):
+        return None
+    if isinstance(value, str) or numbers.size == 0 or not np.isfinite(numbers).all():
+        return None
+    if isinstance(value, pd.Series):
+        return pd.Series(numbers, value.index)
+    return numbers if numbers.ndim else float(numbers)

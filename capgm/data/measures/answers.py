@@ -59,13 +59,23 @@ class Answers:
     Asking for what the method cannot give raises NotImplementedError, with the reason.
     """
 
-    def __init__(self, model: Any, train: Sample, test: Sample) -> None:
-        self.model, self.train, self.test = model, train, test
+    def __init__(self, model: Any, train: Sample, test: Sample | None) -> None:
+        self.model, self.train, self._test = model, train, test
         self._given: dict[tuple[str, ...], Any] = {}
+
+    @property
+    def test(self) -> Sample:
+        if self._test is None:
+            raise NotImplementedError("The study has no test rows.")
+        return self._test
 
     @cached_property
     def is_binary(self) -> bool:
-        return all(np.isin(sample.y, (0, 1)).all() for sample in (self.train, self.test))
+        return all(np.isin(sample.y, (0, 1)).all() for sample in (self.train, self._test) if sample)
+
+    def knows(self, rows: str, truth: str) -> bool:
+        """Whether the generator gives this part of the truth, even if there are no test rows."""
+        return getattr(self._test if rows == "test" and self._test else self.train, truth) is not None
 
     def offers(self, attribute: str) -> bool:
         return getattr(self.model, attribute, None) is not None
@@ -76,7 +86,8 @@ class Answers:
     def means(self, rows: str) -> np.ndarray:
         if self._predicts_labels:
             raise NotImplementedError("The method's predict gives cluster numbers, not predictions of y.")
-        return self._by_row(_required(self._row_scores(rows).means, "predict"), rows, "predictions for")
+        means = _required(self._row_scores(rows).means, "predict")
+        return _finite(means, getattr(self, rows).y.shape, f"predictions for the {rows} rows")
 
     def lpds(self, rows: str) -> np.ndarray:
         return self._log_densities(_required(self._row_scores(rows).lpds, "log_predictive_density"), rows)
@@ -103,6 +114,7 @@ class Answers:
     @_asked_once
     def mean_intervals(self) -> np.ndarray:
         """The limits (rows, 2) of the 95% intervals for E[y | x] at the test rows."""
+        self._require_one_response()
         predict = self.attribute("predict_interval")
         options = _accepted(predict, {**_LEVEL_BY_NAME, "approximate": True})
         limits = _finite(predict(self.test.X.copy(), **options), (len(self.test.y), 2), "interval limits")
@@ -113,6 +125,7 @@ class Answers:
     @_asked_once
     def quantiles(self) -> np.ndarray:
         """The predictive quantiles (rows, levels) at the test rows, in rising order."""
+        self._require_one_response()
         X, n_rows = self.test.X.copy(), len(self.test.y)
         if not self.offers("predict_quantiles") and self.offers("sample_predictive"):
             samples = self.model.sample_predictive(X, _PREDICTIVE_SAMPLES)
@@ -134,13 +147,14 @@ class Answers:
     def _row_scores(self, rows: str) -> RowScores:
         return RowScores(*self._ask_for_scores(getattr(self, rows)))
 
-    def _by_row(self, values: Any, rows: str, what: str) -> np.ndarray:
-        return _finite(values, (len(getattr(self, rows).y),), f"{what} the {rows} rows")
+    def _require_one_response(self) -> None:
+        if self.test.y.ndim > 1:
+            raise NotImplementedError("It is defined for one response per row, and y has several columns.")
 
     def _log_densities(self, values: Any, rows: str) -> np.ndarray:
         if np.isneginf(np.asarray(values, float)).any():
             raise NotImplementedError(f"The method gives some {rows} rows a density of 0.")
-        return self._by_row(values, rows, "log densities of")
+        return _finite(values, (len(getattr(self, rows).y),), f"log densities of the {rows} rows")
 
     def _ask_for_scores(self, sample: Sample) -> tuple[Any, Any, Any]:
         if (scores := self._call("predictive_scores", sample.X, sample.y)) is not None:
@@ -173,7 +187,7 @@ def _required(answer: Any, attribute: str) -> Any:
 
 def _shaped(values: Any, shape: tuple[int, ...], what: str) -> np.ndarray:
     values = np.array(values)
-    if values.shape not in (shape, (*shape, 1)):
+    if shape not in (values.shape, (*values.shape, 1)) and values.shape != (*shape, 1):
         raise CapgmError(f"The method's {what} have shape {values.shape}. They need shape {shape}.")
     return values.reshape(shape)
 

@@ -40,9 +40,13 @@ class Measure(NamedTuple):
         """The heading that stands alone, without a spanner above it or a table's title to explain it."""
         return self.long_heading or f"{self.spanner} {self.heading}".strip()
 
+    @property
+    def needs_test_rows(self) -> bool:
+        return self.spanner == "Test" or self.table in ("mean", "distribution")
+
 
 def _knows(rows: str, truth: str) -> Callable[[Answers], bool]:
-    return lambda answers: getattr(getattr(answers, rows), truth) is not None
+    return lambda answers: answers.knows(rows, truth)
 
 
 def _rmspe(rows: str, answers: Answers) -> float:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from capgm.data.dataset import subject_numbers
 from capgm.data.generators import Sample
 from capgm.study.plan import Cell
 from capgm.study.plan.methods import Method, estimator_factory
@@ -28,12 +29,12 @@ def import_code(cell: Cell) -> list[str]:
 
 
 def fit_competitor(
-    method: Method, train: Sample, test: Sample, seed: np.random.SeedSequence
-) -> tuple[Any, Sample, Sample]:
+    method: Method, train: Sample, test: Sample | None, seed: np.random.SeedSequence
+) -> tuple[Any, Sample, Sample | None]:
     """The fitted model, and the rows as it is shown them."""
     estimator = method.build()
     if isinstance(estimator, RMethod):
-        return estimator.fit(train, test, seed), train, test
+        return estimator.fit(train, test or train._replace(X=train.X[:0], y=train.y[:0]), seed), train, test
     train, test = numeric_samples(train, test)
     _seed_estimator(estimator, seed)
     model = ADAPTERS[method.kind](estimator) if method.kind in ADAPTERS else estimator
@@ -46,11 +47,13 @@ def fit_competitor(
     return model, train, test
 
 
-def numeric_samples(train: Sample, test: Sample) -> tuple[Sample, Sample]:
+def numeric_samples(train: Sample, test: Sample | None) -> tuple[Sample, Sample | None]:
     """Ordered categories become ranks, and others dummies for all but their first level."""
     if all(map(pd.api.types.is_numeric_dtype, train.X.dtypes)):
         return train, test
-    X = pd.concat([train.X, test.X])
+    X = pd.concat([sample.X for sample in (train, test) if sample])
+    if train.subject in X:
+        X[train.subject] = subject_numbers(X[train.subject]).to_numpy()
     for name in X.select_dtypes("category"):
         if X[name].cat.ordered:
             X[name] = X[name].cat.codes.astype(float).where(X[name].notna())
@@ -61,7 +64,7 @@ def numeric_samples(train: Sample, test: Sample) -> tuple[Sample, Sample]:
         own = [dummy for dummy in dummies if dummy.startswith(f"{name}=") and dummy not in X]
         dummies.loc[missing[name].to_numpy(), own] = np.nan
     X = dummies
-    return train._replace(X=X.iloc[: len(train.y)]), test._replace(X=X.iloc[len(train.y) :])
+    return train._replace(X=X.iloc[: len(train.y)]), test and test._replace(X=X.iloc[len(train.y) :])
 
 
 def _seed_estimator(estimator: Any, seed: np.random.SeedSequence) -> None:

@@ -1,6 +1,8 @@
 """Measures a fitted model. Each measure gives the same numbers whenever it is computed, alone or not."""
 
+import copy
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,11 +10,13 @@ from capgm.data.generators import Sample
 from capgm.study.fitting.competitors import seeded_globals
 from capgm.study.fitting.steps import MAX_NOTICES
 from capgm.study.measures import BUILT_IN_VERSION, built_in, convergence, own_estimand, own_metric
+from capgm.study.measures.estimands import true_entries
 from capgm.study.plan import Fit
 from capgm.study.plan.own_measures import ESTIMAND, OwnMeasure
 from capgm.study.plugins.notices import recorded_notices
 from capgm.study.record.measures import Values, failed_measure
 from capgm.study.record.outcome import describe_error
+from capgm.study.signatures import asks_for
 
 
 class Fitted(NamedTuple):
@@ -20,7 +24,7 @@ class Fitted(NamedTuple):
 
     model: Any
     train: Sample
-    test: Sample
+    test: Sample | None
 
 
 def measure(fit: Fit, fitted: Fitted, forgiving: bool) -> dict[str, Any]:
@@ -55,9 +59,13 @@ def _own_values(own: OwnMeasure, fit: Fit, fitted: Fitted, forgiving: bool) -> V
     compute = own_estimand if own.kind == ESTIMAND else own_metric
     with seeded_globals(fit.seeds["method_seed"]), recorded_notices() as notices:
         try:
-            measured = compute(own.name, own.plugin.load(), *fitted)
+            function = own.plugin.load()
+            if asks_for("scenario", function, skip=3):
+                function = partial(function, scenario=copy.deepcopy(fit.cell.settings))
+            measured = compute(own.name, function, *fitted)
         except Exception as error:
             if not forgiving:
                 raise
-            return failed_measure(own.id, describe_error(error))
+            entries = true_entries(own.name, fitted.train) if own.kind == ESTIMAND else ()
+            return failed_measure(own.id, describe_error(error), entries)
     return {**measured._asdict(), "notices": list(notices)[:MAX_NOTICES]}

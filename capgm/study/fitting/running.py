@@ -13,7 +13,7 @@ from capgm.study.fitting.competitors import fit_competitor, import_code, seeded_
 from capgm.study.fitting.measuring import Fitted, measure, model_as_bytes, model_from_bytes
 from capgm.study.fitting.steps import Step, timed, totals
 from capgm.study.plan import Fit, StudyPlan
-from capgm.study.plan.data import Simulation, TableSplit
+from capgm.study.plan.data import TableSplit
 from capgm.study.plan.fits import Order
 from capgm.study.plan.shown import shown_columns
 from capgm.study.plugins.notices import recorded_notices
@@ -74,25 +74,30 @@ def fit_model(fit: Fit, table: Dataset | None = None) -> Fitted:
     return _pool(fit, steps, table) if fit.cell.method.is_sampler else steps[0].result
 
 
-def draw_samples(fit: Fit, table: Dataset | None = None) -> tuple[Sample, Sample]:
-    """The fit's training and test rows, with the columns that its method is shown."""
+def draw_rows(fit: Fit, table: Dataset | None = None) -> tuple[Sample, Sample | None]:
+    """The fit's training rows, and its test rows if it has any."""
     data, seeds = fit.cell.data, fit.seeds
     if isinstance(data, TableSplit):
         if table is None:
             raise TypeError("This fit splits a real table. Pass load_tables(study)[fit.table].")
-        samples = data.draw(table, seeds["data_seed"])
-    else:
-        samples = (
-            _simulate(data, data.n_train, seeds["data_seed"]),
-            _simulate(data, data.n_test, seeds["test_seed"]),
-        )
-    train, test = (sample._replace(X=shown_columns(fit.cell.method, sample, table)) for sample in samples)
-    return train, test
+        return data.draw(table, seeds["data_seed"])
+
+    def simulate(n: int, seed: int) -> Sample:
+        with seeded_globals(seed):
+            return data.draw(n, seed, seeds.get("truth_seed"))
+
+    train = simulate(data.n_train, seeds["data_seed"])
+    return train, simulate(data.n_test, seeds["test_seed"]) if data.n_test else None
 
 
-def _simulate(data: Simulation, n: int, seed: int) -> Sample:
-    with seeded_globals(seed):
-        return data.draw(n, seed)
+def draw_samples(fit: Fit, table: Dataset | None = None) -> tuple[Sample, Sample | None]:
+    """The same rows, with the columns that the fit's method is shown."""
+
+    def shown(sample: Sample) -> Sample:
+        return sample._replace(X=shown_columns(fit.cell.method, sample, table))
+
+    train, test = draw_rows(fit, table)
+    return shown(train), test and shown(test)
 
 
 def _sample(fit: Fit, chain: int, table: Dataset | None) -> Step:
@@ -129,6 +134,6 @@ def _pool(fit: Fit, chains: Sequence[Step], table: Dataset | None) -> Fitted:
     return Fitted(model, train, test)
 
 
-def _drawn_quietly(fit: Fit, table: Dataset | None) -> tuple[Sample, Sample]:
+def _drawn_quietly(fit: Fit, table: Dataset | None) -> tuple[Sample, Sample | None]:
     with recorded_notices():  # the chains have recorded them
         return draw_samples(fit, table)

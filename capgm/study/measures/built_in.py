@@ -24,7 +24,7 @@ _POSTERIOR_COUNTS = {
 }
 
 
-def built_in(model: Any, train: Sample, test: Sample, *, on_table: bool = False) -> Measured:
+def built_in(model: Any, train: Sample, test: Sample | None, *, on_table: bool = False) -> Measured:
     """Each metric that the known truth allows: its value, or why this method cannot give it."""
     metrics: dict[str, float] = {}
     blanks: dict[str, str] = {}

@@ -12,7 +12,7 @@ from capgm.data.generators import Sample
 
 
 @contextmanager
-def isolated(model: Any, train: Sample, test: Sample) -> Iterator[tuple[Any, Sample, Sample]]:
+def isolated(model: Any, train: Sample, test: Sample | None) -> Iterator[tuple[Any, Sample, Sample | None]]:
     """Private copies of a model and its rows. The global generators are put back afterwards."""
     numpy_state, python_state = np.random.get_state(), random.getstate()
     try:

@@ -1,10 +1,12 @@
 """Where a fit's rows come from: a generator, or a random split of a real table."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from capgm.data.dataset import Dataset
 from capgm.data.generators import GENERATORS, Sample
@@ -24,6 +26,7 @@ class Simulation:
     n_train: int
     n_test: int
     shared_test: bool
+    has_random_truth: bool = False  # whether the generator takes `truth_rng`
 
     def origin(self) -> list[Any]:
         """What seeds the data. A plug-in's source is left out: a print added to debug it redraws nothing."""
@@ -34,13 +37,19 @@ class Simulation:
         sizes = {"n": self.n_train, "n_test": self.n_test, "shared_test": self.shared_test}
         return {"generator": self.generator, "family": self.family, **sizes, **self.settings}
 
-    def draw(self, n: int, seed: int) -> Sample:
-        generate = self.plugin.load() if self.plugin else GENERATORS[self.generator].generate
+    @property
+    def generate(self) -> Callable[..., Any]:
+        return self.plugin.load() if self.plugin else GENERATORS[self.generator].generate
+
+    def draw(self, n: int, seed: int, truth_seed: int | None = None) -> Sample:
+        """`truth_seed` seeds `truth_rng`. Without one, that follows `seed`."""
         arguments = copy.deepcopy(self.settings)
+        if self.has_random_truth:
+            arguments["truth_rng"] = np.random.default_rng([seed if truth_seed is None else truth_seed, 1])
         if self.effect is not None:
             arguments["effect"] = float(self.effect)
-        returned = generate(np.random.default_rng(np.random.SeedSequence(seed)), n, **arguments)
-        sample = checked_sample(returned, n)
+        returned = self.generate(np.random.default_rng(np.random.SeedSequence(seed)), n, **arguments)
+        sample = checked_sample(returned)
         # A user's generator may return its own constant, or fill the same array at its next call.
         return copy.deepcopy(sample) if self.plugin else sample
 
@@ -54,18 +63,37 @@ class TableSplit:
     family: str
     n_train: int
     n_test: int
+    subject: str | None = None  # the column whose values are kept whole
+    subject_hash: str | None = None  # of that column, which moves rows even for a method that is not shown it
 
     def origin(self) -> list[Any]:
         """What seeds the split. The content is left out, so correcting a value moves no row."""
         return ["split", self.n_train + self.n_test]
 
     def parameters(self) -> dict[str, Any]:
-        return {"table": self.source, "family": self.family, "n_train": self.n_train, "n_test": self.n_test}
+        sizes = {"n_train": self.n_train, "n_test": self.n_test}
+        subject = {"subject": self.subject} if self.subject else {}
+        return {"table": self.source, "family": self.family, **sizes, **subject}
 
-    def draw(self, table: Dataset, seed: int) -> tuple[Sample, Sample]:
-        order = np.random.default_rng(np.random.SeedSequence(seed)).permutation(len(table.y))
-        train, test = (
-            Sample(table.X.iloc[rows], table.y.to_numpy()[rows])
-            for rows in map(np.sort, np.split(order[: self.n_train + self.n_test], [self.n_train]))
-        )
-        return train, test
+    def draw(self, table: Dataset, seed: int) -> tuple[Sample, Sample | None]:
+        """Whole units, in random order, go to each set until it is nearest its size.
+
+        A unit is a subject, or else a row.
+        """
+        units = pd.factorize(table.X[self.subject])[0] if self.subject else np.arange(len(table.y))
+        sizes = np.bincount(units)
+        order = np.random.default_rng(np.random.SeedSequence(seed)).permutation(len(sizes))
+        n_training = _units_nearest(self.n_train, sizes[order[:-1] if self.n_test else order])
+        train, rest = np.split(order, [n_training])
+        if not self.n_test:
+            return self._rows(table, np.isin(units, train)), None
+        takes_the_rest = self.n_train + self.n_test == len(units)
+        test = rest if takes_the_rest else rest[: _units_nearest(self.n_test, sizes[rest])]
+        return self._rows(table, np.isin(units, train)), self._rows(table, np.isin(units, test))
+
+    def _rows(self, table: Dataset, chosen: np.ndarray) -> Sample:
+        return Sample(table.X[chosen], table.y.to_numpy()[chosen], subject=self.subject)
+
+
+def _units_nearest(n_rows: int, sizes: np.ndarray) -> int:
+    return int(np.abs(np.cumsum(sizes) - n_rows).argmin()) + 1

@@ -12,6 +12,7 @@ from capgm.study.plan.keyed_settings import keyed_settings
 from capgm.study.plan.methods import Method
 from capgm.study.plan.own_measures import ESTIMAND, METRIC, OwnMeasure
 from capgm.study.plugins import Plugin
+from capgm.study.signatures import defaults_of
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,14 @@ class Cell:
     def factors(self) -> dict[str, Any]:
         return {**self.scenario, "method": self.label, **self.swept}
 
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What a metric gets as `scenario`: the factors, and the data's settings with their defaults."""
+        data = self.data
+        usual = defaults_of(data.generate) if isinstance(data, Simulation) else {}
+        factors = {name: value for name, value in self.factors.items() if value is not None}
+        return {"effect": None} | usual | factors | data.parameters()
+
     def fit(self, replicate: int) -> "Fit":
         return Fit(key_of(self.key, replicate), self, replicate)
 
@@ -82,8 +91,10 @@ def stream_and_rows(
     columns: Any = astuple(method.columns)
     if isinstance(data, Simulation):
         rows = [data.plugin and data.plugin.fingerprint, data.shared_test]
+        rows += ["truth_rng"] if data.has_random_truth else []
     elif shown is not None:
         columns, rows = list(shown.X.columns), [content_hash(shown.X, shown.y)]
+        rows += [data.subject_hash] if data.subject else []
     return key_of(
         method.plugin.name if method.plugin else method.name, keyed_settings(method)[1], columns
     ), rows
@@ -149,7 +160,11 @@ class Fit(NamedTuple):
         else:
             test_seed = seed_of("test", seed, data.origin(), None if data.shared_test else self.replicate)
         method_seed = seed_of("method", data_seed, self.cell.stream)
-        return {"data_seed": data_seed, "test_seed": test_seed, "method_seed": method_seed}
+        seeds = {"data_seed": data_seed, "test_seed": test_seed, "method_seed": method_seed}
+        if isinstance(data, Simulation) and data.has_random_truth:
+            # Of the generator's name alone, so that a replicate's scenarios differ only in what was swept.
+            seeds["truth_seed"] = seed_of("truth", seed, data.origin()[0], self.replicate)
+        return seeds
 
     @property
     def n_chains(self) -> int:

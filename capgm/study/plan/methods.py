@@ -36,14 +36,18 @@ class Columns:
     exclude: tuple[str, ...] = ()
     groups: tuple[str, ...] | None = None
 
-    def select(self, sample: Sample, table: Dataset | None) -> pd.DataFrame:
+    def select(self, sample: Sample, table: Dataset | None, with_subject: bool = False) -> pd.DataFrame:
         """The X that the method is given. Its columns keep the data's order, however they were listed."""
         if self.groups is not None:
             return _groups(self.groups, sample, table)
         if self.predictors == "relevant" and not sample.relevant:
             raise CapgmError("`predictors: relevant` needs a generator that names some relevant predictors.")
-        keywords: dict[object, Any] = {"all": sample.X.columns, "relevant": sample.relevant}
-        return _named_columns(sample.X, keywords.get(self.predictors, self.predictors), self.exclude)
+        predictors = [name for name in sample.X.columns if name != sample.subject]
+        keywords: dict[object, Any] = {"all": predictors, "relevant": sample.relevant}
+        subject = [sample.subject] if with_subject and sample.subject else []
+        return _named_columns(
+            sample.X, [*keywords.get(self.predictors, self.predictors), *subject], self.exclude
+        )
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,10 @@ class Method:
     chosen: dict[str, Any]
     columns: Columns
     kind: str = REGRESSOR
+
+    @property
+    def is_bundled(self) -> bool:
+        return self.is_sampler or self.name in BASELINES
 
     @property
     def results_version(self) -> int:

@@ -12,7 +12,12 @@ from capgm.study.suggestions import unknown
 
 
 def shown_columns(method: Method, sample: Sample, table: Dataset | None) -> pd.DataFrame:
-    X = method.columns.select(sample, table)
+    if method.is_bundled and sample.y.ndim > 1:
+        raise CapgmError(
+            f"{method.name} models one response per row, and this y has shape {sample.y.shape}. "
+            "Remove the method, or keep it from these data with `only`."
+        )
+    X = method.columns.select(sample, table, with_subject=method.plugin is not None)
     if not method.is_sampler:
         return X
     adjust, exposure = method.settings.get("adjust"), method.settings.get("exposure")
@@ -21,7 +26,11 @@ def shown_columns(method: Method, sample: Sample, table: Dataset | None) -> pd.D
     added: list[Any] = [exposure]
     if method.columns.groups is not None and adjust is not None:
         X = X.astype("category")
-        added += sample.X.select_dtypes("number").columns.tolist() if adjust == "all" else adjusted
+        added += (
+            [name for name in sample.X.select_dtypes("number") if name != sample.subject]
+            if adjust == "all"
+            else adjusted
+        )
     X = X.assign(**{name: sample.X[name] for name in added if name in sample.X and name not in X})
     for setting, names in (("exposure", [exposure]), ("adjust", adjusted)):
         for name in names:

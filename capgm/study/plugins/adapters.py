@@ -70,7 +70,7 @@ class Clusterer(Adapter):
 
     def fit(self, X: pd.DataFrame, y: np.ndarray) -> Self:
         estimator = self.estimator
-        rows = (X, y) if _uses_response(estimator) else (pd.DataFrame({"y": y}),)
+        rows = (X, y) if _uses_response(estimator) else (_as_columns(y),)
         if hasattr(estimator, "steps") and hasattr(estimator, "fit_predict"):
             labels = estimator.fit_predict(*rows)
         else:
@@ -98,6 +98,10 @@ class Classifier(Adapter):
         if not chance_of_y.all():
             raise NotImplementedError("it gives some responses a probability of 0")
         return np.log(chance_of_y)
+
+
+def _as_columns(y: np.ndarray) -> pd.DataFrame:
+    return pd.DataFrame(y, columns=["y"] if y.ndim == 1 else [f"y{j + 1}" for j in range(y.shape[1])])
 
 
 def _labels_of(estimator: Any, rows: pd.DataFrame) -> Any:

@@ -15,11 +15,12 @@ from capgm.study.record.journal import Record
 Values = dict[str, Any]  # one measure's `metrics`, `blanks` and `notices`, and its `error` if it raised
 
 
-def failed_measure(measure: str, error: str) -> Values:
+def failed_measure(measure: str, error: str, entries: Iterable[str] = ()) -> Values:
+    """`entries` names those of a vector estimand."""
     kind, name = kind_and_name(measure)
     said = f"The {kind} {name} failed: {error}"
-    column = f"{name}_estimate" if kind == ESTIMAND else name
-    return {"metrics": {}, "blanks": {column: said}, "notices": [said], "error": error}
+    columns = [f"{entry}_estimate" for entry in entries or [name]] if kind == ESTIMAND else [name]
+    return {"metrics": {}, "blanks": dict.fromkeys(columns, said), "notices": [said], "error": error}
 
 
 def missing_measures(record: Record, wanted: Iterable[str]) -> list[str]:

@@ -1,6 +1,5 @@
 """Checks that several blocks share: values against types, and settings against a signature."""
 
-import inspect
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -8,6 +7,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from capgm.study.signatures import signature
 from capgm.study.spec.refusal import Location, Refusal, refuse
 from capgm.study.spec.schema import UnknownKey
 from capgm.study.suggestions import unknown
@@ -38,21 +38,6 @@ def _problem(detail: Any, location: Location) -> tuple[Location, str]:
     else:
         expected = detail["msg"].removeprefix("Input ").replace(" after validation", "")
     return location, f"{expected}. Got {detail['input']!r:.80}."
-
-
-def named_parameters(function: Callable[..., Any], skip: int = 0) -> dict[str, inspect.Parameter]:
-    """The parameters that can be given by name, after the first `skip`."""
-    parameters = list(_signature(function).parameters.values())[skip:]
-    return {
-        parameter.name: parameter
-        for parameter in parameters
-        if parameter.kind in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY)
-    }
-
-
-def takes_any_name(function: Callable[..., Any]) -> bool:
-    parameters = _signature(function).parameters.values()
-    return any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
 
 
 def check_names(given: Iterable[str], valid: Iterable[str], owner: str, location: Location) -> None:
@@ -94,14 +79,6 @@ def check_call(
     function: Callable[..., Any], n_positional: int, names: Iterable[str], convention: str, location: Location
 ) -> None:
     try:
-        _signature(function).bind(*range(n_positional), **dict.fromkeys(names))
+        signature(function).bind(*range(n_positional), **dict.fromkeys(names))
     except TypeError as error:
         raise refuse(location, f"{convention}, and this one cannot be: {error}.") from None
-
-
-def _signature(function: Callable[..., Any]) -> inspect.Signature:
-    try:
-        return inspect.signature(function)
-    except ValueError:
-        # Compiled code may not say what it takes, so anything is let through.
-        return inspect.signature(lambda *arguments, **keywords: None)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from capgm.data.measures.columns import METRICS, estimand_columns
+from capgm.data.measures.columns import METRICS, estimand_columns, measure_named
 from capgm.study.plan import Cell, Target
 from capgm.study.plan.corrections import corrected_defaults_in_use, corrections_that_may_matter
 from capgm.study.plan.demands import estimate_demands
@@ -120,9 +120,18 @@ def resolve_target(
     estimated = [column for name in file.estimands for column in estimand_columns(name)]
     valid = [*METRICS, *file.metrics, *estimated, *inclusions]
     unknowable = target.metric.startswith("inclusion_") and any(example is None for example in examples)
-    may_be_a_key = target.metric.startswith(tuple(f"{name}_" for name in file.metrics))  # of a metric's dict
+    # The keys of a metric's dict, and the entries of a vector estimand, are not known until they have run.
+    stem = target.metric.rpartition("_")[0]
+    may_be_a_key = target.metric.startswith(tuple(f"{name}_" for name in file.metrics)) or (
+        stem.startswith(tuple(f"{name}_" for name in file.estimands))
+        and target.metric in estimand_columns(stem)
+    )
     if target.metric not in valid and not (unknowable or may_be_a_key):
         raise refuse(("target", "metric"), unknown("metric", target.metric, valid))
+    is_built_in = target.metric in METRICS and target.metric not in file.metrics
+    needs_test_rows = is_built_in and measure_named(target.metric).needs_test_rows
+    if needs_test_rows and not any(scenario.data.n_test for scenario in scenarios):
+        raise refuse(("target", "metric"), f"{target.metric} needs test rows, and n_test is 0.")
     if target.max_replicates < file.replicates:
         problem = f"{target.max_replicates} is below the study's {file.replicates} replicates."
         raise refuse(("target", "max_replicates"), problem)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from capgm.data.measures.columns import estimand_columns, is_taken
 from capgm.study.plugins import Plugin, PluginFolder
+from capgm.study.signatures import asks_for
 from capgm.study.spec.checks import check_call
 from capgm.study.spec.refusal import Location, at, refuse
 from capgm.study.spec.scenarios import RESERVED_COLUMNS
@@ -27,7 +28,9 @@ def load_measures(file: StudyFile, factors: list[str], plugins: PluginFolder) ->
             with at(key, name):
                 plugin = getattr(loaded, key)[name] = plugins.find(reference)
             subject = "An estimand" if key == "estimands" else "A metric"
-            check_call(plugin.load(), 3, [], f"{subject} is called as f(model, train, test)", (key, name))
+            named = ["scenario"] if asks_for("scenario", plugin.load(), skip=3) else []
+            convention = f"{subject} is called as f(model, train, test), with `scenario` too if it names that"
+            check_call(plugin.load(), 3, named, convention, (key, name))
     return loaded
 
 

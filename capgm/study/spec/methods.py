@@ -9,7 +9,8 @@ from capgm.study.plan.identity import as_scalar, plain_numbers
 from capgm.study.plan.methods import BASELINES, Columns, Method, estimator_factory
 from capgm.study.plugins import PluginFolder
 from capgm.study.plugins.r.plugin import RPlugin
-from capgm.study.spec.checks import check_names, combinations, merged, named_parameters, takes_any_name
+from capgm.study.signatures import named_parameters, takes_any_name
+from capgm.study.spec.checks import check_names, combinations, merged
 from capgm.study.spec.data_source import Scenario
 from capgm.study.spec.method_checks import check_data, checked_kind
 from capgm.study.spec.refusal import Location, at, refuse

@@ -83,6 +83,7 @@ Effects = Annotated[list[Annotated[float, Field(allow_inf_nan=False)]], *Filled,
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Replicates = Annotated[int, Field(ge=1, le=MAX_REPLICATES), BeforeValidator(_whole)]
 RowCount = Annotated[int, Field(ge=2, le=MAX_ROWS), BeforeValidator(_whole)]
+TestRowCount = Annotated[int, Field(ge=0, le=MAX_ROWS), BeforeValidator(_whole)]
 Seed = Annotated[NonNegativeInt, BeforeValidator(_whole)]
 Keep = Annotated[NonNegativeInt, BeforeValidator(_kept_replicates)]
 Seconds = Annotated[Positive, BeforeValidator(_seconds)]
@@ -119,7 +120,7 @@ class GeneratorBlock(Block):
     name: Name | None = None
     family: str | None = None
     n: RowCount = 1000
-    n_test: RowCount = 2000
+    n_test: TestRowCount = 2000
     shared_test: bool = True
     effects: Effects | None = None
     settings: Settings = {}
@@ -131,8 +132,9 @@ class TableBlock(Block):
     name: Name | None = None
     family: str | None = None
     n_train: RowCount | None = None
-    n_test: RowCount | None = None
+    n_test: TestRowCount | None = None
     response: str | None = None
+    subject: str | None = None
     predictors: Names | None = None
     exclude: Names | None = None
     drop_missing: bool = False

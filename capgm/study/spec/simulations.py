@@ -7,21 +7,14 @@ from capgm.data.generators import GENERATORS
 from capgm.study.plan.data import Simulation
 from capgm.study.plan.identity import plain_numbers
 from capgm.study.plugins import PluginFolder
-from capgm.study.spec.checks import (
-    check_call,
-    check_names,
-    combinations,
-    merged,
-    named_parameters,
-    takes_any_name,
-    validated,
-)
+from capgm.study.signatures import asks_for, named_parameters, takes_any_name
+from capgm.study.spec.checks import check_call, check_names, combinations, merged, validated
 from capgm.study.spec.data_source import Scenario, check_family
 from capgm.study.spec.refusal import Location, at, refuse
-from capgm.study.spec.schema import GeneratorBlock, RowCount
+from capgm.study.spec.schema import GeneratorBlock, RowCount, TestRowCount
 from capgm.study.suggestions import unknown
 
-SIZES = ("n", "n_test")
+SIZES = {"n": RowCount, "n_test": TestRowCount}
 EXAMPLE_ROWS = 2
 
 
@@ -38,21 +31,31 @@ def simulated_scenarios(
         own = "Your own is named like mine.py:my_generator."
         raise refuse((*location, "generator"), f"{unknown('generator', block.generator, GENERATORS)} {own}")
     family = check_family(block.family or family, location)
-    _check_arguments(generate, block, effects is not None, location)
+    is_a_setting = "truth_rng" in merged(block.settings, block.sweep)
+    has_random_truth = asks_for("truth_rng", generate, skip=2) and not is_a_setting
+    _check_arguments(generate, block, effects is not None, has_random_truth, location)
 
     scenarios = []
     for swept in combinations(block.sweep, (*location, "sweep")):
         n, n_test = (
-            validated(
-                RowCount, swept.get(size, getattr(block, size)), (*location, "sweep", size), strict=True
-            )
-            for size in SIZES
+            validated(kind, swept.get(size, getattr(block, size)), (*location, "sweep", size), strict=True)
+            for size, kind in SIZES.items()
         )
         settings = merged(block.settings, {name: value for name, value in swept.items() if name not in SIZES})
         if plugin is None:
             settings = _changed_settings(generate, settings, swept, location)
         for effect in plain_numbers(effects or [None]):
-            data = Simulation(block.generator, plugin, settings, effect, family, n, n_test, block.shared_test)
+            data = Simulation(
+                block.generator,
+                plugin,
+                settings,
+                effect,
+                family,
+                n,
+                n_test,
+                block.shared_test,
+                has_random_truth,
+            )
             with at(*location):
                 example = None if plugin else data.draw(EXAMPLE_ROWS, seed=0)
             scenarios.append(Scenario(data, {**swept, "effect": effect}, example))
@@ -60,7 +63,11 @@ def simulated_scenarios(
 
 
 def _check_arguments(
-    generate: Callable[..., Any], block: GeneratorBlock, has_effects: bool, location: Location
+    generate: Callable[..., Any],
+    block: GeneratorBlock,
+    has_effects: bool,
+    has_random_truth: bool,
+    location: Location,
 ) -> None:
     for part, given in (("settings", block.settings), ("sweep", block.sweep)):
         if "effect" in given:
@@ -81,6 +88,7 @@ def _check_arguments(
         raise refuse(location, f"{block.generator} needs effect sizes. Add a line like `effects: [1, 2]`.")
 
     names = {*merged(block.settings, block.sweep), *(["effect"] if has_effects else [])} - set(SIZES)
+    names |= {"truth_rng"} if has_random_truth else set()
     check_call(generate, 2, names, "A generator is called as f(rng, n, effect=..., **settings)", location)
 
 

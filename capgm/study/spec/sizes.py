@@ -4,7 +4,8 @@ import math
 
 from capgm.data.generators import GENERATORS
 from capgm.study.plan import Cell
-from capgm.study.spec.checks import check_cell_count, named_parameters
+from capgm.study.signatures import named_parameters
+from capgm.study.spec.checks import check_cell_count
 from capgm.study.spec.refusal import Location, refuse
 from capgm.study.spec.schema import GeneratorBlock
 

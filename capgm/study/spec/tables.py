@@ -9,9 +9,11 @@ from capgm.data.dataset import Dataset, load_dataset
 from capgm.data.generators import Sample
 from capgm.data.hrs import WHERE_TO_GET_IT, load_hrs
 from capgm.data.r_datasets import load_r_dataset, names_r_dataset
+from capgm.data.reading.names import find_column
 from capgm.data.reading.options import ReadOptions
 from capgm.errors import CapgmError
 from capgm.study.plan.data import TableSplit
+from capgm.study.plan.identity import content_hash
 from capgm.study.spec.checks import check_names, validated
 from capgm.study.spec.data_source import Scenario, check_family
 from capgm.study.spec.refusal import Location, at, refuse
@@ -19,7 +21,7 @@ from capgm.study.spec.schema import RowCount, TableBlock
 from capgm.study.suggestions import unknown
 
 PREPARED_TABLES = ("randhie", "hrs")
-OWN_TABLE_KEYS = ("response", "predictors", "exclude", "drop_missing", "read")
+OWN_TABLE_KEYS = ("response", "subject", "predictors", "exclude", "drop_missing", "read")
 
 
 def table_scenarios(
@@ -30,9 +32,10 @@ def table_scenarios(
     family = check_family(block.family or ("negative-binomial" if prepared else "normal"), location)
     check_names(block.sweep, ["n_train"], "a table that can be swept", (*location, "sweep"))
     where = (*location, "sweep", "n_train") if block.sweep else (*location, "n_train")
-    if not block.sweep and block.n_train is None:
+    if not block.sweep and block.n_train is None and block.n_test != 0:
         raise refuse(where, "this is required: the number of rows to train on. The rest are held out.")
-    sizes = validated(list[RowCount], block.sweep.get("n_train", [block.n_train]), where, strict=True)
+    given_sizes = block.sweep.get("n_train", [block.n_train] if block.n_train else [])
+    sizes = validated(list[RowCount], given_sizes, where, strict=True)
 
     table = (
         _prepared(block, given, location)
@@ -40,13 +43,25 @@ def table_scenarios(
         else _own(block, family, folder, given, location, keeps_missing)
     )
     n_rows = len(table.y)
-    if max(sizes) >= n_rows:
+    sizes = sizes or [n_rows]
+    n_test = n_rows if block.n_test is None else block.n_test
+    if max(sizes) > n_rows and not n_test:
+        raise refuse(where, f"{max(sizes):,} training rows are more than the table's {n_rows:,}.")
+    if max(sizes) >= n_rows and n_test:
         raise refuse(where, f"{max(sizes):,} training rows leave none to test on: the table has {n_rows:,}.")
-    example = Sample(table.X, table.y.to_numpy())
+    subject = subject_hash = None
+    if block.subject is not None:
+        subject = find_column(block.subject, table.X.columns)
+        subject_hash = content_hash(table.X[[]], table.X[subject])
+        if table.X[subject].nunique() < 2:
+            raise refuse(
+                (*location, "subject"), f"all rows have the same {subject!r}, so none can be held out."
+            )
+    example = Sample(table.X, table.y.to_numpy(), subject=subject)
     source = block.table if prepared or given is None else given.name
     return [
         Scenario(
-            TableSplit(key, source, family, n, min(n_rows - n, block.n_test or n_rows)),
+            TableSplit(key, source, family, n, min(n_rows - n, n_test), subject, subject_hash),
             {"n_train": n} if block.sweep else {},
             example,
             table,
@@ -89,6 +104,7 @@ def _own(
     options = _read_options(block.read, (*location, "read"))
     chosen: dict[str, Any] = {
         "family": family,
+        "subject": block.subject,
         "predictors": block.predictors,
         "exclude": block.exclude or (),
         "drop_missing": block.drop_missing,

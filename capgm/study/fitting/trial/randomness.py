@@ -52,9 +52,11 @@ def check_randomness(data: Simulation, n: int, seeds: list[int]) -> Finding | No
     first, *others, again = (_draw(data, n, seed) for seed in [*seeds, seeds[0]])
     if not _same_sample(first.sample, again.sample):
         return Finding(NOT_REPEATABLE)
-    X, y = first.sample.X, first.sample.y
+    X, y = first.sample.X, first.sample.y.ravel()
+    if any(other.sample.y.size != y.size for other in others):
+        return None  # the number of rows is itself drawn
     fixed = [name for name in X if all(_same(X[name], other.sample.X.get(name)) for other in others)]
-    repeated = np.all([other.sample.y == y for other in others], axis=0)
+    repeated = np.all([other.sample.y.ravel() == y for other in others], axis=0)
     if repeated.all() and len(fixed) == X.shape[1]:
         return Finding(IGNORES_RNG)
     # Counts repeat by chance, and a sorted response is a design.
@@ -126,7 +128,7 @@ def _same_sample(a: Sample, b: Sample) -> bool:
 def _same(a: Any, b: Any) -> bool:
     if a is None or b is None:
         return a is b
-    a, b = pd.Series(a), pd.Series(b)
-    if a.dtype == b.dtype == float:
+    a, b = (pd.Series(np.ravel(part) if np.ndim(part) > 1 else part) for part in (a, b))
+    if a.dtype == b.dtype == float and len(a) == len(b):
         return bool(np.allclose(a, b, rtol=1e-9, atol=0, equal_nan=True))
     return a.equals(b)

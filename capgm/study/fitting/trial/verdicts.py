@@ -9,8 +9,7 @@ from typing import Any
 
 from capgm.data.dataset import Dataset
 from capgm.errors import CapgmError, CapgmWarning
-from capgm.study.fitting.competitors import seeded_globals
-from capgm.study.fitting.running import draw_samples, run_fit
+from capgm.study.fitting.running import draw_rows, draw_samples, run_fit
 from capgm.study.fitting.trial.process import Attempt, TrialProcess
 from capgm.study.fitting.trial.randomness import check_randomness
 from capgm.study.fitting.trial.small import small_fit
@@ -40,6 +39,7 @@ def try_plugins(study: StudyPlan, cells: Iterable[Cell] | None = None) -> None:
         trial = _Trial(study, process)
         for same_data in _grouped(simulated, lambda cell: repr((cell.data.origin(), _generator(cell)))):
             trial.try_generator(same_data)
+            trial.try_bundled_methods_on(same_data)
         for same_method in sorted(by_label, key=lambda same: same[0].method.is_sampler):
             trial.try_method(same_method)
 
@@ -82,14 +82,21 @@ class _Trial:
                 raise CapgmError(f"{subject} {finding.problem}")
             _warn(f"The generator {name} {finding.problem}")
 
+    def try_bundled_methods_on(self, cells: list[Cell]) -> None:
+        """Whether each can take the shape and the columns of one generator's data."""
+        for same_method in _grouped(
+            [cell for cell in cells if cell.method.is_bundled], lambda cell: cell.label
+        ):
+            cell = same_method[0]
+            if (name := _generator(cell)) not in self.slow:
+                self._try(f"The method {cell.label}", name, _select_columns, same_method)
+
     def try_method(self, cells: list[Cell]) -> None:
         label, method = cells[0].label, cells[0].method
         cells = [cell for cell in cells if _generator(cell) not in self.slow]
         if not cells:
             return
         if method.is_sampler and not _has_own_measures(cells[0]):
-            if any(getattr(cell.data, "plugin", None) for cell in cells):
-                self._try(f"The method {label}", method.name, _select_columns, cells)
             return
         # Slowness in one of the samplers is most often compilation, which the others would need too.
         name = "samplers" if method.is_sampler else method.name
@@ -146,11 +153,7 @@ class _Trial:
 
 
 def _simulate(fit: Fit, table: None) -> None:
-    data = fit.cell.data
-    assert isinstance(data, Simulation)
-    for n, seed in ((data.n_train, fit.seeds["data_seed"]), (data.n_test, fit.seeds["test_seed"])):
-        with seeded_globals(seed):
-            data.draw(n, seed)
+    draw_rows(fit)
 
 
 def _select_columns(fit: Fit, table: Dataset | None) -> None:

@@ -28,7 +28,8 @@ def encode(value: Any) -> bytes:
     if isinstance(value, Mapping):
         return _value(LIST, len(value), b"".join(map(encode, value.values())), names=_texts(value))
     if isinstance(value, np.ndarray):
-        return _numbers(DOUBLE, value)
+        shape = {"dim": _numbers(INTEGER, value.shape)} if value.ndim > 1 else {}
+        return _numbers(DOUBLE, value.ravel(order="F"), **shape)
     items = value if isinstance(value, list | tuple) else [value]
     kinds = set(map(type, items))
     if kinds == {bool}:
