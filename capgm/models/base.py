@@ -27,6 +27,7 @@ from capgm.mcmc.run_length import (
 )
 from capgm.mcmc.runs import ChainRun
 from capgm.mcmc.terms.adjustment import Adjustment
+from capgm.mcmc.terms.bases import Piece
 from capgm.models.checking import Checking
 from capgm.models.fitted import FittedState
 from capgm.models.outliers import outlier_notices
@@ -41,6 +42,7 @@ from capgm.models.predictors.inputs import (
     notice_misaligned,
     require_positive,
 )
+from capgm.models.predictors.term_notices import far_value_notices
 from capgm.models.response_shape import prefers_logarithm
 from capgm.models.sampling import Chains, seed_after
 from capgm.models.saving.consistency import fits
@@ -73,7 +75,7 @@ class Training(NamedTuple):
     response: np.ndarray  # in its own units
     roles: Roles
     adjustment: Adjustment | None  # whose values are the design's last columns
-    notices: tuple[str, ...] = ()  # about the response
+    notices: tuple[str, ...] = ()  # about its values
 
     @property
     def own_design(self) -> np.ndarray:
@@ -186,7 +188,9 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         fit, n_rows = self._fitted, len(self._fitted.response)
         check_continuation(n_draws, max_sweeps, fit.length.n_draws, len(fit.posterior.chains))
         as_fitted = copy.copy(self).set_params(**fit.settings)
-        training = as_fitted._training(fit.encoding, fit.posterior.family, fit.transform, fit.response)
+        training = as_fitted._training(
+            fit.encoding, fit.posterior.family, fit.transform, fit.response, fit.pieces
+        )
         seeds = [seed_after(chain) for chain in fit.posterior.chains]
         chains = Chains(partial(as_fitted._new_run, training), seeds, self.n_jobs, self.progress)
         try:
@@ -384,19 +388,29 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         self._check_rows(len(frame))
         response = as_response(y, len(frame), self.family, is_training=True)
         encoding = self._new_encoding(*read_columns(frame, self.missing == "split"), is_named)
-        self._roles(encoding.columns).check_exposure(encoding, encoding.codes, frame.index)
+        roles = self._roles(encoding.columns)
+        roles.check_exposure(encoding, encoding.codes, frame.index)
         transform = self._choose_transform(encoding, response, y)
         modelled = transform.forward(response)
         family = FAMILIES[self.family].for_response(modelled, self.family_prior)
-        notices = tuple(outlier_notices(response, y, modelled))
-        return self._training(encoding, family, transform, response)._replace(notices=notices)
+        notices = (
+            *outlier_notices(response, y, modelled),
+            *far_value_notices(encoding, roles.adjusted, frame.index),
+        )
+        training = self._training(encoding, family, transform, response, roles.pieces(encoding, family))
+        return training._replace(notices=notices)
 
     def _training(
-        self, encoding: Encoding, family: Family, transform: Transform, response: np.ndarray
+        self,
+        encoding: Encoding,
+        family: Family,
+        transform: Transform,
+        response: np.ndarray,
+        pieces: Sequence[Piece],
     ) -> Training:
         roles = self._roles(encoding.columns)
         design = roles.design(encoding, encoding.codes)
-        adjustment = roles.adjustment(encoding, design)
+        adjustment = roles.adjustment(design, pieces)
         return Training(
             encoding, design, transform.forward(response), family, transform, response, roles, adjustment
         )
@@ -423,7 +437,12 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
 
     def _corrected_defaults(self, training: Training) -> list[str]:
         is_scaled_to_data = len(self.family_prior or ()) < len(fields(training.family))
-        return ["family_prior"] if is_scaled_to_data and gross_outliers(training.y).any() else []
+        is_corrected = {
+            "family_prior": is_scaled_to_data and gross_outliers(training.y).any(),
+            "adjust": training.adjustment
+            and any(piece.form == "far" for piece in training.adjustment.pieces),
+        }
+        return [name for name, differs in is_corrected.items() if differs]
 
     def _check_rows(self, n_rows: int) -> None:
         check_size(n_rows)

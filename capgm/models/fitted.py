@@ -8,6 +8,7 @@ from sklearn.exceptions import NotFittedError
 
 from capgm.mcmc.families.outliers import bulk
 from capgm.mcmc.run_length import RunLength
+from capgm.mcmc.terms.bases import Piece
 from capgm.models.predictors.adjusting import Roles
 from capgm.models.predictors.encoding import DummyEncoding, Encoding
 from capgm.models.response_shape import needs_logarithm
@@ -40,6 +41,11 @@ class FittedState:
         self.transform, self.response = transform, response  # the posterior's y is on the model's scale
         self.length, self.standard = length, LENIENT if length.max_sweeps is None else STRICT
         self.left_out: dict[int, Any] = {}  # the tables of `leave_one_out`, by their number of rows
+
+    @property
+    def pieces(self) -> list[Piece]:
+        """Those of the additive terms."""
+        return self.posterior.adjustment.pieces if self.posterior.adjustment else []
 
     @cached_property
     def included(self) -> np.ndarray:

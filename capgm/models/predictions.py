@@ -11,6 +11,7 @@ from capgm.errors import CapgmError
 from capgm.mcmc.families import FAMILIES
 from capgm.models.fitted import HoldsFit
 from capgm.models.predictors.inputs import as_numbers, as_response, notice_misaligned, require_positive
+from capgm.models.predictors.term_notices import notice_new_values
 from capgm.models.settings import PROBABILITY, seed_sequence, whole
 from capgm.posterior import predictive
 from capgm.posterior.base import Scores
@@ -395,6 +396,7 @@ class Predictions(HoldsFit):
         encoding = self._fitted.encoding
         roles, codes = self._fitted.roles, encoding.read(X, type(self).__name__)
         roles.check_exposure(encoding, codes, _index_of(X))
+        notice_new_values(encoding, roles.adjusted, codes)
         return roles.design(encoding, codes)
 
     def _response(self, y: Any, n_rows: int) -> np.ndarray:

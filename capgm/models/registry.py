@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from capgm.mcmc.families import FAMILIES
 from capgm.mcmc.run_length import RunLength
+from capgm.mcmc.terms.bases import Piece
 from capgm.models.base import MixtureRegressor
 from capgm.models.nested import CAM, CAPGM, DP
 from capgm.models.predictors.columns import Predictor
@@ -84,7 +85,11 @@ def load(path: str | os.PathLike[str]) -> MixtureRegressor:
         encoding = model._new_encoding(columns, saved.array("predictors"), about["columns_are_named"])
         family = FAMILIES[model.family](**about["prior"])
         transform, response = TRANSFORMS[about.get("transform")], saved.array("response")
-        training = model._training(encoding, family, transform, response)
+        if "terms" in about:
+            pieces = [Piece(**piece) for piece in about["terms"]]
+        else:
+            pieces = model._roles(columns).pieces(encoding, family, as_in_version_2=True)
+        training = model._training(encoding, family, transform, response, pieces)
         chains = saved.chains(model._draws_type)
         length = RunLength(**about["length"]) if "length" in about else RunLength.of(model._schedule)
         if training.y.shape != encoding.codes.shape[:1] or not model._can_adopt(training, chains, length):

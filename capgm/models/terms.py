@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from capgm.errors import CapgmError
-from capgm.mcmc.families.outliers import bulk
+from capgm.mcmc.terms.far_values import far_values
 from capgm.models.fitted import HoldsFit
 from capgm.models.predictors.columns import NUMBER, Predictor
 from capgm.models.settings import PROBABILITY
@@ -63,7 +63,8 @@ class AdjustmentTerms(HoldsFit):
 
 def _codes_to_show(column: Predictor, training: np.ndarray) -> np.ndarray:
     known = training[~np.isnan(training)]
-    codes = np.unique(known)
-    if column.kind == NUMBER and len(codes) > _POINTS:
-        codes = np.linspace(bulk(known).min(), bulk(known).max(), _POINTS)
+    is_number = column.kind == NUMBER and len(known) > 0
+    codes = np.unique(known[~far_values(known)] if is_number else known)
+    if is_number and len(codes) > _POINTS:
+        codes = np.linspace(codes[0], codes[-1], _POINTS)
     return np.append(codes, np.nan) if len(known) < len(training) else codes

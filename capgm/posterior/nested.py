@@ -60,8 +60,7 @@ class NestedPosterior(Posterior):
     def shifts(self, X: np.ndarray, draws: np.ndarray | None = None) -> np.ndarray:
         if self.adjustment is None:
             return super().shifts(X, draws)
-        coefficients = self.coefficients if draws is None else self.coefficients[draws]
-        return self.adjustment.shifts(X[:, -self.adjustment.width :], coefficients)
+        return self.adjustment.shifts(X[:, -self.adjustment.width :], self.coefficients, draws)
 
     def given_codes(self, X: np.ndarray) -> np.ndarray:
         return np.zeros(len(X), np.uint32)

@@ -1,7 +1,10 @@
 """Additive terms and exposure, from the settings to the predictions."""
 
 import copy
-from functools import cache
+import json
+import warnings
+import zipfile
+from functools import cache, partialmethod
 
 import numpy as np
 import pandas as pd
@@ -11,6 +14,7 @@ from sklearn.linear_model import LogisticRegression
 
 import capgm
 from capgm.errors import CapgmError, CapgmWarning
+from capgm.models.predictors.adjusting import Roles
 from tests.support.fits import pooled, short
 
 RNG, N = np.random.default_rng(3), 500
@@ -135,6 +139,67 @@ def test_a_missing_value_has_an_effect_of_its_own_and_an_unseen_category_none():
     with pytest.warns(CapgmWarning, match="has not seen"):
         found = model.predict(new)
     np.testing.assert_allclose(found, [3, 1, 1 + X["site"].map(SITES).astype(float).mean()], atol=0.06)
+
+
+@pytest.mark.parametrize(
+    ("far", "is_true"), [([640, 270, 41], False), ([-999] * 6, False), ([640, 270, 41], True)]
+)
+def test_a_few_far_values_are_named_and_spoil_no_other_prediction(far, is_true):
+    rows = X[["years"]].copy()
+    rows.loc[: len(far) - 1, "years"] = far
+    y = 2 * (rows if is_true else X)["years"] + 0.3 * NOISE
+    with pytest.warns(CapgmWarning, match=f"'years' has values far from the others.* {far[0]} in row 0"):
+        model = pooled(short("dp", "location-scale", adjust="all"), rows, y)
+    # A line through 500 rows is out by 0.3 * sqrt(2 / 500) = 0.019, in root mean square.
+    assert np.sqrt(np.mean((model.predict(X) - 2 * X["years"]) ** 2)) < 3 * 0.019
+    assert term(model, "years")["value"].between(0.5, 4).all()
+    with warnings.catch_warnings(action="error"):
+        model.predict(rows)
+    with pytest.warns(CapgmWarning, match="outside the range of the training rows"):
+        model.predict(pd.DataFrame({"years": [20]}))
+
+
+@pytest.mark.parametrize("wave", [-3, 2.5])
+def test_a_prediction_outside_the_training_range_gets_a_notice(wave):
+    with warnings.catch_warnings(action="error"):
+        fit("bernoulli").predict(X.assign(wave=2.0))
+    with pytest.warns(CapgmWarning, match=f"'wave' is outside the range.* 3 row.*as far as {wave}"):
+        fit("bernoulli").predict_interval(X[:3].assign(wave=wave))
+
+
+@pytest.mark.parametrize("method", ["capgm", "dp"])
+@pytest.mark.parametrize(("column", "value"), [("years", np.nan), ("site", "Z")])
+def test_the_intervals_of_an_unknown_value_span_the_training_values(method, column, value):
+    effect = 2 * X["years"] if column == "years" else 6 * X["site"].map(SITES).astype(float)
+    y = effect + 0.5 * NOISE
+    model = pooled(short(method, adjust="all", missing="split", n_draws=200), X[[column, "step"]], y)
+    with pytest.warns(CapgmWarning, match=f"{column}.*averaging over"):
+        found = model.predict_quantiles(X[:1].assign(**{column: value}), [0.1, 0.9])[0]
+    np.testing.assert_allclose(found, np.quantile(y, [0.1, 0.9]), atol=0.3)
+
+
+def test_a_saved_model_keeps_its_own_bases_and_an_older_file_those_of_its_release(tmp_path, monkeypatch):
+    rows = X[["wave"]].assign(wave=np.r_[900, X["wave"][1:]])
+    for version in (2, 3):
+        with monkeypatch.context() as patched, warnings.catch_warnings(action="ignore"):
+            if version == 2:
+                patched.setattr(Roles, "pieces", partialmethod(Roles.pieces, as_in_version_2=True))
+            else:
+                patched.setattr("capgm.mcmc.terms.bases.REACH", 0.5)
+            model = pooled(short("dp", adjust="all"), rows, SMOOTH + NOISE)
+        assert ("far" in {piece.form for piece in model._fitted.pieces}) == (version == 3)
+        model.save(tmp_path / "saved")
+        with zipfile.ZipFile(tmp_path / "saved") as saved, zipfile.ZipFile(tmp_path / "file", "w") as file:
+            about = json.loads(saved.read("model.json")) | {"version": version}
+            file.writestr(
+                "model.json", json.dumps({k: v for k, v in about.items() if version > 2 or k != "terms"})
+            )
+            for name in set(saved.namelist()) - {"model.json"}:
+                file.writestr(name, saved.read(name))
+        loaded = capgm.load(tmp_path / "file")
+        np.testing.assert_array_equal(loaded.predict(rows), model.predict(rows))
+        with warnings.catch_warnings(action="ignore"):
+            assert loaded.continue_fit(10)._fitted.pieces == model._fitted.pieces
 
 
 def test_a_logged_response_comes_back_in_its_own_units():

@@ -68,9 +68,9 @@ def test_models_of_every_version_still_give_their_answers(version, name):
 
 def test_a_newer_version_is_refused(tmp_path):
     path = rewritten(
-        tmp_path / "new", "model.json", lambda text: text.replace(b'"version": 1', b'"version": 3')
+        tmp_path / "new", "model.json", lambda text: text.replace(b'"version": 1', b'"version": 4')
     )
-    with pytest.raises(CapgmError, match="version 3.*Upgrade capgm"):
+    with pytest.raises(CapgmError, match="version 4.*Upgrade capgm"):
         capgm.load(path)
 
 

@@ -1,39 +1,56 @@
 """All of a fit's additive terms and its exposure, as functions of a row."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from capgm.mcmc.terms.bases import CURVE, pieces_of
+from capgm.mcmc.families.outliers import gross_outliers
+from capgm.mcmc.terms import bases
+from capgm.mcmc.terms.bases import CURVE, EFFECT, Piece
+from capgm.mcmc.terms.far_values import far_values
 from capgm.mcmc.terms.state import TermDesign
 
 # The curves share this many columns, within limits for each. A sweep's cost follows their total.
 BENDS, FEWEST_BENDS, MOST_BENDS = 120, 6, 20
+_SHUFFLING_SEED = 0
+
+
+def choose_pieces(
+    training: np.ndarray, n_categories: Sequence[int], is_additive: bool, *, as_in_version_2: bool = False
+) -> list[Piece]:
+    """`n_categories` has an entry for each adjusted predictor, which is 0 for a number or a rank.
+
+    A model file of version 2 holds no pieces, so `as_in_version_2` must go on giving those of that release.
+    """
+    knowns = [values[~np.isnan(values)] for values in training.T[: len(n_categories)]]
+    n_curves = sum(not n and len(np.unique(known)) > 2 for known, n in zip(knowns, n_categories, strict=True))
+    bends = int(np.clip(BENDS // max(n_curves, 1), FEWEST_BENDS, MOST_BENDS))
+    pieces = []
+    for j, known in enumerate(knowns):
+        varies = len(known) > 0 and np.ptp(known) > 0
+        if varies and n_categories[j]:
+            pieces += bases.category_pieces(j, known, n_categories[j])
+        elif varies and as_in_version_2:
+            pieces += bases.number_pieces(j, known, gross_outliers(known), bends)
+        elif varies:
+            is_far = far_values(known)
+            pieces += bases.number_pieces(j, known, is_far, bends)
+            pieces += bases.far_pieces(j, known, is_far, is_additive)
+        if 0 < len(known) < len(training):
+            pieces.append(bases.missing_piece(j, 1 - len(known) / len(training)))
+    return sorted(pieces, key=lambda piece: piece.kind)
 
 
 class Adjustment:
-    """A row has `width` values: the adjusted predictors' and then, if there is one, the exposure.
+    """A row has `width` values: the adjusted predictors' and then, if there is one, the exposure."""
 
-    `n_categories` has an entry for each adjusted predictor, which is 0 for a number or a rank.
-    """
-
-    def __init__(self, training: np.ndarray, n_categories: Sequence[int], has_exposure: bool) -> None:
-        self.training, self.n_categories, self.has_exposure = training, list(n_categories), has_exposure
-        self.width = len(n_categories) + has_exposure
-        predictors = list(zip(training.T, n_categories, strict=False))
-        n_curves = sum(not n and len(np.unique(values[~np.isnan(values)])) > 2 for values, n in predictors)
-        bends = int(np.clip(BENDS // max(n_curves, 1), FEWEST_BENDS, MOST_BENDS))
-        found = [
-            (j, piece) for j, predictor in enumerate(predictors) for piece in pieces_of(*predictor, bends)
-        ]
-        self._pieces = sorted(found, key=lambda pair: pair[1].kind)
-        self._starts = np.cumsum([0, *(piece.width for _, piece in self._pieces)])
+    def __init__(self, training: np.ndarray, pieces: Sequence[Piece], has_exposure: bool) -> None:
+        self.training, self.pieces, self.has_exposure = training, list(pieces), has_exposure
+        self.width = training.shape[1]
+        widths = [piece.basis(training[:1, piece.predictor]).shape[1] for piece in pieces]
+        self._starts = np.cumsum([0, *widths])
         self.n_columns = int(self._starts[-1])
         self._usual_exposure = training[:, -1].mean() if has_exposure else 1.0
-
-    def __reduce__(self) -> tuple[type, tuple[np.ndarray, list[int], bool]]:
-        """The pieces are closures, so a copy makes them anew."""
-        return Adjustment, (self.training, self.n_categories, self.has_exposure)
 
     @property
     def training_design(self) -> TermDesign:
@@ -41,22 +58,50 @@ class Adjustment:
 
     def design(self, rows: np.ndarray) -> TermDesign:
         columns = np.empty((self.n_columns, len(rows)), np.float32)
-        for (j, piece), first in zip(self._pieces, self._starts, strict=False):
-            columns[first : first + piece.width] = piece.basis(rows[:, j]).T
-        n_effects = sum(piece.kind != CURVE for _, piece in self._pieces)
+        for piece, own in self._placed():
+            columns[own] = piece.basis(rows[:, piece.predictor]).T
+        # The sampler leaves the scales of the pieces before the first effect as they start.
+        kind_starts = np.searchsorted([piece.kind for piece in self.pieces], [EFFECT, CURVE, CURVE + 1])
         # The atoms describe a row of the mean exposure, so the unit of exposure does not matter.
         offsets = np.log(rows[:, -1] / self._usual_exposure) if self.has_exposure else np.zeros(len(rows))
-        return TermDesign(columns, self._starts, np.array([0, n_effects, len(self._pieces)]), offsets)
+        return TermDesign(columns, self._starts, kind_starts, offsets)
 
-    def shifts(self, rows: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-        """(draws, rows), for the coefficients (draws, columns)."""
-        design = self.design(rows)
-        return coefficients @ design.columns + design.offsets
+    def shifts(self, rows: np.ndarray, coefficients: np.ndarray, draws: np.ndarray | None) -> np.ndarray:
+        """(draws, rows), for all the coefficients (M, columns). None stands for all M draws."""
+        design, chosen = self.design(rows), slice(None) if draws is None else draws
+        shifts = coefficients[chosen] @ design.columns + design.offsets
+        for predictor, is_unknown in self._unknown_values(rows):
+            shifts[:, is_unknown] += self._term_at_training_values(predictor, coefficients)[chosen, None]
+        return shifts
 
     def term(self, predictor: int, values: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
         """One predictor's part (draws, values) of the shifts."""
         total = np.zeros((len(coefficients), len(values)))
-        for (j, piece), first in zip(self._pieces, self._starts, strict=False):
-            if j == predictor:
-                total += coefficients[:, first : first + piece.width] @ piece.basis(values).T
+        for piece, own in self._placed(predictor):
+            total += coefficients[:, own] @ piece.basis(values).T
         return total
+
+    def _placed(self, predictor: int | None = None) -> Iterator[tuple[Piece, slice]]:
+        for piece, first, stop in zip(self.pieces, self._starts, self._starts[1:], strict=False):
+            if predictor in (None, piece.predictor):
+                yield piece, slice(first, stop)
+
+    def _unknown_values(self, rows: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+        """The rows whose value no piece describes: a new category, or NaN where training had none."""
+        forms = {(piece.predictor, piece.form) for piece in self.pieces}
+        for j in {piece.predictor for piece in self.pieces}:
+            is_unknown = np.isnan(rows[:, j]) & ((j, "missing") not in forms)
+            if (is_unknown := is_unknown | (rows[:, j] < 0) & ((j, "categories") in forms)).any():
+                yield j, is_unknown
+
+    def _term_at_training_values(self, predictor: int, coefficients: np.ndarray) -> np.ndarray:
+        """Each draw takes another of the training values, so that intervals span them."""
+        values, n_draws = np.sort(self.training[:, predictor]), len(coefficients)
+        order = np.random.default_rng([_SHUFFLING_SEED, predictor]).permutation(n_draws)
+        values = values[((order + 0.5) * len(values) / n_draws).astype(int)]
+        parts = [
+            np.einsum("mc,mc->m", coefficients[:, own], piece.basis(values))
+            for piece, own in self._placed(predictor)
+            if piece.form != "far"
+        ]
+        return np.sum(parts, axis=0) - np.mean(parts, axis=1).sum()  # a term's mean is known to be 0

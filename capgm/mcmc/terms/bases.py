@@ -1,89 +1,130 @@
-"""One predictor's pieces: functions of it that have mean zero over the training rows.
+"""One predictor's pieces: functions of it, whose coefficients are sampled.
 
-Saved models hold only the coefficients, so these definitions are part of their format.
+A piece is data: the name of a form and that form's numbers. Saved models hold their pieces, so the choice
+of pieces may change between releases, and what a form does with its numbers may not.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.interpolate import BSpline
 
-from capgm.mcmc.families.outliers import bulk
-
-EFFECT, CURVE = 0, 1
+# The kinds of prior. A fixed one is normal, with a standard deviation of a quarter of a large effect.
+FIXED, EFFECT, CURVE = -1, 0, 1
 # A term goes on straight for this share of the training range past either end, and is then level.
 REACH = 0.25
-
-Basis = Callable[[np.ndarray], np.ndarray]  # from a value a row to (rows, columns)
+_MOST_FAR_KNOTS = 10  # on either side
+# The heights of columns with a fixed prior: 4 makes its standard deviation one large effect.
+_ONE_EFFECT, _ON_LINK_SCALE, _TALLEST = 4.0, 12.0, 1e6
 
 
 class Piece(NamedTuple):
+    predictor: int  # its place among the adjusted ones
     kind: int
-    width: int
-    basis: Basis
+    form: str
+    numbers: dict[str, Any]
+
+    def basis(self, values: np.ndarray) -> np.ndarray:
+        """(values, columns). Only the effect of being missing is other than 0 at NaN."""
+        if self.form == "missing":
+            return np.isnan(values)[:, None] - self.numbers["share"]
+        is_missing = np.isnan(values)
+        return _FORMS[self.form](np.where(is_missing, 0.0, values), **self.numbers) * ~is_missing[:, None]
 
 
-def pieces_of(values: np.ndarray, n_categories: int, most_bends: int) -> list[Piece]:
-    """`values` are numbers or, with `n_categories`, codes from 0. NaN is missing."""
-    known = values[~np.isnan(values)]
-    pieces = []
-    if len(known) and np.ptp(known) > 0:
-        pieces = [_categories(known, n_categories)] if n_categories else _numbers(known, most_bends)
-    if 0 < len(known) < len(values):
-        share = 1 - len(known) / len(values)
-        pieces.append(Piece(EFFECT, 1, lambda x: np.isnan(x)[:, None] - share))
-    return pieces
-
-
-def _categories(known: np.ndarray, n_categories: int) -> Piece:
-    """An effect for each category, or one for two. A missing or unseen one gets their mean."""
+def category_pieces(predictor: int, known: np.ndarray, n_categories: int) -> list[Piece]:
+    """An effect for each category, or one for two. `known` holds their codes, from 0."""
     codes = np.arange(1 if n_categories == 2 else 0, n_categories)
     shares = np.bincount(known.astype(int), minlength=n_categories)[codes] / len(known)
-    return Piece(EFFECT, len(codes), lambda x: ((x[:, None] == codes) - shares) * (x >= 0)[:, None])
+    return [Piece(predictor, EFFECT, "categories", {"codes": codes.tolist(), "shares": shares.tolist()})]
 
 
-def _numbers(known: np.ndarray, most_bends: int) -> list[Piece]:
+def number_pieces(predictor: int, known: np.ndarray, is_far: np.ndarray, most_bends: int) -> list[Piece]:
     """A line and, with three values or more, a curve that is uncorrelated with it. Both have variance 1."""
-    distinct = np.unique(bulk(known))
-    low, span = distinct[0], distinct[-1] - distinct[0]
-
-    def place(x: np.ndarray) -> np.ndarray:
-        return np.clip((x - low) / span, -REACH, 1 + REACH)
-
-    places = place(known)
-    centre, spread = places.mean(), places.std()
-
-    def line(x: np.ndarray) -> np.ndarray:
-        return (place(x)[:, None] - centre) / spread
-
-    pieces = [Piece(EFFECT, 1, _zero_if_missing(line))]
-    knots = np.unique(np.quantile(place(distinct), np.linspace(0, 1, min(most_bends + 2, len(distinct)))))
+    distinct = np.unique(known[~is_far])
+    span = {"low": float(distinct[0]), "span": float(distinct[-1] - distinct[0]), "reach": REACH}
+    places = _place(known, **span)
+    line = {**span, "centre": float(places.mean()), "spread": float(places.std())}
+    pieces = [Piece(predictor, EFFECT, "line", line)]
+    shares = np.linspace(0, 1, min(most_bends + 2, len(distinct)))
+    knots = np.unique(np.quantile(_place(distinct, **span), shares))
     if len(knots) > 2:
-        bends, lines = _natural_spline(knots), line(known)
-        raw = bends(places)
+        # The slope changes across a hat of width w by 1 / sqrt(w), so a curve bends more among dense values.
+        widths = knots[2:] - knots[:-2]
+        heights = 1 / (widths * np.sqrt(np.maximum(widths, np.median(widths) / 20)))
+        raw, lines = _natural_spline(places, knots, heights), _line(known, **line)
         means, slopes = raw.mean(axis=0), (lines * raw).mean(axis=0)
         size = np.sqrt(((raw - means - lines * slopes) ** 2).sum(axis=1).mean())
-        curve = _zero_if_missing(lambda x: (bends(place(x)) - means - line(x) * slopes) / size)
-        pieces.append(Piece(CURVE, len(knots) - 2, curve))
+        curve = {"knots": knots, "heights": heights, "means": means, "slopes": slopes, "size": size}
+        numbers = {name: value.tolist() for name, value in curve.items()}
+        pieces.append(Piece(predictor, CURVE, "curve", {"line": line, **numbers}))
     return pieces
 
 
-def _natural_spline(knots: np.ndarray) -> Basis:
-    """A column for each inner knot, whose second derivative is a hat there. Past the ends it is straight.
+def far_pieces(predictor: int, known: np.ndarray, is_far: np.ndarray, is_additive: bool) -> list[Piece]:
+    """Far values get effects of their own, so that their rows bend neither the line nor the curve.
 
-    The slope changes across a hat of width w by 1 / sqrt(w), so the curve bends more where values are dense.
+    Where the terms add to the response, such an effect may be as large as a steep line would make it.
     """
-    widths = knots[2:] - knots[:-2]
-    heights = 1 / (widths * np.sqrt(np.maximum(widths, np.median(widths) / 20)))
+    usual, pieces = known[~is_far], []
+    margin = REACH * np.ptp(usual)
+    for sign, edge in ((-1, usual.min() - margin), (1, usual.max() + margin)):
+        distances = np.unique(sign * (known[is_far] - edge))
+        if len(distances := distances[distances > 0]):
+            shares = np.linspace(0, 1, min(len(distances), _MOST_FAR_KNOTS))
+            knots = np.quantile(distances, shares, method="nearest")
+            heights = np.full(len(knots), _ON_LINK_SCALE)
+            if is_additive:
+                heights = np.clip(_ONE_EFFECT * knots / usual.std(), _ON_LINK_SCALE, _TALLEST)
+            numbers = {
+                "sign": sign,
+                "edge": float(edge),
+                "knots": knots.tolist(),
+                "heights": heights.tolist(),
+            }
+            pieces.append(Piece(predictor, FIXED, "far", numbers))
+    return pieces
+
+
+def missing_piece(predictor: int, share: float) -> Piece:
+    return Piece(predictor, EFFECT, "missing", {"share": share})
+
+
+def _categories(x: np.ndarray, codes: list[int], shares: list[float]) -> np.ndarray:
+    return ((x[:, None] == np.array(codes)) - np.array(shares)) * (x >= 0)[:, None]
+
+
+def _place(x: np.ndarray, low: float, span: float, reach: float) -> np.ndarray:
+    return np.clip((x - low) / span, -reach, 1 + reach)
+
+
+def _line(x: np.ndarray, centre: float, spread: float, **span: float) -> np.ndarray:
+    return (_place(x, **span)[:, None] - centre) / spread
+
+
+def _curve(
+    x: np.ndarray, line: dict[str, float], knots: Any, heights: Any, means: Any, slopes: Any, size: float
+) -> np.ndarray:
+    bends = _natural_spline(_place(x, line["low"], line["span"], line["reach"]), knots, heights)
+    return (bends - means - _line(x, **line) * slopes) / size
+
+
+def _natural_spline(x: np.ndarray, knots: Any, heights: Any) -> np.ndarray:
+    """A column for each inner knot, whose second derivative is a hat there. Past the ends it is straight."""
     hats = BSpline(np.r_[0, knots, 1], np.eye(len(knots))[:, 1:-1] * heights, 1)
-    slopes, spline = hats.antiderivative(), hats.antiderivative(2)
-    return lambda x: spline(x.clip(0, 1)) + np.maximum(x - 1, 0)[:, None] * slopes(1.0)
+    return hats.antiderivative(2)(x.clip(0, 1)) + np.maximum(x - 1, 0)[:, None] * hats.antiderivative()(1.0)
 
 
-def _zero_if_missing(basis: Basis) -> Basis:
-    def columns(x: np.ndarray) -> np.ndarray:
-        is_missing = np.isnan(x)
-        return basis(np.where(is_missing, 0.0, x)) * ~is_missing[:, None]
+def _far(x: np.ndarray, sign: int, edge: float, knots: list[float], heights: list[float]) -> np.ndarray:
+    """A hat at each knot, which is a distance past the edge. All are 0 on the near side of the edge."""
+    peaks = np.diag(heights)
+    return np.column_stack([np.interp(sign * (x - edge), [0, *knots], [0, *peak]) for peak in peaks])
 
-    return columns
+
+_FORMS: dict[str, Callable[..., np.ndarray]] = {
+    "categories": _categories,
+    "line": _line,
+    "curve": _curve,
+    "far": _far,
+}

@@ -1,16 +1,17 @@
 """Which columns of X get additive terms, and which one is the exposure."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from capgm.errors import CapgmError, CapgmWarning
-from capgm.mcmc.terms.adjustment import Adjustment
+from capgm.errors import CapgmError
+from capgm.mcmc.families import Family
+from capgm.mcmc.terms.adjustment import Adjustment, choose_pieces
+from capgm.mcmc.terms.bases import Piece
 from capgm.models.predictors.columns import CATEGORY, NUMBER, ORDERED, UNSEEN, Predictor
-from capgm.models.predictors.encoding import MAX_DESIGN_VALUES, DummyEncoding, Encoding, check_categories
+from capgm.models.predictors.encoding import MAX_DESIGN_VALUES, Encoding, check_categories
 from capgm.models.predictors.inputs import quoted, refuse
 
 
@@ -35,31 +36,26 @@ class Roles(NamedTuple):
             return design
         values = codes[:, [*self.adjusted, *self.exposure]]
         for place, source in enumerate(self.adjusted):
-            column, is_new = encoding.columns[source], values[:, place] == UNSEEN
-            if column.kind == NUMBER or not is_new.any():
-                continue
-            if column.kind == ORDERED:
+            if encoding.columns[source].kind == ORDERED and (is_new := values[:, place] == UNSEEN).any():
                 values[is_new, place] = np.nanquantile(encoding.codes[:, source], 0.5, method="lower")
-            if not isinstance(encoding, DummyEncoding):  # which gives a notice of its own
-                message = f"Column {quoted(column.name)} has categories that the model has not seen"
-                warnings.warn(
-                    f"{message} in {is_new.sum():,} row(s). They get a typical effect.",
-                    CapgmWarning,
-                    stacklevel=2,
-                )
         return np.column_stack([design, values])
 
-    def adjustment(self, encoding: Encoding, design: np.ndarray) -> Adjustment | None:
-        """For the training rows' design."""
-        if not any(self):
-            return None
+    def pieces(self, encoding: Encoding, family: Family, *, as_in_version_2: bool = False) -> list[Piece]:
+        """The terms' pieces, as the training rows call for them."""
         columns = [encoding.columns[source] for source in self.adjusted]
         for column in columns:
             if column.kind == CATEGORY:
-                check_categories(column, len(design))
+                check_categories(column, len(encoding.codes))
         n_categories = [len(column.levels) if column.kind == CATEGORY else 0 for column in columns]
+        values = encoding.codes[:, list(self.adjusted)]
+        return choose_pieces(values, n_categories, family.additive, as_in_version_2=as_in_version_2)
+
+    def adjustment(self, design: np.ndarray, pieces: Sequence[Piece]) -> Adjustment | None:
+        """For the training rows' design."""
+        if not any(self):
+            return None
         values = design[:, -len(self.adjusted) - len(self.exposure) :]
-        adjustment = Adjustment(values, n_categories, bool(self.exposure))
+        adjustment = Adjustment(values, pieces, bool(self.exposure))
         if adjustment.n_columns * len(design) > MAX_DESIGN_VALUES:
             raise CapgmError(
                 f"The additive terms come to {len(design):,} rows by {adjustment.n_columns:,} columns, and "

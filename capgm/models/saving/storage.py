@@ -18,7 +18,7 @@ from capgm.errors import CapgmError
 from capgm.models.fitted import FittedState
 
 FORMAT = "capgm-model"
-VERSION = 2
+VERSION = 3
 _DESCRIPTION = "model.json"
 MAX_DESCRIPTION_BYTES = 100_000_000
 MAX_ARRAY_BYTES = 64_000_000_000
@@ -41,6 +41,7 @@ def write_model(path: str | os.PathLike[str], method: str, fit: FittedState) -> 
         "length": fit.length._asdict(),
         "columns": [asdict(column) for column in fit.encoding.columns],
         "columns_are_named": fit.encoding.is_named,
+        "terms": [piece._asdict() for piece in fit.pieces],
         "moves": [chain.moves for chain in posterior.chains],
     }
     arrays = {"predictors": fit.encoding.codes, "response": fit.response}

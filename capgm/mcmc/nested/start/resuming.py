@@ -30,7 +30,8 @@ def term_start_at(term_start: TermStart, draws: NestedDraws) -> TermStart:
     response.y[:] -= shifts if terms.is_additive else 0
     low, high = np.multiply(SCALE_LIMITS, terms.unit)
     for piece, coefficients in enumerate(np.split(terms.coefficients, terms.piece_starts[1:-1])):
-        terms.scales[piece] = np.clip(np.sqrt(np.mean(coefficients**2)), 2 * low, high / 2)
+        if piece >= terms.kind_starts[0]:  # those before it have a fixed scale
+            terms.scales[piece] = np.clip(np.sqrt(np.mean(coefficients**2)), 2 * low, high / 2)
     return term_start
 
 
