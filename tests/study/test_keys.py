@@ -9,7 +9,7 @@ import pytest
 from capgm.study.plan import identity, plan_fits
 from capgm.study.plan.keyed_settings import keyed_settings
 from capgm.study.spec import load_study
-from tests.support.study_files import keys_by_label, load
+from tests.support.study_files import clinic_table, keys_by_label, load
 
 # Digests of the keys, then of the seeds, of each study's whole first replicate.
 FIRST_RELEASE = {
@@ -80,3 +80,16 @@ def test_the_two_samplers_of_a_psbp_never_share_a_key(tmp_path):
     new, old = (cell.method for cell in load(tmp_path, methods=methods).cells)
     assert [part["sampler"] for part in keyed_settings(new)] == ["collapsed"] * 2
     assert not any("sampler" in part for part in keyed_settings(old))
+
+
+@pytest.mark.parametrize("first_age", [50, 5000])
+def test_far_values_give_new_keys_to_the_fits_that_adjust_for_them_alone(tmp_path, first_age):
+    table = clinic_table()
+    table.loc[0, "age"] = first_age
+    table.to_csv(tmp_path / "clinic.csv", index=False)
+    methods = "{capgm: , adjusted: {method: capgm, settings: {adjust: all}}}"
+    study = load(
+        tmp_path, effects=None, data="{table: clinic.csv, response: stay, n_train: 60}", methods=methods
+    )
+    corrected = [cell.label for cell in study.cells if "adjust" in cell.corrections]
+    assert corrected == (["adjusted"] if first_age == 5000 else [])
