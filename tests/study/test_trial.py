@@ -145,7 +145,7 @@ def test_rows_must_come_from_rng_but_a_design_or_coefficients_need_not(tmp_path,
     ("keys", "message"),
     [
         ({"generator": "broken"}, r"(?s)mine.py:broken .*always fails.*mine.py, line 7, in broken"),
-        ({"generator": "short_y"}, r"With 150 rows in X, it needs shape \(150,\)"),
+        ({"generator": "short_y"}, r"With 200 rows in X, it needs shape \(200,\)"),
         ({"generator": "fixed"}, "ignores its `rng`"),
         ({"methods": "[mine.py:Typo]"}, r"(?s)no attribute 'maen'.*in fit: self.mean = y.maen"),
         ({"methods": "[mine.py:Exits]"}, "SystemExit: 3"),
