@@ -14,11 +14,12 @@ _OF_ONE_TABLE = (
     "label",
     "better",
     "across",
+    "no_se",
     "decimals",
     "caption",
     "latex_label",
 )
-_OF_ALL_TABLES = ("published", "reference", "agreement")
+_OF_ALL_TABLES = ("reference", "agreement")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,8 +44,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_choice_flags(one)
     add_better_flag(one)
     one.add_argument(
-        "--across", metavar="SETTING", help="put this setting's values in columns (default: in rows)"
+        "--across",
+        type=names,
+        metavar="A,B",
+        help="what goes in columns, outermost first: settings, method, metric or measure (default: metric)",
     )
+    one.add_argument("--no-se", action="store_true", default=None, help="leave out the standard errors")
     one.add_argument("--decimals", type=int, metavar="N", help="default: as the standard errors need")
     one.add_argument("--caption", metavar="TEXT", help="default: the study's name and the metrics")
     one.add_argument("--latex-label", metavar="NAME", help="the table's name for \\ref (default: none)")
@@ -63,8 +68,10 @@ def run(arguments: argparse.Namespace) -> int:
     format, out = table_format(arguments.format, arguments.out), arguments.out
     if is_one_table:
         options = {
-            name: getattr(arguments, name) for name in ("across", "decimals", "caption", "latex_label", "out")
+            name: getattr(arguments, name)
+            for name in ("across", "published", "decimals", "caption", "latex_label", "out")
         }
+        options["se"] = not arguments.no_se
         options |= choice_keywords(arguments) | {"better": dict(arguments.better or ())}
         text = StudyViews(sources[0]).table(arguments.metrics, format, **options)
     else:

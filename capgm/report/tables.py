@@ -10,6 +10,7 @@ from capgm.report.formats.writers import format_tables
 from capgm.report.study.given import given_notes
 from capgm.report.study.remarks import failed_fits, notice_counts
 from capgm.report.study.summary import StudySummary
+from capgm.report.study.tables.elements import element_tables
 from capgm.report.study.tables.inclusion import inclusion_tables
 from capgm.report.study.tables.metrics import metric_tables
 from capgm.report.study.tables.paired import paired_tables
@@ -62,7 +63,10 @@ def render_tables(
     study = StudySummary(frame, about)
     if published:
         require_published(study)
-    tables = [*metric_tables(study, published), *inclusion_tables(study), *paired_tables(study, reference)]
+    tables = metric_tables(study, published) + element_tables(
+        study, "Starred" if format == "text" else "Bold"
+    )
+    tables += inclusion_tables(study) + paired_tables(study, reference)
     if notices := notices_table(study):
         tables.append(notices)
     if study.n_failed:

@@ -76,7 +76,9 @@ class StudyViews:
         scenarios: Mapping[str, Any] | None = None,
         labels: Mapping[Any, str] | None = None,
         better: Mapping[str, Better] | None = None,
-        across: str | None = None,
+        across: Names = None,
+        se: bool = True,
+        published: bool = False,
         decimals: Decimals = None,
         caption: str | None = None,
         latex_label: str | None = None,
@@ -87,7 +89,7 @@ class StudyViews:
         Parameters
         ----------
         metrics : str or list of str, optional
-            The columns, in order. The default is the main metrics that the results have.
+            The columns, in order. A star stands for any text. The default is the main metrics.
         format : {"text", "markdown", "latex", "csv"}, optional
             The default follows the suffix of `out`, and is otherwise text.
         methods : str or list of str, optional
@@ -99,8 +101,13 @@ class StudyViews:
         better : dict, optional
             For a metric, "lower", "higher", a number to be near, or None for no ranking. A metric of your
             own is ranked only if it is given here.
-        across : str, optional
-            A setting of the data whose values go across the columns, and not down the rows.
+        across : str or list of str, optional
+            What goes across the columns, outermost first: settings of the data, "method", and "metric" or
+            "measure". The rest goes down the rows. The default is "metric".
+        se : bool, optional
+            Whether to show the Monte Carlo standard errors.
+        published : bool, optional
+            Set the paper's figures beside those of sim1 or sim2.
         decimals : int or dict, optional
             The decimal places, of all metrics or by metric. The default follows the standard errors.
         caption, latex_label : str, optional
@@ -122,7 +129,7 @@ class StudyViews:
         True
         """
         selection = Selection(self._arranged, metrics, methods, scenarios, labels, better)
-        chosen = ChosenTable(selection, across, decimals)
+        chosen = ChosenTable(selection, across, decimals, with_errors=se, published=published)
         text = TableText.of(
             chosen, table_format(format, out), caption, latex_label, is_for_screen=out is None
         )

@@ -51,7 +51,7 @@ def test_report_writes_the_page_and_prints_its_path(kept, capsys):
         (["cut.csv.gz"], "cannot be read as results"),
         (["nowhere"], "nowhere"),
         (["sim1.csv.gz", "--out", "sim1.csv.gz"], "would overwrite"),
-        (["sim1.csv.gz", "--metrics", "ari_oc", "--published"], "Leave one out"),
+        (["sim1.csv.gz", "--metrics", "ari_oc", "--agreement"], "Leave one out"),
     ],
 )
 def test_bad_sources_are_explained(kept, capsys, arguments, message):

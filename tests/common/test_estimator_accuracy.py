@@ -50,6 +50,7 @@ def test_a_normal_estimator_scores_what_theory_gives(spread_of_truth):
         "model_se": claimed,
         "relative_error": 100 * (claimed / sd - 1),
         "mse": bias**2 + sd**2,
+        "rmse": np.hypot(bias, sd),
         "coverage": within_margin(bias, sd),
         "be_coverage": within_margin(0, sd),
         "width": 2 * margin,
@@ -87,7 +88,7 @@ def test_a_measure_uses_the_replicates_that_have_what_it_needs():
         "power": 2,
     }
     single = figures_of({"estimate": [1.0], "truth": [0.0]})
-    assert set(single) == {"bias", "mse"} and np.isnan(single["bias"].se)
+    assert set(single) == {"bias", "mse", "rmse"} and np.isnan(single["bias"].se)
     assert figures_of({"estimate": [np.nan], "truth": [1.0]}) == figures_of({"truth": [1.0]}) == {}
 
 

@@ -9,11 +9,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from capgm.common.estimator_accuracy import PERFORMANCE, performance
+from capgm.common.estimator_accuracy import PERFORMANCE, contributions, performance
 from capgm.errors import CapgmError
 from capgm.report.formats.layout import text_width
 from capgm.report.study.answer import findings, leaders_table
-from capgm.report.study.estimands import contributions
 from capgm.report.study.selection import Selection
 from capgm.report.study.summary import StudySummary
 from capgm.report.tables import render_tables
@@ -96,7 +95,7 @@ def test_the_comparison_is_among_the_chosen_methods():
         ("rmspe_test", [1.0], [1.0], "a and b tie with 1.00."),
         ("rmspe_test", [0.1, 0.2, 0.3], [0.3, 0.2, 0.1], "tie with 0.200."),
         ("lpds_test", [0.1, 0.2, -0.3], [-0.3, 0.2, 0.1], "tie with 0"),
-        ("rmspe_test", [1.0, 2, 3], [1.0, 2], "tie with 1.50 and 2.00 (compared on the replicates"),
+        ("rmspe_test", [1.0, 2, 3], [1.0, 2], "tie with 2.00 and 1.50 (compared on the replicates"),
         ("rmspe_test", [np.inf, 1], [np.inf, 2], "a and b tie with inf."),
         ("coverage_y", [0.94, 0.94], [0.96, 0.96], "tie with 0.9"),
     ],

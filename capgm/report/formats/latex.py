@@ -15,6 +15,8 @@ MOST_ROWS = 45
 _SHOW_BOX = (
     r"\ifdim\wd0>\linewidth\ifdefined\resizebox\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi\usebox0"
 )
+# A continuation has its table's number, a link target of its own, and no line in the list of tables.
+_KEEP_NUMBER = r"\addtocounter{table}{-1}\def\theHtable{\thetable.part%d}\renewcommand{\addcontentsline}[3]{}"
 
 
 def as_latex(table: Table) -> str:
@@ -24,27 +26,35 @@ def as_latex(table: Table) -> str:
         for rows in chunks(section, MOST_ROWS):
             if sum(map(len, parts[-1])) + len(rows) > MOST_ROWS:
                 parts.append([])
-            parts[-1].append(rows)
-    latex = "\n\n".join(_float(table, sections, bool(position)) for position, sections in enumerate(parts))
+            parts[-1].append([_with_labels(rows[0], section[0], table.n_labels), *rows[1:]])
+    latex = "\n\n".join(_float(table, sections, position) for position, sections in enumerate(parts))
     if OTHER_SCRIPT not in latex:
         return latex
     report_other_scripts(latex)
     return f"{OTHER_SCRIPT_DEFINITION}\n{latex}"
 
 
-def _float(table: Table, sections: list[Sequence[Row]], is_continued: bool) -> str:
+def _with_labels(row: Row, first: Row, n_labels: int) -> Row:
+    """A section's labels stand in its first row alone, and are needed again where it continues."""
+    labels = [own or firsts for own, firsts in zip(row.cells[:n_labels], first.cells, strict=False)]
+    return row._replace(cells=[*labels, *row.cells[n_labels:]])
+
+
+def _float(table: Table, sections: list[Sequence[Row]], position: int) -> str:
+    is_continued = position > 0
     title = f"{table.title.removesuffix('.')}, continued" if is_continued else table.title
     anchor = rf"\label{{{table.anchor}}}" if table.anchor and not is_continued else ""
     alignment = "l" * table.n_labels + "r" * (len(table.headings) - table.n_labels)
     lines = [
         r"\begin{table}[htbp]",
         r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
+        *([_KEEP_NUMBER % position] if is_continued else []),
         rf"\caption{{{escape(title)}}}{anchor}\smallskip",
         r"\sbox0{%",
         rf"\begin{{tabular}}{{{alignment}}}",
         r"\toprule",
     ]
-    if spans := table.spans:
+    for spans in table.span_rows:
         heads = [rf"\multicolumn{{{count}}}{{c}}{{{escape(text)}}}" for text, _, count in spans]
         rules = [rf"\cmidrule(lr){{{start + 1}-{start + count}}}" for text, start, count in spans if text]
         lines += [" & ".join(heads) + r" \\", " ".join(rules)]

@@ -23,8 +23,8 @@ class Row(NamedTuple):
 class Table:
     """The first `n_labels` columns name a row and the rest hold figures. A rule parts the sections.
 
-    `spanners` has the heading above each column's own, or is empty. `records` has the figures unrounded.
-    `anchor` is the name by which a LaTeX document refers to the table.
+    `spanners` has the heading above each column's own, or is empty, and `upper_spanners` any rows above
+    those. `records` has the figures unrounded. `anchor` is the name by which LaTeX refers to the table.
     """
 
     title: str
@@ -35,6 +35,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     records: list[dict[str, Any]] = field(default_factory=list)
     anchor: str = ""
+    upper_spanners: list[list[str]] = field(default_factory=list)
 
     @property
     def rows(self) -> list[Row]:
@@ -42,21 +43,26 @@ class Table:
 
     @property
     def full_headings(self) -> list[str]:
-        """Each column's heading together with its spanner."""
-        spanners = self.spanners or [""] * len(self.headings)
-        return [": ".join(filter(None, pair)) for pair in zip(spanners, self.headings, strict=True)]
+        """Each column's heading together with its spanners."""
+        return [
+            ": ".join(filter(None, path)) for path in zip(*self._spanner_rows, self.headings, strict=True)
+        ]
 
     @property
-    def spans(self) -> list[tuple[str, int, int]]:
-        """Each spanner's text, first column and number of columns; none if all are blank."""
-        if not any(self.spanners):
-            return []
-        spans, start = [], 0
-        for text, run in groupby(self.spanners):
-            width = len(list(run))
-            spans.append((text, start, width))
-            start += width
-        return spans
+    def span_rows(self) -> list[list[tuple[str, int, int]]]:
+        """From the top down: each spanner's text, first column and number of columns."""
+        rows, span_rows = self._spanner_rows, []
+        for depth in range(1, len(rows) + 1):
+            spans, start = [], 0
+            for path, run in groupby(zip(*rows[:depth], strict=True)):
+                spans.append((path[-1], start, width := len(list(run))))
+                start += width
+            span_rows.append(spans)
+        return span_rows
+
+    @property
+    def _spanner_rows(self) -> list[list[str]]:
+        return [row for row in [*self.upper_spanners, self.spanners] if any(row)]
 
 
 def simple_table(

@@ -68,14 +68,19 @@ def _starred(table: Table) -> Table:
 def _grid(table: Table) -> list[str]:
     columns = zip(table.headings, *(row.cells for row in table.rows), strict=True)
     widths = [max(map(text_width, column)) for column in columns]
-    spanner_line = []
-    for text, start, count in table.spans:
-        room = sum(widths[start : start + count]) + len(GAP) * (count - 1)
-        widths[start] += max(0, text_width(text) - room)
-        spare = max(0, room - text_width(text))
+
+    def room(start: int, count: int) -> int:
+        return sum(widths[start : start + count]) + len(GAP) * (count - 1)
+
+    for spans in reversed(table.span_rows):
+        for text, start, count in spans:
+            widths[start] += max(0, text_width(text) - room(start, count))
+
+    def spanner(text: str, start: int, count: int) -> str:
+        spare = room(start, count) - text_width(text)
         fill = "-" if text and spare >= 4 else " "
         left, right = (fill * (size - 1) + " " if size else "" for size in (spare // 2, spare - spare // 2))
-        spanner_line.append(left + one_line(text) + right[::-1])
+        return left + one_line(text) + right[::-1]
 
     def line(cells: Sequence[str]) -> str:
         padded = []
@@ -86,8 +91,7 @@ def _grid(table: Table) -> list[str]:
 
     rule = "-" * (sum(widths) + len(GAP) * (len(widths) - 1))
     lines = [rule.replace("-", "=")]
-    if spanner_line:
-        lines.append(GAP.join(spanner_line).rstrip())
+    lines += [GAP.join(spanner(*span) for span in spans).rstrip() for spans in table.span_rows]
     lines += [line(table.headings), rule]
     for section in table.sections:
         lines += [*(line(row.cells) for row in section), rule]

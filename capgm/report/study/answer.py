@@ -26,7 +26,10 @@ def findings(selection: Selection) -> list[Finding]:
     for metric in selection.metrics:
         title = selection.measure(metric).title
         ways = dict.fromkeys(selection.better(metric, scenario) for scenario in selection.scenarios)
-        if list(ways) == [None]:
+        ranked = [better_in_words(way) for way in ways if way is not None]
+        if not ranked and (mixed := caveats.lpds_caveats(selection.narrowed(metrics=[metric]))):
+            found.append(Finding(title, mixed[0]))
+        elif not ranked:
             unranked.append(title)
         elif rankings := _rankings(selection, metric):
             text = _leads(selection, metric, rankings)
@@ -34,7 +37,7 @@ def findings(selection: Selection) -> list[Finding]:
                 unaided := _rankings(selection, metric, without_truth=True)
             ):
                 text += f" Of the methods given no truth, {_leads(selection, metric, unaided)}"
-            found.append(Finding(f"{title} ({' or '.join(map(better_in_words, ways))} is best)", text))
+            found.append(Finding(f"{title} ({' or '.join(ranked)} is best)", text))
     if unranked and len(selection.methods) > 1:
         advice = "`capgm tables` and `capgm report` take --better METRIC=lower, or higher."
         found.append(Finding("Not ranked", f"{in_words(unranked)}. {advice}"))
@@ -141,7 +144,8 @@ def _sureness(selection: Selection, led: Sequence[Ranking]) -> str:
 
 def _lead_in_one(selection: Selection, metric: str, ranking: Ranking, decimals: int) -> str:
     # Tied figures differ if they lie either side of a target, or rest on different replicates.
-    values = in_words(dict.fromkeys(number(arm.estimate(metric).mean, decimals) for arm in ranking.first))
+    first = sorted(ranking.first, key=selection.arms.index)
+    values = in_words(dict.fromkeys(number(arm.estimate(metric).mean, decimals) for arm in first))
     verb = "tie" if len(ranking.first) > 1 else "leads"
     opening = f"{_names(selection, ranking.first)} {verb} with {values}"
     if len({arm.estimate(metric).n for arm in ranking.first}) > 1:
@@ -161,7 +165,8 @@ def _gap_text(gap: float, decimals: int) -> str:
 
 
 def _names(selection: Selection, arms: Sequence[Arm]) -> str:
-    return in_words((selection.marked_label(arm.method) for arm in arms), most=4)
+    methods = sorted((arm.method for arm in arms), key=selection.methods.index)
+    return in_words(map(selection.marked_label, methods), most=4)
 
 
 def _place(selection: Selection, arm: Arm) -> str:

@@ -1,6 +1,6 @@
 """The fits of one method in one scenario, and their means."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from capgm.common.estimator_accuracy import performance
-from capgm.report.study.estimands import contributions
+from capgm.common.estimator_accuracy import PARTS, contributions, performance, pooled_contributions
 
 COUNT_HEADINGS = ["Replicates", "Failed", "Unconverged"]
 
@@ -50,12 +49,15 @@ class Arm:
     fits: pd.DataFrame
     n_failed: int
     estimands: Sequence[str] = ()
+    vectors: Mapping[str, Sequence[str]] = field(default_factory=dict)
     _estimates: dict[str, Estimate] = field(default_factory=dict, repr=False)
 
     def values(self, metric: str) -> np.ndarray:
         """A value for each of `fits`."""
         if metric in self.fits:
             return self.fits[metric].to_numpy(float, na_value=np.nan)
+        if metric in self._pooled:
+            return self._pooled[metric]
         if metric in self._performance:
             return self._contributions[metric]
         return np.full(len(self.fits), np.nan)
@@ -67,6 +69,8 @@ class Arm:
 
     def paired_with(self, other: "Arm", metric: str) -> tuple[np.ndarray, np.ndarray]:
         """The two arms' values in the replicates that both have."""
+        if self.fits.index.equals(other.fits.index):
+            return self.values(metric), other.values(metric)
         _, ours, theirs = np.intersect1d(self.fits.index, other.fits.index, return_indices=True)
         return self.values(metric)[ours], other.values(metric)[theirs]
 
@@ -88,11 +92,30 @@ class Arm:
         ]
 
     @cached_property
+    def averages_log_densities(self) -> bool:
+        """Whether its LPDS is a mean over draws of the log density, and not the log of one density."""
+        lpds, lppd = self.values("lpds_test"), self.values("lppd_test")
+        return bool((np.abs(lppd - lpds) > 1e-9 * np.abs(lppd)).any())
+
+    @cached_property
+    def _estimand_columns(self) -> dict[str, np.ndarray]:
+        columns = (f"{name}_{part}" for name in self.estimands for part in PARTS)
+        return {column: self.values(column) for column in columns if column in self.fits}
+
+    @cached_property
+    def _pooled(self) -> dict[str, np.ndarray]:
+        return {
+            metric: values
+            for name, elements in self.vectors.items()
+            for metric, values in pooled_contributions(name, elements, self._estimand_columns).items()
+        }
+
+    @cached_property
     def _performance(self) -> dict[str, Estimate]:
         return {
             metric: Estimate(*figure)
             for name in self.estimands
-            for metric, figure in performance(name, self.fits).items()
+            for metric, figure in performance(name, self._estimand_columns).items()
             if metric not in self.fits
         }
 
@@ -101,5 +124,12 @@ class Arm:
         return {
             metric: values
             for name in self.estimands
-            for metric, values in contributions(name, self.fits).items()
+            for metric, values in contributions(name, self._estimand_columns).items()
         }
+
+
+def mixes_definitions(arms: Sequence[Arm], metric: str) -> bool:
+    """Whether the metric is an LPDS, and of both kinds among these arms. It then cannot be compared."""
+    if metric not in ("lpds_test", "lpds_train"):
+        return False
+    return len({arm.averages_log_densities for arm in arms if arm.estimate(metric).n}) > 1

@@ -2,10 +2,12 @@
 
 import difflib
 import math
+import re
 from collections.abc import Collection, Iterable, Sequence
 from numbers import Real
 from typing import Any
 
+from capgm.common.estimator_accuracy import PERFORMANCE
 from capgm.data.measures.catalogue import HIGHER, LOWER, Better
 from capgm.errors import CapgmError
 from capgm.report.formats.layout import in_words
@@ -23,16 +25,25 @@ def chosen_metrics(study: StudySummary, asked: str | Sequence[str]) -> list[str]
     metrics = []
     for name in _listed(asked, "metric"):
         is_blank = name not in known and (
-            study.measure(name).spanner in study.estimands
-            or any(recorded_reason(arm, name) for arm in study.arms)
+            study.estimand_of(name) or any(recorded_reason(arm, name) for arm in study.arms)
         )
         if name in known or is_blank:
             metrics.append(name)
-        elif name in study.estimands:
-            metrics += [f"{name}_{part}" for part in _USUAL_PERFORMANCE]
+        elif name in study.estimands or name in study.vectors:
+            elements = study.vectors.get(name, [name])
+            metrics += [f"{element}_{part}" for element in elements for part in _USUAL_PERFORMANCE]
+        elif matches := _matching(name, known):
+            metrics += matches
         else:
             raise unknown("metric", name, known)
     return list(dict.fromkeys(metrics))
+
+
+def _matching(pattern: str, metrics: Sequence[str]) -> list[str]:
+    """A star stands for any text, but `*_coverage` does not bring the bias-eliminated one, nor `*_se` all."""
+    wanted = re.compile(".+".join(map(re.escape, pattern.split("*"))))
+    longer = tuple(f"_{part}" for part in PERFORMANCE if "_" in part and not pattern.endswith(("*", part)))
+    return [metric for metric in metrics if wanted.fullmatch(metric) and not metric.endswith(longer)]
 
 
 def chosen_methods(study: StudySummary, asked: str | Sequence[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """The notes that a table or a figure of chosen metrics needs, if its reader is not to be misled."""
 
-from capgm.report.formats.layout import counted
+from capgm.report.formats.layout import counted, in_words
+from capgm.report.study.arms import mixes_definitions
 from capgm.report.study.remarks import blank_notes, blank_reason, shares
 from capgm.report.study.selection import Selection
 
@@ -44,3 +45,51 @@ def failure_caveats(selection: Selection) -> list[str]:
 def convergence_caveats(selection: Selection) -> list[str]:
     unconverged = shares(selection.arms, lambda arm: arm.n_unconverged, selection.method_label)
     return [f"Not converged, and kept in: {unconverged}."] if unconverged else []
+
+
+def design_caveats(selection: Selection) -> list[str]:
+    """What the figures mean in this study, where that is not what a reader would assume."""
+    return [*_pooling_caveats(selection), *_shared_test_caveats(selection), *lpds_caveats(selection)]
+
+
+def lpds_caveats(selection: Selection) -> list[str]:
+    if not any(
+        mixes_definitions(selection.arms_in(scenario), metric)
+        for metric in selection.metrics
+        for scenario in selection.scenarios
+    ):
+        return []
+    kinds: dict[bool, dict[str, None]] = {True: {}, False: {}}
+    for arm in selection.arms:
+        if arm.estimate("lpds_test").n or arm.estimate("lpds_train").n:
+            kinds[arm.averages_log_densities][selection.method_label(arm.method)] = None
+    return [
+        f"LPDS is not compared: for {in_words(kinds[True])} it is the posterior mean of the log density, "
+        f"and for {in_words(kinds[False])} the log of one predictive density, like the others' LPPD."
+    ]
+
+
+def _pooling_caveats(selection: Selection) -> list[str]:
+    vectors = selection.study.vectors
+    return [
+        f"The measures of {selection.label(name)} are pooled over its {counted(len(vectors[name]), 'element')}."
+        for name in dict.fromkeys(map(selection.study.estimand_of, selection.metrics))
+        if name in vectors
+    ]
+
+
+def _shared_test_caveats(selection: Selection) -> list[str]:
+    study = selection.study
+    uses_test_rows = any(
+        metric.endswith("_test")
+        or study.measure(metric).table in ("mean", "distribution")
+        or metric in study.users_metrics
+        for metric in selection.metrics
+    )
+    names = {selection.value_of(arm, "data"): None for arm in selection.arms}
+    sharing = [name for name in names if name in study.about.get("shared_test", ())]
+    if not (uses_test_rows and sharing and most_replicates(selection) > 1):
+        return []
+    labels = [selection.value_label("data", name) for name in sharing]
+    where = "" if len(sharing) == len(names) else f" of {in_words(labels)}"
+    return [f"One test set is shared by all replicates{where}, so the standard errors leave out its noise."]

@@ -21,7 +21,7 @@ def recorded_reason(arm: Arm, metric: str) -> str:
         metric,
         *(
             f"{name}_{part}"
-            for name in arm.estimands
+            for name in [*arm.estimands, *arm.vectors]
             if metric.startswith(f"{name}_")
             for part in ("estimate", "se")
         ),
@@ -53,7 +53,7 @@ def blank_reason(study: StudySummary, arm: Arm, metric: str) -> str:
 
 
 def _estimand_reason(arm: Arm, name: str, part: str) -> str:
-    if part in ("bias", "mse", "coverage", "truth") and not arm.estimate(f"{name}_truth").n:
+    if part in ("bias", "mse", "rmse", "coverage", "truth") and not arm.estimate(f"{name}_truth").n:
         return "The true value is not known."
     if part != "empirical_se" and not arm.estimate(f"{name}_se").n:
         return "The estimates have no standard errors."

@@ -7,7 +7,7 @@ from typing import Any
 from capgm.data.measures.answers import NOMINAL
 from capgm.data.measures.catalogue import Better, Measure
 from capgm.errors import CapgmError
-from capgm.report.study.arms import Arm, ScenarioKey
+from capgm.report.study.arms import Arm, ScenarioKey, mixes_definitions
 from capgm.report.study.asking import (
     Names,
     chosen_direction,
@@ -16,7 +16,7 @@ from capgm.report.study.asking import (
     chosen_metrics,
     unknown,
 )
-from capgm.report.study.estimands import estimand_title
+from capgm.report.study.estimands import HEADINGS, estimand_title
 from capgm.report.study.given import MARK, given_notes
 from capgm.report.study.summary import SETTING_PREFIX, StudySummary, as_label
 
@@ -51,7 +51,7 @@ class Selection:
         self.methods = sorted({arm.method for arm in arms}, key=order.index)
         self._labels = {as_label(name): str(label) for name, label in (labels or {}).items()}
         self._better = {metric: chosen_direction(metric, way) for metric, way in (better or {}).items()}
-        self._check_labels()
+        self._piece_labels = self._check_labels()
         if self._better:
             chosen_metrics(study, list(self._better))
 
@@ -89,24 +89,40 @@ class Selection:
         ]
 
     def better(self, metric: str, scenario: ScenarioKey) -> Better:
+        if mixes_definitions(self.arms_in(scenario), metric):
+            return None
         if metric in self._better:
             return self._better[metric]
         estimand = metric.removesuffix("_power")
-        if estimand != metric and estimand in self.study.estimands:
+        if estimand != metric and self.study.estimand_of(metric):
             truths = [arm.estimate(f"{estimand}_truth") for arm in self.arms_in(scenario)]
             if any(truth.n and truth.mean == 0 and not truth.se > 0 for truth in truths):
                 return round(1 - NOMINAL, 10)  # with nothing to find, power is the rate of false findings
         return self.study.measure(metric).better
 
     def measure(self, metric: str) -> Measure:
-        """Under the user's label. Only an estimand's measures keep a spanner, which is its name."""
+        """Under the user's labels. Its spanner is the estimand's name, or the labelled start of its own."""
         measure = self.study.measure(metric)
         if metric in self._labels:
             return measure._replace(heading=self._labels[metric], spanner="", long_heading="")
-        if measure.spanner in self.study.estimands:
-            estimand = self.label(measure.spanner)
-            return measure._replace(spanner=estimand, long_heading=estimand_title(estimand, measure.heading))
-        return measure._replace(heading=measure.title, spanner="", long_heading="")
+        stems = [stem for stem in self._piece_labels if metric.startswith(f"{stem}_")]
+        stem = self.study.estimand_of(metric)
+        if not stem and metric in self.study.users_metrics:
+            stem = max(stems, key=len, default="")
+        if not stem:
+            return measure._replace(heading=measure.title, spanner="", long_heading="")
+        part = metric.removeprefix(f"{stem}_")
+        spanner, heading = self.estimand_label(stem), self._piece_labels.get(part) or HEADINGS.get(part, part)
+        return measure._replace(
+            heading=heading, spanner=spanner, long_heading=estimand_title(spanner, heading)
+        )
+
+    def estimand_label(self, name: str) -> str:
+        """A vector's label passes to its elements."""
+        vector = self.study.vector_of.get(name, "")
+        if name in self._labels or vector not in self._labels:
+            return self.label(name)
+        return f"{self.label(vector)} {name.removeprefix(f'{vector}_')}"
 
     def label(self, name: str) -> str:
         return self._labels.get(name, name)
@@ -157,15 +173,22 @@ class Selection:
             return kept
         return sorted(kept, key=lambda arm: wanted.index(self.value_of(arm, setting)))
 
-    def _check_labels(self) -> None:
+    def _check_labels(self) -> dict[str, str]:
+        """Returns the labels of pieces of metrics' names, such as `cate` or `width` in `cate_width`."""
         if not self._labels:
-            return
+            return {}
         study = self.study
         values = {(name, self.value_of(arm, name)) for name in study.swept for arm in study.arms}
         names = [*study.methods, *(method.partition("[")[0] for method in study.methods), "method"]
-        names += [*self.metrics, *study.metrics, *study.inclusions, *study.estimands]
+        names += [*self.metrics, *study.metrics, *study.inclusions, *study.estimands, *study.vectors]
         names += [*study.swept, *(name.partition(".")[2] for name in study.swept)]
         names += [text for name, value in sorted(values) for text in (value, f"{name}:{value}")]
+        pieces = list(HEADINGS) if study.estimands else []
+        for metric in study.users_metrics:
+            cuts = [at for at, letter in enumerate(metric) if letter == "_"]
+            pieces += [metric[:at] for at in cuts]
+            pieces += [metric[at + 1 :] for at in cuts if metric[:at] in self._labels]
         for name in self._labels:
-            if name not in names:
-                raise unknown("method, metric, setting or value", name, names, list_them=False)
+            if name not in names and name not in pieces:
+                raise unknown("method, metric, setting or value", name, [*names, *pieces], list_them=False)
+        return {name: label for name, label in self._labels.items() if name not in names}

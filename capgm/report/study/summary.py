@@ -7,12 +7,19 @@ from typing import Any
 
 import pandas as pd
 
-from capgm.common.estimator_accuracy import estimands_in
+from capgm.common.estimator_accuracy import (
+    MOST_ELEMENTS_APART,
+    PARTS,
+    PERFORMANCE,
+    POOLED,
+    estimands_in,
+    vectors_in,
+)
 from capgm.data.measures.catalogue import INCLUSION_PREFIX, Measure
 from capgm.data.measures.columns import MAIN, is_users_metric, measure_named
 from capgm.errors import CapgmError
 from capgm.report.formats.layout import counted
-from capgm.report.study.arms import Arm, Estimate, ScenarioKey
+from capgm.report.study.arms import Arm, Estimate, ScenarioKey, mixes_definitions
 from capgm.report.study.estimands import MAIN_PERFORMANCE, estimand_measures
 from capgm.report.study.given import given_by_method
 
@@ -39,10 +46,7 @@ class StudySummary:
         ]
         self.factors = [name for name in columns[: columns.index("status")] if name in used]
         numeric = [name for name in used if name not in self.factors and _is_numeric(frame[name])]
-        self.estimands = sorted(estimands_in(numeric))
-        self._of_estimands = {
-            metric: measure for name in self.estimands for metric, measure in estimand_measures(name).items()
-        }
+        self._find_estimands(numeric)
         self.users_metrics = sorted(
             name for name in numeric if is_users_metric(name) and name not in self._of_estimands
         )
@@ -66,6 +70,23 @@ class StudySummary:
         ]
         self.given = given_by_method(self.frame, self.about)
 
+    def _find_estimands(self, columns: list[str]) -> None:
+        """`estimands` are single numbers, and include the elements of the `vectors`."""
+        found = estimands_in(columns)
+        self.vectors = vectors_in(found, self.about.get("estimands"))
+        for name, elements in self.vectors.items():
+            if all(element.removeprefix(name).replace("_", "").isdigit() for element in elements):
+                elements.sort(key=natural_order)
+        self.vector_of = {element: name for name, elements in self.vectors.items() for element in elements}
+        self.whole_estimands = sorted({self.vector_of.get(name, name) for name in found}, key=natural_order)
+        self.estimands = [one for name in self.whole_estimands for one in self.vectors.get(name, [name])]
+        self._of_estimands: dict[str, Measure] = {}
+        for name in [*self.vectors, *self.estimands]:
+            given, computed = ((), POOLED) if name in self.vectors else (PARTS, PERFORMANCE)
+            # A column with the name of a computed measure is the study's own metric.
+            parts = [*given, *(part for part in computed if f"{name}_{part}" not in columns)]
+            self._of_estimands |= estimand_measures(name, parts)
+
     def _split(self) -> list[Arm]:
         keys = [self.frame[name].map(as_label) for name in [*self.factors, "method"]]
         arms = []
@@ -76,19 +97,43 @@ class StudySummary:
                     "Put the column that tells the two apart before `status`, or keep one of them."
                 )
             succeeded = fits[fits["status"] == "ok"].set_index("replicate").sort_index()
-            arms.append(Arm(tuple(scenario), method, succeeded, len(fits) - len(succeeded), self.estimands))
-        return sorted(
-            arms, key=lambda arm: (list(map(natural_order, arm.scenario)), self.methods.index(arm.method))
-        )
+            n_failed = len(fits) - len(succeeded)
+            arms.append(Arm(tuple(scenario), method, succeeded, n_failed, self.estimands, self.vectors))
+        # As the study lists them. Any that it does not list follow, in natural order.
+        listed = [
+            tuple(as_label(scenario.get(factor)) for factor in self.factors)
+            for scenario in self.about.get("scenarios") or []
+        ]
+        unlisted = sorted({arm.scenario for arm in arms}, key=lambda key: list(map(natural_order, key)))
+        places = {scenario: place for place, scenario in enumerate(dict.fromkeys([*listed, *unlisted]))}
+        return sorted(arms, key=lambda arm: (places[arm.scenario], self.methods.index(arm.method)))
 
     def measure(self, metric: str) -> Measure:
         return self._of_estimands.get(metric) or measure_named(metric)
 
+    def estimand_of(self, metric: str) -> str:
+        """The estimand, or the vector, of which this is a measure. Empty for any other metric."""
+        return self._of_estimands[metric].spanner if metric in self._of_estimands else ""
+
+    @property
+    def main_estimands(self) -> list[str]:
+        """A short vector's elements, and a long vector as a whole."""
+        groups = {name: self.vectors.get(name, [name]) for name in self.whole_estimands}
+        return [
+            one
+            for name, elements in groups.items()
+            for one in (elements if len(elements) <= MOST_ELEMENTS_APART else [name])
+        ]
+
     @property
     def main_metrics(self) -> list[str]:
         """Those by which the methods are judged unless others are chosen."""
-        of_estimands = [f"{name}_{part}" for name in self.estimands for part in MAIN_PERFORMANCE]
-        return [metric for metric in [*MAIN, *of_estimands, *self.users_metrics] if metric in self.metrics]
+        main = list(MAIN)
+        if mixes_definitions(self.arms, "lpds_test"):
+            main.insert(main.index("lpds_test") + 1, "lppd_test")
+        of_estimands = [f"{name}_{part}" for name in self.main_estimands for part in MAIN_PERFORMANCE]
+        chosen = [*main, *filter(self.estimand_of, of_estimands), *self.users_metrics]
+        return [metric for metric in chosen if metric in self.metrics]
 
     @cached_property
     def settings(self) -> dict[str, dict[str, str]]:

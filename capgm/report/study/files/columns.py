@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from capgm.common.estimator_accuracy import PARTS
 from capgm.data.measures.catalogue import INCLUSION_PREFIX
 from capgm.data.measures.columns import KNOWN_COLUMNS
 from capgm.data.reading.names import rows_named
 from capgm.errors import CapgmError
-from capgm.report.study.estimands import PARTS
 from capgm.report.study.summary import SETTING_PREFIX
 
 TEXT_COLUMNS = ("fit", "data", "method", "status", "error", "given", "blanks", "notices")

@@ -74,6 +74,7 @@ def figure_notes(selection: Selection, bars: str, without: str = "") -> list[str
     return [
         opening,
         *blanks,
+        *caveats.design_caveats(selection),
         *caveats.failure_caveats(selection),
         *selection.given_notes(selection.methods, without),
     ]

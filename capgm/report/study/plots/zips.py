@@ -5,11 +5,11 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from capgm.common.estimator_accuracy import estimand_parts
 from capgm.data.measures.answers import NOMINAL
 from capgm.errors import CapgmError
 from capgm.report.formats import style
 from capgm.report.study.arms import Arm
-from capgm.report.study.estimands import estimand_parts
 from capgm.report.study.plots.panels import figure_notes, panels_by
 from capgm.report.study.plots.sheet import Sheet, Width, look
 from capgm.report.study.selection import Selection

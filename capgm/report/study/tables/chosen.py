@@ -2,38 +2,51 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 from capgm.data.measures.catalogue import Better
 from capgm.errors import CapgmError
-from capgm.report.formats.layout import Row, Table, decimals_for, in_words
+from capgm.report.formats.layout import Table, decimals_for, in_words
 from capgm.report.study import caveats
 from capgm.report.study.arms import Arm
+from capgm.report.study.asking import Names
 from capgm.report.study.ranking import better_in_words, rank
 from capgm.report.study.remarks import blank_reason
 from capgm.report.study.selection import Selection
+from capgm.report.study.tables.arrangement import METHOD, Arrangement, Cell
 from capgm.report.study.tables.metrics import estimate_text
+from capgm.report.study.tables.published import (
+    REPLICATES,
+    PublishedFigure,
+    figures_for,
+    paper_label,
+    published_notes,
+    require_published,
+)
 
 BLANK = "–"
 Decimals = int | Mapping[str, int] | None
 
 
 class ChosenTable:
-    """A row is a method in a scenario, and a column a metric. `across` spreads a factor over columns."""
+    """By default a row is a method in a scenario, and a column a metric. `across` arranges it otherwise."""
 
-    def __init__(self, selection: Selection, across: str | None = None, decimals: Decimals = None) -> None:
-        self.selection = selection
-        self.across = across and selection.setting_named(across)
-        if self.across and self.across not in selection.study.factors:
-            raise CapgmError(
-                f"Only a setting of the data can go across the columns, and {across} is a method's."
-            )
-        self.factors = [name for name in selection.varying_factors if name != self.across]
+    def __init__(
+        self,
+        selection: Selection,
+        across: Names = None,
+        decimals: Decimals = None,
+        with_errors: bool = True,
+        published: bool = False,
+    ) -> None:
+        self.selection, self.with_errors = selection, with_errors
+        self.arrangement = Arrangement(selection, across)
+        self.published = _published_beside(selection) if published else []
         self.decimals = {metric: chosen_decimals(selection, metric, decimals) for metric in selection.metrics}
         self.n_replicates = caveats.most_replicates(selection)
-        self.counts_differ = any(len(arm.fits) != self.n_replicates for arm in selection.arms)
         self.leaders = {
             (arm, metric)
             for scenario in selection.scenarios
@@ -53,90 +66,55 @@ class ChosenTable:
         if anchor and not re.fullmatch(r"[A-Za-z0-9:._-]+", anchor):
             raise CapgmError(f"The LaTeX label {anchor!r} may hold only letters, digits and any of : . _ -")
         selection = self.selection
-        labels = [*map(selection.setting_label, self.factors), selection.label("method")]
-        labels = [label.capitalize() if label in ("method", "data", "effect") else label for label in labels]
-        measures = [selection.measure(metric) for metric in selection.metrics]
-        if not self.across:
-            heads = [(measure.spanner, measure.heading) for measure in measures]
-            heads += [("", "Replicates")] * self.counts_differ
-            sections = self._sections([(metric, "") for metric in selection.metrics])
-        else:
-            levels = dict.fromkeys(map(self._level, selection.arms))
-            is_stacked = len(measures) > 1  # side by side, they would not fit a page
-            spanner = measures[0].title if len(measures) == 1 else ""
-            labels = ["Metric"] * is_stacked + labels
-            heads = [(spanner, selection.describe(self.across, level)) for level in levels]
-            sections = [
-                section
-                for measure in measures
-                for section in self._sections(
-                    [(measure.name, level) for level in levels], [measure.title] * is_stacked
-                )
-            ]
+        cells = [self._cell(arm, metric) for arm in selection.arms for metric in selection.metrics]
+        cells += [self._published_cell(*placed) for placed in self.published]
+        counts = {cell.n_replicates for cell in cells} | {self.n_replicates}
+        with_counts = self.arrangement.has_one_arm_per_row and len(counts) > 1
+        table = self.arrangement.table(caption or self._title(), cells, with_counts)
         troubles = caveats.failure_caveats(selection) + caveats.convergence_caveats(selection)
-        return Table(
-            caption or self._title(),
-            headings=[*labels, *(heading for _, heading in heads)],
-            sections=sections,
-            n_labels=len(labels),
-            spanners=[""] * len(labels) + [spanner for spanner, _ in heads],
-            notes=self._notes(mark) + (troubles if with_troubles else []),
-            records=[self._record(arm, metric) for arm in selection.arms for metric in selection.metrics],
-            anchor=anchor or "",
-        )
-
-    def _level(self, arm: Arm) -> str:
-        return self.selection.value_of(arm, self.across) if self.across else ""
+        records = [self._record(arm, metric) for arm in selection.arms for metric in selection.metrics]
+        records += [figure.record(selection.study, "chosen", arm) for arm, _, figure in self.published]
+        notes = self._notes(mark) + (troubles if with_troubles else [])
+        return replace(table, notes=notes, records=records, anchor=anchor or "")
 
     def _title(self) -> str:
         titles = in_words(self.selection.measure(metric).title for metric in self.selection.metrics)
         return f"{self.selection.study.name}: {titles or 'no metrics'}"
 
-    def _sections(self, columns: Sequence[tuple[str, str]], leading: Sequence[str] = ()) -> list[list[Row]]:
-        """A column is a metric and a value of `across`. `leading` goes before each section's own labels."""
-        selection = self.selection
-        grid: dict[tuple[str, ...], dict[str, dict[str, Arm]]] = {}
-        for arm in selection.arms:
-            values = tuple(selection.value_of(arm, name) for name in self.factors)
-            grid.setdefault(values, {}).setdefault(arm.method, {})[self._level(arm)] = arm
-        sections = []
-        for values, methods in grid.items():
-            place, rows = [*leading, *map(selection.value_label, self.factors, values)], []
-            for method in sorted(methods, key=selection.methods.index):
-                rows.append(self._row([*place, selection.marked_label(method)], methods[method], columns))
-                place = [""] * len(place)
-            sections.append(rows)
-        return sections
+    def _cell(self, arm: Arm, metric: str) -> Cell:
+        figure = arm.estimate(metric)
+        figure = figure if self.with_errors else figure._replace(se=math.nan)
+        n_stated = len(arm.fits) if self.arrangement.has_one_arm_per_row else self.n_replicates
+        text = estimate_text(figure, self.decimals[metric], n_stated) or BLANK
+        label, place = self.selection.marked_label(arm.method), self.selection.methods.index(arm.method)
+        return Cell(arm, metric, label, place, text, len(arm.fits), is_best=(arm, metric) in self.leaders)
 
-    def _row(self, labels: list[str], arms: dict[str, Arm], columns: Sequence[tuple[str, str]]) -> Row:
-        """A cell is empty where the method was not run, and BLANK where it gave no figure."""
-        cells, bold = list(labels), set()
-        for metric, level in columns:
-            if (arm := arms.get(level)) is None:
-                cells.append("")
-                continue
-            if (arm, metric) in self.leaders:
-                bold.add(len(cells))
-            n_stated = self.n_replicates if self.across else len(arm.fits)
-            cells.append(estimate_text(arm.estimate(metric), self.decimals[metric], n_stated) or BLANK)
-        if self.counts_differ and not self.across:
-            cells.append(str(len(arms[""].fits)))
-        return Row(cells, bold=frozenset(bold))
+    def _published_cell(self, arm: Arm, place: float, figure: PublishedFigure) -> Cell:
+        text = figure.text if self.with_errors else figure.mean
+        return Cell(
+            arm, figure.metric, figure.row_label, place, text, REPLICATES[figure.study], is_published=True
+        )
 
     def _notes(self, mark: str) -> list[str]:
         selection = self.selection
         if not selection.arms:
             return ["No fit has finished yet."]
-        fixed = [name for name in selection.study.factors if name not in [*self.factors, self.across]]
+        shown = [*self.arrangement.rows, *self.arrangement.columns]
+        fixed = [name for name in selection.study.factors if name not in shown]
         where = selection.describe_arm(selection.arms[0], fixed)
-        figures = "Estimates (Monte Carlo standard errors) from" if self.n_replicates > 1 else "From"
-        notes = [f"{figures} {caveats.replicates_run(selection)}{f' ({where})' if where else ''}."]
-        notes += (
-            self._bold_note(mark)
-            + selection.given_notes(selection.methods)
-            + caveats.blank_caveats(selection)
-        )
-        return notes
+        figures = "Estimates (Monte Carlo standard errors) from" if self.with_errors else "Estimates from"
+        opening = f"{figures if self.n_replicates > 1 else 'From'} {caveats.replicates_run(selection)}"
+        return [
+            f"{opening}{f' ({where})' if where else ''}.",
+            *self._bold_note(mark),
+            *caveats.design_caveats(selection),
+            *selection.given_notes(selection.methods),
+            *caveats.blank_caveats(selection),
+            *published_notes(
+                [figure for *_, figure in self.published],
+                "Rows" if METHOD in self.arrangement.rows else "Columns",
+            ),
+        ]
 
     def _bold_note(self, mark: str) -> list[str]:
         if not self.leaders:
@@ -172,6 +150,19 @@ class ChosenTable:
             blank=blank_reason(study, arm, metric),
             **more,
         )
+
+
+def _published_beside(selection: Selection) -> list[tuple[Arm, float, PublishedFigure]]:
+    """Each figure, with an arm in its scenario and its place: after the last method that it belongs to."""
+    require_published(selection.study)
+    places = {paper_label(method): place + 0.5 for place, method in enumerate(selection.methods)}
+    arms = {(arm.scenario, paper_label(arm.method)): arm for arm in selection.arms}
+    return [
+        (arm, places[label], figure)
+        for (_, label), arm in arms.items()
+        for metric, figure in figures_for(selection.study, arm).items()
+        if metric in selection.metrics
+    ]
 
 
 def chosen_decimals(selection: Selection, metric: str, asked: Decimals = None) -> int:

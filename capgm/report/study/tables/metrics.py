@@ -3,14 +3,23 @@
 from collections.abc import Sequence
 from itertools import groupby
 
+from capgm.common.estimator_accuracy import POOLED
 from capgm.data.measures.catalogue import Measure
 from capgm.data.measures.columns import in_table, interval_columns, measure_named
 from capgm.report.formats.layout import Row, Table, chunks, decimals_for, interval, mean_and_error, number
+from capgm.report.study import caveats
 from capgm.report.study.arms import COUNT_HEADINGS, Arm, Estimate
 from capgm.report.study.given import given_notes
 from capgm.report.study.remarks import blank_notes, recorded_reason
+from capgm.report.study.selection import Selection
 from capgm.report.study.summary import StudySummary
-from capgm.report.study.tables.published import CREDIT, PAPERS_CAM, REPLICATES, figures_for, paper_label
+from capgm.report.study.tables.published import (
+    REPLICATES,
+    PublishedFigure,
+    figures_for,
+    paper_label,
+    published_notes,
+)
 
 METRICS_PER_TABLE = 5
 _PREDICTION_NOTE = (
@@ -26,9 +35,9 @@ _SELECTION_NOTE = (
     "A predictor is selected if its inclusion probability is above 0.5. TPR: share of the relevant that are "
     "selected. FDR: share of the selected that are irrelevant."
 )
-_ESTIMAND_NOTE = "The performance measures of Morris, White and Crowther (2019), for 95% intervals."
-_ESTIMAND_TABLES = {
-    "estimates": ("estimate", "bias", "empirical_se", "mse"),
+ESTIMAND_NOTE = "The performance measures of Morris, White and Crowther (2019), for 95% intervals."
+ESTIMAND_TABLES = {
+    "estimates": ("estimate", "bias", "empirical_se", "mse", "rmse"),
     "standard errors": ("model_se", "relative_error"),
     "intervals": ("coverage", "be_coverage", "width", "power"),
 }
@@ -53,10 +62,12 @@ def metric_tables(study: StudySummary, published: bool) -> list[Table]:
         ("selection", "Selection of predictors", in_table("selection"), [_SELECTION_NOTE]),
         ("posterior", "Posterior cluster counts", in_table("posterior"), [_POSTERIOR_NOTE]),
     ]
-    for estimand in study.estimands:
-        for subject, parts in _ESTIMAND_TABLES.items():
-            of_estimand = [study.measure(f"{estimand}_{part}")._replace(spanner="") for part in parts]
-            layouts.append(("estimand", f"Estimand {estimand}: {subject}", of_estimand, [_ESTIMAND_NOTE]))
+    for estimand in study.whole_estimands:
+        subjects = {"all elements": POOLED} if estimand in study.vectors else ESTIMAND_TABLES
+        for subject, parts in subjects.items():
+            metrics = filter(study.estimand_of, (f"{estimand}_{part}" for part in parts))
+            of_estimand = [study.measure(metric)._replace(spanner="") for metric in metrics]
+            layouts.append(("estimand", f"Estimand {estimand}: {subject}", of_estimand, [ESTIMAND_NOTE]))
     for names in chunks(study.users_metrics, METRICS_PER_TABLE):
         layouts.append(("other", "Other metrics", [measure_named(name) for name in names], []))
 
@@ -104,6 +115,7 @@ class _MetricTable:
         self.study, self.name, self.columns, self.arms, self.published = study, name, columns, arms, published
         self.decimals = {measure.name: column_decimals(study, measure) for measure in columns}
         self.records: list[dict] = []
+        self.quoted: list[PublishedFigure] = []
 
     def build(self, title: str, notes: list[str]) -> Table:
         rows = []
@@ -115,11 +127,9 @@ class _MetricTable:
             *notes,
             *given_notes(self.study.given, (arm.method for arm in self.arms)),
             *self._blank_notes(),
+            *caveats.design_caveats(Selection(self.study).narrowed(metrics=list(self.decimals))),
+            *published_notes(self.quoted),
         ]
-        if any(row.published for _, row in rows):
-            notes.append(f"Rows marked 'paper' are the figures published in {CREDIT}.")
-        if any(row.cells[0] == "paper: CAM" for _, row in rows):
-            notes.append(PAPERS_CAM)
         labels = [*self.study.factors, "Method"]
         return Table(
             title,
@@ -172,12 +182,8 @@ class _MetricTable:
         }
         if not figures:
             return None
-        replicates, name = REPLICATES[self.study.name], next(iter(figures.values())).row_name
-        origin = {"method": name, "source": "paper", "failed": None, "unconverged": None}
-        if (given := next(iter(figures.values())).given) or self.study.given:
-            origin["given"] = given
-        for metric, figure in figures.items():
-            printed = Estimate(float(figure.mean), float(figure.se), replicates)
-            self.records.append(self.study.record(self.name, arm, metric, printed, **origin))
+        self.quoted += figures.values()
+        self.records += [figure.record(self.study, self.name, arm) for figure in figures.values()]
         cells = [figures[metric].text if metric in figures else "" for metric in self.decimals]
-        return Row([f"paper: {name}", *cells, str(replicates), "", ""], published=True)
+        counts = [str(REPLICATES[self.study.name]), "", ""]
+        return Row([self.quoted[-1].row_label, *cells, *counts], published=True)

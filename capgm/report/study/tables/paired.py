@@ -9,8 +9,10 @@ from capgm.common.estimator_accuracy import PERFORMANCE
 from capgm.data.measures.columns import BUILT_IN, HEADLINE
 from capgm.errors import CapgmError
 from capgm.report.formats.layout import Row, Table, chunks, interval
-from capgm.report.study.arms import Arm, Estimate, estimate
+from capgm.report.study.arms import Arm, Estimate, estimate, mixes_definitions
+from capgm.report.study.caveats import design_caveats
 from capgm.report.study.given import given_notes
+from capgm.report.study.selection import Selection
 from capgm.report.study.summary import StudySummary
 from capgm.report.study.tables.metrics import column_decimals, estimate_text, scenario_sections
 
@@ -34,6 +36,8 @@ def choose_reference(study: StudySummary, asked: str | None) -> str | None:
 
 def paired_difference(arm: Arm, reference: Arm, metric: str) -> Estimate:
     """Over the replicates in which both have the metric."""
+    if mixes_definitions([arm, reference], metric):
+        return estimate(np.empty(0))
     with np.errstate(invalid="ignore"):
         return estimate(np.subtract(*arm.paired_with(reference, metric)))
 
@@ -47,7 +51,8 @@ def paired_tables(study: StudySummary, asked: str | None) -> list[Table]:
         if arm.method != reference and arm.scenario in references
     ]
     records = []
-    of_estimands = [f"{name}_{part}" for name in study.estimands for part in PERFORMANCE]
+    names = (f"{name}_{part}" for name in [*study.vectors, *study.estimands] for part in PERFORMANCE)
+    of_estimands = list(filter(study.estimand_of, names))
     for arm, other in pairs:
         for metric in [*BUILT_IN, *of_estimands, *study.users_metrics]:
             if (figure := paired_difference(arm, other, metric)).n:
@@ -56,10 +61,10 @@ def paired_tables(study: StudySummary, asked: str | None) -> list[Table]:
                     study.record("paired", arm, metric, figure, reference=reference, lower=lower, upper=upper)
                 )
     compared = {record["metric"] for record in records}
-    errors = [f"{name}_mse" for name in study.estimands]
-    shown = [
-        metric for metric in [*HEADLINE, "crps_test", *errors, *study.users_metrics] if metric in compared
-    ]
+    headline = [metric for metric in study.main_metrics if metric in (*HEADLINE, "lppd_test")]
+    errors = [f"{name}_mse" for name in study.main_estimands]
+    candidates = dict.fromkeys([*headline, "crps_test", *errors, *study.users_metrics])
+    shown = [metric for metric in candidates if metric in compared]
     tables = [_table(study, pairs, metrics) for metrics in chunks(shown, METRICS_PER_TABLE)]
     if tables:
         tables[0].records = records
@@ -90,5 +95,6 @@ def _table(study: StudySummary, pairs: list[tuple[Arm, Arm]], metrics: Sequence[
         sections=scenario_sections(rows),
         n_labels=len(labels),
         spanners=[""] * len(labels) + spanners + [""],
-        notes=given_notes(study.given, [pairs[0][1].method, *(arm.method for arm, _ in rows)]),
+        notes=given_notes(study.given, [pairs[0][1].method, *(arm.method for arm, _ in rows)])
+        + design_caveats(Selection(study).narrowed(metrics=list(metrics))),
     )

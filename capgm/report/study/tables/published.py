@@ -1,12 +1,13 @@
 """The figures of the paper's simulation tables, and which of a study's methods each belongs to."""
 
 import csv
+from collections.abc import Collection
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from capgm.common.resources import studies_folder
 from capgm.errors import CapgmError
-from capgm.report.study.arms import Arm
+from capgm.report.study.arms import Arm, Estimate
 from capgm.report.study.summary import StudySummary
 
 CREDIT = "Parh and Gaskins, Predictor-Informed Bayesian Nonparametric Clustering"
@@ -35,6 +36,10 @@ class PublishedFigure(NamedTuple):
         return self.method + (", relevant" if self.predictors == "relevant" else "")
 
     @property
+    def row_label(self) -> str:
+        return f"paper: {self.row_name}"
+
+    @property
     def given(self) -> str | None:
         if self.method == "CAM":
             return "true groups"
@@ -43,6 +48,14 @@ class PublishedFigure(NamedTuple):
     @property
     def text(self) -> str:
         return f"{self.mean} ({self.se})"
+
+    def record(self, study: StudySummary, table: str, arm: Arm) -> dict[str, Any]:
+        """Its line of the CSV format. `arm` is ours, in the same scenario."""
+        origin = {"method": self.row_name, "source": "paper", "failed": None, "unconverged": None}
+        if self.given or study.given:
+            origin["given"] = self.given
+        printed = Estimate(float(self.mean), float(self.se), REPLICATES[self.study])
+        return study.record(table, arm, self.metric, printed, **origin)
 
 
 @cache
@@ -81,3 +94,8 @@ def figures_for(study: StudySummary, arm: Arm) -> dict[str, PublishedFigure]:
         for figure in published_figures()
         if (figure.study, (figure.effect,), figure.label) == wanted
     }
+
+
+def published_notes(shown: Collection[PublishedFigure], marked: str = "Rows") -> list[str]:
+    notes = [f"{marked} marked 'paper' are the figures published in {CREDIT}."] if shown else []
+    return notes + [PAPERS_CAM] * any(figure.method == "CAM" for figure in shown)
