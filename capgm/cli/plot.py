@@ -5,13 +5,11 @@ import re
 from pathlib import Path
 
 from capgm.cli.choices import add_choice_flags, choice_keywords, names
-from capgm.cli.sources import add_source_flags, source_keywords
+from capgm.cli.sources import SOURCE_HELP, add_source_flags, source_keywords
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "path", nargs="?", type=Path, metavar="DIR", help="a study's folder, or a file of its results"
-    )
+    parser.add_argument("path", nargs="?", type=Path, metavar="DIR", help=SOURCE_HELP)
     parser.add_argument(
         "--metrics",
         "--metric",

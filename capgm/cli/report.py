@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from capgm.cli.choices import add_better_flag
-from capgm.cli.sources import add_comparison_flags, add_source_flags, source_keywords
+from capgm.cli.sources import SOURCE_HELP, add_comparison_flags, add_source_flags, source_keywords
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         type=Path,
         metavar="DIR",
-        help="a study's folder, or a file of its results",
+        help=SOURCE_HELP,
     )
     parser.add_argument(
         "--out",

@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+SOURCE_HELP = "a study's folder, a file of its results, or a name such as sim1 for those that come with capgm"
 _FILE_OPTIONS = ("sheet", "separator", "decimal", "encoding", "header_row")
 
 

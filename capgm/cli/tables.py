@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from capgm.cli.choices import add_better_flag, add_choice_flags, choice_keywords, names
-from capgm.cli.sources import add_comparison_flags, add_source_flags, source_keywords
+from capgm.cli.sources import SOURCE_HELP, add_comparison_flags, add_source_flags, source_keywords
 from capgm.errors import CapgmError
 
 _OF_ONE_TABLE = (
@@ -23,9 +23,7 @@ _OF_ALL_TABLES = ("reference", "agreement")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "paths", nargs="*", type=Path, metavar="DIR", help="a study's folder, or a file of its results"
-    )
+    parser.add_argument("paths", nargs="*", type=Path, metavar="DIR", help=SOURCE_HELP)
     parser.add_argument(
         "--format",
         choices=("text", "markdown", "csv", "latex"),
@@ -36,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--agreement",
         action="store_true",
-        help="judge the results of sim1 and sim2 (give one or both) against every published figure",
+        help="judge results of sim1 and sim2 (default: those that come with capgm) against the paper",
     )
 
     one = parser.add_argument_group("one table for a paper, with the best in bold")
@@ -64,7 +62,10 @@ def run(arguments: argparse.Namespace) -> int:
     from capgm.workflows.study_views import StudyViews
     from capgm.workflows.table_text import table_format, write_text
 
-    sources = read_sources(arguments.paths, **source_keywords(arguments))
+    paths = arguments.paths
+    if arguments.agreement and not (paths or arguments.experiment):
+        paths = [Path("sim1"), Path("sim2")]
+    sources = read_sources(paths, **source_keywords(arguments))
     format, out = table_format(arguments.format, arguments.out), arguments.out
     if is_one_table:
         options = {

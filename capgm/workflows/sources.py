@@ -1,17 +1,21 @@
-"""Find a study's results: in its folder, in a results file, or in MLflow."""
+"""Find a study's results: in its folder, in a results file, in MLflow, or kept with the package."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import yaml
 
+from capgm.common.resources import kept_results, studies_folder
 from capgm.data.reading.options import ReadOptions
-from capgm.errors import CapgmError
-from capgm.report.study.files.columns import method_order
+from capgm.errors import CapgmError, CapgmWarning
+from capgm.report.formats.layout import in_words
+from capgm.report.study.files.columns import method_order, scenario_order
 from capgm.report.study.files.reading import read_results_file
-from capgm.study.record.results import StudyResults, truth_given
+from capgm.study.record.results import StudyResults, collect_results, truth_given
 from capgm.study.record.store import open_store
 from capgm.study.stored_results import read_results
 
@@ -45,38 +49,72 @@ def read_sources(
     tracking_uri = tracking_uri or os.environ.get("MLFLOW_TRACKING_URI")
     if not (tracking_uri and experiment):
         raise CapgmError(
-            "Say where the results are: a study's folder, a CSV, or --tracking-uri URI --experiment NAME."
+            "Say where the results are: a study's folder, a CSV, or --tracking-uri URI --experiment NAME. "
+            f"For results that come with capgm, give one of {in_words(kept_results(), 20, 'or')}."
         )
     from capgm.study.tracking import read_tracked_results
 
     return [read_tracked_results(tracking_uri, experiment)]
 
 
+def names_kept_results(path: Path) -> bool:
+    """A file or folder of the same name comes first."""
+    return str(path) in kept_results() and not path.exists()
+
+
 def _read_path(path: Path, options: ReadOptions) -> StudyResults:
+    if names_kept_results(path):
+        if (own := "results" / path).is_dir():
+            message = f"These are the results of {path} that come with capgm. For your own run, give {own}."
+            warnings.warn(message, CapgmWarning, stacklevel=1)
+        path = kept_results()[str(path)]
     if not path.is_file():
         return read_results(path)
     frame = read_results_file(path, options)
     stem = path.name.partition(".")[0]
     name = path.resolve().parent.name if stem == "results" else stem
+    about = {"name": name, "methods": method_order(frame), "scenarios": scenario_order(frame)}
+    is_kept = path.resolve() in kept_results().values()
     return StudyResults(
-        frame, {"name": name, "methods": method_order(frame), **_from_folder(frame, path.parent)}
+        frame, about | (_from_study_file(path, name) if is_kept else _from_folder(frame, path.parent))
     )
 
 
+def _from_study_file(kept: Path, name: str) -> dict[str, Any]:
+    """What kept results do not say. Loading the whole study would need its real tables."""
+    file = next(
+        path for folder in (studies_folder(), kept.parent) if (path := folder / f"{name}.yaml").exists()
+    )
+    study = yaml.safe_load(file.read_text(encoding="utf-8"))
+    blocks = study["data"] if isinstance(study["data"], list) else [study["data"]]
+    sharing = [block for block in blocks if "generator" in block and block.get("shared_test", True)]
+    return {
+        "description": study.get("description", ""),
+        "shared_test": [
+            block.get("name", block["generator"]) if len(blocks) > 1 else "" for block in sharing
+        ],
+    }
+
+
 def _from_folder(frame: pd.DataFrame, folder: Path) -> dict[str, Any]:
-    """An older file does not say what truth its methods were given. The folder that holds it may."""
-    if "given" in frame or "fit" not in frame:
+    """What a file does not say, but the folder that holds it may: such as what truth a method was given."""
+    if "fit" not in frame:
         return {}
+    arms = frame.dropna(subset="fit").drop_duplicates([name for name in ("data", "method") if name in frame])
     try:
-        records = open_store(folder).journal.read(list(frame["fit"].dropna()))
-        by_fit = {record["fit"]: truth_given(record) for record in records}
+        store = open_store(folder)
+        records = {record["fit"]: record for record in store.journal.read(list(arms["fit"]))}
     except CapgmError:
         return {}
-    known = {
-        method: by_fit[fit]
-        for fit, method in zip(frame["fit"], frame["method"], strict=True)
-        if fit in by_fit
+    given = {
+        method: truth_given(records[fit])
+        for fit, method in zip(arms["fit"], arms["method"], strict=True)
+        if fit in records
     }
-    if len(known) < frame["method"].nunique():
+    if len(given) < frame["method"].nunique():
         return {}
-    return {"given": {method: given for method, given in known.items() if given}}
+    about = collect_results(records.values(), store.about()).about
+    found = {key: about[key] for key in ("scenarios", "estimands", "shared_test") if key in about}
+    if "given" not in frame:
+        found["given"] = {method: truth for method, truth in given.items() if truth}
+    return found

@@ -23,7 +23,7 @@ from capgm.study.record.results import StudyResults
 from capgm.study.record.store import Store, open_store
 from capgm.study.stored_results import stored_results
 from capgm.workflows.replay import find_record, find_unchanged_fit
-from capgm.workflows.sources import read_source
+from capgm.workflows.sources import names_kept_results, read_source
 from capgm.workflows.study_views import StudyViews
 
 
@@ -147,7 +147,7 @@ def open_study(
     Parameters
     ----------
     path : str or path, optional
-        The study's folder, or a results file.
+        The study's folder, a results file, or a bundled study's name for the results that come with capgm.
     tracking_uri, experiment : str, optional
         Read from this MLflow store and experiment instead. The store defaults to MLFLOW_TRACKING_URI.
 
@@ -165,7 +165,7 @@ def open_study(
     [2.0]
     """
     place = None if path is None else Path(path).expanduser()
-    if place is None or place.is_file() or tracking_uri or experiment:
+    if place is None or place.is_file() or names_kept_results(place) or tracking_uri or experiment:
         return Study(read_source(place, tracking_uri, experiment))
     store = open_store(place.absolute())
     return Study(stored_results(store), store)

@@ -72,7 +72,7 @@ def lpds_caveats(selection: Selection) -> list[str]:
 def _pooling_caveats(selection: Selection) -> list[str]:
     vectors = selection.study.vectors
     return [
-        f"The measures of {selection.label(name)} are pooled over its {counted(len(vectors[name]), 'element')}."
+        f"The measures of {selection.label(name)} pool its {counted(len(vectors[name]), 'element')}."
         for name in dict.fromkeys(map(selection.study.estimand_of, selection.metrics))
         if name in vectors
     ]
@@ -81,10 +81,7 @@ def _pooling_caveats(selection: Selection) -> list[str]:
 def _shared_test_caveats(selection: Selection) -> list[str]:
     study = selection.study
     uses_test_rows = any(
-        metric.endswith("_test")
-        or study.measure(metric).table in ("mean", "distribution")
-        or metric in study.users_metrics
-        for metric in selection.metrics
+        study.measure(metric).needs_test_rows or metric in study.users_metrics for metric in selection.metrics
     )
     names = {selection.value_of(arm, "data"): None for arm in selection.arms}
     sharing = [name for name in names if name in study.about.get("shared_test", ())]

@@ -1,7 +1,7 @@
 """The metrics, methods and scenarios that one table or figure shows, and what it calls them."""
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from capgm.data.measures.answers import NOMINAL
@@ -55,14 +55,14 @@ class Selection:
         if self._better:
             chosen_metrics(study, list(self._better))
 
-    def narrowed(
-        self, metrics: list[str] | None = None, scenarios: list[ScenarioKey] | None = None
-    ) -> "Selection":
-        """With other metrics, or fewer scenarios."""
+    def narrowed(self, metrics: list[str] | None = None, arms: Sequence[Arm] | None = None) -> "Selection":
+        """With other metrics, or fewer arms."""
         other = copy.copy(self)
         other.metrics = self.metrics if metrics is None else metrics
-        other.scenarios = self.scenarios if scenarios is None else scenarios
-        other.arms = [arm for arm in self.arms if arm.scenario in other.scenarios]
+        if arms is not None:
+            other.arms = list(arms)
+            other.scenarios = list(dict.fromkeys(arm.scenario for arm in arms))
+            other.methods = sorted({arm.method for arm in arms}, key=self.methods.index)
         return other
 
     def arms_in(self, scenario: ScenarioKey) -> list[Arm]:

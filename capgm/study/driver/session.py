@@ -29,6 +29,7 @@ class Session:
         self._labels = list(dict.fromkeys([*whole.labels, *study.labels]))
         self._planned: dict[str, str] = {}  # each key's label
         self._reference = whole.reference
+        self._scenarios = list({repr(c.scenario): c.scenario for c in [*whole.cells, *study.cells]}.values())
         self._study = study
         self._include(passed_over)
 
@@ -47,6 +48,8 @@ class Session:
             "name": study.name,
             "description": study.description,
             "methods": list(plan),
+            "scenarios": self._scenarios,
+            "estimands": list(study.cells[0].estimands),
             "reference": self._reference if self._reference in plan else None,
             "spec": study.text,
             "overrides": study.overrides,

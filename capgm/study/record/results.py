@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from capgm.common.csv_text import to_csv
@@ -19,7 +20,9 @@ _ROWS_AT_ONCE = 2000  # as dictionaries, rows take many times the room that they
 
 class StudyResults(NamedTuple):
     frame: pd.DataFrame  # the content of results.csv
-    about: dict[str, Any]  # name, description, methods, reference, planned, versions, spec, times
+    # name, description, methods, scenarios, estimands, reference, planned, versions, spec and times.
+    # `shared_test` names the data sets whose replicates share their test rows: "" if there is only one.
+    about: dict[str, Any]
 
 
 def collect_results(records: Iterable[Record], about: dict[str, Any]) -> StudyResults:
@@ -28,11 +31,15 @@ def collect_results(records: Iterable[Record], about: dict[str, Any]) -> StudyRe
     factor_lists: set[tuple[str, ...]] = set()
     metric_lists: set[tuple[str, ...]] = set()
     environments = Counter[str]()
+    shared_test: set[str] = set()
     while chunk := list(islice(remaining, _ROWS_AT_ONCE)):
         factor_lists.update(tuple(record["factors"]) for record in chunk)
         metric_lists.update(tuple(record["metrics"]) for record in chunk)
         environments.update(
             _described(record["environment"]) for record in chunk if record.get("environment")
+        )
+        shared_test.update(
+            str(record["factors"].get("data") or "") for record in chunk if _shares_test_rows(record)
         )
         pieces.append(pd.DataFrame([_row(record) for record in chunk], dtype=object).infer_objects())
 
@@ -58,6 +65,9 @@ def collect_results(records: Iterable[Record], about: dict[str, Any]) -> StudyRe
         return column if pd.api.types.is_numeric_dtype(column) else column.map(str)
 
     frame = frame.sort_values([*scenario, "replicate", "method", "fit"], key=sort_key, ignore_index=True)
+    if shared_test:
+        about = about | {"shared_test": sorted(shared_test)}
+    frame = _in_order(frame, scenario, about.get("scenarios") or [])
     if environments:
         about = about | {"environments": dict(sorted(environments.items()))}
     return StudyResults(frame, about)
@@ -66,6 +76,19 @@ def collect_results(records: Iterable[Record], about: dict[str, Any]) -> StudyRe
 def results_csv(frame: pd.DataFrame) -> str:
     starts = range(0, max(len(frame), 1), _ROWS_AT_ONCE)
     return "".join(to_csv(frame.iloc[start : start + _ROWS_AT_ONCE], header=start == 0) for start in starts)
+
+
+def _in_order(frame: pd.DataFrame, factors: list[str], scenarios: list[dict[str, Any]]) -> pd.DataFrame:
+    """Rows in the order of the study's scenarios, which is how a results file tells that order."""
+    places = {tuple(map(scenario.get, factors)): place for place, scenario in enumerate(scenarios)}
+    values = frame[factors].astype(object).where(frame[factors].notna(), None)
+    order = [places.get(key, len(places)) for key in values.itertuples(index=False, name=None)]
+    return frame.iloc[np.argsort(order, kind="stable")].reset_index(drop=True)
+
+
+def _shares_test_rows(record: Record) -> bool:
+    settings = record.get("parameters") or {}
+    return bool(settings.get("data.shared_test") and settings.get("data.n_test"))
 
 
 def _row(record: Record) -> dict[str, Any]:

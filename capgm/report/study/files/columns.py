@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
 
 import pandas as pd
 
@@ -10,7 +12,7 @@ from capgm.data.measures.catalogue import INCLUSION_PREFIX
 from capgm.data.measures.columns import KNOWN_COLUMNS
 from capgm.data.reading.names import rows_named
 from capgm.errors import CapgmError
-from capgm.report.study.summary import SETTING_PREFIX
+from capgm.report.study.summary import SETTING_PREFIX, as_label
 
 TEXT_COLUMNS = ("fit", "data", "method", "status", "error", "given", "blanks", "notices")
 _NEVER_FACTORS = {"replicate", "converged", "seconds", "cpu_seconds", *TEXT_COLUMNS} - {"data"}
@@ -68,6 +70,19 @@ def method_order(frame: pd.DataFrame) -> list[str]:
     keys = [name for name in frame.loc[:, :"replicate"] if name != "fit"]
     sizes = frame.groupby(keys, dropna=False)["method"].transform("size")
     return list(frame["method"][sizes.sort_values(ascending=False, kind="stable").index].unique())
+
+
+def scenario_order(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """As in the file. None are given if its rows were shuffled, or sorted as text with 10 before 2."""
+    factors = [name for name in frame.loc[:, :"replicate"] if name not in ("fit", "replicate")]
+    keys = [tuple(map(as_label, row)) for row in frame[factors].itertuples(index=False)]
+    by_method: dict[str, list[tuple[str, ...]]] = {}
+    for key, method in zip(keys, frame["method"], strict=True):
+        by_method.setdefault(method, []).append(key)
+    is_shuffled = any(len(list(groupby(own))) > len(set(own)) for own in by_method.values())
+    if is_shuffled or keys == sorted(keys):
+        return []
+    return [dict(zip(factors, key, strict=True)) for key in dict.fromkeys(keys)]
 
 
 def _factors(frame: pd.DataFrame) -> list[str]:

@@ -38,13 +38,13 @@ def study_figure(
         if metrics is None
         else list(metrics)
     )
-    names_estimand = len(asked) == 1 and asked[0] in study.estimands and asked[0] not in study.metrics
+    names_estimand = len(asked) == 1 and _is_estimand(study, asked[0]) and asked[0] not in study.metrics
     kind = kind or ("zip" if names_estimand and x is None else "line")
     if kind == "zip":
-        estimand = _estimand(study, asked if metrics is not None else study.estimands[:1])
+        estimand = _estimand(study, asked if metrics is not None else study.whole_estimands[:1])
         asked = [f"{estimand}_coverage"]
     elif names_estimand and kind == "distribution":
-        asked = [f"{asked[0]}_estimate"]
+        asked = [f"{name}_estimate" for name in study.vectors.get(asked[0], asked)]
     if not study.main_metrics and not asked:
         raise CapgmError("There is nothing to draw: no fit has given a metric yet.")
     selection = Selection(study, asked, **choices)
@@ -72,12 +72,16 @@ def usual_setting(selection: Selection) -> str | None:
     return None
 
 
+def _is_estimand(study: StudySummary, name: str) -> bool:
+    return name in study.estimands or name in study.vectors
+
+
 def _estimand(study: StudySummary, asked: list[str]) -> str:
     """A zip plot is asked for by the estimand's name, or by that of any of its measures."""
     if len(asked) == 1:
-        for name in (asked[0], study.measure(asked[0]).spanner):
-            if name in study.estimands:
+        for name in (asked[0], study.estimand_of(asked[0])):
+            if _is_estimand(study, name):
                 return name
     raise CapgmError(
-        f"A zip plot shows one estimand. The results have {in_words(study.estimands) or 'none'}."
+        f"A zip plot shows one estimand. The results have {in_words(study.whole_estimands) or 'none'}."
     )

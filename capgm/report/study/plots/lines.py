@@ -14,7 +14,14 @@ from capgm.report.formats import style
 from capgm.report.formats.layout import chunks
 from capgm.report.study.arms import Arm
 from capgm.report.study.asking import as_number
-from capgm.report.study.plots.panels import draw_target, figure_notes, panels_by, share_scale, use_log_scale
+from capgm.report.study.plots.panels import (
+    draw_target,
+    figure_notes,
+    limit_shares,
+    panels_by,
+    share_scale,
+    use_log_scale,
+)
 from capgm.report.study.plots.sheet import Sheet, Width, characters_in, look
 from capgm.report.study.selection import Selection
 from capgm.report.study.summary import natural_order
@@ -51,7 +58,8 @@ def lines_figure(
         else:
             ax.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
             ax.ticklabel_format(axis="y", useOffset=False)
-    for axes in chunks(sheet.axes, len(panels)):
+    for metric, axes in zip(selection.metrics, chunks(sheet.axes, len(panels)), strict=True):
+        limit_shares(axes, "y", selection, metric)
         share_scale(axes, "y")
     labels = [label for label in series if label in handles]
     sheet.legend([handles[label] for label in labels], labels)

@@ -1,6 +1,7 @@
 """What the kinds of figure share: panels by scenario, the line of a target, and the notes."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -15,6 +16,7 @@ from capgm.report.study.arms import Arm
 from capgm.report.study.selection import Selection
 
 _MOST_STRETCH = 3
+_SHARE = re.compile(r"cover|(^|_)(power|tpr|fdr|inclusion)($|_)", re.IGNORECASE)
 TARGET_LOOK: dict[str, Any] = {"color": style.MUTED, "linewidth": 0.7, "zorder": 1}
 
 
@@ -36,6 +38,18 @@ def draw_target(
         targets = {float(f"{truth.mean:.12g}") for truth in truths if truth.n}
     if len(targets) == 1 and isinstance(target := targets.pop(), float):
         draw_line(target, **TARGET_LOOK)
+
+
+def limit_shares(axes: Sequence[Axes], which: str, selection: Selection, metric: str) -> None:
+    """An axis of a coverage, or of another share, ends within 0 and 1, though an interval may not."""
+    means = [figure.mean for arm in selection.arms if (figure := arm.estimate(metric)).n]
+    if not (_SHARE.search(metric) and all(0 <= mean <= 1 for mean in means)):
+        return
+    for ax in axes:
+        low, high = ax.get_xlim() if which == "x" else ax.get_ylim()
+        ax.set(**{f"{which}lim": (max(low, 0), min(high, 1))})
+        for line in ax.lines:
+            line.set(clip_on=False, in_layout=False)  # or a marker at 0 or 1 would be cut in half
 
 
 def share_scale(axes: Sequence[Axes], which: str) -> None:

@@ -9,7 +9,14 @@ from capgm.errors import CapgmError
 from capgm.report.formats import style
 from capgm.report.formats.layout import chunks
 from capgm.report.study.arms import Arm
-from capgm.report.study.plots.panels import draw_target, figure_notes, panels_by, share_scale, use_log_scale
+from capgm.report.study.plots.panels import (
+    draw_target,
+    figure_notes,
+    limit_shares,
+    panels_by,
+    share_scale,
+    use_log_scale,
+)
 from capgm.report.study.plots.sheet import FONT_SIZE, Sheet, Width, characters_in, look
 from capgm.report.study.selection import Selection
 
@@ -22,7 +29,8 @@ def rows_figure(
 ) -> Figure:
     for metric in selection.metrics if with_replicates else ():
         if metric not in selection.study.frame:
-            estimand = selection.study.measure(metric).spanner
+            estimand = selection.study.estimand_of(metric)
+            estimand = selection.study.vectors.get(estimand, [estimand])[0]
             raise CapgmError(f"{metric} has no value in a single replicate. Draw {estimand}_estimate.")
     methods = [
         method
@@ -71,7 +79,8 @@ def rows_figure(
                 ticker.MaxNLocator(max(2, int(sheet.panel_width / 0.55)), steps=[1, 2, 5, 10])
             )
             ax.ticklabel_format(axis="x", useOffset=False)
-    for axes in chunks(sheet.axes, len(panels)):
+    for metric, axes in zip(selection.metrics, chunks(sheet.axes, len(panels)), strict=True):
+        limit_shares(axes, "x", selection, metric)
         share_scale(axes, "x")
     bars = "Dots: replicates. Bars: means with" if with_replicates else "Bars:"
     sheet.notes(figure_notes(selection, f"{bars} 95% Monte Carlo intervals"))

@@ -1,5 +1,7 @@
 """Zip plots (Morris, White and Crowther, 2019): the replicates' intervals, ranked by their error."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
@@ -14,18 +16,24 @@ from capgm.report.study.plots.panels import figure_notes, panels_by
 from capgm.report.study.plots.sheet import Sheet, Width, look
 from capgm.report.study.selection import Selection
 
+MOST_LINES = 400  # more could not be told apart, so evenly spaced ones stand for them
 _HOW_TO_READ = (
     "A line is one replicate's 95% interval, and black if it misses the truth. "
     "Black should begin at the dashes. Titles give the coverage"
 )
 
 
-def zip_figure(selection: Selection, estimand: str, width: Width = None) -> Figure:
-    """A panel for each method in each scenario. A scenario's panels share their scale."""
+def zip_figure(
+    selection: Selection, estimand: str, width: Width = None, titled_by: Sequence[str] = ()
+) -> Figure:
+    """A panel for each method in each scenario. A scenario's panels share their scale.
+
+    `titled_by` are the settings that the titles give, if not just those that vary in this figure.
+    """
     coverage = f"{estimand}_coverage"
     scenarios = [
         (title, drawn)
-        for title, arms in panels_by(selection, selection.varying_factors)
+        for title, arms in panels_by(selection, titled_by or selection.varying_factors)
         if (drawn := [arm for arm in arms if arm.estimate(coverage).n])
     ]
     if not scenarios:
@@ -42,7 +50,7 @@ def zip_figure(selection: Selection, estimand: str, width: Width = None) -> Figu
             ax.sharex(firsts[first])
         _draw(ax, arm, estimand, look(selection.study, arm.method)["color"])
         heading = f"{selection.marked_label(arm.method)}: {100 * arm.estimate(coverage).mean:.3g}%"
-        xlabel = f"{selection.label(estimand)} − truth" if sheet.ends_column(ax) else ""
+        xlabel = f"{selection.estimand_label(estimand)} − truth" if sheet.ends_column(ax) else ""
         sheet.dress(ax, [heading, title], xlabel, "Centile" if sheet.starts_row(ax) else "", grid="")
         ax.set(ylim=(0, 101), yticks=[5, 50, 95])
         ax.tick_params(labelleft=sheet.starts_row(ax))
@@ -52,7 +60,9 @@ def zip_figure(selection: Selection, estimand: str, width: Width = None) -> Figu
 
 
 def _draw(ax: Axes, arm: Arm, estimand: str, colour: str) -> None:
-    estimate, _, lower, upper, truth = estimand_parts(estimand, arm.fits)
+    """A vector's panel has the intervals of all its elements."""
+    parts = [estimand_parts(name, arm.fits) for name in arm.vectors.get(estimand, [estimand])]
+    estimate, _, lower, upper, truth = np.concatenate(parts, axis=1)
     known = ~np.isnan(lower + upper + truth)
     error, lower, upper = (estimate - truth)[known], (lower - truth)[known], (upper - truth)[known]
     misses = (lower > 0) | (upper < 0)
@@ -60,6 +70,8 @@ def _draw(ax: Axes, arm: Arm, estimand: str, colour: str) -> None:
     with np.errstate(divide="ignore", invalid="ignore"):
         distance = np.nan_to_num(np.abs(error / np.where(error > 0, error - lower, upper - error)))
     order = np.lexsort((distance, misses))
+    if len(order) > MOST_LINES:
+        order = order[((np.arange(MOST_LINES) + 0.5) * len(order) / MOST_LINES).astype(int)]
     centiles = 100 * (np.arange(len(order)) + 0.5) / len(order)
     thickness = float(np.clip(75 / len(order), 0.3, 2))
     for missing, shade, alpha in [(False, colour, 0.55), (True, "black", 1)]:
