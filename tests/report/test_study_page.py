@@ -2,13 +2,16 @@ import json
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
+from capgm.report import study_page
+from capgm.report.formats.html import picture
 from capgm.report.study.answer import findings
 from capgm.report.study.plots.page import time_figure
 from capgm.report.study.selection import Selection
 from capgm.report.study.summary import StudySummary
 from capgm.report.study_page import render_study_page
-from tests.support.made_up_results import fail, made_up_results
+from tests.support.made_up_results import factorial_results, fail, made_up_results, with_vector
 from tests.support.pages import HOSTILE, open_report
 
 
@@ -56,3 +59,26 @@ def test_time_is_compared_by_the_processor_and_not_the_clock():
     point = time_figure(selection, "rmspe_test").axes[0].lines[1].get_xydata()
     np.testing.assert_allclose(point, [[b.cpu_seconds.mean(), b.rmspe_test.mean()]])
     assert dict(findings(selection))["CPU seconds a fit"].startswith(f"b {b.cpu_seconds.mean():.2f}, a ")
+
+
+def test_a_large_design_takes_a_few_screens_and_keeps_every_zip_plot(page, tmp_path, monkeypatch):
+    monkeypatch.setattr(study_page, "_replicate_pictures", lambda selection: [])  # slow, and tested above
+    drawn = []
+    monkeypatch.setattr(
+        study_page, "picture", lambda *given: drawn.append(given) or picture(Figure(), given[1])
+    )
+    frame = with_vector(factorial_results(["a", "b", "c", "d"], replicates=3), 12)
+    open_report(page, tmp_path / "report.html", render_study_page(frame))
+    assert page.evaluate("document.documentElement.scrollHeight") < 3 * 900
+    assert "beta MSE (lowest is best): a leads" in page.locator("#answer").inner_text()
+
+    for estimand in ("ate", "beta"):
+        titles = {
+            ax.get_title("left") for figure, text in drawn if f" {estimand} " in text for ax in figure.axes
+        }
+        assert len(titles) == 32
+    elements = page.get_by_role("table", name="Elements of beta: intervals")
+    assert not elements.is_visible()
+    page.get_by_role("heading", name="Results").click()
+    page.get_by_text("Elements of beta: intervals").click()
+    assert elements.locator("tbody tr").count() == 32 * 12

@@ -34,6 +34,33 @@ def fail(frame, rows, error="Traceback (most recent call last):\n  ...\nRuntimeE
     return frame
 
 
+def with_vector(frame, n_elements, name="beta"):
+    """Element j is j. A replicate's errors are correlated, and the later methods' are larger."""
+    rng = np.random.default_rng(2)
+    spread = 0.1 * (1 + frame["method"].factorize()[0])
+    shared, columns = rng.normal(size=len(frame)), {}
+    for j in range(1, n_elements + 1):
+        estimate = j + spread * (shared + rng.normal(size=len(frame))) / np.sqrt(2)
+        columns |= {f"{name}_{j}_estimate": estimate, f"{name}_{j}_se": 0.1, f"{name}_{j}_truth": j}
+    return pd.concat([frame, pd.DataFrame(columns, frame.index)], axis=1)
+
+
+def factorial_results(methods=("bcf", "ols", "capgm"), replicates=6):
+    """Eight scenarios in no sorted order, with an estimand and a metric `cate` of three parts."""
+    rng = np.random.default_rng(3)
+    levels = {"mu": ["nonlinear", "linear"], "tau": ["homogeneous", "heterogeneous"], "n": [500, 250]}
+    levels |= {"replicate": range(1, replicates + 1), "method": methods}
+    frame = pd.MultiIndex.from_product(levels.values(), names=levels).to_frame(index=False)
+    size = len(frame)
+    cate = {
+        "rmse": rng.uniform(0.4, 1, size),
+        "coverage": rng.uniform(0.6, 1, size),
+        "width": rng.uniform(1, 3, size),
+    }
+    frame = frame.assign(status="ok", **{f"cate_{part}": values for part, values in cate.items()})
+    return with_estimand(frame)
+
+
 def with_estimand(frame, name="ate", truth=0.5):
     """The first method is unbiased with honest errors. Each later one is more biased."""
     rng = np.random.default_rng(1)

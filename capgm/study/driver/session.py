@@ -29,7 +29,7 @@ class Session:
         self._labels = list(dict.fromkeys([*whole.labels, *study.labels]))
         self._planned: dict[str, str] = {}  # each key's label
         self._reference = whole.reference
-        self._scenarios = list({repr(c.scenario): c.scenario for c in [*whole.cells, *study.cells]}.values())
+        self._scenarios = list({repr(one): one for one in [*whole.scenarios, *study.scenarios]}.values())
         self._study = study
         self._include(passed_over)
 

@@ -32,6 +32,7 @@ class StudyPlan:
     reference: str | None
     target: Target | None
     factors: list[str]
+    scenarios: list[dict[str, Any]]  # their values, in the order of the file
     keep: int
     cells: list[Cell]
     tables: dict[str, Dataset]

@@ -156,6 +156,7 @@ def _expand(file: StudyFile, overrides: Overrides, plugins: PluginFolder, text: 
         reference=reference if any(cell.label == reference for cell in cells) else None,
         target=resolve_target(file, replicates, entries, cells, scenarios),
         factors=factors,
+        scenarios=[scenario.factors for scenario in scenarios],
         keep=file.keep if overrides.keep is None else overrides.keep,
         cells=cells,
         tables=tables,
