@@ -114,7 +114,9 @@ def _from_folder(frame: pd.DataFrame, folder: Path) -> dict[str, Any]:
     if len(given) < frame["method"].nunique():
         return {}
     about = collect_results(records.values(), store.about()).about
-    found = {key: about[key] for key in ("scenarios", "estimands", "shared_test") if key in about}
+    found: dict[str, Any] = {
+        key: about[key] for key in ("scenarios", "estimands", "shared_test") if key in about
+    }
     if "given" not in frame:
         found["given"] = {method: truth for method, truth in given.items() if truth}
     return found
