@@ -11,13 +11,23 @@ import numpy as np
 
 from capgm.mcmc.compilation import as_bool, step
 from capgm.mcmc.families.base import Family
-from capgm.mcmc.families.kernels import Atoms, Response, new_atoms, start_atoms, tally_atoms, update_atoms
+from capgm.mcmc.families.kernels import (
+    Atoms,
+    Response,
+    new_atoms,
+    start_atoms,
+    tally_atoms,
+    update_atoms,
+    weigh_rows,
+)
 from capgm.mcmc.intrinsics import by_reference
 from capgm.mcmc.random import new_rng
 from capgm.mcmc.terms.state import TermDesign, Terms, no_terms, update_terms
+from capgm.mcmc.terms.surface_search import AdditiveFit
 from capgm.mcmc.terms.update import start_terms
 
 ROUNDS = 30
+_LARGEST_RESIDUAL = 6.0  # in standard deviations, so that an outlier makes no interaction
 
 
 class TermStart(NamedTuple):
@@ -62,6 +72,16 @@ def first_term_start(y: np.ndarray, family: Family, design: TermDesign | None, n
     return TermStart(family, response, start_terms(design, family, response, n_atoms))
 
 
+def fit_terms_alone(y: np.ndarray, family: Family, design: TermDesign) -> AdditiveFit:
+    """A quick fit with one atom, which is the same for every seed."""
+    start = first_term_start(y, family, design, n_atoms=2)
+    _, response, terms = start.fitted_beside(np.zeros(len(y)), np.random.default_rng(0))
+    weights = np.maximum(terms.curvatures, 1e-6 * terms.curvatures.mean())
+    residuals = np.clip(terms.slopes / np.sqrt(weights), -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
+    working = response.shifts - design.offsets + residuals / np.sqrt(weights)
+    return AdditiveFit(design.columns, np.repeat(terms.scales, np.diff(design.piece_starts)), working, weights)
+
+
 @step
 def _settle(
     all_terms: Terms,
@@ -77,3 +97,4 @@ def _settle(
         update_terms(terms, response, labels, atoms, rng, tally)
         tally_atoms(response, labels, atoms)
         update_atoms(response, labels, atoms, rng, as_bool(True))
+    weigh_rows(response, labels, atoms, terms.slopes, terms.curvatures)

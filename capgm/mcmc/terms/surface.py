@@ -1,0 +1,83 @@
+"""The interactions' piece: one smooth surface in several predictors, made of Gaussian bumps.
+
+Like any piece it is data, which saved models hold, so what this file does with the numbers may not change.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+Axis = Mapping[str, Any]  # a predictor, and the `places` that its `values` take
+_KNOTS = 33
+_MOST_CATEGORIES = 12  # the others share one place
+
+
+def new_axis(predictor: int, known: np.ndarray, is_category: bool) -> Axis:
+    """Places (values, coordinates) that have a mean of 0 and a total variance of 1.
+
+    A number's place lies between its value and its rank, since a skewed predictor mostly acts through its
+    logarithm. Categories are equally far apart.
+    """
+    if is_category:
+        values, codes, counts = np.unique(known, return_inverse=True, return_counts=True)
+        commonest = np.argsort(-counts, kind="stable")[:_MOST_CATEGORIES]
+        places = np.eye(len(values))[:, commonest]
+        seen = places[codes]
+    else:
+        values = np.unique(np.quantile(known, np.linspace(0, 1, _KNOTS), method="nearest"))
+        ordered = np.sort(known)
+        ranks = (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right")) / len(known)
+        places = (ranks / np.interp(known, values, ranks).std() + (values - values[0]) / known.std())[:, None]
+        seen = np.interp(known, values, places[:, 0])[:, None]
+    places = (places - seen.mean(axis=0)) / np.sqrt(seen.var(axis=0).sum())
+    return {"predictor": predictor, "is_category": is_category, "values": values, "places": places}
+
+
+def place(axis: Axis, values: np.ndarray) -> np.ndarray:
+    """(values, coordinates). It is level past the ends, and a missing or new value is at the centre."""
+    is_unknown = np.isnan(values) | (axis["is_category"] & (values < 0))
+    along = [np.interp(values, axis["values"], line) for line in np.transpose(axis["places"])]
+    return np.where(is_unknown[:, None], 0.0, np.column_stack(along))
+
+
+def coordinates(axes: Sequence[Axis], rows: np.ndarray) -> np.ndarray:
+    return np.hstack([place(axis, rows[:, axis["predictor"]]) for axis in axes])
+
+
+def bumps(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """(points, centres): exp(-distance^2 / 2)."""
+    exponents = points @ centres.T
+    exponents -= (points**2).sum(axis=1)[:, None] / 2
+    exponents -= (centres**2).sum(axis=1) / 2
+    return np.exp(exponents, out=exponents)
+
+
+class Surface:
+    """Its columns are mixtures of the bumps, less the part that the additive terms can describe."""
+
+    def __init__(self, axes: Sequence[Axis], centres: Any, mixtures: Any, overlap: Any, means: Any) -> None:
+        self.axes, self.centres, self.mixtures = axes, np.array(centres), np.array(mixtures)
+        self.overlap, self.means = np.array(overlap), np.array(means)
+        self.predictors = [int(axis["predictor"]) for axis in axes]
+        self.width = len(self.means)
+
+    def columns(self, rows: np.ndarray, additive: np.ndarray) -> np.ndarray:
+        """(columns, rows), given the additive terms' columns."""
+        heights = bumps(coordinates(self.axes, rows), self.centres)
+        return (heights @ self.mixtures - self.means).T - self.overlap.T @ additive
+
+    def pair(self, training: np.ndarray, values: Mapping[int, np.ndarray]) -> np.ndarray:
+        """The columns (points, columns) of two predictors' interaction, at points given by their values.
+
+        This is the surface averaged over each other predictor's training values, less what either of the
+        two gives alone. A bump is a product over predictors, so each average is taken by itself.
+        """
+        product, first = np.ones((1, len(self.centres))), 0
+        for axis, predictor in zip(self.axes, self.predictors, strict=True):
+            places = place(axis, training[:, predictor])
+            centres = self.centres[:, first : (first := first + places.shape[1])]
+            mean = bumps(places, centres).mean(axis=0)
+            is_in_pair = predictor in values
+            product = product * (bumps(place(axis, values[predictor]), centres) - mean if is_in_pair else mean)
+        return product @ self.mixtures
