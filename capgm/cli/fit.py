@@ -22,7 +22,7 @@ _SCHEDULE = {
     "n_draws": ("--draws", "draws kept from each chain (default: 1000)"),
     "thin": ("--thin", "sweeps between draws (default: 10)"),
 }
-_MODEL = ("transform", "adjust", "exposure")
+_MODEL = ("transform", "adjust", "interactions", "exposure")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--transform", choices=["log", "auto"], help="model the response's logarithm (default: no transform)")
 
     add("--adjust", type=_columns, metavar="all|A,B", help="give these additive terms (default: none)")
+    add("--interactions", choices=["auto"], help="add smooth interactions among those (default: none)")
     add("--exposure", metavar="COLUMN", help="a count's mean is proportional to this (default: none)")
     add(
         "--split-missing",

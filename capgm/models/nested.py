@@ -13,6 +13,7 @@ from capgm.mcmc.nested import NestedRun, NestedSettings, TreeGroups, TreeSetting
 from capgm.mcmc.nested.tree.thresholds import threshold_prior
 from capgm.mcmc.runs import ChainRun
 from capgm.models.base import MixtureRegressor, Training
+from capgm.models.interactions import with_interactions
 from capgm.models.predictors.adjusting import Roles, find_roles, means_all
 from capgm.models.predictors.columns import NUMBER, Predictor
 from capgm.models.predictors.encoding import Encoding, EncodingOptions, GroupEncoding
@@ -35,12 +36,21 @@ _PAPERS_SETTINGS = {
 
 class _Nested(MixtureRegressor, AdjustmentTerms):
     adjust: Any
+    interactions: str | None
     exposure: str | int | None
     _draws_type = NestedDraws
     _posterior_type: ClassVar[type[NestedPosterior]]
 
     def _roles(self, columns: Sequence[Predictor]) -> Roles:
         return find_roles(columns, self.adjust, self.exposure)
+
+    def _prepare(self, X: Any, y: Any) -> Training:
+        training = super()._prepare(X, y)
+        if self.interactions is None or training.adjustment is None:
+            return training
+        return training._replace(
+            adjustment=with_interactions(training.adjustment, training.y, training.family)
+        )
 
     def _new_posterior(self, training: Training, chains: Sequence[Any]) -> NestedPosterior:
         return self._posterior_type(chains, training.family, training.design, training.y, training.adjustment)
@@ -122,6 +132,9 @@ class CAPGM(_Grouped):
         Fit the response's logarithm, always or if it predicts better. Results are in the response's units.
     adjust : "all" or list of columns, optional
         The predictors to give additive terms that all atoms share. See `adjustment_terms`.
+    interactions : {None, "auto"}, default None
+        Add smooth interactions among the predictors in `adjust`, if the rows show any. See
+        `interaction_terms`.
     exposure : column, optional
         For counts, a column of X to which the mean is proportional. It is no predictor.
     missing : {"refuse", "split"}, default "refuse"
@@ -195,6 +208,7 @@ class CAPGM(_Grouped):
         family_prior: dict[str, float] | None = None,
         transform: str | None = None,
         adjust: str | Sequence[str | int] | None = None,
+        interactions: str | None = None,
         exposure: str | int | None = None,
         missing: str = "refuse",
         n_atoms: int = 30,
@@ -297,9 +311,9 @@ class CAM(_Grouped):
         and leaves the categorical ones to define the groups.
     missing : {"refuse", "split"}, default "refuse"
         With "split", a missing value is a group of its own.
-    family, family_prior, transform, exposure, n_atoms, n_distributions, alpha_prior, beta_prior, sampler
+    family, family_prior, transform, interactions, exposure, n_atoms, n_distributions, alpha_prior, beta_prior
         As for `CAPGM`.
-    n_burn, n_draws, thin, max_sweeps, n_chains, n_jobs, progress, random_state
+    sampler, n_burn, n_draws, thin, max_sweeps, n_chains, n_jobs, progress, random_state
         As for `CAPGM`.
 
     Examples
@@ -323,6 +337,7 @@ class CAM(_Grouped):
         family_prior: dict[str, float] | None = None,
         transform: str | None = None,
         adjust: str | Sequence[str | int] | None = None,
+        interactions: str | None = None,
         exposure: str | int | None = None,
         missing: str = "refuse",
         n_atoms: int = 30,
@@ -376,7 +391,7 @@ class DP(_Nested):
     ----------
     adjust : "all" or list of columns, optional
         Makes it an additive regression on these columns, whose errors are the mixture.
-    family, family_prior, transform, exposure, missing, n_atoms, beta_prior, sampler
+    family, family_prior, transform, interactions, exposure, missing, n_atoms, beta_prior, sampler
         As for `CAPGM`.
     n_burn, n_draws, thin, max_sweeps, n_chains, n_jobs, progress, random_state
         As for `CAPGM`.
@@ -400,6 +415,7 @@ class DP(_Nested):
         family_prior: dict[str, float] | None = None,
         transform: str | None = None,
         adjust: str | Sequence[str | int] | None = None,
+        interactions: str | None = None,
         exposure: str | int | None = None,
         missing: str = "refuse",
         n_atoms: int = 30,

@@ -74,6 +74,7 @@ RULES = {
     "family": one_of(*FAMILIES),
     "transform": one_of("log", "auto").or_none(),
     "adjust": Requirement('"all" or a list of columns, by name or position', _are_columns).or_none(),
+    "interactions": one_of("auto").or_none(),
     "exposure": Requirement("a column's name or position", _is_column).or_none(),
     "n_atoms": whole(2, 255),
     "n_burn": whole(0).or_none(),
@@ -125,6 +126,8 @@ def check_settings(settings: Mapping[str, Any]) -> None:
     if settings.get("exposure") is not None and not FAMILIES[settings["family"]].proportional:
         suited = " or ".join(name for name, family in FAMILIES.items() if family.proportional)
         raise CapgmError(f"exposure is for counts: the {suited} family, not the {settings['family']} one.")
+    if settings.get("interactions") and settings["adjust"] is None:
+        raise CapgmError('interactions are among the predictors in adjust, so give adjust="all" too.')
     schedule = given_schedule(settings)
     if schedule and settings["max_sweeps"] is not None:
         raise CapgmError(

@@ -6,6 +6,7 @@ from capgm.report import figures
 from capgm.report.figures.calibration import CALIBRATION_HEIGHT
 from capgm.report.figures.chains import traces_height
 from capgm.report.figures.inclusion import inclusion_height
+from capgm.report.figures.interactions import interactions_size
 from capgm.report.figures.predictive import densities_height, density_panels
 from capgm.report.figures.terms import MOST_TERMS, terms_height
 from capgm.report.figures.tree import tree_height
@@ -21,6 +22,7 @@ from capgm.report.fit.fitted import (
     ranked_terms,
     require,
 )
+from capgm.report.fit.interactions import clear_pairs, interaction_remark
 from capgm.report.fit_text import describe_fit
 from capgm.report.formats import style
 from capgm.report.formats.html import Picture, picture, render_page
@@ -63,6 +65,7 @@ def fit_page(
             level: fit_tables.partition_table(model, level, response, MOST_TABLE_ROWS) for level in levels
         },
         terms=fit_tables.terms_table(model, MOST_TERMS) if is_adjusted(model) else None,
+        interactions=interaction_remark(model),
         combinations=fit_tables.combinations_table(model) if has_tree(model) else None,
         profile=fit_tables.predictor_table(model, profiled if has_tree(model) else "cluster"),
         counts=fit_tables.counts_table(model),
@@ -81,6 +84,10 @@ def _pictures(model: Model, levels: list[str], response: str) -> dict[str, Pictu
         figure = style.new_figure(style.PAGE_WIDTH, terms_height(len(ranked_terms(model))))
         figures.plot_terms(model, figure)
         pictures["terms"] = picture(figure, "The additive term of each predictor")
+        if pairs := clear_pairs(model):
+            figure = style.new_figure(*interactions_size(len(pairs)))
+            figures.plot_interactions(model, figure)
+            pictures["interactions"] = picture(figure, "The strongest interactions of two predictors")
     if has_groups(model):
         figure = style.new_figure(style.PAGE_WIDTH, tree_height(model))
         figures.plot_tree(model, figure.add_subplot())

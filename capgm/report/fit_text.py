@@ -7,6 +7,7 @@ from capgm.report.fit import tables as fit_tables
 from capgm.report.fit.calibration import Calibration, can_be_checked
 from capgm.report.fit.findings import no_effect_remark
 from capgm.report.fit.fitted import METHOD_NAMES, Model, has_groups, has_tree, is_adjusted, require
+from capgm.report.fit.interactions import interaction_remark
 from capgm.report.formats.layout import counted
 from capgm.report.formats.writers import as_text, one_line, wrapped
 
@@ -21,6 +22,8 @@ def fit_text(model: Model, *, response: str = "response") -> str:
     blocks = [wrapped(f"{METHOD_NAMES[model.method]} fit of {response}. {describe_fit(model)}")]
     if is_adjusted(model):
         blocks.append(as_text(fit_tables.terms_table(model, MOST_PREDICTORS)))
+    if remark := interaction_remark(model):
+        blocks.append(wrapped(remark))
     if has_tree(model):
         blocks.append(tree_text(model.tree_))
         blocks.append(as_text(fit_tables.inclusion_table(model, MOST_PREDICTORS)))

@@ -1,6 +1,7 @@
 """All of a fit's additive terms and its exposure, as functions of a row."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from capgm.mcmc.terms import bases
 from capgm.mcmc.terms.bases import CURVE, EFFECT, Piece
 from capgm.mcmc.terms.far_values import far_values
 from capgm.mcmc.terms.state import TermDesign
+from capgm.mcmc.terms.surface import SURFACE, Surface
 
 # The curves share this many columns, within limits for each. A sweep's cost follows their total.
 BENDS, FEWEST_BENDS, MOST_BENDS = 120, 6, 20
@@ -42,12 +44,19 @@ def choose_pieces(
 
 
 class Adjustment:
-    """A row has `width` values: the adjusted predictors' and then, if there is one, the exposure."""
+    """A row has `width` values: the adjusted predictors' and then, if there is one, the exposure.
+
+    The interactions' surface, if there is one, is the last piece.
+    """
 
     def __init__(self, training: np.ndarray, pieces: Sequence[Piece], has_exposure: bool) -> None:
         self.training, self.pieces, self.has_exposure = training, list(pieces), has_exposure
         self.width = training.shape[1]
-        widths = [piece.basis(training[:1, piece.predictor]).shape[1] for piece in pieces]
+        self.surface = Surface(**pieces[-1].numbers) if pieces and pieces[-1].form == SURFACE else None
+        self._additive = self.pieces[:-1] if self.surface else self.pieces
+        widths = [piece.basis(training[:1, piece.predictor]).shape[1] for piece in self._additive]
+        if self.surface:
+            widths.append(len(self.surface.columns(training[:1], np.zeros((sum(widths), 1)))))
         self._starts = np.cumsum([0, *widths])
         self.n_columns = int(self._starts[-1])
         self._usual_exposure = training[:, -1].mean() if has_exposure else 1.0
@@ -60,6 +69,8 @@ class Adjustment:
         columns = np.empty((self.n_columns, len(rows)), np.float32)
         for piece, own in self._placed():
             columns[own] = piece.basis(rows[:, piece.predictor]).T
+        if self.surface:
+            columns[self._starts[-2] :] = self.surface.columns(rows, columns[: self._starts[-2]])
         # The sampler leaves the scales of the pieces before the first effect as they start.
         kind_starts = np.searchsorted([piece.kind for piece in self.pieces], [EFFECT, CURVE, CURVE + 1])
         # The atoms describe a row of the mean exposure, so the unit of exposure does not matter.
@@ -81,15 +92,25 @@ class Adjustment:
             total += coefficients[:, own] @ piece.basis(values).T
         return total
 
+    def interaction(self, values: Mapping[int, np.ndarray], coefficients: np.ndarray) -> np.ndarray:
+        """Two predictors' interaction (draws, points), at points given by their values."""
+        assert self.surface
+        return coefficients[:, self._starts[-2] :] @ self.surface.pair(self._mean_heights, values).T
+
+    @cached_property
+    def _mean_heights(self) -> dict[int, np.ndarray]:
+        assert self.surface
+        return {j: self.surface.heights(j, self.training[:, j]).mean(axis=0) for j in self.surface.predictors}
+
     def _placed(self, predictor: int | None = None) -> Iterator[tuple[Piece, slice]]:
-        for piece, first, stop in zip(self.pieces, self._starts, self._starts[1:], strict=False):
+        for piece, first, stop in zip(self._additive, self._starts, self._starts[1:], strict=False):
             if predictor in (None, piece.predictor):
                 yield piece, slice(first, stop)
 
     def _unknown_values(self, rows: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """The rows whose value no piece describes: a new category, or NaN where training had none."""
         forms = {(piece.predictor, piece.form) for piece in self.pieces}
-        for j in {piece.predictor for piece in self.pieces}:
+        for j in {piece.predictor for piece in self._additive}:
             is_unknown = np.isnan(rows[:, j]) & ((j, "missing") not in forms)
             if (is_unknown := is_unknown | (rows[:, j] < 0) & ((j, "categories") in forms)).any():
                 yield j, is_unknown

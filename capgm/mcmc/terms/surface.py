@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 Axis = Mapping[str, Any]  # a predictor, and the `places` that its `values` take
+SURFACE = "surface"  # the piece's form
 _KNOTS = 33
 _MOST_CATEGORIES = 12  # the others share one place
 
@@ -22,13 +23,14 @@ def new_axis(predictor: int, known: np.ndarray, is_category: bool) -> Axis:
     if is_category:
         values, codes, counts = np.unique(known, return_inverse=True, return_counts=True)
         commonest = np.argsort(-counts, kind="stable")[:_MOST_CATEGORIES]
-        places = np.eye(len(values))[:, commonest]
+        places = 1.0 * (np.arange(len(values))[:, None] == commonest)
         seen = places[codes]
     else:
         values = np.unique(np.quantile(known, np.linspace(0, 1, _KNOTS), method="nearest"))
         ordered = np.sort(known)
         ranks = (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right")) / len(known)
-        places = (ranks / np.interp(known, values, ranks).std() + (values - values[0]) / known.std())[:, None]
+        scales = ranks, (values - values[0]) / np.ptp(values)
+        places = sum(scale[:, None] / np.interp(known, values, scale).std() for scale in scales)
         seen = np.interp(known, values, places[:, 0])[:, None]
     places = (places - seen.mean(axis=0)) / np.sqrt(seen.var(axis=0).sum())
     return {"predictor": predictor, "is_category": is_category, "values": values, "places": places}
@@ -60,24 +62,24 @@ class Surface:
         self.axes, self.centres, self.mixtures = axes, np.array(centres), np.array(mixtures)
         self.overlap, self.means = np.array(overlap), np.array(means)
         self.predictors = [int(axis["predictor"]) for axis in axes]
-        self.width = len(self.means)
 
     def columns(self, rows: np.ndarray, additive: np.ndarray) -> np.ndarray:
         """(columns, rows), given the additive terms' columns."""
         heights = bumps(coordinates(self.axes, rows), self.centres)
         return (heights @ self.mixtures - self.means).T - self.overlap.T @ additive
 
-    def pair(self, training: np.ndarray, values: Mapping[int, np.ndarray]) -> np.ndarray:
+    def heights(self, predictor: int, values: np.ndarray) -> np.ndarray:
+        """One predictor's factor (values, bumps) of each bump, which is a product over predictors."""
+        own = self.predictors.index(predictor)
+        starts = np.cumsum([0, *(len(axis["places"][0]) for axis in self.axes)])
+        return bumps(place(self.axes[own], values), self.centres[:, starts[own] : starts[own + 1]])
+
+    def pair(self, mean_heights: Mapping[int, np.ndarray], values: Mapping[int, np.ndarray]) -> np.ndarray:
         """The columns (points, columns) of two predictors' interaction, at points given by their values.
 
-        This is the surface averaged over each other predictor's training values, less what either of the
-        two gives alone. A bump is a product over predictors, so each average is taken by itself.
+        This is the surface averaged over each other predictor, less what either of the two gives alone.
         """
-        product, first = np.ones((1, len(self.centres))), 0
-        for axis, predictor in zip(self.axes, self.predictors, strict=True):
-            places = place(axis, training[:, predictor])
-            centres = self.centres[:, first : (first := first + places.shape[1])]
-            mean = bumps(places, centres).mean(axis=0)
-            is_in_pair = predictor in values
-            product = product * (bumps(place(axis, values[predictor]), centres) - mean if is_in_pair else mean)
+        product = np.ones((1, len(self.centres)))
+        for j, mean in mean_heights.items():
+            product = product * (self.heights(j, values[j]) - mean if j in values else mean)
         return product @ self.mixtures

@@ -13,7 +13,7 @@ from scipy import linalg, optimize
 
 from capgm.mcmc.terms.surface import Axis, bumps, coordinates, place
 
-MOST_ROWS, MOST_PREDICTORS, MOST_BUMPS, MOST_COLUMNS = 4000, 12, 160, 96
+MOST_PREDICTORS, MOST_BUMPS, MOST_COLUMNS = 12, 160, 96
 # In log marginal likelihood: what the surface must gain, and more for each predictor that is in it.
 LEAST_GAIN, GAIN_PER_PREDICTOR = 3.0, 1.5
 _LEAST_STEEPNESS, _GREATEST_STEEPNESS = 0.03, 2.0  # 1 / length scale, in standard deviations
@@ -62,16 +62,15 @@ class _Remainder:
 
 
 class _Evidence:
-    """The surface's gain in log marginal likelihood, with the noise's scale at its best."""
+    """The surface's gain in log marginal likelihood, at the best noise scale, less a penalty on roughness."""
 
     def __init__(self, axes: Sequence[Axis], rows: np.ndarray, remainder: _Remainder, y: np.ndarray) -> None:
         self.points, self.remainder, self.y = coordinates(axes, rows), remainder, y
         self.axis_of = np.repeat(np.arange(len(axes)), [np.shape(axis["places"])[1] for axis in axes])
-        firsts = np.sort(np.unique(self.points, axis=0, return_index=True)[1])
-        self.centres = self.points[firsts[: min(MOST_BUMPS, len(rows) // 2)]]
+        self.centres = _centres(self.points)
 
     def loss(self, logs: np.ndarray) -> tuple[float, np.ndarray]:
-        """The negated gain and its gradient, at the logs of each axis's steepness and then of the variance."""
+        """The negated gain and its gradient, given the logs of each steepness and then of the variance."""
         steepness, n_rows = np.exp(logs[:-1])[self.axis_of], len(self.y)
         points, centres = self.points * steepness, self.centres * steepness
         heights, prior = bumps(points, centres), _precision(centres) / np.exp(logs[-1])
@@ -92,6 +91,11 @@ class _Evidence:
         return penalties.sum() - gain, np.r_[by_steepness, by_prior.sum()]
 
 
+def _centres(points: np.ndarray) -> np.ndarray:
+    firsts = np.sort(np.unique(points, axis=0, return_index=True)[1])
+    return points[firsts[: min(MOST_BUMPS, len(points) // 2)]]
+
+
 def _precision(centres: np.ndarray) -> np.ndarray:
     """Of the bumps' weights, which makes their sum a Gaussian process of variance 1 at the centres."""
     return bumps(centres, centres) + _JITTER * np.eye(len(centres))
@@ -108,11 +112,6 @@ def _weighted_squares(weights: np.ndarray, points: np.ndarray, centres: np.ndarr
     """For each coordinate, the sum of the weights (points, centres) times their squared differences."""
     crossed = (points * (weights @ centres)).sum(axis=0)
     return weights.sum(axis=1) @ points**2 + weights.sum(axis=0) @ centres**2 - 2 * crossed
-
-
-def rows_to_search(n_rows: int) -> np.ndarray:
-    """In an order that is random, and the same for every seed."""
-    return np.random.default_rng(0).permutation(n_rows)[:MOST_ROWS]
 
 
 def find_surface(axes: Sequence[Axis], rows: np.ndarray, fit: AdditiveFit) -> dict[str, Any] | None:
@@ -135,14 +134,10 @@ def find_surface(axes: Sequence[Axis], rows: np.ndarray, fit: AdditiveFit) -> di
     # Rounding keeps the last digits, which differ between processors, out of the basis.
     steepness, variance = np.exp(best.x[:-1].round(1)), np.exp(best.x[-1].round(1))
     used = np.flatnonzero(steepness > _LEAST_STEEPNESS)
-    DEBUG.update(gain=-best.fun, n=best.nfev, steep=steepness.round(2), var=variance / np.exp(noise))
     if len(used) < 2 or -best.fun < LEAST_GAIN + GAIN_PER_PREDICTOR * len(used):
         return None
     scaled = [{**axes[j], "places": axes[j]["places"] * steepness[j]} for j in used]
     return _leading_columns(scaled, rows, remainder, variance)
-
-
-DEBUG = {}
 
 
 def _promise(axes: Sequence[Axis], rows: np.ndarray, scores: np.ndarray) -> np.ndarray:
@@ -164,12 +159,11 @@ def _leading_columns(
 ) -> dict[str, Any] | None:
     """The directions about which the rows say most. They are uncorrelated, with a total variance of 1."""
     points = coordinates(axes, rows)
-    centres = _Evidence(axes, rows, remainder, np.empty(0)).centres
+    centres = _centres(points)
     heights = bumps(points, centres)
     design = remainder.of(heights)
     signals, mixtures = linalg.eigh(design.T @ design, _precision(centres))
     n_columns = min(int(np.sum(signals * variance > _LEAST_SIGNAL)), MOST_COLUMNS)
-    DEBUG.update(cols=n_columns)
     if not n_columns:
         return None
     mixtures = mixtures[:, : -n_columns - 1 : -1]

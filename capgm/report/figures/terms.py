@@ -53,7 +53,7 @@ def plot_terms(model: Model, figure: FigureBase | None = None, *, top: int = MOS
             _draw_levels(ax, term)
         else:
             _draw_curve(ax, term, X[name].dropna().to_numpy(float))
-        style.dress(ax, style.plain(name, 34), ylabel="" if place % COLUMNS else _meaning(model), grid="y")
+        style.dress(ax, style.plain(name, 34), ylabel="" if place % COLUMNS else term_scale(model), grid="y")
     return figure
 
 
@@ -61,7 +61,7 @@ def terms_height(n_terms: int) -> float:
     return 0.3 + 2.5 * math.ceil(min(n_terms, MOST_TERMS) / COLUMNS)
 
 
-def _meaning(model: Model) -> str:
+def term_scale(model: Model) -> str:
     if model.family_.binary:
         return "Added to the log odds"
     if model.family_.proportional:

@@ -79,7 +79,9 @@ def fit_terms_alone(y: np.ndarray, family: Family, design: TermDesign) -> Additi
     weights = np.maximum(terms.curvatures, 1e-6 * terms.curvatures.mean())
     residuals = np.clip(terms.slopes / np.sqrt(weights), -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
     working = response.shifts - design.offsets + residuals / np.sqrt(weights)
-    return AdditiveFit(design.columns, np.repeat(terms.scales, np.diff(design.piece_starts)), working, weights)
+    return AdditiveFit(
+        design.columns, np.repeat(terms.scales, np.diff(design.piece_starts)), working, weights
+    )
 
 
 @step
