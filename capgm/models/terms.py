@@ -67,7 +67,7 @@ class AdjustmentTerms(HoldsFit):
     def interaction_terms(self, probability: float = 0.95, top: int = 6) -> pd.DataFrame:
         """The strongest interactions of two predictors, with pointwise credible intervals.
 
-        An interaction is what the pair adds to its two additive terms, on their scale, averaged over the
+        An interaction is how far a pair departs from being additive, on the terms' scale, averaged over the
         other predictors. It averages zero over the training values of either predictor.
 
         Parameters

@@ -1,11 +1,12 @@
 """The interactions of a fit with `interactions="auto"`."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import FigureBase
 
@@ -78,9 +79,11 @@ def _positions(axis: Axis, values: np.ndarray, observed: pd.Series) -> tuple[np.
     """Of the grid's values and of the rows. Levels are named on the axis, and their rows are spread out."""
     if not isinstance(observed.dtype, pd.CategoricalDtype) and len(values) > _FEW_NUMBERS:
         return values.astype(float), observed.to_numpy(float)
+    is_across = isinstance(axis, XAxis)
     named = evenly_spaced(np.arange(len(values)), _MOST_LEVELS)
     names = [style.plain(f"{value:g}" if isinstance(value, float) else value, 14) for value in values[named]]
-    is_crowded = axis.axis_name == "x" and len(names) * max(map(len, names)) > 30  # type: ignore[attr-defined]
-    axis.set_ticks(named, names, **({"rotation": 35, "ha": "right"} if is_crowded else {}))
+    is_crowded = is_across and len(names) * max(map(len, names)) > 30
+    look: dict[str, Any] = {"rotation": 35, "ha": "right"} if is_crowded else {}
+    axis.set_ticks(named, names, **look)
     places = observed.astype(object).map({value: place for place, value in enumerate(values)}).to_numpy(float)
-    return np.arange(len(values)), places + np.random.default_rng(0).uniform(-0.3, 0.3, len(places))
+    return np.arange(len(values)), places + np.random.default_rng(int(is_across)).uniform(-0.3, 0.3, len(places))
