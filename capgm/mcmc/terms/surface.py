@@ -30,7 +30,7 @@ def new_axis(predictor: int, known: np.ndarray, is_category: bool) -> Axis:
         ordered = np.sort(known)
         ranks = (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right")) / len(known)
         scales = ranks, (values - values[0]) / np.ptp(values)
-        places = sum(scale[:, None] / np.interp(known, values, scale).std() for scale in scales)
+        places = np.sum([scale / np.interp(known, values, scale).std() for scale in scales], axis=0)[:, None]
         seen = np.interp(known, values, places[:, 0])[:, None]
     places = (places - seen.mean(axis=0)) / np.sqrt(seen.var(axis=0).sum())
     return {"predictor": predictor, "is_category": is_category, "values": values, "places": places}

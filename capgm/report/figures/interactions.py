@@ -86,4 +86,6 @@ def _positions(axis: Axis, values: np.ndarray, observed: pd.Series) -> tuple[np.
     look: dict[str, Any] = {"rotation": 35, "ha": "right"} if is_crowded else {}
     axis.set_ticks(named, names, **look)
     places = observed.astype(object).map({value: place for place, value in enumerate(values)}).to_numpy(float)
-    return np.arange(len(values)), places + np.random.default_rng(int(is_across)).uniform(-0.3, 0.3, len(places))
+    return np.arange(len(values)), places + np.random.default_rng(int(is_across)).uniform(
+        -0.3, 0.3, len(places)
+    )
