@@ -72,7 +72,7 @@ def test_a_chain_resumes_at_its_last_draw(settings):
     earlier = model._posterior.chains[0]
     earlier.tree.thresholds[-1, earlier.tree.predictors[-1] == 0] += 1e-9
     run = model._new_run(model._prepare(X, y), np.random.SeedSequence(1), earlier)
-    chain = run._burnt_in(0, print)
+    chain = run.race.chains[0]
     np.testing.assert_array_equal(chain.labels, earlier.mixture.labels[-1])
     depth = earlier.tree.depth[-1]
     np.testing.assert_array_equal(chain.groups.thresholds[:depth], earlier.tree.thresholds[-1, :depth])

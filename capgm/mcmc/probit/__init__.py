@@ -5,14 +5,10 @@ and a Gaussian process for PSBP-LGP.
 """
 
 from capgm.mcmc.probit.collapsed.runs import gp_run, regression_run
-from capgm.mcmc.probit.gp import GPDraws, GPRun, GPSettings, sample_probit_gp
+from capgm.mcmc.probit.gp import GPDraws, GPSettings
 from capgm.mcmc.probit.gp_prior import MAX_GP_ROWS, check_gp_rows
-from capgm.mcmc.probit.regression import (
-    RegressionDraws,
-    RegressionRun,
-    RegressionSettings,
-    sample_probit_regression,
-)
+from capgm.mcmc.probit.regression import RegressionDraws, RegressionSettings
+from capgm.mcmc.probit.runs import GPRun, RegressionRun, sample_probit_gp, sample_probit_regression
 
 __all__ = [
     "MAX_GP_ROWS",

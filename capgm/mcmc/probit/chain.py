@@ -1,13 +1,12 @@
 """The state that both probit samplers share, its start, and the keeping of draws."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from capgm.mcmc import random
 from capgm.mcmc.compilation import kernel, step
-from capgm.mcmc.draws import MixtureDraws, Schedule, SweepCounter
+from capgm.mcmc.draws import MixtureDraws, Schedule
 from capgm.mcmc.families.base import Family
 from capgm.mcmc.families.densities import DensityTable, new_density_table
 from capgm.mcmc.families.kernels import Atoms, Response, new_atoms, start_atoms
@@ -17,8 +16,6 @@ from capgm.mcmc.probit.mixture import BLOCK
 from capgm.mcmc.probit.tiles import aligned_zeros, copy
 from capgm.mcmc.vector_math import F32
 
-# Python regains control after this many sweeps, to report progress and to notice Ctrl-C.
-SWEEPS_PER_CALL = 50
 STARTING_CLUSTERS = 4
 
 
@@ -146,19 +143,3 @@ def keep_mixture(chain: ProbitChain, record: ProbitRecording, sweep: int) -> int
     if draw % record.label_stride == 0:
         copy(chain.labels, draws.labels[draw // record.label_stride])
     return draw
-
-
-def finish_mixture(chain: ProbitChain, record: ProbitRecording, family: Family) -> MixtureDraws:
-    return record.draws._replace(atoms=family.restore(record.draws.atoms, chain.response))
-
-
-def batches(
-    schedule: Schedule, progress: SweepCounter | None, size: int = SWEEPS_PER_CALL
-) -> Iterator[tuple[int, int]]:
-    """The bounds of each batch of sweeps. A batch is reported once the caller has run it."""
-    n_sweeps = schedule.n_burn + schedule.n_draws * schedule.thin
-    for first in range(0, n_sweeps, size):
-        stop = min(first + size, n_sweeps)
-        yield first, stop
-        if progress is not None:
-            progress(stop - first)

@@ -9,28 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from capgm.mcmc.compilation import as_bool, kernel, step
-from capgm.mcmc.draws import MixtureDraws, Schedule, SweepCounter
-from capgm.mcmc.families.base import Family
+from capgm.mcmc.draws import MixtureDraws
 from capgm.mcmc.families.kernels import update_atoms
 from capgm.mcmc.intrinsics import by_reference
 from capgm.mcmc.probit.allocation import allocate_rows
 from capgm.mcmc.probit.chain import (
-    SWEEPS_PER_CALL,
     ProbitChain,
     ProbitRecording,
     StickPrior,
-    batches,
     count_open_sticks,
-    finish_mixture,
     keep_mixture,
-    new_chain,
-    new_record,
 )
 from capgm.mcmc.probit.gaussian import fill_normal
-from capgm.mcmc.probit.gp_prior import check_gp_rows, conditional_root, covariance, pivoted_root, whitening_of
+from capgm.mcmc.probit.gp_prior import conditional_root, pivoted_root
 from capgm.mcmc.probit.latents import fill_latents
 from capgm.mcmc.probit.tiles import Tiles, add_product, aligned_zeros, clear, copy, to_tiles
-from capgm.mcmc.vector_math import F32
 
 
 class GPSettings(NamedTuple):
@@ -75,66 +68,6 @@ class StickRecord(NamedTuple):
     latents: np.ndarray  # those of one batch of sweeps
 
 
-class GPRun:
-    """One chain of PSBP-LGP, by the published sampler."""
-
-    def __init__(
-        self,
-        y: np.ndarray,
-        X: np.ndarray,
-        family: Family,
-        settings: GPSettings,
-        seed: np.random.SeedSequence,
-        earlier: GPDraws | None = None,
-    ) -> None:
-        check_gp_rows(len(X))
-        X = np.ascontiguousarray(X, float)
-        self.family, self.kernel_variance = family, np.array(settings.kernel_variance, float)
-        self.centre, self.whitening = X.mean(axis=0), whitening_of(X, settings.length_scale)
-        points = (X - self.centre) @ self.whitening
-        self.order, prior, self.process = new_process(
-            covariance(points, points, settings.kernel_variance), settings.n_atoms
-        )
-        self.points = points[self.order]
-        labels = None if earlier is None else earlier.mixture.labels[-1][self.order]
-        self.chain = new_chain(np.asarray(y)[self.order], family, prior, settings.n_atoms, seed, labels)
-        if earlier is not None and (n_sticks := earlier.n_sticks[-1]):
-            # Draws keep no scores. The latents are the scores plus noise, which a few sweeps wash out.
-            self.chain.scores[:n_sticks, : len(X)] = earlier.latents[-n_sticks:]
-
-    def sample(self, schedule: Schedule, progress: SweepCounter | None = None) -> GPDraws:
-        chain, latents = self.chain, []
-        record, sticks = new_record(chain, schedule), new_stick_record(chain, schedule)
-        for first, stop in batches(record.schedule, progress):
-            n_kept = run_sweeps(chain, self.process, record, sticks, first, stop)
-            latents.append(sticks.latents[:n_kept].copy())
-        mixture = finish_mixture(chain, record, self.family)
-        return GPDraws(
-            mixture._replace(labels=mixture.labels.take(np.argsort(self.order), axis=1)),
-            sticks.n_sticks,
-            np.concatenate(latents),
-            sticks.noise,
-            self.centre,
-            self.whitening,
-            self.points,
-            self.kernel_variance,
-            {},
-        )
-
-
-def sample_probit_gp(
-    y: np.ndarray,
-    X: np.ndarray,
-    family: Family,
-    settings: GPSettings,
-    schedule: Schedule,
-    seed: np.random.SeedSequence,
-    progress: SweepCounter | None = None,
-) -> GPDraws:
-    """A whole chain at once."""
-    return GPRun(y, X, family, settings, seed).sample(schedule, progress)
-
-
 def new_process(prior_covariance: np.ndarray, n_atoms: int) -> tuple[np.ndarray, StickPrior, Process]:
     """The order of rows that makes L triangular, with the prior and the process in that order."""
     order, root = conditional_root(prior_covariance)
@@ -143,12 +76,6 @@ def new_process(prior_covariance: np.ndarray, n_atoms: int) -> tuple[np.ndarray,
     latents, weights = (aligned_zeros(n_atoms, size) for size in root.shape)
     process = Process(to_tiles(root), to_tiles(root.T), latents, weights)
     return order, StickPrior(basis, 0.0, 1.0), process
-
-
-def new_stick_record(chain: ProbitChain, schedule: Schedule) -> StickRecord:
-    n_draws, n_sticks = schedule.n_draws, len(chain.scores) - 1
-    latents = np.empty((SWEEPS_PER_CALL * n_sticks, chain.labels.size), F32)
-    return StickRecord(np.empty(n_draws, np.int32), np.empty((n_draws, n_sticks), F32), latents)
 
 
 @kernel

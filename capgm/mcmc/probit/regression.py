@@ -7,23 +7,17 @@ import numpy as np
 
 from capgm.errors import CapgmError
 from capgm.mcmc.compilation import as_bool, kernel, step
-from capgm.mcmc.draws import MixtureDraws, Schedule, SweepCounter
-from capgm.mcmc.families.base import Family
+from capgm.mcmc.draws import MixtureDraws
 from capgm.mcmc.families.kernels import update_atoms
 from capgm.mcmc.intrinsics import by_reference
 from capgm.mcmc.probit.allocation import allocate_rows
 from capgm.mcmc.probit.chain import (
-    STARTING_CLUSTERS,
     ProbitChain,
     ProbitRecording,
     StickPrior,
-    batches,
     count_open_atoms,
     count_open_sticks,
-    finish_mixture,
     keep_mixture,
-    new_chain,
-    new_record,
 )
 from capgm.mcmc.probit.gaussian import fill_normal
 from capgm.mcmc.probit.grams import Grams, draw_given_gram, follow_labels, new_grams, recount
@@ -93,51 +87,6 @@ def regression_prior(
         scale,
         StickPrior(design_matrix(X, centre, scale), float(settings.coefficient_mean), spread),
     )
-
-
-class RegressionRun:
-    """One chain of PSBP-Reg, by the published sampler."""
-
-    starting_clusters = STARTING_CLUSTERS
-
-    def __init__(
-        self,
-        y: np.ndarray,
-        X: np.ndarray,
-        family: Family,
-        settings: RegressionSettings,
-        seed: np.random.SeedSequence,
-        earlier: RegressionDraws | None = None,
-    ) -> None:
-        self.family = family
-        self.centre, self.scale, prior = regression_prior(X, settings)
-        labels = None if earlier is None else earlier.mixture.labels[-1].copy()
-        self.chain = new_chain(y, family, prior, settings.n_atoms, seed, labels, self.starting_clusters)
-        if earlier is not None:
-            self.chain.coefficients[:-1] = earlier.coefficients[-1]
-            self.chain.scores[:-1, : len(X)] = earlier.coefficients[-1] @ prior.basis.T
-        self.regression = new_regression(self.chain)
-
-    def sample(self, schedule: Schedule, progress: SweepCounter | None = None) -> RegressionDraws:
-        chain, record = self.chain, new_record(self.chain, schedule)
-        coefficients = np.empty((schedule.n_draws, *chain.coefficients[:-1].shape), F32)
-        for first, stop in batches(record.schedule, progress):
-            run_sweeps(chain, self.regression, record, coefficients, first, stop)
-        mixture = finish_mixture(chain, record, self.family)
-        return RegressionDraws(mixture, coefficients, self.centre, self.scale, {})
-
-
-def sample_probit_regression(
-    y: np.ndarray,
-    X: np.ndarray,
-    family: Family,
-    settings: RegressionSettings,
-    schedule: Schedule,
-    seed: np.random.SeedSequence,
-    progress: SweepCounter | None = None,
-) -> RegressionDraws:
-    """A whole chain at once."""
-    return RegressionRun(y, X, family, settings, seed).sample(schedule, progress)
 
 
 def new_regression(chain: ProbitChain) -> Regression:

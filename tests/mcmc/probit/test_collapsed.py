@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from capgm.mcmc.draws import Schedule
-from capgm.mcmc.probit.collapsed import chains, hamiltonian, laplace, runs, spaces
+from capgm.mcmc.probit.collapsed import hamiltonian, laplace, runs, spaces
 from capgm.posterior.probit import ProbitPredictor
 from tests.mcmc.probit.test_joint_distribution import (
     FAMILIES,
@@ -28,22 +28,21 @@ FORMS = {
 
 @pytest.fixture(autouse=True)
 def stick_move_every_sweep(monkeypatch):
-    for module in (chains, runs):
-        monkeypatch.setattr(module, "SWEEPS_PER_STICK_MOVE", 1)
+    monkeypatch.setattr(runs.CollapsedRun, "sweeps_per_call", 1)
     monkeypatch.setattr(hamiltonian, "N_STEPS", 5)
 
 
 def put_at(run, labels, atoms, scores, latents):
-    chain = run.chain if hasattr(run, "chain") else run._latent.chain
+    chain = run.chain
     chain.labels[:] = labels
     response = chain.response
     chain.atoms.parameters[:] = (atoms - [response.centre, 0]) / [response.scale, response.scale**2]
     tally(response, chain.labels, chain.atoms)
-    if hasattr(run, "chain"):
+    if not isinstance(run, runs.LatentRun):
         chain.coefficients[:-1] = np.linalg.lstsq(chain.prior.basis, scores.T, rcond=None)[0].T
         chain.scores[:-1, :N_ROWS] = scores
     else:
-        run._latent.start_at(latents)
+        run.start_at(latents)
 
 
 def run_geweke(form, repeats, n_sweeps=3):

@@ -10,7 +10,7 @@ from capgm.mcmc.draws import Schedule
 from capgm.mcmc.families import NegativeBinomial, Normal
 from capgm.mcmc.families.kernels import tally_atoms
 from capgm.mcmc.intrinsics import by_reference
-from capgm.mcmc.probit import GPSettings, RegressionSettings, chain, gp, regression
+from capgm.mcmc.probit import GPSettings, RegressionSettings, chain, gp, regression, runs
 from capgm.posterior.probit import ProbitPredictor
 from tests.support.geweke import Z_LIMIT, geweke_scores, worst
 
@@ -22,9 +22,8 @@ X[1] = X[0]
 
 
 class Regression:
-    module = regression
     settings = RegressionSettings(N_ATOMS, coefficient_mean=-0.3, coefficient_variance=0.6)
-    sample = staticmethod(regression.sample_probit_regression)
+    sample = staticmethod(runs.sample_probit_regression)
 
     def prior_scores(self, rng):
         return rng.normal(-0.3, np.sqrt(0.6), (N_ATOMS - 1, 3)) @ np.c_[np.ones(len(X)), X].T
@@ -36,9 +35,8 @@ class Regression:
 
 
 class Process:
-    module = gp
     settings = GPSettings(N_ATOMS, kernel_variance=1.5)
-    sample = staticmethod(gp.sample_probit_gp)
+    sample = staticmethod(runs.sample_probit_gp)
     distances = cdist(X, X, "mahalanobis", VI=np.linalg.inv(np.cov(X[:N_ROWS].T)))
     variances, directions = np.linalg.eigh(1.5 * np.exp(-distances / np.sqrt(2 * 2)))
     root = directions * np.sqrt(variances.clip(0))
@@ -102,7 +100,7 @@ def run_geweke(method, family, patch, repeats, assumed_family=None):
             return state
 
         # Row numbers stand in for the response, to follow any reordering of the rows.
-        patch.setattr(method.module, "new_chain", start_at_the_truth)
+        patch.setattr(runs, "new_chain", start_at_the_truth)
         seed = np.random.SeedSequence(int(rng.integers(2**62)))
         draws = method.sample(
             np.arange(N_ROWS), X[:N_ROWS], assumed_family or family, method.settings, Schedule(30, 1), seed

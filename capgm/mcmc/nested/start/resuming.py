@@ -1,4 +1,4 @@
-"""Start a chain at a draw of an earlier one.
+"""Start a chain at a draw of an earlier one, for a saved model that lacks the chain's state.
 
 A draw leaves out the scales of the additive terms and the guide to rule proposals. Both are made again, so
 the chain needs a few sweeps to settle.

@@ -1,28 +1,32 @@
-"""PSBP-Reg and PSBP-LGP under the collapsed sampler. Their draws take the published one's form."""
+"""PSBP-Reg and PSBP-LGP under the collapsed sampler: short runs of Gibbs sweeps, a stick move before each.
 
-from collections.abc import Callable
+Their draws take the published one's form.
+"""
+
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from capgm.mcmc.draws import Schedule, SweepCounter
+from capgm.mcmc.draws import Schedule
 from capgm.mcmc.families.base import Family
-from capgm.mcmc.probit import regression
 from capgm.mcmc.probit.chain import (
+    ProbitChain,
+    ProbitRecording,
     StickPrior,
-    batches,
     count_open_atoms,
     count_open_sticks,
-    finish_mixture,
     new_chain,
-    new_record,
 )
-from capgm.mcmc.probit.collapsed.chains import SWEEPS_PER_STICK_MOVE, LatentChain, StickMover
 from capgm.mcmc.probit.collapsed.hamiltonian import Trajectories
-from capgm.mcmc.probit.collapsed.spaces import CoefficientSpace
-from capgm.mcmc.probit.gp import GPDraws, GPRun, GPSettings
+from capgm.mcmc.probit.collapsed.laplace import sides_at
+from capgm.mcmc.probit.collapsed.row_by_row import new_latents, run_sweeps
+from capgm.mcmc.probit.collapsed.spaces import CoefficientSpace, LatentSpace
+from capgm.mcmc.probit.collapsed.stick_mover import StickMover
+from capgm.mcmc.probit.gp import GPDraws, GPSettings
 from capgm.mcmc.probit.gp_prior import MAX_GP_ROWS, check_gp_rows, covariance, whitening_of
-from capgm.mcmc.probit.regression import RegressionDraws, RegressionRun, RegressionSettings, regression_prior
-from capgm.mcmc.runs import ChainRun
+from capgm.mcmc.probit.regression import RegressionDraws, RegressionSettings, regression_prior
+from capgm.mcmc.probit.runs import Batches, GPRun, ProbitRun, RegressionRun
+from capgm.mcmc.runs import Arrays, ChainRun, cut
 from capgm.mcmc.vector_math import F32
 
 # With more predictors than this share of the rows, it is cheaper to work with the rows' covariance.
@@ -54,7 +58,36 @@ def _own_rng(seed: np.random.SeedSequence) -> np.random.Generator:
     return np.random.Generator(np.random.PCG64(seed).jumped())
 
 
-class CollapsedRegressionRun(RegressionRun):
+class CollapsedRun(ProbitRun):
+    """Its moves between batches of sweeps run in Python, on a random generator of their own."""
+
+    sweeps_per_call = 25  # which divides STOP_GRID
+    _rng: np.random.Generator
+    _stick_mover: StickMover
+
+    def restore(self, state: Mapping[str, np.ndarray]) -> None:
+        super().restore(state)
+        high, low, step_high, step_low, has_spare, spare = state["generator"].tolist()
+        self._rng.bit_generator.state = {
+            "bit_generator": "PCG64",
+            "state": {"state": high << 64 | low, "inc": step_high << 64 | step_low},
+            "has_uint32": has_spare & 1,
+            "uinteger": spare % 2**32,
+        }
+
+    def _carried(self) -> Arrays:
+        state = self._rng.bit_generator.state
+        words = [*divmod(state["state"]["state"], 2**64), *divmod(state["state"]["inc"], 2**64)]
+        generator = np.array([*words, state["has_uint32"], state["uinteger"]], np.uint64)
+        return super()._carried() | {"generator": generator, "moves": self._stick_mover.moves}
+
+    def _move_sticks(self, values: np.ndarray, schedule: Schedule, first: int, stop: int) -> int:
+        if first == 0:
+            self._stick_mover.moves[:] = 0
+        return self._stick_mover.move(values, is_counted=stop > schedule.n_burn)
+
+
+class CollapsedRegressionRun(CollapsedRun, RegressionRun):
     """The published sweeps, with a trajectory and a stick move between them."""
 
     starting_clusters = 8  # two atoms in one place can part with their rows, but one atom seldom splits
@@ -69,23 +102,27 @@ class CollapsedRegressionRun(RegressionRun):
         earlier: RegressionDraws | None = None,
     ) -> None:
         super().__init__(y, X, family, settings, seed, earlier)
-        self._y, rng = np.asarray(y, float), _own_rng(seed)
-        self._stick_mover = StickMover(self.chain, CoefficientSpace(self.chain.prior), rng)
-        self._trajectories = Trajectories(self.chain.prior, rng)
+        self._y, self._rng = np.asarray(y, float), _own_rng(seed)
+        self._stick_mover = StickMover(self.chain, CoefficientSpace(self.chain.prior), self._rng)
+        self._trajectories = Trajectories(self.chain.prior, self._rng)
+        self._tally = np.zeros(2, np.int64)  # of the round's trajectories, and of those accepted
 
-    def sample(self, schedule: Schedule, progress: SweepCounter | None = None) -> RegressionDraws:
-        chain, record = self.chain, new_record(self.chain, schedule)
-        coefficients = np.empty((schedule.n_draws, *chain.coefficients[:-1].shape), F32)
-        trajectories = []
-        for first, stop in batches(record.schedule, progress, SWEEPS_PER_STICK_MOVE):
-            is_accepted = self._follow_trajectory()
-            trajectories += [is_accepted] * (stop > schedule.n_burn)
-            n_open = self._stick_mover.move(chain.coefficients, stop > schedule.n_burn)
-            chain.scores[:n_open, : chain.labels.size] = chain.coefficients[:n_open] @ chain.prior.basis.T
-            regression.run_sweeps(chain, self.regression, record, coefficients, first, stop)
-        mixture = finish_mixture(chain, record, self.family)
-        moves = self._stick_mover.take_moves() | {"hamiltonian": (len(trajectories), sum(trajectories))}
-        return RegressionDraws(mixture, coefficients, self.centre, self.scale, moves)
+    def draws(self, recorded: Arrays, *, is_preview: bool = False) -> RegressionDraws:
+        made, accepted = self._tally.tolist()
+        moves = self._stick_mover.tallies() | {"hamiltonian": (made, accepted)}
+        return super().draws(recorded)._replace(moves=moves)
+
+    def _before_batch(self, schedule: Schedule, first: int, stop: int) -> None:
+        chain, is_accepted = self.chain, self._follow_trajectory()
+        if first == 0:
+            self._tally[:] = 0
+        if stop > schedule.n_burn:
+            self._tally += 1, is_accepted
+        n_open = self._move_sticks(chain.coefficients, schedule, first, stop)
+        chain.scores[:n_open, : chain.labels.size] = chain.coefficients[:n_open] @ chain.prior.basis.T
+
+    def _carried(self) -> Arrays:
+        return super()._carried() | {"trajectories": self._tally}
 
     def _follow_trajectory(self) -> bool:
         """The last occupied atom stays so, and the stick move that follows tallies the others."""
@@ -97,7 +134,45 @@ class CollapsedRegressionRun(RegressionRun):
         )
 
 
-class WideRegressionRun:
+class LatentRun(CollapsedRun):
+    """A chain whose sticks are held as their latent normals alone, of covariance `covariance` + I."""
+
+    def __init__(
+        self,
+        chain: ProbitChain,
+        family: Family,
+        covariance: np.ndarray,
+        means: np.ndarray,
+        seed: np.random.SeedSequence,
+    ) -> None:
+        self.chain, self.family, self._rng = chain, family, _own_rng(seed)
+        space = LatentSpace(covariance, means)
+        self._stick_mover = StickMover(chain, space, self._rng)
+        self._latents = new_latents(space.means, space.root, space.precision, len(chain.atoms.counts))
+        sides = [sides_at(chain.labels, h) for h in range(count_open_sticks(chain))]
+        self.start_at(np.reshape(sides, (-1, len(means))))
+
+    def start_at(self, latents: np.ndarray) -> None:
+        self._latents.values[: len(latents), : latents.shape[1]] = latents - self._latents.means
+
+    def _sweep(self, record: ProbitRecording, calls: Batches, made: slice) -> Arrays:
+        """Each draw's number of open sticks, and their latents less the means, end to end."""
+        chain, parts = self.chain, []
+        n_sticks = np.empty(record.schedule.n_draws, np.int32)
+        kept = np.empty((self.sweeps_per_call * len(chain.atoms.counts), chain.labels.size), F32)
+        for first, stop in calls:
+            self._move_sticks(self._latents.values, record.schedule, first, stop)
+            parts.append(kept[: run_sweeps(chain, self._latents, record, n_sticks, kept, first, stop)].copy())
+        return {"n_sticks": cut(n_sticks, made), "latents": np.concatenate(parts)}
+
+    def _carried(self) -> Arrays:
+        return super()._carried() | {"latents": self._latents.values}
+
+    def _rng_for_draws(self, is_preview: bool) -> np.random.Generator:
+        return np.random.default_rng(0) if is_preview else self._rng
+
+
+class WideRegressionRun(LatentRun):
     """For many predictors: a process with a linear covariance. Only kept draws get coefficients."""
 
     def __init__(
@@ -109,34 +184,34 @@ class WideRegressionRun:
         seed: np.random.SeedSequence,
         earlier: RegressionDraws | None = None,
     ) -> None:
-        self._family, self._rng = family, _own_rng(seed)
         self._centre, self._scale, prior = regression_prior(X, settings)
         labels = None if earlier is None else earlier.mixture.labels[-1].copy()
         chain, design = new_chain(y, family, prior, settings.n_atoms, seed, labels), prior.basis.astype(float)
-        self._latent = LatentChain(
-            chain, prior.sd**2 * design @ design.T, prior.mean * design.sum(axis=1), self._rng
+        super().__init__(
+            chain, family, prior.sd**2 * design @ design.T, prior.mean * design.sum(axis=1), seed
         )
-        self._smoother = prior.sd**2 * self._latent.latents.precision @ prior.basis
+        self._smoother = prior.sd**2 * self._latents.precision @ prior.basis
 
-    def sample(self, schedule: Schedule, progress: SweepCounter | None = None) -> RegressionDraws:
-        record, n_sticks, values = self._latent.sample(schedule, progress)
-        chain = self._latent.chain
-        coefficients = np.empty((schedule.n_draws, *chain.coefficients[:-1].shape), F32)
-        for out, own in zip(coefficients, np.split(values, np.cumsum(n_sticks)[:-1]), strict=True):
-            self._draw_coefficients(own, out)
-        mixture, moves = finish_mixture(chain, record, self._family), self._latent.stick_mover.take_moves()
-        return RegressionDraws(mixture, coefficients, self._centre, self._scale, moves)
+    def draws(self, recorded: Arrays, *, is_preview: bool = False) -> RegressionDraws:
+        n_sticks, rng = recorded["n_sticks"], self._rng_for_draws(is_preview)
+        coefficients = np.empty((len(n_sticks), *self.chain.coefficients[:-1].shape), F32)
+        for out, own in zip(
+            coefficients, np.split(recorded["latents"], np.cumsum(n_sticks)[:-1]), strict=True
+        ):
+            self._draw_coefficients(own, rng, out)
+        moves = self._stick_mover.tallies()
+        return RegressionDraws(self._mixture(recorded), coefficients, self._centre, self._scale, moves)
 
-    def _draw_coefficients(self, values: np.ndarray, out: np.ndarray) -> None:
+    def _draw_coefficients(self, values: np.ndarray, rng: np.random.Generator, out: np.ndarray) -> None:
         """Draw from the prior, and correct by the latents' misfit (Bhattacharya and others, 2016)."""
-        prior, n_open = self._latent.chain.prior, len(values)
-        out[:] = prior.sd * self._rng.standard_normal(out.shape, F32)
-        misfit = values - out[:n_open] @ prior.basis.T - self._rng.standard_normal(values.shape, F32)
+        prior, n_open = self.chain.prior, len(values)
+        out[:] = prior.sd * rng.standard_normal(out.shape, F32)
+        misfit = values - out[:n_open] @ prior.basis.T - rng.standard_normal(values.shape, F32)
         out[:n_open] += misfit @ self._smoother
         out += prior.mean
 
 
-class CollapsedGPRun:
+class CollapsedGPRun(LatentRun):
     """One chain of PSBP-LGP."""
 
     def __init__(
@@ -149,7 +224,7 @@ class CollapsedGPRun:
         earlier: GPDraws | None = None,
     ) -> None:
         check_gp_rows(len(X))
-        X, self._family, self._rng = np.ascontiguousarray(X, float), family, _own_rng(seed)
+        X = np.ascontiguousarray(X, float)
         centre, whitening = X.mean(axis=0), whitening_of(X, settings.length_scale)
         points = (X - centre) @ whitening
         self._constants = centre, whitening, points, np.array(settings.kernel_variance, float)
@@ -157,14 +232,13 @@ class CollapsedGPRun:
         no_scores = StickPrior(np.zeros((len(X), 0), F32), 0.0, 1.0)
         chain = new_chain(np.asarray(y), family, no_scores, settings.n_atoms, seed, labels)
         prior = covariance(points, points, settings.kernel_variance)
-        self._latent = LatentChain(chain, prior, np.zeros(len(X)), self._rng)
+        super().__init__(chain, family, prior, np.zeros(len(X)), seed)
         if earlier is not None:
-            self._latent.start_at(earlier.latents[-count_open_sticks(chain) :])
+            self.start_at(earlier.latents[-count_open_sticks(chain) :])
 
-    def sample(self, schedule: Schedule, progress: SweepCounter | None = None) -> GPDraws:
-        record, n_sticks, latents = self._latent.sample(schedule, progress)
-        mixture = finish_mixture(self._latent.chain, record, self._family)
-        noise = self._rng.standard_normal((schedule.n_draws, mixture.atoms.shape[1] - 1), F32)
-        return GPDraws(
-            mixture, n_sticks, latents, noise, *self._constants, self._latent.stick_mover.take_moves()
-        )
+    def draws(self, recorded: Arrays, *, is_preview: bool = False) -> GPDraws:
+        mixture = self._mixture(recorded)
+        n_draws, n_atoms = mixture.atom_counts.shape
+        noise = self._rng_for_draws(is_preview).standard_normal((n_draws, n_atoms - 1), F32)
+        sticks = recorded["n_sticks"], recorded["latents"], noise
+        return GPDraws(mixture, *sticks, *self._constants, self._stick_mover.tallies())
