@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from capgm.mcmc.draws import Schedule
+from capgm.mcmc.runs import STOP_GRID
 
 # What stands for the lengths that are left out, when one of them is given.
 USUAL_SCHEDULE = Schedule(n_burn=2000, n_draws=1000, thin=10)
@@ -19,6 +20,9 @@ _MANY_ROWS = 2000  # with more, a chain seldom leaves its first mode, so it gets
 _ROW_SWEEPS_AT_CAP, _LEAST_CAP, _GREATEST_CAP = 100_000_000, 12_000, 40_000
 _LEAST_GROWTH, _GREATEST_GROWTH = 1.5, 2.5
 _DROPPED_SHARE = 1 / 6  # of the draws, after each round, so that the burn-in grows with the chain
+# Work is counted in sweeps of one row under CAPGM's default sampler. A core does about 3 million a second.
+WORK_BETWEEN_STOPS, WORK_BEFORE_CHECKPOINTS = 25_000_000, 70_000_000
+_MOST_STOPS = 20  # in a round
 
 
 class RunLength(NamedTuple):
@@ -43,6 +47,21 @@ class Round(NamedTuple):
     kept: np.ndarray  # the positions of the earlier draws that stay
     n_new: int
     after: RunLength
+    n_burn: int = 0
+
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule(self.n_burn, self.n_new, self.after.thin)
+
+    @property
+    def n_sweeps(self) -> int:
+        return self.n_burn + self.n_new * self.after.thin
+
+    def stops(self, sweep_work: float) -> list[int]:
+        """The counts of its sweeps at which a chain ends its turn and can be checkpointed."""
+        least = max(WORK_BETWEEN_STOPS / sweep_work, self.after.n_sweeps / _MOST_STOPS)
+        step = math.ceil(least / STOP_GRID) * STOP_GRID
+        return [*range(step, self.n_sweeps, step), self.n_sweeps]
 
 
 def given_schedule(settings: Mapping[str, Any]) -> Schedule | None:
@@ -58,6 +77,10 @@ def default_cap(n_rows: int) -> int:
 def first_schedule(n_rows: int, max_sweeps: int) -> Schedule:
     n_burn = min(USUAL_SCHEDULE.n_burn // (1 if n_rows > _MANY_ROWS else 2), max_sweeps // 2)
     return Schedule(n_burn, min(_FIRST_DRAWS, (max_sweeps - n_burn) // _FIRST_THIN), _FIRST_THIN)
+
+
+def first_round(schedule: Schedule, max_sweeps: int | None = None) -> Round:
+    return Round(np.arange(0), schedule.n_draws, RunLength.of(schedule, max_sweeps), schedule.n_burn)
 
 
 def next_round(length: RunLength, shortfall: float, n_rows: int) -> Round:

@@ -1,9 +1,11 @@
 """How an estimator is fitted. The five methods differ in their encoding, sampler and posterior."""
 
 import copy
+import inspect
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import fields
 from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
@@ -18,14 +20,15 @@ from capgm.mcmc.families import FAMILIES, Family
 from capgm.mcmc.families.outliers import gross_outliers
 from capgm.mcmc.run_length import (
     USUAL_SCHEDULE,
+    Round,
     RunLength,
     default_cap,
+    first_round,
     first_schedule,
     given_schedule,
-    next_round,
     round_of,
 )
-from capgm.mcmc.runs import ChainRun
+from capgm.mcmc.runs import Arrays, ChainRun
 from capgm.mcmc.terms.adjustment import Adjustment
 from capgm.mcmc.terms.bases import Piece
 from capgm.models.checking import Checking
@@ -44,13 +47,17 @@ from capgm.models.predictors.inputs import (
 )
 from capgm.models.predictors.term_notices import far_value_notices
 from capgm.models.response_shape import prefers_logarithm
-from capgm.models.sampling import Chains, seed_after
+from capgm.models.sampling import Chain, Checkpoints, SampledChain, Sampling, keeper_of
+from capgm.models.saving.checkpoints import fit_identity
 from capgm.models.saving.consistency import fits
 from capgm.models.saving.storage import write_model
 from capgm.models.settings import check_continuation, check_settings, seed_sequence
 from capgm.models.summaries import Summaries
 from capgm.models.transforms import TRANSFORMS, Transform
 from capgm.posterior.base import Posterior
+from capgm.posterior.convergence import Mixing
+
+_LEAST_ROWS = 500  # a sweep of fewer costs about as much
 
 
 class NotConvergedWarning(CapgmWarning, ConvergenceWarning):
@@ -118,7 +125,7 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
     progress: bool | None
     random_state: Any
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any, *, checkpoints: Checkpoints = None) -> Self:
         """Sample the chains: until they converge, unless a length is given.
 
         It warns with `NotConvergedWarning`, and says what to do, if they have not converged.
@@ -129,6 +136,9 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
             Numbers, booleans, text or categories.
         y : array or series of shape (rows,)
             The response, paired with `X` by position.
+        checkpoints : str or path, optional
+            A folder in which a long fit keeps its progress. After a kill, the same call resumes from
+            there and gives the same draws. The fit removes its checkpoints when it ends.
 
         Returns
         -------
@@ -148,17 +158,20 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         notice_misaligned(X, y)
         _give_notices(training)
         seeds, n_rows = seed_sequence(self.random_state).spawn(self.n_chains), len(training.y)
-        chains = Chains(partial(self._new_run, training), seeds, self.n_jobs, self.progress)
         if schedule := given_schedule(vars(self)):
-            self._adopt(training, chains.first_round(schedule, is_last=True), RunLength.of(schedule))
+            plan = first_round(schedule)
         else:
             cap = int(self.max_sweeps or default_cap(n_rows))
-            schedule = first_schedule(n_rows, cap)
-            self._adopt(training, chains.first_round(schedule, is_last=False), RunLength.of(schedule, cap))
-            self._sample_until_converged(training, chains)
+            plan = first_round(first_schedule(n_rows, cap), cap)
+        # With no random_state any seed will do, so the fit may take up the chains of an earlier call.
+        origin = None if self.random_state is None else [seeds[0].entropy, seeds[0].spawn_key]
+        with self._sampling(training, [Chain(seed) for seed in seeds], checkpoints, origin) as sampling:
+            self._run_rounds(training, sampling, plan, goes_on=schedule is None)
         return self._with_verdict()
 
-    def continue_fit(self, n_draws: int | None = None, *, max_sweeps: int | None = None) -> Self:
+    def continue_fit(
+        self, n_draws: int | None = None, *, max_sweeps: int | None = None, checkpoints: Checkpoints = None
+    ) -> Self:
         """Run the chains on from where they stopped, with the data and settings of the fit.
 
         A loaded model can be continued too.
@@ -170,6 +183,8 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
             they converge.
         max_sweeps : int, optional
             Without `n_draws`, the most sweeps to add to each chain. The default is that of `fit`.
+        checkpoints : str or path, optional
+            As for `fit`.
 
         Returns
         -------
@@ -191,18 +206,20 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         training = as_fitted._training(
             fit.encoding, fit.posterior.family, fit.transform, fit.response, fit.pieces
         )
-        seeds = [seed_after(chain) for chain in fit.posterior.chains]
-        chains = Chains(partial(as_fitted._new_run, training), seeds, self.n_jobs, self.progress)
+        as_fitted.set_params(n_jobs=self.n_jobs, progress=self.progress)
+        chains = list(map(Chain.after, fit.posterior.chains, fit.states))
+        origin = [fit.length, n_draws, max_sweeps, [chain.seed.entropy for chain in chains]]
         try:
             if n_draws is None:
                 cap = fit.length.n_sweeps + int(max_sweeps or default_cap(n_rows))
-                as_fitted._adopt(training, fit.posterior.chains, fit.length._replace(max_sweeps=cap))
-                as_fitted._sample_until_converged(training, chains)
-            else:
-                plan = round_of(fit.length, int(n_draws), n_rows)
                 as_fitted._adopt(
-                    training, chains.another_round(fit.posterior.chains, plan, "Sampling"), plan.after
+                    training, fit.posterior.chains, fit.length._replace(max_sweeps=cap), fit.states
                 )
+            plan = (
+                as_fitted._fit.next_round() if n_draws is None else round_of(fit.length, int(n_draws), n_rows)
+            )
+            with as_fitted._sampling(training, chains, checkpoints, origin) as sampling:
+                as_fitted._run_rounds(training, sampling, plan, goes_on=n_draws is None)
         finally:  # an interrupt keeps the rounds that ended
             self._fit = as_fitted._fit
         return self._with_verdict()
@@ -242,7 +259,9 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         """
         check_settings(self.get_params())
 
-    def sample_chain(self, X: Any, y: Any, seed: np.random.SeedSequence) -> Any:
+    def sample_chain(
+        self, X: Any, y: Any, seed: np.random.SeedSequence, *, checkpoints: Checkpoints = None
+    ) -> Any:
         """One chain's draws, for `fit_chains`. The estimator is left as it was.
 
         One chain cannot tell when all have converged, so with no length given it makes 12,000 sweeps.
@@ -253,11 +272,13 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
             As for `fit`.
         seed : numpy.random.SeedSequence
             A different one for each chain.
+        checkpoints : str or path, optional
+            As for `fit`.
 
         Returns
         -------
         object
-            The draws, in a form that can be sent between processes.
+            The draws and the chain's last state, in a form that can be sent between processes.
 
         Examples
         --------
@@ -269,7 +290,11 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         >>> len(chains)
         2
         """
-        return self._new_run(self._prepare(X, y), seed_sequence(seed), None).sample(self._schedule)
+        training, chain = self._prepare(X, y), Chain(seed_sequence(seed))
+        origin = ["alone", chain.seed.entropy, chain.seed.spawn_key]
+        with self._sampling(training, [chain], checkpoints, origin, is_quiet=True) as sampling:
+            sampling.run_round(first_round(self._schedule), is_last=True)
+        return SampledChain(chain.draws, chain.state)
 
     def fit_chains(self, X: Any, y: Any, chains: Sequence[Any]) -> Self:
         """Pool the chains that `sample_chain` gave for the same data and settings.
@@ -298,11 +323,13 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         """
         training = self._prepare(X, y)
         length = RunLength.of(self._schedule)
-        if not self._can_adopt(training, chains, length):
+        sampled = [c if isinstance(c, SampledChain) else SampledChain(c, None) for c in chains]
+        draws = [chain.draws for chain in sampled]
+        if not self._can_adopt(training, draws, length):
             raise CapgmError("chains must be a list of what sample_chain gave for these data and settings.")
         notice_misaligned(X, y)
         _give_notices(training)
-        self._adopt(training, chains, length)
+        self._adopt(training, draws, length, [chain.state for chain in sampled])
         return self
 
     def corrected_defaults(self, X: Any, y: Any) -> list[str]:
@@ -369,11 +396,61 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
     def _schedule(self) -> Schedule:
         return given_schedule(vars(self)) or USUAL_SCHEDULE
 
-    def _sample_until_converged(self, training: Training, chains: Chains) -> None:
-        while not self._fit.length.is_at_cap and (shortfall := self._fit.shortfall()) > 1:
-            plan = next_round(self._fit.length, shortfall, len(training.y))
-            doing = f"Not yet converged after {self._fit.length.n_sweeps:,} sweeps"
-            self._adopt(training, chains.another_round(self._posterior.chains, plan, doing), plan.after)
+    def _run_rounds(
+        self, training: Training, sampling: Sampling, plan: Round | None, *, goes_on: bool
+    ) -> None:
+        """That round and, if the fit `goes_on`, those that its draws ask for. Each leaves a whole fit."""
+        while plan is not None:
+            sampling.run_round(plan, is_last=not goes_on)
+            draws, states = zip(*((chain.draws, chain.state) for chain in sampling.chains), strict=True)
+            if sampling.has_replayed and not self._can_adopt(training, draws, plan.after):
+                raise CapgmError("The checkpoints hold draws that do not fit these data. Delete them.")
+            self._adopt(training, draws, plan.after, states)
+            del draws  # the posterior has pooled their labels, which can be large
+            for chain, pooled in zip(sampling.chains, self._posterior.chains, strict=True):
+                chain.draws = pooled
+            plan = self._fit.next_round() if goes_on else None
+
+    @contextmanager
+    def _sampling(
+        self,
+        training: Training,
+        chains: list[Chain],
+        checkpoints: Checkpoints,
+        origin: Any,
+        is_quiet: bool = False,
+    ) -> Iterator[Sampling]:
+        """`origin` tells these chains from others on the same data and settings."""
+
+        def identify() -> str:
+            defaults, encoding = self._default_settings(), training.encoding
+            settings = {
+                name: v for name, v in self.get_params().items() if repr(v) != repr(defaults.get(name))
+            }
+            for name in ("n_jobs", "progress", "random_state"):
+                settings.pop(name, None)
+            about = [self.method, settings, [(c.name, c.kind, c.levels) for c in encoding.columns], origin]
+            return fit_identity(about, [encoding.codes, training.response])
+
+        def judge(draws: list[Any], plan: Round) -> Mixing:
+            so_far = self._new_fit(training, draws, plan.after)
+            return so_far.standard.judge(so_far.traces)
+
+        new_run, work = partial(self._new_run, training), self._sweep_work(training)
+        with keeper_of(checkpoints, identify) as keeping:
+            yield Sampling(
+                chains, new_run, work, judge, self.n_jobs, False if is_quiet else self.progress, *keeping
+            )
+
+    @classmethod
+    def _default_settings(cls) -> dict[str, Any]:
+        return {name: parameter.default for name, parameter in inspect.signature(cls).parameters.items()}
+
+    def _sweep_work(self, training: Training) -> float:
+        """Roughly, in the units of `run_length.py`. It spaces the checkpoints, and changes no draw."""
+        n_terms = training.adjustment.n_columns if training.adjustment else 0
+        n_rows, width = training.own_design.shape
+        return max(n_rows, _LEAST_ROWS) * (1 + (width + 3 * n_terms) / 100)
 
     def _with_verdict(self) -> Self:
         if not self.diagnostics_.converged:
@@ -457,12 +534,21 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
     def _new_posterior(self, training: Training, chains: Sequence[Any]) -> Posterior:
         return self._posterior_type(chains, training.family, training.design, training.y)
 
-    def _adopt(self, training: Training, chains: Sequence[Any], length: RunLength) -> None:
-        encoding, posterior = training.encoding, self._new_posterior(training, chains)
-        settings = copy.deepcopy(self.get_params())
-        self._fit = FittedState(
-            settings, encoding, training.roles, posterior, training.transform, training.response, length
-        )
+    def _new_fit(
+        self,
+        training: Training,
+        chains: Sequence[Any],
+        length: RunLength,
+        states: Sequence[Arrays | None] = (),
+    ) -> FittedState:
+        settings, posterior = copy.deepcopy(self.get_params()), self._new_posterior(training, chains)
+        inputs = training.encoding, training.roles, posterior, training.transform, training.response
+        return FittedState(settings, *inputs, length, states)
+
+    def _adopt(
+        self, training: Training, chains: Sequence[Any], length: RunLength, states: Sequence[Arrays | None]
+    ) -> None:
+        self._fit, encoding = self._new_fit(training, chains, length, states), training.encoding
         self.n_features_in_ = len(encoding.columns)
         if encoding.is_named:
             self.feature_names_in_ = np.array(encoding.names, object)

@@ -1,5 +1,6 @@
 """What a fitted estimator holds."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -7,7 +8,8 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 
 from capgm.mcmc.families.outliers import bulk
-from capgm.mcmc.run_length import RunLength
+from capgm.mcmc.run_length import Round, RunLength, next_round
+from capgm.mcmc.runs import Arrays
 from capgm.mcmc.terms.bases import Piece
 from capgm.models.predictors.adjusting import Roles
 from capgm.models.predictors.encoding import DummyEncoding, Encoding
@@ -36,10 +38,12 @@ class FittedState:
         transform: Transform,
         response: np.ndarray,
         length: RunLength,
+        states: Sequence[Arrays | None] = (),
     ) -> None:
         self.settings, self.encoding, self.roles, self.posterior = settings, encoding, roles, posterior
         self.transform, self.response = transform, response  # the posterior's y is on the model's scale
         self.length, self.standard = length, LENIENT if length.max_sweeps is None else STRICT
+        self.states = states  # of the chains, from which they go on
         self.left_out: dict[int, Any] = {}  # the tables of `leave_one_out`, by their number of rows
 
     @property
@@ -67,6 +71,12 @@ class FittedState:
         settings["n_burn"] = self.length.n_sweeps - self.length.n_draws * self.length.thin
         settings["is_at_cap"] = self.length.is_at_cap
         return diagnose(self.traces, moves, truncation, settings, self.shape_advice, self.standard)
+
+    def next_round(self) -> Round | None:
+        """The stopping rule. None if the chains have converged, or have no room for more sweeps."""
+        if self.length.is_at_cap or (shortfall := self.shortfall()) <= 1:
+            return None
+        return next_round(self.length, shortfall, len(self.response))
 
     def shortfall(self) -> float:
         """How many times as long the chains seem to need to be. The cheap quantities are tried first."""

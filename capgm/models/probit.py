@@ -146,6 +146,9 @@ class PSBPLGP(_Probit):
     ) -> None:
         self._store(locals())
 
+    def _sweep_work(self, training: Training) -> float:
+        return super()._sweep_work(training) + len(training.y) ** 2 / 250
+
     def _check_rows(self, n_rows: int) -> None:
         probit.check_gp_rows(n_rows)
         super()._check_rows(n_rows)

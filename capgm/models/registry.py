@@ -94,5 +94,5 @@ def load(path: str | os.PathLike[str]) -> MixtureRegressor:
         length = RunLength(**about["length"]) if "length" in about else RunLength.of(model._schedule)
         if training.y.shape != encoding.codes.shape[:1] or not model._can_adopt(training, chains, length):
             raise ValueError("its arrays do not fit one another")
-        model._adopt(training, chains, length)
+        model._adopt(training, chains, length, saved.states())
     return model

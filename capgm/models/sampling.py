@@ -1,65 +1,190 @@
-"""Run a fit's chains in rounds, and judge them between rounds."""
+"""Run a fit's chains through a round: side by side, from stop to stop, with a checkpoint at each."""
 
 import hashlib
-from collections.abc import Callable, Sequence
-from typing import Any
+import os
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from capgm.mcmc.draws import Schedule, SweepCounter
-from capgm.mcmc.run_length import Round, RunLength
-from capgm.mcmc.runs import ChainRun
+from capgm.common.keeping import CheckpointFolder, Keeper, Spent
+from capgm.errors import CapgmError, CapgmWarning
+from capgm.mcmc import run_length
+from capgm.mcmc.draws import SweepCounter
+from capgm.mcmc.run_length import Round
+from capgm.mcmc.runs import Arrays, ChainRun, join
 from capgm.mcmc.segments import join_draws, take_draws
-from capgm.models.chains import run_chains
+from capgm.models.progress import Meter
+from capgm.models.saving.checkpoints import ChainLog, Place, Stretch
+from capgm.models.turns import count_threads, take_turns
+from capgm.posterior.convergence import Mixing
 
-# A chain that starts at an earlier one's draw makes this many sweeps before it adds draws.
+# A chain whose state was not saved starts at its last draw, and makes this many sweeps before it adds more.
 SETTLING_SWEEPS = 100
 
+Checkpoints = str | os.PathLike[str] | Keeper | None
+NewRun = Callable[[np.random.SeedSequence, Any], ChainRun]
 
-class Chains:
-    """A fit's chains, each of which is started on its own thread when it is first run."""
+
+class SampledChain(NamedTuple):
+    """What `sample_chain` gives."""
+
+    draws: Any
+    state: Arrays | None
+
+
+class Chain:
+    """One chain of a fit. `draws` and `state` are those at the end of its last round.
+
+    Its sampler is set up on the thread that first runs it.
+    """
+
+    def __init__(self, seed: np.random.SeedSequence, draws: Any = None, state: Arrays | None = None) -> None:
+        self.seed, self.draws, self.state = seed, draws, state
+        self.run: ChainRun | None = None
+        self.log: ChainLog | None = None
+        self.recorded: list[Arrays] = []  # in the round under way, by stretch
+        self.busy_seconds = 0.0
+
+    @classmethod
+    def after(cls, draws: Any, state: Arrays | None) -> "Chain":
+        """The seed comes from the last atoms, so that a file with no state always goes on in the same way."""
+        last = np.ascontiguousarray(draws.mixture.atoms[-1], "<f8")
+        entropy = int.from_bytes(hashlib.sha256(last.tobytes()).digest()[:16])
+        return cls(np.random.SeedSequence(entropy), draws, state)
+
+    def set_up(self, new_run: NewRun) -> tuple[ChainRun, int]:
+        """The sampler, and the sweeps that it needs to settle."""
+        if self.run is None and self.state is not None:
+            run = new_run(self.seed, None)
+            try:
+                run.restore(self.state)
+                self.run = run
+            except ValueError as error:
+                message = f"A chain's saved state cannot be used ({error}), so it goes on from its last draw."
+                warnings.warn(message, CapgmWarning, stacklevel=1)
+        if self.run is not None:
+            return self.run, 0
+        self.run = new_run(self.seed, self.draws)
+        return self.run, 0 if self.draws is None else SETTLING_SWEEPS
+
+
+class Sampling:
+    """The chains of one fit. `sweep_work` is that of one sweep of one chain: see `run_length.py`."""
 
     def __init__(
         self,
-        start: Callable[[np.random.SeedSequence, Any], ChainRun],
-        seeds: Sequence[np.random.SeedSequence],
+        chains: Sequence[Chain],
+        new_run: NewRun,
+        sweep_work: float,
+        judge: Callable[[list[Any], Round], Mixing],
         n_jobs: int | None,
         show_progress: bool | None,
+        keeper: Keeper | None = None,
+        identity: str = "",
     ) -> None:
-        self._start, self._seeds, self._options = start, seeds, (n_jobs, show_progress)
-        self._runs: dict[int, ChainRun] = {}
+        self.chains, self._new_run, self._judge, self._keeper = chains, new_run, judge, keeper
+        n_jobs = (keeper and keeper.n_threads) or n_jobs
+        self._sweep_work, self._n_threads = sweep_work * len(chains), count_threads(n_jobs, len(chains))
+        self._meter = Meter(len(chains), show_progress, keeper)
+        self._n_judged = -1  # stretches of the round under way
+        for number, chain in enumerate(chains):
+            chain.log = keeper and ChainLog(keeper, identity, number)
 
-    def first_round(self, schedule: Schedule, *, is_last: bool) -> list[Any]:
-        def sample(chain: int, report: SweepCounter) -> Any:
-            run = self._start(self._seeds[chain], None)
-            if not is_last:  # a chain's state can be large
-                self._runs[chain] = run
-            return run.sample(schedule, report)
+    @property
+    def has_replayed(self) -> bool:
+        return any(chain.log and chain.log.has_replayed for chain in self.chains)
 
-        return self._run(sample, schedule, "Sampling")
-
-    def another_round(self, earlier: Sequence[Any], plan: Round, description: str) -> list[Any]:
-        """The `earlier` draws that the round keeps, followed by its own."""
-        schedule = Schedule(0 if self._runs else SETTLING_SWEEPS, plan.n_new, plan.after.thin)
-
-        def sample(chain: int, report: SweepCounter) -> Any:
-            if chain not in self._runs:
-                self._runs[chain] = self._start(self._seeds[chain], earlier[chain])
-            later = self._runs[chain].sample(schedule, report)
-            return join_draws(take_draws(earlier[chain], plan.kept), later) if len(plan.kept) else later
-
-        return self._run(sample, schedule, description)
-
-    def _run(self, sample: Callable[[int, SweepCounter], Any], schedule: Schedule, doing: str) -> list[Any]:
+    def run_round(self, plan: Round, *, is_last: bool) -> None:
+        """Each chain then has the earlier draws that the round keeps, followed by its own."""
+        self._n_judged, started = -1, time.perf_counter()
+        turns = [partial(self._turns, chain, plan, is_last) for chain in self.chains]
+        look = partial(
+            self._meter.look_if_due, partial(self._judge_so_far, plan, [c.draws for c in self.chains])
+        )
         # BLAS rounds differently with more threads, and the draws must not depend on n_jobs.
-        with threadpool_limits(1, "blas"):
-            return run_chains(
-                sample, range(len(self._seeds)), RunLength.of(schedule).n_sweeps, *self._options, doing
-            )
+        with threadpool_limits(1, "blas"), self._meter.of_round(plan):
+            take_turns(turns, self._n_threads, self._meter.count, look)
+        if self._keeper and self._n_threads > 1:
+            overlap = sum(chain.busy_seconds for chain in self.chains) - (time.perf_counter() - started)
+            self._keeper.count(Spent(max(overlap, 0), 0, 0))
+
+    def _turns(self, chain: Chain, plan: Round, is_last: bool, report: SweepCounter) -> Iterator[bool]:
+        chain.busy_seconds, started, cpu_started = 0, time.perf_counter(), time.thread_time()
+        run, n_settling = chain.set_up(self._new_run)
+        plan = plan._replace(n_burn=plan.n_burn + n_settling)
+        if n_settling:  # which a chain's length leaves out
+            report(-n_settling)
+        for first, stop in pairwise([0, *plan.stops(self._sweep_work)]):
+            if first:
+                yield True
+                started, cpu_started = time.perf_counter(), time.thread_time()
+            n_sweeps = plan.after.n_sweeps - plan.n_sweeps + stop
+            place = Place(max(n_sweeps, 0), list(plan.schedule), [first, stop])
+            if chain.log and (recorded := chain.log.replay(place, run.restore)) is not None:
+                report(stop - first)
+            else:
+                recorded = run.advance(plan.schedule, first, stop, report)
+                is_worth_writing = n_sweeps * self._sweep_work >= run_length.WORK_BEFORE_CHECKPOINTS
+                if chain.log:
+                    seconds = time.perf_counter() - started
+                    spent = Spent(seconds, time.thread_time() - cpu_started, seconds / self._n_threads)
+                    chain.log.add(Stretch(place, recorded, run.state(), spent), is_worth_writing)
+            chain.recorded.append(recorded)
+            chain.busy_seconds += time.perf_counter() - started
+        stretches, chain.recorded = chain.recorded, []
+        chain.draws = _after(chain.draws, plan, run.draws(join(stretches)))
+        chain.state = run.state()
+        if is_last:  # a sampler's scratch space can be large
+            chain.run = None
+
+    def _judge_so_far(self, plan: Round, earlier: list[Any]) -> Mixing | None:
+        """Other threads may be sampling, so this reads only the stretches that all chains have ended."""
+        found = [(chain.run, chain.recorded[:]) for chain in self.chains]
+        n_common = min(len(recorded) for _, recorded in found)
+        if n_common <= self._n_judged:
+            return None
+        self._n_judged, so_far = n_common, []
+        for (run, recorded), draws in zip(found, earlier, strict=True):
+            if run and sum(len(stretch["atoms"]) for stretch in recorded[:n_common]):
+                later = _without_labels(run.draws(join(recorded[:n_common]), is_preview=True))
+                draws = _after(draws and _without_labels(draws), plan, later)
+            if draws is None:
+                return None
+            so_far.append(_without_labels(draws))
+        is_even = len({len(draws.mixture.atoms) for draws in so_far}) == 1  # unless only some had to settle
+        return self._judge(so_far, plan) if is_even else None
 
 
-def seed_after(draws: Any) -> np.random.SeedSequence:
-    """From a chain's last atoms, so that a fit goes on in the same way whether or not it was saved."""
-    last = np.ascontiguousarray(draws.mixture.atoms[-1], "<f8")
-    return np.random.SeedSequence(int.from_bytes(hashlib.sha256(last.tobytes()).digest()[:16]))
+@contextmanager
+def keeper_of(checkpoints: Checkpoints, identify: Callable[[], str]) -> Iterator[tuple[Keeper | None, str]]:
+    """With the fit's identity. A path's checkpoints go when the fit ends, and a keeper's when it sees fit."""
+    if checkpoints is None or isinstance(checkpoints, Keeper):
+        yield checkpoints, "" if checkpoints is None else identify()
+        return
+    if not isinstance(checkpoints, str | os.PathLike):
+        raise CapgmError(f"checkpoints must be the path of a folder, not {checkpoints!r}.")
+    folder, identity = CheckpointFolder(Path(checkpoints).expanduser()), identify()
+    try:
+        folder.path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise CapgmError(f"Cannot make the folder {folder.path} for checkpoints: {error.strerror}.") from None
+    yield folder, identity
+    folder.clear(identity)
+
+
+def _after(earlier: Any, plan: Round, later: Any) -> Any:
+    return join_draws(take_draws(earlier, plan.kept), later) if len(plan.kept) else later
+
+
+def _without_labels(draws: Any) -> Any:
+    """They are the bulk of a large fit, and no diagnostic reads them."""
+    labels = np.empty((len(draws.mixture.atoms), 0), np.uint8)
+    return draws._replace(mixture=draws.mixture._replace(labels=labels))

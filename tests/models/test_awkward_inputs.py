@@ -77,17 +77,18 @@ def test_rows_whose_labels_are_in_another_order_get_a_notice():
 ENDLESS_CHAINS = """
 import time
 import polars
-from capgm.models.chains import run_chains
+from capgm.models.turns import take_turns
 
-def sample(seed, report):
+def sample(report):
     time.sleep(0.3)
     print("started", flush=True)
     while True:
         time.sleep(0.01)
         report(1)
+    yield
 
 try:
-    run_chains(sample, [0, 1], 1, 2, False)
+    take_turns([sample, sample], 2, lambda sweeps: None, lambda: None)
 except KeyboardInterrupt:
     raise SystemExit(7)
 """

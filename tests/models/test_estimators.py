@@ -15,7 +15,7 @@ from sklearn.utils.estimator_checks import check_estimator
 import capgm
 from capgm import CAM, CAPGM, DP, PSBPLGP, CapgmError, NotConvergedWarning
 from capgm.models import METHODS, compile_kernels
-from capgm.models.chains import run_chains
+from capgm.models.turns import take_turns
 from tests.support.fits import clinic_fit, clinic_table, pooled, predictors_for, short
 
 pytestmark = pytest.mark.filterwarnings("ignore::capgm.CapgmWarning")
@@ -91,16 +91,19 @@ def test_the_defaults_converge_on_a_small_table_without_a_word(capsys):
 def test_a_failing_chain_ends_the_others():
     started = threading.Event()
 
-    def sample(seed, report):
-        if seed == "failing":
-            started.wait()
-            raise KeyboardInterrupt
+    def failing(report):
+        started.wait()
+        yield True
+        raise KeyboardInterrupt
+
+    def endless(report):
         started.set()
         while True:
             report(1)
+        yield
 
     with pytest.raises(KeyboardInterrupt):
-        run_chains(sample, ["endless", "failing"], 1, 2, False)
+        take_turns([endless, failing], 2, lambda sweeps: None, lambda: None)
 
 
 def test_later_changes_to_the_data_or_settings_leave_a_fit_alone():
