@@ -1,4 +1,7 @@
-"""Run one recorded fit again in this process, with its seeds, and print its metrics."""
+"""Run one recorded fit again in this process, with its seeds, and print its metrics.
+
+The exit status is 1 if the fit raises, or if its metrics differ from the recorded ones.
+"""
 
 import argparse
 import sys
@@ -19,7 +22,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from capgm.study.record.store import open_store
-    from capgm.workflows.replay import check_saving, find_fit, find_record, replay_fit
+    from capgm.workflows.replay import (
+        check_saving,
+        differences,
+        explain_difference,
+        find_fit,
+        find_record,
+        replay_fit,
+    )
 
     store = open_store(arguments.folder)
     record = find_record(store, arguments.fit)
@@ -47,4 +57,9 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"capgm: notice: {notice}", file=sys.stderr)
     if save:
         print(f"Saved the model to {save}", file=sys.stderr)
-    return 0
+    if differing := differences(record, outcome):
+        cause = explain_difference(record, outcome, study)
+        print(
+            f"capgm: the replay differs from the record in {', '.join(differing)}. {cause}", file=sys.stderr
+        )
+    return 1 if differing else 0

@@ -20,6 +20,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--rescore", action="store_true", help="fit again those that lack newer metrics (default: leave them)"
     )
+    parser.add_argument(
+        "--refit",
+        type=_labels,
+        action="extend",
+        metavar="METHOD",
+        help="replace the recorded fits of these methods, as after upgrading a package (default: keep them)",
+    )
 
     study = parser.add_argument_group("instead of what the study file says")
     study.add_argument(

@@ -119,7 +119,8 @@ def contributions(name: str, fits: Any) -> dict[str, np.ndarray]:
     n = np.count_nonzero(~np.isnan(deviation))
 
     def covers(target: np.ndarray | float) -> np.ndarray:
-        return np.where(np.isnan(target + lower + upper), np.nan, (lower <= target) & (target <= upper))
+        is_unknown = np.isnan(target) | np.isnan(lower) | np.isnan(upper)  # a limit may be infinite
+        return np.where(is_unknown, np.nan, (lower <= target) & (target <= upper))
 
     with np.errstate(divide="ignore", invalid="ignore"):
         empirical = _root_of_mean((deviation - _mean(deviation).value) ** 2 * np.divide(n, n - 1))
@@ -189,7 +190,7 @@ def _relative_error(model: Figure, empirical: Figure) -> Figure:
 
 
 def _coverage(target: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Figure:
-    covered = ((lower <= target) & (target <= upper))[~np.isnan(target + lower + upper)]
+    covered = ((lower <= target) & (target <= upper))[~np.isnan([target, lower, upper]).any(axis=0)]
     if (n := len(covered)) == 0:
         return _UNDEFINED
     share = float(covered.mean())

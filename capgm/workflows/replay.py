@@ -10,10 +10,13 @@ from threadpoolctl import threadpool_limits
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.study.compat.adoption import Adoption
 from capgm.study.compat.first_defaults import defaults_of_record
+from capgm.study.environment import fit_environment
 from capgm.study.fitting import run_fit
 from capgm.study.plan import Fit, StudyPlan
 from capgm.study.plan.fits import Order
-from capgm.study.record.journal import Record
+from capgm.study.record.journal import Record, loads_of
+from capgm.study.record.loaded_files import changed_files
+from capgm.study.record.outcome import differing_metrics
 from capgm.study.record.store import Store, replace_file
 from capgm.study.spec import load_study, restore_study
 
@@ -74,6 +77,28 @@ def replay_fit(study: StudyPlan, fit: Fit, save: Path | None = None) -> dict[str
     if save is not None:
         replace_file(save, outcome["model"])
     return outcome
+
+
+def differences(record: Record, outcome: dict[str, Any]) -> list[str]:
+    """The recorded metrics that the same fit, made again, does not give."""
+    recorded, again = record["metrics"], outcome["metrics"]
+    lost = [name for name in recorded if name not in again and name in outcome.get("blanks", ())]
+    return [*differing_metrics(recorded, again), *lost]
+
+
+def explain_difference(record: Record, outcome: dict[str, Any], study: StudyPlan) -> str:
+    """What has changed since the fit ran, as far as its record tells."""
+    folder = Path(study.path).parent
+    files = {path for loaded in loads_of(record).values() for path in changed_files(loaded, folder)}
+    now = fit_environment() | outcome.get("loaded", {}).get("packages", {})
+    causes = [f"{path} has changed" for path in sorted(files)] + [
+        f"{name} was {version}, and is {now[name]}"
+        for name, version in record.get("environment", {}).items()
+        if now.get(name, version) != version
+    ]
+    if causes:
+        return f"Since it ran: {'; '.join(causes)}."
+    return "Unless its code has been edited, it depends on something that is not seeded, or on earlier fits."
 
 
 def _same_fit(study: StudyPlan, store: Store, record: Record) -> Fit | None:

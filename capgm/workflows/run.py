@@ -2,6 +2,8 @@
 
 import os
 import shlex
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +18,7 @@ from capgm.study.plan import StudyPlan
 from capgm.study.record.results import StudyResults, collect_results
 from capgm.study.record.store import REPORT, TABLES
 from capgm.study.spec import load_study
+from capgm.study.suggestions import unknown
 from capgm.study.tracking import choose_destination
 
 
@@ -30,6 +33,7 @@ class RunOptions(NamedTuple):
     published: bool = False
     rescore: bool = False
     summaries_only: bool = False
+    refit: Sequence[str] | None = None
 
 
 def prepare(
@@ -46,7 +50,7 @@ def prepare(
 
         # A study that the paper does not have is refused now, not after hours of fits.
         render_tables(*collect_results([], {"name": study.name}), published=True)
-    return study, folder
+    return replace(study, refit=_labels_to_refit(study, options.refit or ())), folder
 
 
 def rehearse(study: StudyPlan, folder: Path, options: RunOptions) -> list[CellPreview]:
@@ -90,6 +94,16 @@ def describe_failures(summary: RunSummary, folder: Path) -> str:
     }
     said = [sentence.format(count) for sentence, count in counts.items() if count]
     return " ".join([*said, f"`capgm status {shlex.quote(str(folder))}` says why."])
+
+
+def _labels_to_refit(study: StudyPlan, names: Sequence[str]) -> tuple[str, ...]:
+    """A swept method's label stands for all its variants."""
+    labels = []
+    for name in names:
+        if not (found := [label for label in study.labels if label == name or label.startswith(f"{name}[")]):
+            raise CapgmError(f"--refit: {unknown('method of this run', name, study.labels)}")
+        labels += found
+    return tuple(labels)
 
 
 def _render(results: StudyResults, published: bool) -> dict[str, str]:

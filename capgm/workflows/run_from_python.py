@@ -8,6 +8,7 @@ from numbers import Integral
 from typing import Any
 
 from capgm.errors import CapgmError, CapgmWarning
+from capgm.study.labels import split_labels
 from capgm.study.record.store import open_store
 from capgm.study.stopping import Stopped
 from capgm.workflows.preview import describe_preview
@@ -26,6 +27,7 @@ def run_study(
     data: str | os.PathLike[str] | None = None,
     keep: int | str | None = None,
     rescore: bool = False,
+    refit: str | Iterable[str] | None = None,
     dry_run: bool = False,
     published: bool = False,
     workers: int | None = None,
@@ -53,6 +55,8 @@ def run_study(
         Replace the study's seed, the file of its table, or how many replicates keep their models.
     rescore : bool, default False
         Give the fits of an earlier capgm the built-in metrics that they lack, by fitting them again.
+    refit : str or list of str, optional
+        Replace the recorded fits of these methods, with the same seeds, as after upgrading a package.
     dry_run : bool, default False
         Print what would run, and the disk space for kept models. Nothing is written.
     published : bool, default False
@@ -101,6 +105,7 @@ def run_study(
         no_tracking=no_tracking,
         published=published,
         rescore=rescore,
+        refit=split_labels(refit) if isinstance(refit, str) else list(refit or ()),
     )
     chosen = {"replicates": replicates, "methods": methods, "effects": effects}
     study, folder = prepare(spec, out, options, **chosen, seed=seed, data=data, keep=keep)

@@ -11,11 +11,14 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from capgm.data.generators import Sample
+from capgm.data.measures.answers import Answers
 from capgm.data.measures.formulas import rmspe
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.study.fitting.competitors import numeric_samples
 from capgm.study.fitting.measuring import Fitted
 from capgm.study.fitting.running import draw_samples, fit_model
+from capgm.study.fitting.seeding import seeded_globals
+from capgm.study.plan import Fit
 from capgm.study.plugins.r.plugin import RPlugin
 from capgm.study.record.journal import Record
 from capgm.study.record.kept_models import model_path
@@ -93,8 +96,7 @@ class Study(StudyViews):
         study, found = find_unchanged_fit(store, record)
         with threadpool_limits(1):
             fitted = fit_model(found, study.table_of(found))
-        if found.cell.method.is_sampler:
-            _check_against(record, fitted)
+        _check_against(record, found, fitted)
         return fitted.model
 
     def data(self, fit: Any) -> tuple[Sample, Sample | None]:
@@ -189,14 +191,15 @@ def _key_in(fit: Any) -> str:
     return key
 
 
-def _check_against(record: Record, fitted: Fitted) -> None:
+def _check_against(record: Record, fit: Fit, fitted: Fitted) -> None:
     if (recorded := record["metrics"].get("rmspe_train")) is None:
         return
-    error = rmspe(fitted.train.y, fitted.model.predict(fitted.train.X))
+    with seeded_globals(fit.seeds["method_seed"], fit.cell.method.plugin):
+        error = rmspe(fitted.train.y, Answers(*fitted).means("train"))
     if not math.isclose(error, recorded, rel_tol=1e-5):
         warnings.warn(
             f"This model differs from the one that was recorded: its rmspe_train is {error:.6g}, not "
-            f"{recorded:.6g}. Another processor or version of capgm made that one.",
+            f"{recorded:.6g}. `capgm replay` says what has changed since.",
             CapgmWarning,
             stacklevel=3,
         )

@@ -144,6 +144,26 @@ PROGRAMS = {
         D, P, C = Design(3), Point(1), Colour.BLUE
         def f(): return D, Design(4, scale=1).total(), D.unit, hash(D), P, P.norm(), C, C is Colour(2)
     """,
+    "dataclasses with slots": """
+        @dataclasses.dataclass(frozen=True, slots=True)
+        class Design:
+            slope: float = 1.0
+            def twice(self): return 2 * self.slope
+        @dataclasses.dataclass(frozen=True, slots=True)
+        class Wider(Design):
+            sizes: tuple = (1, 2)
+        @dataclasses.dataclass(slots=True)
+        class Loose:
+            inner: Design
+        D = Loose(Wider(3.0))
+        def f(): return D, D.inner.twice(), Design()
+    """,
+    "names in strings": """
+        CUTOFF, limit, x = 2, 3, np.random.default_rng()
+        def f():
+            X = pd.DataFrame({"x": [1, 2, 3]})
+            return len(X.query("x < @CUTOFF")), X.eval("x * @limit").tolist(), "y ~ x"
+    """,
     "the user's own module": """
         import own_helpers
         from own_helpers import scaled
@@ -160,6 +180,14 @@ PROGRAMS = {
         def f(): return third(1.0)
     """,
 }
+if sys.version_info >= (3, 12):
+    PROGRAMS["type parameters"] = """
+        class Box[T]:
+            def __init__(self, item: T): self.item = item
+            def get[U](self, other: U) -> T | U: return self.item or other
+        class Whole(Box[int]): pass
+        def f[T](): return Box[int](1).get(2), Whole(0).get(2)
+    """
 
 
 @pytest.fixture
@@ -220,6 +248,11 @@ def test_another_process_writes_the_same_files_and_reads_its_command_and_timed_c
         text=True,
     )
     assert done.stdout == "".join(write_file(module.f, "f") + "\n" for module in modules), done.stderr
+
+
+def test_a_path_is_written_alike_by_every_version_of_python(script):
+    text = write_file(script("P = Path('/data') / 'a.csv'\ndef f(): return P").f, "f")
+    assert "from pathlib import PosixPath as _PosixPath\nP = _PosixPath('/', 'data', 'a.csv')\n" in text
 
 
 def test_a_function_in_a_test_has_its_source():

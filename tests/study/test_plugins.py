@@ -12,6 +12,7 @@ from capgm.errors import CapgmError
 from capgm.study.fitting import run_fit
 from capgm.study.plan import plan_fits
 from capgm.study.plugins import PluginFolder
+from capgm.study.plugins.notices import says_unconverged
 from capgm.study.plugins.reach import reached_code
 from capgm.study.spec import restore_study
 from tests.support.study_files import first_records, keys_by_label, load
@@ -90,11 +91,41 @@ def test_an_edit_to_an_imported_file_counts_and_takes_effect(tmp_path, study):
         "A = 41\ndef g():\n    global B\n    B = A\ng()\ndef f(): return B",
         "try:\n    A = 41\nexcept Exception:\n    pass\ndef f(): return A",
         "A = 41\ndef f(x): return f'{x:.{A}f}'",
+        "A = 41\ndef f(X): return X.query('x < @A')",
+        "A = 41\ndef f(X, name='A'): return X.query(f'x < @{name}')",
+        "import pandas as pd\nA = 41\ndef f(x): return pd.eval('x * A')",
+        "def g(x): return 41\ndef f(ols): return ols('y ~ ' + ' + '.join(['x', 'g(x)']))",
         "class Base:\n    a = 41\nclass f(Base): pass",
     ],
 )
 def test_indirect_dependence_is_not_missed(source):
     assert "41" in ast.unparse(reached_code(source, "f"))
+
+
+@pytest.mark.parametrize("text", ["g", "g and A", "y ~ g", "me@A.org"])
+def test_a_word_in_an_ordinary_string_is_no_dependence(text):
+    assert "41" not in ast.unparse(reached_code(f"A = 41\ndef g(): 41\ndef f(): return {text!r}", "f"))
+
+
+@pytest.mark.parametrize(
+    ("warning", "counts"),
+    [
+        ("Iteration limit reached without full convergence - check carefully", True),
+        ("Convergence for 5th lambda value not reached after maxit=100000 iterations", True),
+        ("The largest R-hat is 1.4, indicating chains have not mixed.", True),
+        ("Bulk Effective Samples Size (ESS) is too low", True),
+        ("There were 3 divergent transitions after warmup.", True),
+        ("Model failed to converge with max|grad| = 0.01", True),
+        ("Maximum number of iterations has been exceeded.", True),
+        ("Loglik converged before variable 1; coefficient may be infinite.", True),
+        ("The algorithm converged after 12 iterations", False),
+        ("`max_iter` is deprecated", False),
+        ("Some predictors are on very different scales", False),
+        ("maximum number of categories is 53", False),
+    ],
+)
+def test_warnings_of_convergence_are_known_by_their_words(warning, counts):
+    assert says_unconverged(warning) == counts
 
 
 def test_a_fit_carries_its_code_to_a_process_without_the_files(tmp_path, study):

@@ -132,6 +132,69 @@ def test_each_fit_has_a_seed_of_its_own_whatever_the_file_sets(tmp_path):
     assert draws[0] == draws[1] != draws[2]
 
 
+@pytest.mark.parametrize("kind", ["Mersenne-Twister", "L'Ecuyer-CMRG"])
+def test_forked_children_draw_the_same_for_one_seed_and_differ_from_each_other(tmp_path, kind):
+    code = f"""RNGkind("{kind}")
+    rival <- function(x, y, x_new) {{
+      draw <- function() unlist(parallel::mclapply(1:2, function(i) runif(1), mc.cores = 2))
+      first <- draw()
+      stopifnot(first[1] != first[2], RNGkind()[1] != "Mersenne-Twister" || all(first != draw()))
+      list(inclusion = first)
+    }}"""
+    first, second = plan_fits(study_of(tmp_path, code))
+    draws = [run_fit(fit)["metrics"]["inclusion_X1"] for fit in (first, first, second)]
+    assert draws[0] == draws[1] != draws[2]
+
+
+def test_named_answers_are_matched_by_name(tmp_path):
+    source = """
+    import pandas as pd
+    from capgm import Sample
+    def patients(rng, n, effect):
+        X = pd.DataFrame(rng.normal(size=(n, 3)), columns=["age", "blood pressure", "dose"])
+        return Sample(X, rng.normal(3 * X["dose"]), mean=3 * X["dose"], clusters=X["dose"] > 0)
+    """
+    (tmp_path / "rival.R").write_text("""
+    rival <- function(x, y, x_new, form) {
+      fit <- lm(y ~ ., data = x)
+      chosen <- c(dose = 0.9, "`blood pressure`" = 0.2, "(Intercept)" = 1, age = 0.1)
+      inclusion <- switch(form, vector = chosen, column = as.matrix(chosen),
+        frame = data.frame(dose = 0.9, "blood pressure" = 0.2, age = 0.1), other = c(a = 1, b = 0, c = 0))
+      limits <- predict(fit, x_new, interval = "confidence")
+      list(predictions = sort(limits[, "fit"]), interval = limits[nrow(x_new):1, 3:1], inclusion = inclusion,
+           clusters = sort(structure(x$dose > 0, names = rownames(x))))
+    }""")
+    methods = "{r: {method: rival.R:rival, sweep: {form: [vector, column, frame, other]}}}"
+    study = load(tmp_path, source=source, data="{generator: mine.py:patients, n: 60}", methods=methods)
+    *good, other = plan_fits(study, 1)
+    for fit in good:
+        metrics = run_fit(fit)["metrics"]
+        assert [metrics[f"inclusion_{name}"] for name in ("age", "blood pressure", "dose")] == [0.1, 0.2, 0.9]
+        assert metrics["rmspe_test"] < 1.3 and metrics["width_mean"] < 2 and metrics["ari_oc"] == 1
+    with pytest.raises(
+        CapgmError, match="`inclusion` has the names a, b, c, and the columns of x are age, blood"
+    ):
+        run_fit(other)
+
+
+def test_a_fit_records_r_its_packages_and_the_files_that_it_read(tmp_path):
+    (tmp_path / "computed.R").write_text("shift <- 1")
+    (tmp_path / "table.csv").write_text("a\n1\n")
+    loaded = record_of(
+        tmp_path,
+        f"""sys.source(file.path("{tmp_path}", "computed.R"), environment())
+        parallel::mclapply(1:2, function(i) read.csv("{tmp_path}/table.csv"), mc.cores = 2)
+        cat("ran\\n", file = "{tmp_path}/log.txt"); readLines("{tmp_path}/log.txt")
+        saveRDS(1, scratch <- tempfile()); readRDS(scratch)
+        requireNamespace("coda", quietly = TRUE)
+        rep(shift, nrow(x_new))""",
+    )["loaded"]
+    assert list(loaded["files"]) == [str(tmp_path / "computed.R"), str(tmp_path / "table.csv")]
+    ask = 'cat(format(getRversion()), suppressWarnings(packageDescription("coda", fields = "Version")))'
+    version, coda = subprocess.check_output(["Rscript", "-e", ask], text=True).split()
+    assert (loaded["packages"]["R"], loaded["packages"].get("R:coda", "NA")) == (version, coda)
+
+
 def test_a_function_that_only_clusters_is_scored_on_its_clusters(tmp_path):
     study = study_of(tmp_path, "rival <- function(x, y, k = 2) list(clusters = kmeans(y, k)$cluster)")
     record = first_records(study)["r"]

@@ -127,6 +127,6 @@ def test_version_1_holds_enough_to_replay():
 
 def test_a_newer_version_is_refused(tmp_path):
     manifest = shutil.copytree(FIXTURE, tmp_path / "study") / "study.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 3}))
-    with pytest.raises(CapgmError, match="version 3.*Upgrade"):
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 4}))
+    with pytest.raises(CapgmError, match="version 4.*Upgrade"):
         read_results(manifest.parent)

@@ -10,6 +10,7 @@ from capgm.study.compat.edits import edits_its_input
 from capgm.study.fitting.trial import try_plugins, verdicts
 from capgm.study.fitting.trial.process import TrialProcess
 from capgm.study.fitting.trial.randomness import check_randomness
+from capgm.study.fitting.trial.truth import truths_differ
 from tests.support.study_files import clinic_table, load
 
 pytestmark = pytest.mark.filterwarnings("error::capgm.errors.CapgmWarning")
@@ -77,6 +78,14 @@ class Centres(Mean):
     def predict(self, X):
         X -= 1
         return super().predict(X)
+
+class Unseeded(Mean):
+    def fit(self, X, y):
+        self.mean = __import__("secrets").randbelow(10**9)
+
+def random_slopes(rng, n, effect):
+    X = rng.normal(size=(n, 3))
+    return X, rng.normal(X @ rng.normal(size=3))
 
 def wrong(model, train, test):
     return test.responses
@@ -167,6 +176,40 @@ def test_code_that_needs_more_rows_or_other_data_is_let_through(tmp_path):
 def test_a_fixed_design_is_pointed_out(tmp_path):
     with pytest.warns(CapgmWarning, match="ignores its `rng` for X"):
         try_plugins(study_of(tmp_path, "fixed_design"))
+
+
+def test_a_method_that_does_not_repeat_and_a_truth_from_rng_are_pointed_out(tmp_path):
+    with pytest.warns(CapgmWarning) as caught:
+        try_plugins(study_of(tmp_path, "random_slopes", methods="[mine.py:Unseeded, mine.py:Mean]"))
+    method, generator = (str(warning.message) for warning in caught)
+    assert "mine.py:Unseeded is not repeatable" in method and "`truth_rng`" in generator
+
+
+@pytest.mark.parametrize(
+    ("line", "differ"),
+    [
+        ("noise += X @ rng.normal(size=2)", True),
+        ("noise += rng.normal()", True),
+        ("noise *= rng.uniform(0.5, 2)", True),
+        ("noise += 3 * np.cos(rng.uniform(0, 4) * X[:, 1])", True),
+        ("return make_regression(n, 5, random_state=int(rng.integers(2**31)))", True),
+        ("noise += X @ default_rng(7).normal(size=2)", False),
+        ("noise += np.repeat(rng.normal(0, 3, n // 10), 10)", False),
+        ("X = np.linspace(0, 9, n)[:, None]", False),
+        ("noise = rng.standard_cauchy(n)", False),
+        ("return X, rng.poisson(0.001, n)", False),
+    ],
+)
+def test_a_truth_that_is_drawn_from_rng_is_told_from_rows_that_are(tmp_path, line, differ):
+    study = load(tmp_path, source=GENERATOR.format(line), data="{generator: mine.py:f}")
+    assert truths_differ(study.cells[0].data, seed=1) == differ
+
+
+def test_a_truth_from_truth_rng_is_shared(tmp_path):
+    source = GENERATOR.format("noise += X @ truth_rng.normal(size=2)").replace("effect", "effect, truth_rng")
+    assert not truths_differ(
+        load(tmp_path, source=source, data="{generator: mine.py:f}").cells[0].data, seed=1
+    )
 
 
 def test_a_real_table_is_tried_too(tmp_path):

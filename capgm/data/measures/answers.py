@@ -1,11 +1,13 @@
 """What a fitted method says about its rows, asked for once and checked."""
 
 import inspect
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from functools import cached_property, wraps
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from capgm.data.generators import Sample
 from capgm.errors import CapgmError
@@ -101,7 +103,9 @@ class Answers:
 
     @_asked_once
     def labels(self, attribute: str) -> np.ndarray:
-        return _shaped(self.attribute(attribute), (len(self.train.y),), attribute)
+        return _shaped(
+            _in_row_order(self.attribute(attribute), self.train.X), (len(self.train.y),), attribute
+        )
 
     def tree_depth(self) -> int:
         return _required(getattr(getattr(self.model, "tree_", None), "depth", None), "tree_.depth")
@@ -109,7 +113,8 @@ class Answers:
     @_asked_once
     def inclusion(self) -> dict[str, float]:
         names, attribute = list(self.train.X.columns), "inclusion_probabilities_"
-        return dict(zip(names, _finite(self.attribute(attribute), (len(names),), attribute), strict=True))
+        values = _in_column_order(self.attribute(attribute), names, attribute)
+        return dict(zip(names, _finite(values, (len(names),), attribute), strict=True))
 
     @_asked_once
     def mean_intervals(self) -> np.ndarray:
@@ -117,7 +122,8 @@ class Answers:
         self._require_one_response()
         predict = self.attribute("predict_interval")
         options = _accepted(predict, {**_LEVEL_BY_NAME, "approximate": True})
-        limits = _finite(predict(self.test.X.copy(), **options), (len(self.test.y), 2), "interval limits")
+        limits = _lower_and_upper(_in_row_order(predict(self.test.X.copy(), **options), self.test.X))
+        limits = _finite(limits, (len(self.test.y), 2), "interval limits")
         if n_reversed := np.count_nonzero(limits[:, 0] > limits[:, 1]):
             raise CapgmError(f"{n_reversed:,} of the method's intervals have their upper limit first.")
         return limits
@@ -134,7 +140,7 @@ class Answers:
         predict = self.attribute("predict_quantiles")
         found = predict(X, QUANTILE_LEVELS.copy(), **_accepted(predict, {"approximate": True}))
         # Quantiles that were fitted one by one may cross, and sorting is the usual cure.
-        return np.sort(_finite(found, (n_rows, len(QUANTILE_LEVELS)), "quantiles"), axis=1)
+        return np.sort(_finite(_in_row_order(found, X), (n_rows, len(QUANTILE_LEVELS)), "quantiles"), axis=1)
 
     @cached_property
     def _predicts_labels(self) -> bool:
@@ -145,7 +151,8 @@ class Answers:
 
     @_asked_once
     def _row_scores(self, rows: str) -> RowScores:
-        return RowScores(*self._ask_for_scores(getattr(self, rows)))
+        sample = getattr(self, rows)
+        return RowScores(*(_in_row_order(values, sample.X) for values in self._ask_for_scores(sample)))
 
     def _require_one_response(self) -> None:
         if self.test.y.ndim > 1:
@@ -172,6 +179,42 @@ class Answers:
         if answer is None:
             raise CapgmError(f"The method's {method} returned None.")
         return answer
+
+
+def _in_row_order(values: Any, X: pd.DataFrame) -> Any:
+    """An answer that has the rows' own labels in another order, as after a groupby, is put back in theirs."""
+    if not isinstance(values, pd.Series | pd.DataFrame) or _is_numbered(values.index):
+        return values
+    is_relabelled = len(values) == len(X) and X.index.is_unique and X.index.isin(values.index).all()
+    return values.loc[X.index] if is_relabelled else values
+
+
+def _in_column_order(values: Any, names: list[str], what: str) -> Any:
+    if isinstance(values, Mapping | pd.DataFrame):
+        values = pd.Series(values) if isinstance(values, Mapping) else values.squeeze()
+    if not isinstance(values, pd.Series) or _is_numbered(values.index):
+        return values
+    if sorted(values.index, key=str) == sorted(range(len(names)), key=str):
+        return values.sort_index()
+    values = values.drop([name for name in ("const", "Intercept") if name not in names], errors="ignore")
+    if sorted(map(str, values.index)) != sorted(names):
+        raise CapgmError(
+            f"The method's {what} have the names {list(values.index)!r:.200}, and the columns of X are "
+            f"{names!r:.200}. Give one value for each column under its name, or an array in their order."
+        )
+    return values.rename(index=str)[names]
+
+
+def _lower_and_upper(limits: Any) -> Any:
+    if not isinstance(limits, pd.DataFrame):
+        return limits
+    patterns = ("^(lwr|lo|lb|lcl)|lower", "^(up|ub|ucl|hi)|upper")
+    named = [name for pattern in patterns for name in limits if re.search(pattern, str(name).lower())]
+    return limits[named] if len(named) == 2 else limits
+
+
+def _is_numbered(index: pd.Index) -> bool:
+    return index.equals(pd.RangeIndex(len(index)))
 
 
 def _accepted(function: Any, options: dict[str, Any]) -> dict[str, Any]:

@@ -18,6 +18,9 @@ _SELECTING_FLAGS = ("replicates", "methods", "effects")
 
 def batches(study: StudyPlan, ledger: Ledger) -> Iterator[list[Fit]]:
     """Record each batch before asking for the next, which depends on those results and on nothing else."""
+    if study.refit:
+        possible = plan_fits(study, max(study.replicates, study.target.max_replicates if study.target else 0))
+        ledger.withdraw(ledger.settle(fit for fit in possible if fit.label in study.refit))
     fits = ledger.settle(plan_fits(study))
     yield fits
     if (target := study.target) is None:

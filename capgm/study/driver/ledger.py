@@ -1,14 +1,19 @@
 """Sets a study's fits against its folder: where each is recorded, and what remains to be done for it."""
 
+import json
 from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
 
 from capgm.study.compat.adoption import adoption_for
 from capgm.study.measures import BUILT_IN_VERSION
 from capgm.study.plan import Fit, StudyPlan
 from capgm.study.plan.fits import Order
-from capgm.study.record.journal import Record, hash_factors
+from capgm.study.plan.own_measures import kind_and_name
+from capgm.study.record.journal import Entry, Record, hash_factors, withdrawal
 from capgm.study.record.kept_models import model_path
-from capgm.study.record.measures import missing_measures, showing
+from capgm.study.record.loaded_files import changed_files
+from capgm.study.record.measures import built_in_only, missing_measures, showing
 from capgm.study.record.store import Store
 
 _RECORDS_AT_ONCE = 1000
@@ -22,6 +27,10 @@ class Ledger:
         self._folder, self._keep, self._rescore = store.folder, study.keep, rescore
         self._wanted = tuple(measure.id for measure in study.measures)
         self.adoption = adoption_for(study, store)
+        self.edits: set[tuple[Path, str]] = set()  # changed files, with the methods or measures
+        self.refitted: dict[str, Entry] = {}  # the results that `--refit` withdrew
+        self._study_folder = Path(study.path).parent
+        self._changes = cache(self._find_changes)
 
     def settle(self, fits: Iterable[Fit]) -> list[Fit]:
         """The fits under the keys of their records, which get today's labels and measures."""
@@ -41,6 +50,24 @@ class Ledger:
         """Those of these settled fits that need a worker, each with its order."""
         return [fit._replace(order=order) for fit in fits if (order := self._order(fit)) is not None]
 
+    def withdraw(self, fits: Iterable[Fit]) -> None:
+        """All at once, so that a run that is stopped leaves no earlier result among the new ones."""
+        entries = self.journal.entries
+        self.refitted = {fit.key: entries[fit.key] for fit in fits if fit.key in entries}
+        self.journal.append([withdrawal(key, "--refit") for key in self.refitted])
+
+    def files_changed_since(self, fits: Iterable[Fit]) -> set[Path]:
+        """As they are now, and not as they were when the fits were settled."""
+        entries = self.journal.entries
+        loads = {entries[fit.key].loads for fit in fits if fit.key in entries}
+        return {path for one in loads for paths in self._find_changes(one).values() for path in paths}
+
+    def _find_changes(self, loads: str) -> dict[str, list[Path]]:
+        """For the fit (under "") and for its measures, the files that are no longer what they loaded."""
+        parts = {part: loaded for part, loaded in json.loads(loads).items() if part in ("", *self._wanted)}
+        changes = {part: list(changed_files(loaded, self._study_folder)) for part, loaded in parts.items()}
+        return {part: paths for part, paths in changes.items() if paths}
+
     def _order(self, fit: Fit) -> Order | None:
         entry = self.journal.entries.get(fit.key)
         keep = fit.cell.method.is_sampler and fit.replicate <= self._keep
@@ -56,12 +83,25 @@ class Ledger:
         return Order(keep=True, is_repeat=True, from_kept=True, measures=tuple(missing), built_in=built_in)
 
     def _up_to_date(self, fit: Fit, adopted: Record | None) -> Record | None:
-        """A new line for the journal, if the last one has another label or shows other measures."""
+        """A new line for the journal, if the last one has another label, other measures or an edited file."""
         if (entry := self.journal.entries.get(fit.key)) is None:
             return None
-        is_current = entry.factors_hash == hash_factors(fit.factors) and entry.shown == self._wanted
+        changes = self._changes(entry.loads)
+        if "" in changes:
+            self.edits.update((path, fit.label) for path in changes[""])
+            return withdrawal(fit.key, f"{changes[''][0].name} has changed")
+        is_current = (
+            not changes and entry.factors_hash == hash_factors(fit.factors) and entry.shown == self._wanted
+        )
         if is_current and adopted is None:
             return None
         recorded = self.journal.record(fit.key)
-        current = showing(adopted or recorded, self._wanted) | {"factors": fit.factors}
+        current = adopted or recorded
+        if changes:
+            self.edits.update((path, kind_and_name(part)[1]) for part in changes for path in changes[part])
+            held = {
+                measure: values for measure, values in current["measures"].items() if measure not in changes
+            }
+            current = built_in_only(current) | {"measures": held}
+        current = showing(current, self._wanted) | {"factors": fit.factors}
         return None if current == recorded else current

@@ -3,8 +3,10 @@
 import sys
 import warnings
 from collections import Counter
+from pathlib import Path
 
 from capgm.errors import CapgmWarning
+from capgm.study.driver.ledger import Ledger
 from capgm.study.driver.session import Session
 from capgm.study.measures import BUILT_IN_VERSION
 from capgm.study.plan import Fit
@@ -13,6 +15,7 @@ from capgm.study.record.store import RECORDS, Store
 NEW = "new"
 REPEATED = "run again with the same seeds, since their models were not kept"
 FROM_KEPT = "measured from kept models, with no sampling"
+_EDITS_NAMED = 5
 
 
 def kind_of_work(fit: Fit) -> str:
@@ -23,6 +26,16 @@ def announce_work(name: str, remaining: list[Fit], n_planned: int) -> None:
     work = Counter(map(kind_of_work, remaining))
     line = f"{name}: {work[NEW] + work[REPEATED]:,} of {n_planned:,} fits to run"
     print(line, *describe_repeats(work), sep="\n", file=sys.stderr)
+
+
+def announce_edits(ledger: Ledger) -> None:
+    users: dict[Path, list[str]] = {}
+    for path, user in sorted(ledger.edits):
+        users.setdefault(path, []).append(user)
+    for path, names in list(users.items())[:_EDITS_NAMED]:
+        _notice(f"{path} has changed, so the results of {', '.join(names)} that used it are computed again.")
+    if len(users) > _EDITS_NAMED:
+        _notice(f"So have {len(users) - _EDITS_NAMED:,} more file(s).")
 
 
 def describe_repeats(work: Counter[str]) -> list[str]:
@@ -61,6 +74,16 @@ def give_closing_notices(session: Session, earlier_keys: list[str]) -> None:
         _notice(
             f"{n_outdated:,} fit(s) of an earlier capgm are affected by a correction made since. They are "
             f"{where}, and fits with new keys take their place."
+        )
+    for label, count in session.differing.items():
+        _notice(
+            f"{count:,} fit(s) of {label} ran again with the same seeds, and their results differ from the "
+            f"earlier ones, which they replace. Those are kept in {store.folder / RECORDS}."
+        )
+    if changed := session.ledger.files_changed_since(session.asked):
+        _notice(
+            f"{min(changed)} has changed since some fits loaded it, or a worker has another copy, so the "
+            "results may mix two versions. Run the study again to replace those fits."
         )
     for gap in filter(None, (describe_unmeasured(store), describe_early_scoring(store))):
         _notice(gap)

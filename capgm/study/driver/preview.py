@@ -6,6 +6,7 @@ from typing import NamedTuple
 from capgm.study.driver.agenda import batches
 from capgm.study.driver.forecast import Forecast
 from capgm.study.driver.ledger import Ledger
+from capgm.study.driver.notices import announce_edits
 from capgm.study.plan import Cell, Fit, StudyPlan
 from capgm.study.record.journal import DraftJournal
 from capgm.study.record.kept_models import model_path
@@ -34,6 +35,7 @@ def preview_run(study: StudyPlan, folder: Path, rescore: bool = False) -> list[C
         if not all(fit.order.is_repeat for fit in ledger.remaining(fits)):
             break
 
+    announce_edits(ledger)
     forecast = Forecast.from_earlier_runs(store.manifest.plan, store.journal)
     previews = []
     for cell in study.cells:

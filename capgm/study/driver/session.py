@@ -3,6 +3,8 @@
 import importlib.metadata
 import platform
 import time
+from collections import Counter
+from pathlib import Path
 from typing import Any
 
 from capgm.study.driver.agenda import passed_over_fits
@@ -10,7 +12,8 @@ from capgm.study.driver.ledger import Ledger
 from capgm.study.plan import Fit, StudyPlan
 from capgm.study.record.journal import Record
 from capgm.study.record.kept_models import keep_model
-from capgm.study.record.outcome import Failure, Outcome, new_record, repeated_record
+from capgm.study.record.loaded_files import keep_sources
+from capgm.study.record.outcome import Failure, Outcome, differing_metrics, new_record, repeated_record
 from capgm.study.record.store import Store
 
 _PACKAGES = ("capgm", "numpy", "scipy", "numba", "pandas", "scikit-learn", "ray", "mlflow")
@@ -22,6 +25,7 @@ class Session:
         self.store = store
         self.ledger = Ledger(study, store, rescore)
         self.asked: list[Fit] = []
+        self.differing = Counter[str]()  # by method, the fits that were made again and gave other results
         self._started = self._saved = time.monotonic()
         self._times: dict[str, Any] = {"started": round(time.time(), 3), "fits": 0, "cores": 0}
         self._times |= {"wall_seconds": 0.0, "cpu_seconds": 0.0}
@@ -84,9 +88,15 @@ class Session:
     def _record_of(self, fit: Fit, outcome: Outcome) -> Record:
         if not isinstance(outcome, Failure) and "model" in outcome:
             keep_model(self.store.folder, fit.key, outcome["model"])  # before the record that says so
-        if fit.order.is_repeat:
-            return repeated_record(fit, outcome, self.store.journal.record(fit.key))
-        return new_record(fit, outcome)
+        journal = self.store.journal
+        earlier = journal.entries[fit.key] if fit.order.is_repeat else self.ledger.refitted.get(fit.key)
+        before = next(journal.read_entries([earlier])) if earlier else {"metrics": {}}
+        if not isinstance(outcome, Failure):
+            keep_sources(self.store.folder, outcome, Path(self._study.path).parent)
+        record = repeated_record(fit, outcome, before) if fit.order.is_repeat else new_record(fit, outcome)
+        if differing_metrics(before["metrics"], record["metrics"]):
+            self.differing[fit.label] += 1
+        return record
 
     def _include(self, fits: list[Fit]) -> None:
         self._planned.update((fit.key, fit.label) for fit in fits)

@@ -1,9 +1,7 @@
 """Estimators from outside capgm: given the rows in a form that they can use, and made repeatable."""
 
-import random
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,7 +12,7 @@ from capgm.data.generators import Sample
 from capgm.study.plan import Cell
 from capgm.study.plan.methods import Method, estimator_factory
 from capgm.study.plugins.adapters import CLASSIFIER, CLUSTERER, Classifier, Clusterer
-from capgm.study.plugins.notices import recorded_notices
+from capgm.study.plugins.notices import recorded_notices, says_unconverged
 from capgm.study.plugins.r.method import RMethod
 
 ADAPTERS = {CLUSTERER: Clusterer, CLASSIFIER: Classifier}
@@ -79,27 +77,13 @@ def _seed_estimator(estimator: Any, seed: np.random.SeedSequence) -> None:
 
 
 def _note_convergence(model: Any, notices: dict[str, type[Warning]]) -> None:
-    """Scikit-learn, statsmodels and others each have a ConvergenceWarning of their own."""
+    """Scikit-learn, statsmodels and others each have a ConvergenceWarning of their own, or use none."""
     complaints = [
         text
         for text, category in notices.items()
-        if any("Converge" in base.__name__ for base in category.mro())
+        if any("Converge" in base.__name__ for base in category.mro()) or says_unconverged(text)
     ]
     if complaints and getattr(model, "converged_", None) is not True:
         with suppress(AttributeError):
             model.convergence_advice_ = " ".join(complaints[0].split())
             model.converged_ = False
-
-
-@contextmanager
-def seeded_globals(seed: int) -> Iterator[None]:
-    """A user's code may draw from the global generators, and must still not depend on its worker."""
-    numpy_state, python_state = np.random.get_state(), random.getstate()
-    np.random.seed(np.random.SeedSequence(seed).generate_state(2))
-    random.seed(seed)
-    try:
-        with np.errstate():
-            yield
-    finally:
-        np.random.set_state(numpy_state)
-        random.setstate(python_state)

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from capgm.data.generators import Sample
-from capgm.study.fitting.competitors import seeded_globals
+from capgm.study.fitting.seeding import seeded_globals
 from capgm.study.fitting.steps import MAX_NOTICES
 from capgm.study.measures import BUILT_IN_VERSION, built_in, convergence, own_estimand, own_metric
 from capgm.study.measures.estimands import true_entries
 from capgm.study.plan import Fit
 from capgm.study.plan.own_measures import ESTIMAND, OwnMeasure
+from capgm.study.plugins.loaded import recorded_loads
 from capgm.study.plugins.notices import recorded_notices
 from capgm.study.record.measures import Values, failed_measure
 from capgm.study.record.outcome import describe_error
@@ -31,7 +32,7 @@ def measure(fit: Fit, fitted: Fitted, forgiving: bool) -> dict[str, Any]:
     """What the fit's order asks for. If `forgiving`, an own measure that raises costs only its own values."""
     order, found = fit.order, {}
     if order.built_in:
-        with seeded_globals(fit.seeds["method_seed"]):
+        with seeded_globals(fit.seeds["method_seed"], fit.cell.method.plugin):
             found = built_in(*fitted, on_table=fit.table is not None)._asdict()
         converged, advice = convergence(fitted.model)
         found |= {"converged": converged, "advice": advice, "scoring": BUILT_IN_VERSION}
@@ -57,7 +58,8 @@ def model_from_bytes(content: bytes) -> Any:
 
 def _own_values(own: OwnMeasure, fit: Fit, fitted: Fitted, forgiving: bool) -> Values:
     compute = own_estimand if own.kind == ESTIMAND else own_metric
-    with seeded_globals(fit.seeds["method_seed"]), recorded_notices() as notices:
+    seeded = seeded_globals(fit.seeds["method_seed"], fit.cell.method.plugin, own.plugin)
+    with recorded_loads() as loaded, seeded, recorded_notices() as notices:
         try:
             function = own.plugin.load()
             if asks_for("scenario", function, skip=3):
@@ -68,4 +70,6 @@ def _own_values(own: OwnMeasure, fit: Fit, fitted: Fitted, forgiving: bool) -> V
                 raise
             entries = true_entries(own.name, fitted.train) if own.kind == ESTIMAND else ()
             return failed_measure(own.id, describe_error(error), entries)
-    return {**measured._asdict(), "notices": list(notices)[:MAX_NOTICES]}
+    return {**measured._asdict(), "notices": list(notices)[:MAX_NOTICES]} | (
+        {"loaded": loaded} if loaded else {}
+    )

@@ -9,13 +9,15 @@ import numpy as np
 from capgm.data.dataset import Dataset
 from capgm.data.generators import Sample
 from capgm.errors import CapgmError
-from capgm.study.fitting.competitors import fit_competitor, import_code, seeded_globals
+from capgm.study.fitting.competitors import fit_competitor, import_code
 from capgm.study.fitting.measuring import Fitted, measure, model_as_bytes, model_from_bytes
+from capgm.study.fitting.seeding import seeded_globals
 from capgm.study.fitting.steps import Step, timed, totals
 from capgm.study.plan import Fit, StudyPlan
 from capgm.study.plan.data import TableSplit
 from capgm.study.plan.fits import Order
 from capgm.study.plan.shown import shown_columns
+from capgm.study.plugins.loaded import recorded_loads
 from capgm.study.plugins.notices import recorded_notices
 from capgm.study.record.measures import measure_errors, showing
 
@@ -83,7 +85,7 @@ def draw_rows(fit: Fit, table: Dataset | None = None) -> tuple[Sample, Sample | 
         return data.draw(table, seeds["data_seed"])
 
     def simulate(n: int, seed: int) -> Sample:
-        with seeded_globals(seed):
+        with seeded_globals(seed, data.plugin):
             return data.draw(n, seed, seeds.get("truth_seed"))
 
     train = simulate(data.n_train, seeds["data_seed"])
@@ -104,18 +106,19 @@ def _sample(fit: Fit, chain: int, table: Dataset | None) -> Step:
     """Its result is a chain's draws, or the `Fitted` of a method that is fitted in one go."""
     method = fit.cell.method
     seed = np.random.SeedSequence(fit.seeds["method_seed"], spawn_key=(chain,))
-    importing = import_code(fit.cell)
-    with recorded_notices() as drawing:
-        train, test = draw_samples(fit, table)
+    with recorded_loads() as loaded:
+        importing = import_code(fit.cell)
+        with recorded_notices() as drawing:
+            train, test = draw_samples(fit, table)
     earlier = [*importing, *drawing]
     if method.is_sampler:
         sampler = method.build()
         if method.schedule:
-            return timed(lambda: sampler.sample_chain(train.X, train.y, seed), earlier)
+            return timed(lambda: sampler.sample_chain(train.X, train.y, seed), earlier, loaded)
         sampler.set_params(random_state=fit.seeds["method_seed"], n_jobs=1, progress=False)
-        return timed(lambda: Fitted(_fit_quietly(sampler, train), train, test), earlier)
-    with seeded_globals(fit.seeds["method_seed"]):
-        return timed(lambda: Fitted(*fit_competitor(method, train, test, seed)), earlier)
+        return timed(lambda: Fitted(_fit_quietly(sampler, train), train, test), earlier, loaded)
+    with seeded_globals(fit.seeds["method_seed"], method.plugin):
+        return timed(lambda: Fitted(*fit_competitor(method, train, test, seed)), earlier, loaded)
 
 
 def _fit_quietly(sampler: Any, train: Sample) -> Any:

@@ -5,30 +5,34 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from capgm.study.plugins.clock import cpu_seconds
+from capgm.study.plugins.loaded import Loaded, merged, recorded_loads
 from capgm.study.plugins.notices import recorded_notices
 
 MAX_NOTICES = 10
 
 
 class Step(NamedTuple):
-    """A result, with what it took and what was said on the way."""
+    """A result, with what it took, what it loaded and what was said on the way."""
 
     result: Any
     seconds: float
     cpu_seconds: float
     notices: list[str]
+    loads: tuple[Loaded, ...] = ()
 
 
-def timed(work: Callable[[], Any], earlier_notices: Iterable[str] = ()) -> Step:
-    with recorded_notices() as notices:
+def timed(work: Callable[[], Any], earlier_notices: Iterable[str] = (), *earlier_loads: Loaded) -> Step:
+    with recorded_notices() as notices, recorded_loads() as loaded:
         wall, cpu = time.perf_counter(), cpu_seconds()
         result = work()
         wall, cpu = time.perf_counter() - wall, cpu_seconds() - cpu
-    return Step(result, wall, cpu, [*earlier_notices, *notices])
+    return Step(result, wall, cpu, [*earlier_notices, *notices], (*earlier_loads, loaded))
 
 
 def totals(steps: list[Step]) -> dict[str, Any]:
+    loaded = merged(loaded for step in steps for loaded in step.loads)
     return {
+        **({"loaded": loaded} if loaded else {}),
         "notices": list(dict.fromkeys(notice for step in steps for notice in step.notices))[:MAX_NOTICES],
         "seconds": sum(step.seconds for step in steps),
         "cpu_seconds": sum(step.cpu_seconds for step in steps),

@@ -14,6 +14,7 @@ from capgm.study.measures.measured import Measured, finite_number
 
 MAX_ENTRIES = 1000
 _PARTS = ("estimate", "se", "lower", "upper")
+_OPEN_ENDS = {"lower": -np.inf, "upper": np.inf}  # of a one-sided interval
 
 
 def estimand_values(name: str, returned: Any, reason: str, train: Sample) -> Measured:
@@ -119,7 +120,8 @@ def _described(entries: dict[str, Any]) -> str:
 
 
 def _completed(entry: str, given: dict[str, Any]) -> dict[str, float]:
-    parts = {part: finite_number(f"{entry}_{part}", value) for part, value in given.items()}
+    open_ends = {part: end for part, end in _OPEN_ENDS.items() if np.array_equal(given.get(part), end)}
+    parts = {part: open_ends.get(part) or finite_number(f"{entry}_{part}", given[part]) for part in given}
     if parts.get("se", 0) < 0:
         raise CapgmError(f"The estimand {entry} has a negative se, {parts['se']:g}.")
     if parts.get("lower", 0) > parts.get("upper", 0):

@@ -17,6 +17,7 @@ from capgm.mcmc.draws import Schedule
 from capgm.mcmc.run_length import given_schedule
 from capgm.study.plugins import Plugin
 from capgm.study.plugins.adapters import CLUSTERER, REGRESSOR
+from capgm.study.plugins.loaded import note_code
 from capgm.study.suggestions import unknown
 
 # Short names for estimators that are not samplers.
@@ -108,6 +109,7 @@ def estimator_factory(name: str, plugin: Plugin | None) -> Callable[..., Any]:
         return METHODS[name]
 
     module_name, _, class_name = BASELINES.get(name, name).rpartition(".")
+    note_code([module_name])
     try:
         module = importlib.import_module(module_name)
     except (ImportError, TypeError, ValueError) as error:

@@ -40,6 +40,7 @@ class StudyPlan:
     path: str
     overrides: dict[str, Any]
     sources: dict[str, str]
+    refit: tuple[str, ...] = ()  # the labels whose recorded fits this run is to replace
 
     @property
     def methods(self) -> dict[str, str]:

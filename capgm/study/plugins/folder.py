@@ -5,12 +5,11 @@ import tokenize
 from pathlib import Path, PurePosixPath
 
 from capgm.errors import CapgmError
-from capgm.study.plugins.plugin import Plugin, neighbour_file, text_hash
+from capgm.study.plugins.loaded.files import R_SUFFIXES
+from capgm.study.plugins.plugin import Plugin, Reach, neighbour_file, text_hash
 from capgm.study.plugins.r.plugin import find_r_plugin
-from capgm.study.plugins.reach import imported_modules, reached_code
+from capgm.study.plugins.reach import DEFINITIONS, imported_modules, imported_names, reached_code
 from capgm.study.suggestions import unknown
-
-R_SUFFIXES = (".R", ".r")
 
 
 class PluginFolder:
@@ -61,23 +60,26 @@ class PluginFolder:
 
     def _python_plugin(self, file: str, name: str) -> Plugin:
         sources = {path: self.sources[path] for path in self._code_reached(file, None)}
+        reached = self._code_reached(file, name)
         # Files enter by their code alone, so renaming or moving one recomputes nothing.
-        code = sorted(self._code_reached(file, name).values())
-        plugin = Plugin(str(self.folder), file, name, sources, text_hash(repr((name, code))))
+        code = sorted(map(ast.unparse, reached.values()))
+        whole = ast.Module([statement for part in reached.values() for statement in part.body], [])
+        defined = frozenset(statement.name for statement in whole.body if isinstance(statement, DEFINITIONS))
+        reach = Reach(tuple(reached), defined, frozenset(imported_names(whole)))
+        plugin = Plugin(str(self.folder), file, name, sources, text_hash(repr((name, code))), reach)
         plugin.load()
         return plugin
 
-    def _code_reached(self, file: str, name: str | None) -> dict[str, str]:
+    def _code_reached(self, file: str, name: str | None) -> dict[str, ast.Module]:
         """By file: what `name` reaches in `file`, and all of each neighbour that this imports."""
-        reached: dict[str, str] = {}
+        reached: dict[str, ast.Module] = {}
         pending, seen = [(file, name)], set()
         while pending:
             path, start = entry = pending.pop()
             if entry in seen:
                 continue
             seen.add(entry)
-            code = self._parse(path, start)
-            reached[path] = ast.unparse(code)
+            reached[path] = code = self._parse(path, start)
             neighbours = (neighbour_file(path, module) for module in imported_modules(code))
             pending += [(neighbour, None) for neighbour in neighbours if self._exists(neighbour)]
         return reached

@@ -1,5 +1,6 @@
 """The warnings that a piece of work gives."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,6 +8,22 @@ from contextlib import contextmanager
 MAX_NOTICE_LENGTH = 500
 # A loop may warn with a new number each time round.
 MAX_DISTINCT = 1000
+# Packages word it in many ways, so any warning about convergence counts, unless it says that all is well.
+_UNCONVERGED = re.compile(
+    r"converg|\br[-_ ]?hat\b|not (been )?mixed|poor(ly)? mix|divergen(t trans|ces)|scale reduction"
+    r"|(effective samples? size|\bESS\b).*(low|small)|(iteration|evaluation|step)s? limit|\bmax[._]?it"
+    r"|max\w*\.? (\w+ ){0,4}(iteration|evaluation)s.*(reached|exceeded|hit)|too many iterations"
+    r"|(reached|exceeded|hit) (the )?max\w*\.? (\w+ ){0,4}(iteration|evaluation)s|steps exceeded max",
+    re.IGNORECASE,
+)
+_ALL_WELL = re.compile(r"converged|convergence (was |has been )?(reached|achieved|attained)|deprecat", re.I)
+_NEGATED = re.compile(r"\b(not?|never|before|without|fail\w*|unable|cannot)\b|n't|\b(un|non-?)converg", re.I)
+
+
+def says_unconverged(warning: str) -> bool:
+    """Whether a warning says that an optimiser or a sampler stopped short."""
+    text = " ".join(warning.split())
+    return bool(_UNCONVERGED.search(text)) and (not _ALL_WELL.search(text) or bool(_NEGATED.search(text)))
 
 
 @contextmanager

@@ -11,14 +11,25 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path, PurePosixPath
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from capgm.errors import CapgmError
+from capgm.study.plugins.configuration import changed_configuration, configured
+from capgm.study.plugins.loaded import note_code
 from capgm.study.plugins.reach import reached_code
 from capgm.study.suggestions import unknown
 
 MODULE_PREFIX = "capgm_plugin_"
 _NOTICES = "__capgm_notices__"
+_CONFIGURATION = "__capgm_configuration__"
+
+
+class Reach(NamedTuple):
+    """The part of a plug-in's files that its own definition depends on."""
+
+    files: tuple[str, ...] = ()
+    definitions: frozenset[str] = frozenset()
+    imports: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -30,9 +41,13 @@ class Plugin:
     name: str
     sources: dict[str, str]
     fingerprint: str
+    reach: Reach = Reach()
 
     def load(self) -> Any:
         module = self._module(self.file)
+        files, definitions, imports = self.reach
+        imports = frozenset(name for name in imports if not self._is_neighbour(name.partition(".")[0]))
+        note_code(imports, [str(Path(self.folder, file)) for file in files], definitions)
         if not callable(getattr(module, self.name, None)):
             defined = [name for name, value in vars(module).items() if _defined_in(value, module)]
             raise CapgmError(unknown(f"function or class in {self.file}", self.name, defined))
@@ -42,13 +57,23 @@ class Plugin:
         """The warnings that the file's own top-level code gave."""
         return vars(self._module(self.file))[_NOTICES]
 
+    def configuration(self) -> dict[str, Any]:
+        """The options of scikit-learn that its files set when they are imported."""
+        self._module(self.file)
+        modules = (sys.modules.get(self._module_name(file)) for file in reversed(self.sources))
+        parts = (vars(module).get(_CONFIGURATION, {}) for module in modules if module)
+        return {name: value for part in parts for name, value in part.items()}
+
     @cached_property
     def _content(self) -> str:
         return text_hash(repr((self.folder, sorted(self.sources.items()))))
 
+    def _module_name(self, file: str) -> str:
+        """By content: a worker may serve several studies, or one study before and after an edit."""
+        return f"{MODULE_PREFIX}{text_hash(file + self._content)}"
+
     def _module(self, file: str) -> ModuleType:
-        # Named by content: a worker may serve several studies, or one study before and after an edit.
-        module_name = f"{MODULE_PREFIX}{text_hash(file + self._content)}"
+        module_name = self._module_name(file)
         if module_name in sys.modules:
             return sys.modules[module_name]
         source, path = self.sources[file], str(Path(self.folder, file))
@@ -58,8 +83,9 @@ class Plugin:
         linecache.cache[path] = (len(source), None, source.splitlines(keepends=True), path)
         try:
             # This also undoes a filter that the file sets, which would silence every other plug-in.
-            with warnings.catch_warnings(record=True, action="always") as caught:
+            with warnings.catch_warnings(record=True, action="always") as caught, configured({}):
                 exec(compile(source, path, "exec"), vars(module))
+                vars(module)[_CONFIGURATION] = changed_configuration()
         except (Exception, SystemExit) as error:
             del sys.modules[module_name]
             lines = [
@@ -71,10 +97,12 @@ class Plugin:
         vars(module)[_NOTICES] = [str(found.message) for found in caught if found.filename == path]
         return module
 
+    def _is_neighbour(self, module: str) -> bool:
+        return neighbour_file(self.file, module) in self.sources
+
     def _import(self, name: str, *arguments: Any, **keywords: Any) -> ModuleType:
-        neighbour = neighbour_file(self.file, name)
-        if neighbour in self.sources:
-            return self._module(neighbour)
+        if self._is_neighbour(name):
+            return self._module(neighbour_file(self.file, name))
         return builtins.__import__(name, *arguments, **keywords)
 
 

@@ -5,16 +5,28 @@ identified by the top-level statements that it reaches by name. Where that canno
 """
 
 import ast
+import importlib.util
+import re
 from collections.abc import Iterator
+from contextlib import suppress
 
 DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 LOOKUPS_BY_TEXT = {"globals", "eval", "exec"}
+# pandas and numexpr evaluate a text, and look its names up where they were called from.
+_EVALUATORS = {"eval", "evaluate"}
+_NAME_IN_TEXT = re.compile(r"(?P<marked>(?<![\w.])@)?(?<![\w.])(?P<name>[^\W\d]\w*)(?P<called>\(|\.\w+\()?")
+
+
+def plain_code(source: str | bytes) -> ast.Module:
+    """Without comments, docstrings or layout."""
+    module = _FormatStringsAsLists().visit(ast.parse(source))
+    drop_docstrings(module)
+    return module
 
 
 def reached_code(source: str, name: str | None) -> ast.Module:
     """What `name` reaches (the whole file for None), without comments, docstrings or layout."""
-    module = _FormatStringsAsLists().visit(ast.parse(source))
-    drop_docstrings(module)
+    module = plain_code(source)
     statements = [
         part for statement in module.body if not _is_main_block(statement) for part in _split(statement)
     ]
@@ -27,6 +39,9 @@ def reached_code(source: str, name: str | None) -> ast.Module:
     while True:
         reached = [statement for statement, binds in zip(statements, bound, strict=True) if binds in wanted]
         used = {used for statement in reached for used in _names_in(statement)}
+        # A column in a formula may well have the name of some function.
+        in_texts = names_in_texts(ast.Module(reached, [])).items()
+        used |= {used for used, is_sure in in_texts if is_sure or used not in defined_here} - LOOKUPS_BY_TEXT
         if used & LOOKUPS_BY_TEXT or any("sys.modules" in ast.unparse(statement) for statement in reached):
             return ast.Module(statements, [])
         if used <= wanted:
@@ -40,6 +55,38 @@ def imported_modules(code: ast.AST) -> Iterator[str]:
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
             yield node.module
+
+
+def imported_names(code: ast.AST, package: str = "") -> Iterator[str]:
+    """Every name that may be a module's: `from a import b` gives `a.b`."""
+    for node in ast.walk(code):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            with suppress(ImportError):
+                module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+                yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def names_in_texts(code: ast.AST) -> dict[str, bool]:
+    """Those that a query, an expression or a formula may look up, and whether each is surely no column."""
+    nodes = list(ast.walk(code))
+    evaluates = any(
+        isinstance(node, ast.Call) and node.args and ast.unparse(node.func).rpartition(".")[2] in _EVALUATORS
+        for node in nodes
+    )
+    texts = [node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)]
+    evaluates = evaluates or any(text.endswith(" @") or text == "@" for text in texts)  # a computed name
+    # A formula may be put together from pieces.
+    is_code = evaluates or any(re.search(r"(^|[\w) ])~(?!/)", text) for text in texts)
+    names: dict[str, bool] = {}
+    for text in texts:
+        if "@" in text or evaluates or (is_code and not text.isidentifier()):
+            for found in _NAME_IN_TEXT.finditer(text):
+                if is_code or found["marked"]:
+                    name = found["name"]
+                    names[name] = names.get(name) or bool(found["marked"] or found["called"])
+    return names
 
 
 def _bound_name(statement: ast.stmt, defined_here: set[str]) -> str | None:

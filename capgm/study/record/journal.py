@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -27,6 +28,18 @@ class Entry(NamedTuple):
     shown: tuple[str, ...]  # the ids of its own measures
     has_failed_measure: bool
     kept: bool
+    loads: str  # `loads_of` the record, as JSON that most entries share
+
+
+def loads_of(record: Record) -> dict[str, Any]:
+    """What the fit (under "") and each own measure (under its id) loaded, where that includes files."""
+    parts = {"": record, **record.get("measures", {})}
+    return {name: part["loaded"] for name, part in parts.items() if "files" in part.get("loaded", ())}
+
+
+def withdrawal(key: str, reason: str) -> Record:
+    """A line after which the fit has no result, as if it had never run."""
+    return {"fit": key, "withdrawn": reason}
 
 
 def hash_factors(factors: dict[str, Any]) -> str:
@@ -40,6 +53,7 @@ class Journal:
         self.path = path
         self.entries: dict[str, Entry] = {}
         self.stand_ins: dict[str, str] = {}  # the keys of records that stand for fits planned by other keys
+        self.withdrawn: dict[str, Entry] = {}  # the last results of the fits that have none now
         self._shown: dict[tuple[str, ...], tuple[str, ...]] = {}  # so that entries share one copy
         self.appended: list[str] = []  # the keys written through this object, in order
         self._length = 0
@@ -75,7 +89,7 @@ class Journal:
         return self.read_entries(self.entries[key] for key in keys if key in self.entries)
 
     def read_entries(self, entries: Iterable[Entry]) -> Iterator[Record]:
-        if not self.entries:
+        if not (self.entries or self.withdrawn):
             return
         with self.path.open("rb") as file:
             for entry in entries:
@@ -102,6 +116,11 @@ class Journal:
             )
 
     def _enter(self, record: Record, line: bytes) -> None:
+        if "withdrawn" in record:
+            if entry := self.entries.pop(record["fit"], None):
+                self.withdrawn[record["fit"]] = entry
+            return
+        self.withdrawn.pop(record["fit"], None)
         shown = tuple(record.get("shown", ()))
         self.entries[record["fit"]] = Entry(
             offset=self._length,
@@ -114,6 +133,7 @@ class Journal:
             shown=self._shown.setdefault(shown, shown),
             has_failed_measure=any("error" in record["measures"][measure] for measure in shown),
             kept=record.get("kept", False),
+            loads=sys.intern(json.dumps(loads_of(record))),
         )
         if "stands_for" in record:
             self.stand_ins[record["stands_for"]] = record["fit"]

@@ -55,6 +55,9 @@ def new_record(fit: Fit, outcome: Outcome) -> Record:
     }
     if not isinstance(outcome, Failure):
         record |= outcome
+        if "packages" in (loaded := dict(record.pop("loaded", {}))):
+            record["environment"] = record.get("environment", {}) | loaded.pop("packages")
+        record |= {"loaded": loaded} if loaded else {}
         return record | {"kept": True} if record.pop("model", None) else record
     return record | {
         "status": "failed",
@@ -73,7 +76,7 @@ def repeated_record(fit: Fit, outcome: Outcome, earlier: Record) -> Record:
         held = held | {measure: failed_measure(measure, _one_line(outcome.error)) for measure in missing}
     elif "sampling_seconds" in outcome:
         again = built_in_only(new_record(fit, outcome))
-        if _agree(record["metrics"], again["metrics"]):
+        if not differing_metrics(record["metrics"], again["metrics"]):
             good = {measure: values for measure, values in held.items() if "error" not in values}
             held = held | again.get("measures", {}) | good
             record = record | again | {name: record[name] for name in _TIMES if name in record}
@@ -93,9 +96,12 @@ def total_cost(fit: Fit) -> float:
     return fit.cost * fit.n_chains
 
 
-def _agree(first: dict[str, float], second: dict[str, float]) -> bool:
-    shared = first.keys() & second.keys()
-    return all(math.isclose(first[name], second[name], rel_tol=1e-6, abs_tol=1e-12) for name in shared)
+def differing_metrics(first: dict[str, float], second: dict[str, float]) -> list[str]:
+    """Of those that both have, the ones that differ by more than rounding."""
+    shared = (name for name in first if name in second)
+    return [
+        name for name in shared if not math.isclose(first[name], second[name], rel_tol=1e-6, abs_tol=1e-12)
+    ]
 
 
 def _one_line(text: str) -> str:

@@ -15,7 +15,7 @@ from capgm.errors import CapgmError
 from capgm.study.record.journal import Journal, Record
 
 FORMAT = "capgm-study"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "study.json"
 RECORDS = "records.jsonl"
 RESULTS = "results.csv"

@@ -102,7 +102,7 @@ class Mirror:
             self._plan = plan
             keys = [key for method_keys in plan.values() for key in method_keys]
             self._planned = set(keys)
-            yield from self._fit_runs.mark_current(self._planned)
+            yield from self._fit_runs.mark_current(self._planned - set(self._store.journal.withdrawn))
             self._parent.describe(self._store.about())
         return keys
 

@@ -63,12 +63,15 @@ def _draw(ax: Axes, arm: Arm, estimand: str, colour: str) -> None:
     """A vector's panel has the intervals of all its elements."""
     parts = [estimand_parts(name, arm.fits) for name in arm.vectors.get(estimand, [estimand])]
     estimate, _, lower, upper, truth = np.concatenate(parts, axis=1)
-    known = ~np.isnan(lower + upper + truth)
+    known = ~np.isnan([lower, upper, truth]).any(axis=0)
     error, lower, upper = (estimate - truth)[known], (lower - truth)[known], (upper - truth)[known]
     misses = (lower > 0) | (upper < 0)
     # The error over the interval's reach towards the truth: as |z|, but right for skewed ones too.
     with np.errstate(divide="ignore", invalid="ignore"):
         distance = np.nan_to_num(np.abs(error / np.where(error > 0, error - lower, upper - error)))
+    # An open end is drawn beyond all that is finite.
+    reach = 1.2 * np.abs(np.nan_to_num([error, lower, upper], posinf=0, neginf=0)).max(initial=0)
+    lower, upper = np.clip([lower, upper], -reach, reach)
     order = np.lexsort((distance, misses))
     if len(order) > MOST_LINES:
         order = order[((np.arange(MOST_LINES) + 0.5) * len(order) / MOST_LINES).astype(int)]

@@ -20,6 +20,7 @@ from capgm.study.threads import ONE_THREAD
 
 SECONDS_TO_START = 120
 SHOWN_FRAMES = 3
+NAME_IN_STRING = "\nIf the script uses that name only inside a string, assign it to a local variable first."
 
 
 class Attempt(NamedTuple):
@@ -145,4 +146,6 @@ def _explained(error: BaseException) -> str:
         f"\n  {os.path.basename(place.filename)}, line {place.lineno}, in {place.name}: {place.line}"
         for place in traceback.StackSummary.extract(own[-SHOWN_FRAMES:])
     ]
-    return summary.strip()[:1000] + "".join(places)
+    is_inline = any("<inline>" in frame.f_code.co_filename for frame, _ in own)
+    hint = NAME_IN_STRING if is_inline and "is not defined" in summary else ""
+    return summary.strip()[:1000] + "".join(places) + hint

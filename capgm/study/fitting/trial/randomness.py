@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from capgm.data.generators import Sample
-from capgm.study.fitting.competitors import seeded_globals
+from capgm.study.fitting.seeding import seeded_shared_generators
 from capgm.study.plan.data import Simulation
+from capgm.study.plugins.configuration import configured
 
 # Where `default_rng` and `RandomState` look up their engines, under whatever name they were imported.
 ENGINES = {"numpy.random._generator": "PCG64", "numpy.random.mtrand": "_MT19937"}
@@ -84,7 +85,8 @@ def _draws_rows_from_fixed_seed(data: Simulation, n: int, seeds: list[int], draw
 
 
 def _draw(data: Simulation, n: int, seed: int) -> _Draw:
-    with seeded_globals(seed), _new_engines() as engines:
+    options = data.plugin.configuration() if data.plugin else {}
+    with configured(options), seeded_shared_generators(seed), _new_engines() as engines:
         sample = data.draw(n, seed)
         states = [np.random.get_state(legacy=False), *(engine.state for engine in engines)]
         return _Draw(sample, {*map(repr, states), repr(random.getstate())})

@@ -13,9 +13,12 @@ from capgm.study.fitting.running import draw_rows, draw_samples, run_fit
 from capgm.study.fitting.trial.process import Attempt, TrialProcess
 from capgm.study.fitting.trial.randomness import check_randomness
 from capgm.study.fitting.trial.small import small_fit
+from capgm.study.fitting.trial.truth import DIFFERENT_TRUTHS, truths_differ
 from capgm.study.plan import Cell, Fit, StudyPlan
 from capgm.study.plan.data import Simulation
+from capgm.study.plan.own_measures import METRIC
 from capgm.study.plugins.r.plugin import RPlugin
+from capgm.study.record.outcome import differing_metrics
 
 SECONDS_A_CALL = 10.0
 SECONDS_IN_ALL = 30.0
@@ -23,6 +26,11 @@ SECONDS_TO_COMPILE = 600.0
 # Code that fails on one data set in two is refused once in a thousand studies.
 REAL_FITS = 10
 SEEDS_COMPARED = 3
+NOT_REPEATABLE = (
+    "is not repeatable: it gave another {} for the same data and seed, so its fits cannot be replayed, and "
+    "a new metric would change their results. Keep no state between calls, and give any library or program "
+    "with a generator of its own a seed, such as np.random.randint(2**31), or `seed` in R."
+)
 
 
 def try_plugins(study: StudyPlan, cells: Iterable[Cell] | None = None) -> None:
@@ -42,6 +50,8 @@ def try_plugins(study: StudyPlan, cells: Iterable[Cell] | None = None) -> None:
             trial.try_bundled_methods_on(same_data)
         for same_method in sorted(by_label, key=lambda same: same[0].method.is_sampler):
             trial.try_method(same_method)
+        trial.repeat_methods()
+        trial.compare_truths()
 
 
 def _check_r(cells: list[Cell]) -> None:
@@ -60,6 +70,9 @@ class _Trial:
         self.seconds_left = SECONDS_IN_ALL
         self.slow: set[str] = set()
         self.metrics_tried = False
+        self.simulated: dict[str, list[Fit]] = {}  # by generator, a fit of each scenario that passed
+        self.fitted: list[tuple[tuple[Any, ...], Any]] = []  # each method's call that passed, and its value
+        self._last_call: tuple[tuple[Any, ...], Any] = ((), None)
 
     def try_generator(self, cells: list[Cell]) -> None:
         name = _generator(cells[0])
@@ -81,6 +94,21 @@ class _Trial:
             if finding.is_fatal:
                 raise CapgmError(f"{subject} {finding.problem}")
             _warn(f"The generator {name} {finding.problem}")
+        if passed and checked.passed and cells[0].data.n_test:
+            self.simulated.setdefault(name, []).append(passed)
+
+    def compare_truths(self) -> None:
+        for name, fits in self.simulated.items():
+            # A scenario at one end of a sweep may have no signal.
+            spread = (fits[place] for place in sorted({0, len(fits) // 2, len(fits) - 1}))
+            if any(self._call(truths_differ, fit.cell.data, fit.seeds["data_seed"]).value for fit in spread):
+                _warn(f"The generator {name} {DIFFERENT_TRUTHS}")
+
+    def repeat_methods(self) -> None:
+        for (fit, table), first in self.fitted:
+            again = self._call(_fit, fit, table)
+            if again.passed and (differing := differing_metrics(first, again.value)):
+                _warn(f"The method {fit.label} {NOT_REPEATABLE.format(differing[0])}")
 
     def try_bundled_methods_on(self, cells: list[Cell]) -> None:
         """Whether each can take the shape and the columns of one generator's data."""
@@ -107,8 +135,10 @@ class _Trial:
         subject = f"The method {label}" + (", or a metric of it," if _has_own_measures(cells[0]) else "")
         if self._try(subject, name, _fit, cells):
             self.metrics_tried = True
+            if not method.is_bundled:
+                self.fitted.append(self._last_call)
 
-    def _try(self, subject: str, name: str, work: Callable[..., None], cells: list[Cell]) -> Fit | None:
+    def _try(self, subject: str, name: str, work: Callable[..., Any], cells: list[Cell]) -> Fit | None:
         """The fit on which `work` passed, or None if time ran out."""
         fit, table = self._small(cells[0])
         first = last = self._call(work, fit, table)
@@ -137,6 +167,7 @@ class _Trial:
         started = time.monotonic()
         attempt = self.process.call(SECONDS_A_CALL, work, *arguments)
         self.seconds_left -= time.monotonic() - started
+        self._last_call = (arguments, attempt.value)
         return attempt
 
     def _real_fits(self, cells: list[Cell]) -> Iterator[Fit]:
@@ -160,8 +191,11 @@ def _select_columns(fit: Fit, table: Dataset | None) -> None:
     draw_samples(fit, table)
 
 
-def _fit(fit: Fit, table: Dataset | None) -> None:
-    run_fit(fit, table)
+def _fit(fit: Fit, table: Dataset | None) -> dict[str, float]:
+    """The values that must repeat. A user's own metric may be a time."""
+    outcome = run_fit(fit, table)
+    own = [outcome["measures"][one.id]["metrics"] for one in fit.cell.measures if one.kind == METRIC]
+    return {name: value for name, value in outcome["metrics"].items() if not any(name in one for one in own)}
 
 
 def _compile(fit: Fit, table: Dataset | None) -> None:

@@ -7,6 +7,7 @@ import base64
 import functools
 import inspect
 import sys
+from pathlib import PurePath
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -57,6 +58,8 @@ def _data(value: Any) -> Call | None:
         return _array(value)
     if isinstance(value, np.number | np.bool_ | np.str_) and type(value.item()) in SCALARS:
         return _call(kind, value.item())
+    if isinstance(value, PurePath) and kind.__module__.startswith("pathlib"):
+        return _call(kind, *value.parts)  # as Python 3.11 takes one apart, and later versions do not
     if kind is frozenset:
         return _call(frozenset, set(value))
     if kind is MappingProxyType:

@@ -5,7 +5,7 @@ import collections
 import dataclasses
 import enum
 import inspect
-from types import GetSetDescriptorType, MemberDescriptorType
+from types import GenericAlias, GetSetDescriptorType, MemberDescriptorType
 from typing import Any
 
 from capgm.study.plugins.inline.origins import is_installed
@@ -16,6 +16,7 @@ _AUTOMATIC = {
     *("__module__", "__qualname__", "__doc__", "__firstlineno__", "__static_attributes__", "__slotnames__"),
     *("__annotations__", "__orig_bases__", "__parameters__", "__abstractmethods__", "_abc_impl"),
     *("__dataclass_fields__", "__dataclass_params__", "__match_args__", "_sklearn_auto_wrap_output_keys"),
+    "__type_params__",
 }
 _DATACLASS_OPTIONS = ("init", "repr", "eq", "order", "unsafe_hash", "frozen")
 _FIELD_OPTIONS = ("default", "default_factory", "init", "repr", "hash", "compare", "kw_only")
@@ -41,6 +42,9 @@ def write_class(program: Program, cls: type, name: str) -> str:
     elif cls.__bases__ == (tuple,) and "_fields" in vars(cls):
         bases, attributes = [_named_tuple(program, cls)], _users_own(attributes)
         attributes = {key: value for key, value in attributes.items() if not _is_tuples_own(cls, key)}
+
+    if vars(cls).get("__type_params__"):  # so that B[int] is still B
+        attributes = {"__class_getitem__": classmethod(GenericAlias)} | attributes  # type: ignore[arg-type]
 
     body = [*fields]
     for key, value in attributes.items():

@@ -14,7 +14,7 @@ from capgm.errors import CapgmError
 from capgm.study.plugins.inline.finding import Definition, codes_in, definition_of
 from capgm.study.plugins.inline.origins import is_installed
 from capgm.study.plugins.inline.program import UNDEFINED, Program
-from capgm.study.plugins.reach import drop_docstrings
+from capgm.study.plugins.reach import drop_docstrings, names_in_texts
 
 _READS = {"LOAD_GLOBAL", "LOAD_NAME"}
 # A decorator may copy these among a function's own attributes.
@@ -38,6 +38,7 @@ def write_function(program: Program, function: FunctionType, name: str) -> str:
     module.body[0].body = body
     drop_docstrings(module)
     module.body[0].body = [rewriter.visit(part) for part in module.body[0].body]
+    rewriter.bind_names_in_texts(module)
     module.body[0].args = _live_arguments(program, function, found.args)
     for node in ast.walk(module):
         if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef) and not node.body:
@@ -114,6 +115,17 @@ class _Rewriter(ast.NodeTransformer):
         pairs = zip(scopes, scopes[1:], strict=False)
         classes = [scope for scope, inner in pairs if "<locals>" not in (scope, inner)]
         self.private_prefix = f"_{classes[-1].lstrip('_')}" if classes else ""
+
+    def bind_names_in_texts(self, code: ast.AST) -> None:
+        """As in query("y < @CUTOFF"). A notebook's leftover `x` must not pass for a formula's column."""
+        for name, is_sure in names_in_texts(code).items():
+            is_constant = name.isupper() and len(name) > 2 and name.replace("_", "").isalpha()
+            if not (is_sure or is_constant) or name in self.locals or name not in self.function.__globals__:
+                continue
+            if self.program.bind(name, self.function.__globals__[name]) != name:
+                raise self.program.refusal(
+                    f"names `{name}` in a string, and something else has that name too. Rename one."
+                )
 
     def visit_Name(self, node: ast.Name) -> ast.Name:
         if node.id in self.own_imports:

@@ -2,14 +2,13 @@
 
 import importlib.util
 import inspect
-import site
 import sys
-import sysconfig
 import warnings
 from collections.abc import Iterator
-from functools import cache
 from pathlib import Path
 from types import ModuleType
+
+from capgm.study.plugins.loaded.files import library_folders
 
 # Their functions do not say which module they are from.
 _UNSIGNED_FUNCTIONS = ("numpy", "scipy.special", "numpy.random", "random")
@@ -30,7 +29,8 @@ def is_installed(module_name: str | None) -> bool:
         return spec is not None
     places = [spec.origin] if spec.origin else list(spec.submodule_search_locations or [])
     return all(
-        Path(place).suffix in (".so", ".pyd") or any(map(Path(place).resolve().is_relative_to, _libraries()))
+        Path(place).suffix in (".so", ".pyd")
+        or any(map(Path(place).resolve().is_relative_to, library_folders()))
         for place in places
     )
 
@@ -68,10 +68,3 @@ def _attribute(module_name: str, dotted_name: str) -> object:
         for name in dotted_name.split("."):
             found = getattr(found, name, None)
     return found
-
-
-@cache
-def _libraries() -> list[Path]:
-    standard = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
-    on_path = [entry for entry in sys.path if Path(entry).name in ("site-packages", "dist-packages")]
-    return [Path(folder).resolve() for folder in (*standard, *site.getsitepackages(), *on_path)]

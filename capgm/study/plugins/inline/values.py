@@ -1,6 +1,7 @@
 """Code that makes a value again: by an import, a definition, a literal or a call."""
 
 import copyreg
+import dataclasses
 import functools
 import inspect
 import io
@@ -148,6 +149,15 @@ def _reduced(program: Program, value: Any) -> Call:
         )
     parts: list[Any] = [*recipe, None, None, None]
     make, arguments, state, items, pairs = parts[:5]
+    if isinstance(state, list) and _has_generated_state(type(value)):
+        state = {field.name: part for field, part in zip(dataclasses.fields(value), state, strict=True)}
     if state is None and items is None and pairs is None:
         return Call(make, arguments, {})
     return Call(rebuild.instance, (make, arguments, state, list(items or ()), list(pairs or ())), {})
+
+
+def _has_generated_state(cls: type) -> bool:
+    """As a frozen dataclass with slots has. A user's class is written without the slots or that method."""
+    owner = next(base for base in cls.mro() if "__getstate__" in vars(base))
+    is_generated = getattr(owner.__getstate__, "__module__", "") == "dataclasses"
+    return is_generated and not is_installed(owner.__module__)

@@ -1,5 +1,6 @@
 """From an object to the text of its file."""
 
+from capgm.study.plugins.configuration import changed_configuration
 from capgm.study.plugins.inline.program import CannotWrite, Program
 from capgm.study.plugins.inline.values import express
 
@@ -22,4 +23,6 @@ def write_file(value: object, name: str) -> str:
             f"`{name}` uses {len(text) / 1e6:,.0f} MB of constants, and at most "
             f"{MAX_CHARACTERS / 1e6:.0f} MB travel with a fit. Read them from a file that every node has."
         )
+    if "sklearn" in text and (options := changed_configuration()):
+        text = f"import sklearn as _sklearn\n_sklearn.set_config(**{options!r})\n{text}"
     return text

@@ -23,16 +23,33 @@ as_numbers <- function(value, part, n_rows, rows, n_columns = 1) {
   matrix(as.double(value), n_rows)
 }
 
+# R names a value for each row by the row's number. Other names, such as a cluster's, say nothing of order.
+in_row_order <- function(value) {
+  rows <- if (is.null(dim(value))) names(value) else rownames(value)
+  places <- match(as.character(seq_along(rows)), rows)
+  if (is.null(rows) || anyNA(places) || length(dim(value)) > 2) return(value)
+  if (length(dim(value)) < 2) value[places] else value[places, , drop = FALSE]
+}
+
+by_row <- function(value, part, job, n_columns = 1) {
+  as_numbers(in_row_order(value), part, nrow(job$x_new), "rows of x_new", n_columns)
+}
+
+as_interval <- function(interval, job) {
+  columns <- tolower(colnames(interval))
+  limits <- c(grep("^(lwr|lo|lb|lcl)|lower", columns), grep("^(upr|up|ub|ucl|hi)|upper", columns))
+  by_row(if (length(limits) == 2) interval[, limits, drop = FALSE] else interval, "interval", job, 2)
+}
+
 as_quantiles <- function(returned, job) {
-  for_new <- function(value, part, n_columns) as_numbers(value, part, nrow(job$x_new), "rows of x_new", n_columns)
   quantiles <- returned[["quantiles"]]
   if (is.function(quantiles)) quantiles <- do.call(cbind, lapply(job$probabilities, quantiles))
-  draws <- for_new(returned[["draws"]], "draws", NA)
+  draws <- by_row(returned[["draws"]], "draws", job, NA)
   if (is.null(quantiles) && !is.null(draws)) {
     # Type 1 gives values that were drawn, so counts stay whole.
     quantiles <- t(apply(draws, 1, stats::quantile, job$probabilities, names = FALSE, type = 1))
   }
-  for_new(quantiles, "quantiles", length(job$probabilities))
+  by_row(quantiles, "quantiles", job, length(job$probabilities))
 }
 
 # A matrix has a column for each posterior draw, and gives both the mean log and the log mean.
@@ -41,7 +58,7 @@ as_log_densities <- function(log_density, job) {
   if (!is.function(log_density)) {
     complain("`log_density` should be a function of y_new, which is kept back until the fit has ended.")
   }
-  logs <- as_numbers(log_density(job$y_new), "log_density", nrow(job$x_new), "rows of x_new", NA)
+  logs <- by_row(log_density(job$y_new), "log_density", job, NA)
   if (ncol(logs) == 1) return(list(lpds = logs))
   largest <- apply(logs, 1, max)
   list(lpds = rowMeans(logs), lppd = largest + log(rowMeans(exp(logs - largest))))
@@ -50,13 +67,32 @@ as_log_densities <- function(log_density, job) {
 as_clusters <- function(labels, job) {
   if (is.null(labels)) return(NULL)
   if (anyNA(labels)) complain("`clusters` holds NA.")
+  labels <- in_row_order(labels)
   if (is.null(dim(labels))) labels <- match(labels, unique(labels))
   as_numbers(labels, "clusters", nrow(job$x), "rows of x")
 }
 
+# Models put an odd name in backticks, and data.frame() puts dots in it.
 as_inclusion <- function(inclusion, job) {
-  if (setequal(names(inclusion), names(job$x))) inclusion <- inclusion[match(names(job$x), names(inclusion))]
-  as_numbers(inclusion, "inclusion", ncol(job$x), "columns of x")
+  if (is.data.frame(inclusion) || isS4(inclusion)) inclusion <- as.matrix(inclusion)
+  if (is.matrix(inclusion) && nrow(inclusion) == 1 && ncol(job$x) > 1) inclusion <- t(inclusion)
+  inclusion <- unlist(inclusion)
+  given <- if (is.matrix(inclusion)) rownames(inclusion) else names(inclusion)
+  if (is.null(given) || NCOL(inclusion) > 1) return(as_numbers(inclusion, "inclusion", ncol(job$x), "columns of x"))
+  wanted <- names(job$x)
+  kept <- given %in% wanted | !given %in% c("(Intercept)", "Intercept")
+  spellings <- list(wanted, make.names(wanted, unique = TRUE), paste0("x", wanted))
+  for (spelling in spellings) {
+    places <- match(spelling, ifelse(given %in% wanted, given, gsub("`", "", given)))
+    if (!anyNA(places) && sum(kept) == length(wanted)) {
+      return(as_numbers(inclusion[places], "inclusion", length(wanted), "columns of x"))
+    }
+  }
+  complain(
+    "`inclusion` has the names ", toString(given, width = 200), ", and the columns of x are ",
+    toString(wanted, width = 200), ". Give one value for each column, under its name. If they are already ",
+    "in that order, use unname()."
+  )
 }
 
 as_extra <- function(extra) {
@@ -77,11 +113,10 @@ checked_answers <- function(returned, job) {
       job$name, " returned ", found, ". It returns predictions, or a list with any of: ", toString(PARTS), "."
     )
   }
-  n_new <- nrow(job$x_new)
   c(
     list(
-      predictions = as_numbers(returned[["predictions"]], "predictions", n_new, "rows of x_new"),
-      interval = as_numbers(returned[["interval"]], "interval", n_new, "rows of x_new", 2),
+      predictions = by_row(returned[["predictions"]], "predictions", job),
+      interval = as_interval(returned[["interval"]], job),
       quantiles = as_quantiles(returned, job),
       clusters = as_clusters(returned[["clusters"]], job),
       inclusion = as_inclusion(returned[["inclusion"]], job),

@@ -3,7 +3,9 @@
 
 local(envir = new.env(parent = baseenv()), {
   folders <- commandArgs(trailingOnly = TRUE)
-  for (file in c("exchange.R", "answers.R", "packages.R")) sys.source(file.path(folders[1], file), environment())
+  for (file in c("exchange.R", "answers.R", "packages.R", "watching.R")) {
+    sys.source(file.path(folders[1], file), environment())
+  }
   for (locale in c("C.UTF-8", "en_US.UTF-8")) {
     if (!l10n_info()[["UTF-8"]]) suppressWarnings(Sys.setlocale("LC_CTYPE", locale))
   }
@@ -48,13 +50,16 @@ local(envir = new.env(parent = baseenv()), {
   }
 
   run_job <- function(job) {
+    watch_files(file.path(folders[2], "opened"))
+    seed_children(job$seed)
     set.seed(job$seed)
     method <- load_function(job)
     call <- call_for(method, job)
     if (job$check_only) return(list(missing_packages = missing_packages(job$name)))
     set.seed(job$seed)
     given <- list2env(job[c("x", "y", "x_new", "seed", "probabilities")], parent = globalenv())
-    list(answers = checked_answers(eval(call, given), job))
+    answers <- checked_answers(eval(call, given), job)
+    list(answers = answers, versions = versions(), libraries = c(R.home(), .libPaths()))
   }
 
   # The lines of the user's files that are on the stack, outermost first.

@@ -1,10 +1,9 @@
 """An R function, as an estimator that the measures can question."""
 
-import re
 import subprocess
 import warnings
 from contextlib import suppress
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,14 +11,21 @@ import pandas as pd
 from capgm.data.generators import Sample
 from capgm.data.measures.answers import QUANTILE_LEVELS
 from capgm.errors import CapgmError
-from capgm.study.plugins.r.plugin import RPlugin
+from capgm.study.plugins.loaded import note_program
+from capgm.study.plugins.notices import says_unconverged
 from capgm.study.plugins.r.process import run_r
 
 SECONDS_TO_CHECK = 30
 SHOWN_PLACES = 3
-_NOT_CONVERGED = re.compile(
-    r"(not|n't|fail\w*( to)?|no|non-?) ?converge|convergence (fail|not|problem)", re.I
-)
+
+
+class RCode(NamedTuple):
+    """A function, its file's text, and the texts of the files that it sources, by the names that it uses."""
+
+    file: str
+    name: str
+    text: str
+    sourced: dict[str, str]
 
 
 class RError(CapgmError):
@@ -33,8 +39,8 @@ class RWarning(UserWarning):
 class RMethod:
     """R runs once, in `fit`, and answers then for the training and test rows. Later calls look those up."""
 
-    def __init__(self, plugin: RPlugin, /, **settings: Any) -> None:
-        self.plugin, self.settings = plugin, settings
+    def __init__(self, code: RCode, /, **settings: Any) -> None:
+        self.code, self.settings = code, settings
 
     def check(self) -> None:
         """Raises if R, a package, the function or an argument is missing."""
@@ -53,6 +59,7 @@ class RMethod:
             **{"x": self._X.iloc[: self._n_train], "y": train.y, "x_new": self._X, "y_new": self._y},
         }
         reply = self._ask(job)
+        note_program(reply["files"], {name: version for name, (version,) in reply["versions"].items()})
         self._answers = answers = {
             part: value for part, value in reply["answers"].items() if value is not None
         }
@@ -63,7 +70,7 @@ class RMethod:
             self.labels_ = answers["clusters"].ravel().astype(int)
         if "inclusion" in answers:
             self.inclusion_probabilities_ = answers["inclusion"].ravel()
-        complaints = list(filter(_NOT_CONVERGED.search, reply["warnings"]))
+        complaints = list(filter(says_unconverged, reply["warnings"]))
         if "converged" in answers or complaints:
             self.converged_ = bool(answers.get("converged", np.zeros(1)).all())
             self.convergence_advice_ = "" if self.converged_ else " ".join(complaints[:1])
@@ -91,15 +98,13 @@ class RMethod:
         return self.predict(X), self.log_predictive_density(X, y), self._look_up("lppd", X, y).ravel()
 
     def _ask(self, job: dict[str, Any], seconds: float | None = None) -> dict[str, Any]:
-        plugin = self.plugin
-        code = {"file": plugin.file, "name": plugin.name, "text": plugin.sources[plugin.file]}
-        reply = run_r({**job, **code, "sourced": plugin.sourced_texts(), "settings": self.settings}, seconds)
+        reply = run_r({**job, **self.code._asdict(), "settings": self.settings}, seconds)
         for message in reply["warnings"]:
             warnings.warn(message, RWarning, stacklevel=1)
         if missing := reply.get("missing_packages"):
             listed = ", ".join(f'"{package}"' for package in missing)
             raise RError(
-                f"{plugin.file} needs the R package {' and '.join(missing)}, which is not installed. "
+                f"{self.code.file} needs the R package {' and '.join(missing)}, which is not installed. "
                 f"In R, on every node: install.packages(c({listed}))"
             )
         if "error" in reply:
@@ -113,7 +118,7 @@ class RMethod:
     def _look_up(self, part: str, X: pd.DataFrame, y: np.ndarray | None = None) -> np.ndarray:
         if part not in self._answers:
             returned_as = "log_density" if part in ("lpds", "lppd") else part
-            raise NotImplementedError(f"The R function {self.plugin.name} returns no `{returned_as}`.")
+            raise NotImplementedError(f"The R function {self.code.name} returns no `{returned_as}`.")
         return self._answers[part][self._rows(X, y)]
 
     def _rows(self, X: pd.DataFrame, y: np.ndarray | None) -> np.ndarray:

@@ -2,33 +2,28 @@
 
 import functools
 import posixpath
-import re
 from collections.abc import Callable
 from typing import Any
 
 from capgm.study.plugins.plugin import Plugin, text_hash
-
-_TOKEN = re.compile(
-    r"""(?P<text>(?<![\w.])[rR](?P<quote>["'])(?P<dashes>-*)[(\[{].*?[)\]}](?P=dashes)(?P=quote)
-               |"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]*`|%[^%\n]*%)
-       |(?P<gap>(?:\s|\#[^\n]*)+)""",
-    re.VERBOSE | re.DOTALL,
-)
-_SOURCED = re.compile(r"""(?<![\w.:])source\s*\(\s*(?:file\s*=\s*)?["']([^"'\n]+)["']""")
+from capgm.study.plugins.r.method import RCode, RMethod
+from capgm.study.plugins.r.text import code_alone, sourced_names
 
 
 class RPlugin(Plugin):
     def load(self) -> Callable[..., Any]:
         """R does not start until a fit, so results can be read on a machine without it."""
-        from capgm.study.plugins.r.method import RMethod
-
-        return functools.partial(RMethod, self)
+        code = RCode(self.file, self.name, self.sources[self.file], self._sourced_texts())
+        return functools.partial(RMethod, code)
 
     def import_notices(self) -> list[str]:
         """None: R reads the file anew in each fit, and warns there."""
         return []
 
-    def sourced_texts(self) -> dict[str, str]:
+    def configuration(self) -> dict[str, Any]:
+        return {}
+
+    def _sourced_texts(self) -> dict[str, str]:
         """By the name that a call to `source` gives."""
         return {
             name: self.sources[path]
@@ -45,20 +40,15 @@ def find_r_plugin(
         if (path := pending.pop()) not in sources:
             sources[path] = read(path)
             pending += _sourced(path, sources[path], exists).values()
-    fingerprint = text_hash(repr(("R", name, sorted(map(_code_alone, sources.values())))))
+    fingerprint = text_hash(repr(("R", name, sorted(map(code_alone, sources.values())))))
     return RPlugin(folder, file, name, sources, fingerprint)
 
 
 def _sourced(file: str, text: str, exists: Callable[[str], bool]) -> dict[str, str]:
     """A sourced file is looked for beside the one that names it, and then beside the study."""
     found = {}
-    for name in _SOURCED.findall(_code_alone(text)):
+    for name in sourced_names(text):
         places = (posixpath.normpath(posixpath.join(start, name)) for start in (posixpath.dirname(file), ""))
         if path := next(filter(exists, places), None):
             found[name] = path
     return found
-
-
-def _code_alone(text: str) -> str:
-    """Without comments, blank lines or indentation."""
-    return _TOKEN.sub(lambda token: token["text"] or ("\n" if "\n" in token["gap"] else " "), text).strip()

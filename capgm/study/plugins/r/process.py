@@ -48,7 +48,16 @@ def run_r(job: dict[str, Any], seconds: float | None = None) -> dict[str, Any]:
         if not job["check_only"]:
             print(printed, end="", file=sys.stderr)
         with (folder / "reply").open("rb") as stream:
-            return decode(stream)
+            reply = decode(stream)
+        return reply | {"files": list(_users_files(folder, reply.get("libraries", [])))}
+
+
+def _users_files(folder: Path, libraries: list[str]) -> Iterator[str]:
+    """Those that R opened, but for its own, its packages' and the job's."""
+    others = {Path(library).resolve() for library in (folder, *libraries)}
+    for name in filter(None, (folder / "opened").read_bytes().split(b"\0")):
+        if others.isdisjoint(Path(os.fsdecode(name)).resolve().parents):
+            yield os.path.normpath(os.fsdecode(name))
 
 
 def _find_rscript() -> str:
