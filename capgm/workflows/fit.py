@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from capgm.common.csv_text import to_csv
+from capgm.common.keeping import CHECKPOINTS
 from capgm.data.bundled import RANDHIE_CREDIT, RANDHIE_PATH, locate
 from capgm.data.dataset import Dataset, read_for_fit, split_table
 from capgm.data.reading.names import find_column, listed
@@ -24,6 +25,7 @@ from capgm.models import METHODS, MixtureRegressor, NotConvergedWarning, load
 from capgm.report.fit_page import fit_page
 from capgm.report.fit_text import fit_text
 from capgm.workflows import fit_folder
+from capgm.workflows.fit_progress import AnnouncingKeeper
 
 _LABELS = {"cluster": "labels_", "group": "group_labels_", "distribution_cluster": "distribution_labels_"}
 
@@ -46,20 +48,22 @@ class FitRequest:
 
 
 def fit_file(request: FitRequest, folder: Path, say: Callable[[str], None]) -> str:
-    """Gives the summary. `say` is told what is about to be fitted."""
+    """Gives the summary. `say` is told what is about to be fitted, and how far it has got."""
     source, model = Path(request.file), _build_model(request)
     fit_folder.check_replaceable(folder, source)
+    fit_folder.check_writable(folder)
+    keeper = AnnouncingKeeper(folder / CHECKPOINTS, say, model.progress)
+    with _recording_notices() as notices:
+        table, data, family = _load(request, notices)
+        model.set_params(family=family, **_column_settings(request.settings, data)).check_settings()
+        if request.continues:
+            asked, model = model, _same_fit(model, request, data, folder)
+            say(f"Continuing the fit of {request.method} to {_describe(data)}.")
+            model.continue_fit(asked.n_draws, max_sweeps=asked.max_sweeps, checkpoints=keeper)
+        else:
+            say(f"Fitting {request.method} to {_describe(data)}.")
+            model.fit(data.X, data.y, checkpoints=keeper)
     with fit_folder.staging(folder) as stage:
-        with _recording_notices() as notices:
-            table, data, family = _load(request, notices)
-            model.set_params(family=family, **_column_settings(request.settings, data)).check_settings()
-            if request.continues:
-                asked, model = model, _same_fit(model, request, data, folder)
-                say(f"Continuing the fit of {request.method} to {_describe(data)}.")
-                model.continue_fit(asked.n_draws, max_sweeps=asked.max_sweeps)
-            else:
-                say(f"Fitting {request.method} to {_describe(data)}.")
-                model.fit(data.X, data.y)
         model.save(stage / fit_folder.MODEL)
         response = str(data.y.name)
         try:  # the draws took long, so they are kept even if a summary of them fails
@@ -72,6 +76,7 @@ def fit_file(request: FitRequest, folder: Path, say: Callable[[str], None]) -> s
             if sys.exception() is None or not (folder / fit_folder.RECORD).exists():
                 fit_folder.check_replaceable(folder, source)
                 fit_folder.publish(stage, folder, _record(request, table, data, family))
+    keeper.remove()
     return summary
 
 

@@ -95,9 +95,15 @@ def check_replaceable(folder: Path, source: Path) -> None:
         raise CapgmError(f"{path} {reason}, and would be overwritten. Move it, or choose another --out.")
 
 
+def check_writable(folder: Path) -> None:
+    """Before the sampling, and without leaving anything that a kill during it would strand."""
+    with staging(folder):
+        pass
+
+
 @contextmanager
 def staging(folder: Path) -> Iterator[Path]:
-    """A place to write a fit's files before `publish` moves them in. Making it proves that we may write."""
+    """A place to write a fit's files before `publish` moves them in."""
     created = not folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
     try:
