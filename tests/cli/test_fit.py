@@ -178,3 +178,28 @@ def test_a_response_of_yes_and_no_is_binary(fit, tmp_path, capsys):
     assert main(["predict", str(tmp_path / "out"), str(tmp_path / "clinic.csv")]) == 0
     means = pd.read_csv(io.StringIO(capsys.readouterr().out))["mean"]
     assert (means > 0.5).tolist() == (table["ward"] == "02").tolist()
+
+
+def test_an_interrupted_fit_resumes_and_leaves_what_a_whole_one_does(fit, plain_page, tmp_path, monkeypatch):
+    monkeypatch.setattr("capgm.mcmc.run_length.WORK_BETWEEN_STOPS", 1)
+    monkeypatch.setattr("capgm.mcmc.run_length.WORK_BEFORE_CHECKPOINTS", 0)
+    monkeypatch.setattr("capgm.workflows.fit_progress.SECONDS_BETWEEN_LINES", 0)
+    folder = tmp_path / "out"
+    whole = fit()
+    assert "Sampling: 150 of 150 sweeps" in whole[2] and "Resuming" not in whole[2]
+    expected = capgm.load(folder / "model.capgm").traces_
+    shutil.rmtree(folder)
+
+    def interrupt(keeper, progress):
+        if progress.n_sweeps > 100:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr("capgm.workflows.fit_progress.AnnouncingKeeper.hear", interrupt)
+        assert fit()[0] == 130
+    assert [path.name for path in folder.iterdir()] == ["checkpoints"]
+    status, out, err = fit()
+    assert (status, out) == whole[:2] and err.count("Resuming from the checkpoints") == 1
+    assert set(contents(folder)) == FILES
+    for name, trace in capgm.load(folder / "model.capgm").traces_.items():
+        assert trace.tolist() == expected[name].tolist()
