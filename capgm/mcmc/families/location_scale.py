@@ -117,8 +117,8 @@ class LocationScale(NormalAtoms):
             scale,
             prior,
             _weigh_location,
-            tally_atoms=_tally_atoms,
-            update_atoms=_update_atoms,
+            tally_atoms=tally_with_squares,
+            update_atoms=draw_with_own_variances,
             log_evidence=_log_evidence,
             expected_line=_expected_line,
             fill_gains=_fill_gains,
@@ -156,7 +156,7 @@ def _weigh_location(response: Response, atom: np.ndarray) -> tuple[float, float,
 
 
 @step
-def _tally_atoms(response: Response, labels: np.ndarray, atoms: Atoms) -> None:
+def tally_with_squares(response: Response, labels: np.ndarray, atoms: Atoms) -> None:
     y, counts, sums, squares = response.y, atoms.counts, atoms.sums, atoms.statistics
     for h in range(counts.size):
         counts[h], sums[h], squares[h, SQUARES] = 0, 0.0, 0.0
@@ -211,7 +211,7 @@ def _draw_variance(response: Response, atoms: Atoms, h: int, rate: float, rng: n
 
 
 @step
-def _update_atoms(
+def draw_with_own_variances(
     response: Response, labels: np.ndarray, atoms: Atoms, rng: np.ndarray, collapsed: bool
 ) -> None:
     """Draw the rate given the variances; then each variance without its mean, and the mean given it."""

@@ -69,7 +69,7 @@ class Normal(NormalAtoms):
             prior,
             _weigh_location,
             tally_atoms=count_and_sum,
-            update_atoms=_update_atoms,
+            update_atoms=draw_sharing_variance,
             log_evidence=_log_evidence,
             expected_line=_expected_line,
             fill_gains=no_gains,
@@ -110,7 +110,7 @@ def _sum_of_squares(y: np.ndarray) -> float:
 
 
 @step
-def _update_atoms(
+def draw_sharing_variance(
     response: Response, labels: np.ndarray, atoms: Atoms, rng: np.ndarray, collapsed: bool
 ) -> None:
     """Draw each mean given the variance, and then the variance. Both are conjugate."""

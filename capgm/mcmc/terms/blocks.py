@@ -9,11 +9,11 @@ import math
 import numpy as np
 
 from capgm.mcmc import random
-from capgm.mcmc.compilation import reduction, step
+from capgm.mcmc.compilation import step
 from capgm.mcmc.families.kernels import LOCATION, Atoms, Response, is_pinned, weigh_location, weigh_rows
+from capgm.mcmc.normal_equations import add_products, dot, factor, solve_back
 from capgm.mcmc.terms.shifts import find_changes, shift_rows
 from capgm.mcmc.terms.state import TILE_ROWS, Terms
-from capgm.mcmc.vector_math import log
 
 LEAST_CURVATURE = 1e-30
 LONGEST_STEP = 100.0  # in log odds. Taking a wild proposal back would round the present values away.
@@ -45,54 +45,6 @@ def _fill_tile(
         roots[i] = slopes[i] / roots[i]
 
 
-@reduction
-def _add_products(tile: np.ndarray, size: int, a: int, b: int, system: np.ndarray) -> None:
-    """Of lines a and a + 1 with lines b to b + 3. Eight sums at once keep the multipliers busy."""
-    a0, a1, b0, b1, b2, b3 = tile[a], tile[a + 1], tile[b], tile[b + 1], tile[b + 2], tile[b + 3]
-    s00 = s01 = s02 = s03 = s10 = s11 = s12 = s13 = 0.0
-    for i in range(size):
-        s00, s01, s02, s03 = (
-            s00 + a0[i] * b0[i],
-            s01 + a0[i] * b1[i],
-            s02 + a0[i] * b2[i],
-            s03 + a0[i] * b3[i],
-        )
-        s10, s11, s12, s13 = (
-            s10 + a1[i] * b0[i],
-            s11 + a1[i] * b1[i],
-            s12 + a1[i] * b2[i],
-            s13 + a1[i] * b3[i],
-        )
-    upper, lower = (s00, s01, s02, s03), (s10, s11, s12, s13)
-    for k in range(4):
-        system[a, b + k] += upper[k]
-        system[a + 1, b + k] += lower[k]
-
-
-@reduction
-def _dot(left: np.ndarray, right: np.ndarray, size: int) -> float:
-    total = 0.0
-    for i in range(size):
-        total += left[i] * right[i]
-    return total
-
-
-@step
-def _factor(system: np.ndarray, prior_precisions: np.ndarray) -> float:
-    """Add the prior's diagonal and factor, in place. The line after the last is solved along with it.
-
-    No pivot is below its prior precision, but for rounding where columns are collinear. Returns log det L.
-    """
-    log_determinant, size = 0.0, prior_precisions.size
-    for j in range(size):
-        pivot = math.sqrt(max(system[j, j] - _dot(system[j], system[j], j), 0.0) + prior_precisions[j])
-        system[j, j], inverse = pivot, 1 / pivot
-        log_determinant += log(pivot)
-        for below in range(j + 1, size + 1):
-            system[below, j] = (system[below, j] - _dot(system[below], system[j], j)) * inverse
-    return log_determinant
-
-
 @step
 def _approximate(
     terms: Terms,
@@ -116,7 +68,7 @@ def _approximate(
         _fill_tile(terms, labels, moving, first, stop, start)
         for a in range(0, size + 1, 2):
             for b in range(0, min(a + 2, size), 4):
-                _add_products(terms.tile, min(TILE_ROWS, labels.size - start), a, b, system)
+                add_products(terms.tile, min(TILE_ROWS, labels.size - start), a, b, system)
     precisions = system[size + 1, :size]  # a line to spare
     for a in range(moving.size):
         log_prior, slope, precisions[a] = weigh_location(response, atoms.parameters[moving[a]])
@@ -127,11 +79,11 @@ def _approximate(
         log_posterior -= 0.5 * precision * coefficient**2
         system[size, a] -= precision * coefficient
         precisions[a] = precision
-    return log_posterior + _factor(system, precisions)
+    return log_posterior + factor(system, precisions)
 
 
 @step
-def _move(
+def move_unknowns(
     terms: Terms, response: Response, atoms: Atoms, moving: np.ndarray, first: int, stop: int, sign: float
 ) -> None:
     for a in range(moving.size):
@@ -169,14 +121,11 @@ def draw_block(
         z = random.normal(rng)
         increments[a] = (1 - rho) * system[size, a] + spread * z
         log_ratio += 0.5 * z * z
-    for a in range(size - 1, -1, -1):
-        increments[a] /= system[a, a]
-        for b in range(a):
-            increments[b] -= system[a, b] * increments[a]
-    if not _dot(increments, increments, size) < LONGEST_STEP**2 and not terms.is_additive:
+    solve_back(system, increments[:size])
+    if not dot(increments, increments, size) < LONGEST_STEP**2 and not terms.is_additive:
         return False
     find_changes(terms, first, increments[n_moving:size])
-    _move(terms, response, atoms, moving, first, stop, 1.0)
+    move_unknowns(terms, response, atoms, moving, first, stop, 1.0)
     if terms.is_additive:
         return True
 
@@ -188,5 +137,5 @@ def draw_block(
         log_ratio -= 0.5 * (back / spread) ** 2
     if random.accept(rng, log_ratio):
         return True
-    _move(terms, response, atoms, moving, first, stop, -1.0)
+    move_unknowns(terms, response, atoms, moving, first, stop, -1.0)
     return False

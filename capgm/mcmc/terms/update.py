@@ -34,19 +34,16 @@ def _block_starts(design: TermDesign, widest: int) -> np.ndarray:
 
 
 @step
-def _update_terms(
-    terms: Terms, response: Response, labels: np.ndarray, atoms: Atoms, rng: np.ndarray, tally: np.ndarray
-) -> None:
+def set_precisions(terms: Terms) -> None:
     starts = terms.piece_starts
     for piece in range(terms.scales.size):
         for c in range(starts[piece], starts[piece + 1]):
             terms.precisions[c] = 1 / terms.scales[piece] ** 2
-    for block in range(terms.block_starts.size - 1):
-        first, stop = terms.block_starts[block], terms.block_starts[block + 1]
-        has_moved = draw_block(terms, response, labels, atoms, rng, first, stop)
-        if not terms.is_additive:
-            tally[0] += 1
-            tally[1] += has_moved
+
+
+@step
+def move_scales(terms: Terms, response: Response, labels: np.ndarray, atoms: Atoms, rng: np.ndarray) -> None:
+    starts = terms.piece_starts
     for kind in range(terms.kind_scales.size):
         pieces = terms.kind_starts[kind], terms.kind_starts[kind + 1]
         draw_scales(terms, rng, kind)
@@ -56,3 +53,17 @@ def _update_terms(
                 stretch(terms, response, labels, atoms, rng, (piece, piece + 1), leader)
         leader = terms.kind_scales[kind], KIND_SCALE * terms.unit
         terms.kind_scales[kind] *= stretch(terms, response, labels, atoms, rng, pieces, leader)
+
+
+@step
+def _update_terms(
+    terms: Terms, response: Response, labels: np.ndarray, atoms: Atoms, rng: np.ndarray, tally: np.ndarray
+) -> None:
+    set_precisions(terms)
+    for block in range(terms.block_starts.size - 1):
+        first, stop = terms.block_starts[block], terms.block_starts[block + 1]
+        has_moved = draw_block(terms, response, labels, atoms, rng, first, stop)
+        if not terms.is_additive:
+            tally[0] += 1
+            tally[1] += has_moved
+    move_scales(terms, response, labels, atoms, rng)
