@@ -7,8 +7,13 @@ from typing import Any
 
 @contextmanager
 def overriding(settings: MutableMapping[str, Any], changes: Mapping[str, Any]) -> Iterator[None]:
+    """A value of None removes the setting."""
     with restoring(settings, *changes):
-        settings.update(changes)
+        for name, value in changes.items():
+            if value is None:
+                settings.pop(name, None)
+            else:
+                settings[name] = value
         yield
 
 

@@ -20,6 +20,7 @@ class Status:
 
     def __init__(self, folder: Path) -> None:
         self._store = store = open_store(folder)
+        self._is_running = is_running(store.folder)
         self._counts = {label: Counter[str]() for label in store.manifest.plan}
         self._notices: dict[str, Counter[str]] = defaultdict(Counter)  # fits by message, then by label
         self._failed: list[str] = []
@@ -41,19 +42,14 @@ class Status:
         return bool(self._failed or self._failed_measures)
 
     def __str__(self) -> str:
-        return "\n".join([*self._progress(), *self._gaps(), *self._notice_lines(), *self._failures()])
+        parts = (self._progress, self._under_way, self._gaps, self._notice_lines, self._failures)
+        return "\n".join(line for part in parts for line in part())
 
     def _progress(self) -> Iterator[str]:
         store, about = self._store, self._store.about()
         n_ok, n_failed = sum(counts["ok"] for counts in self._counts.values()), len(self._failed)
         n_waiting = about["planned"] - n_ok - n_failed
-        state = (
-            "running"
-            if is_running(store.folder)
-            else "stopped"
-            if n_waiting or self._unmeasured
-            else "finished"
-        )
+        state = "running" if self._is_running else "stopped" if n_waiting or self._unmeasured else "finished"
         yield f"{about['name']}: {state}. {n_ok:,} of {about['planned']:,} fits ok, {n_failed:,} failed."
         wall, cpu = (format_duration(about[name]) for name in ("wall_seconds", "cpu_seconds"))
         yield f"It has taken {wall}, and {cpu} of CPU.\n"
@@ -64,6 +60,13 @@ class Status:
         yield as_columns(["Method", "Planned", "OK", "Failed", "To run", "Not converged"], rows)
         if n_earlier := len(store.journal.entries) - n_ok - n_failed:
             yield f"\n{n_earlier:,} fit(s) with earlier settings are kept, and left out of the tables."
+
+    def _under_way(self) -> Iterator[str]:
+        if self._is_running and self._store.activity and (lines := self._store.activity.under_way):
+            yield "\nUnder way:"
+            yield from (f"  {line}" for line in lines[:_MOST_LISTED])
+            if len(lines) > _MOST_LISTED:
+                yield f"  and {len(lines) - _MOST_LISTED:,} more"
 
     def _gaps(self) -> Iterator[str]:
         for gap in filter(None, (self._unmeasured, describe_early_scoring(self._store))):

@@ -1,7 +1,9 @@
 """Whole studies on one real Ray, which all the tests of this file share."""
 
 import os
+import re
 import signal
+import threading
 
 import pandas as pd
 import pytest
@@ -11,6 +13,7 @@ import capgm
 from capgm.cli.main import main
 from capgm.common.csv_text import read_csv
 from capgm.errors import CapgmWarning
+from capgm.study.driver import progress
 from capgm.study.driver.run import run_study
 from capgm.study.execution.cluster import ray_session
 from capgm.study.fitting import run_fit
@@ -18,6 +21,8 @@ from capgm.study.plan import plan_fits
 from capgm.study.record.store import open_store
 from capgm.study.spec import load_study
 from capgm.study.stored_results import read_results
+from capgm.workflows.status import Status
+from tests.support.processes import wait_until
 from tests.support.running import (
     MEAN,
     SHIFTED,
@@ -59,6 +64,46 @@ class DiesOnce(Mean):
         if not (died := Path(__file__).with_name("died")).exists():
             died.touch()
             os.kill(os.getpid(), 9)
+        return super().fit(X, y)
+"""
+CRASHES = """
+
+class Crashes(Mean):
+    def __init__(self, how):
+        self.shift, self.how = 0, how
+
+    def fit(self, X, y):
+        import ctypes
+
+        if on_a_worker():
+            print("last words")
+            if self.how == "os._exit":
+                os._exit(3)
+            if self.how == "sys.exit":
+                sys.exit(0)
+            if self.how == "segfault":
+                ctypes.string_at(0)
+            ctypes.CDLL(None).exit(7)
+        return super().fit(X, y)
+
+
+class Hungry(Mean):
+    "Killed as by the system, unless it has `shift` bytes."
+
+    def fit(self, X, y):
+        if on_a_worker():
+            reserved = sys.modules["ray"].get_runtime_context().get_assigned_resources()["memory"]
+            if reserved < self.shift:
+                os.kill(os.getpid(), 9)
+        return super().fit(X, y)
+
+
+class Sleeps(Mean):
+    def fit(self, X, y):
+        import time
+
+        while on_a_worker() and not Path(__file__).with_name("woken").exists():
+            time.sleep(0.05)
         return super().fit(X, y)
 """
 PROBES = """
@@ -269,6 +314,62 @@ def test_a_killed_worker_is_not_taken_for_a_timeout(tmp_path, out):
     assert (tmp_path / "died").exists()
     record_here(path, tmp_path / "undisturbed")
     pd.testing.assert_frame_equal(reproducible_results(out), reproducible_results(tmp_path / "undisturbed"))
+
+
+def test_a_crash_is_recorded_with_its_status_its_line_and_its_last_output(tmp_path, out, capfd):
+    causes = {
+        "os._exit": "exited with status 3, at mine.py, line .* in fit: os._exit",
+        "sys.exit": "exited with status 0, at mine.py, line .* in fit: sys.exit",
+        "segfault": r"signal 11 \(SIGSEGV\), at mine.py, line .* in fit: ctypes.string_at",
+        "exit in C": "exited with status 7",
+    }
+    methods = {"mean": MEAN, "m": {"method": "mine.py:Crashes", "sweep": {"how": list(causes)}}}
+    path = write_study(tmp_path, CRASHES, methods=methods, effects=[1], replicates=1)
+    assert main(["run", str(path), "--out", str(out), "--no-tracking"]) == 1
+    errors = read_results(out).frame.set_index("method")["error"].dropna()
+    assert len(errors) == len(causes)
+    for how, cause in causes.items():
+        assert re.search(f"{cause}.*It last printed: last words", errors[f"m[how={how}]"])
+    printed = capfd.readouterr().err
+    assert "A worker died" not in printed and len(printed.splitlines()) < 30
+
+
+def test_memory_is_declared_or_raised_after_a_kill_and_then_asked_for(tmp_path, out):
+    methods = {
+        "declared": {"method": "mine.py:Hungry", "settings": {"shift": 9e8}, "memory": "0.9 GB"},
+        "raised": {"method": "mine.py:Hungry", "settings": {"shift": 6e8}},
+        "insatiable": {"method": "mine.py:Hungry", "settings": {"shift": 1e15}},
+    }
+    metrics = {"memory": "mine.py:memory"}
+    path = write_study(
+        tmp_path, CRASHES + PROBES, methods=methods, metrics=metrics, effects=[1], replicates=1
+    )
+    frame = run_study(load_study(path), out).results.frame.set_index("method")
+    assert 9e8 <= frame.loc["declared", "memory"] < 1.5 * 9e8 and 6e8 <= frame.loc["raised", "memory"] < 1.2e9
+    whole_node = f"{ray.cluster_resources()['memory'] / 1e9:.3g} GB"
+    assert re.search(f"{whole_node} reserved. Set `memory`.*SIGKILL", frame.loc["insatiable", "error"])
+
+
+def test_a_fit_that_sleeps_is_named_as_overdue_and_its_time_counts(tmp_path, out, monkeypatch, capsys):
+    def wake_once_overdue():
+        try:
+            wait_until(lambda: (out / "study.json").exists() and "time_limit" in str(Status(out)), seconds=60)
+            seen.append(str(Status(out)))
+        finally:
+            (tmp_path / "woken").touch()
+
+    monkeypatch.setattr(progress, "_SECONDS_NEVER_OVERDUE", 2)
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 0.5)
+    methods = {"mean": MEAN, "sleeps": {"method": "mine.py:Sleeps"}}
+    path, seen = write_study(tmp_path, CRASHES, methods=methods, effects=[1], replicates=1), []
+    (watcher := threading.Thread(target=wake_once_overdue)).start()
+    assert main(["run", str(path), "--out", str(out), "--no-tracking"]) == 0
+    watcher.join()
+    named = r"fit \w+ \(sleeps, replicate 1\) has run for (\d+) s"
+    printed = capsys.readouterr().err
+    assert re.search(f"1/2 fits in .*overdue: {named}", printed) and printed.count("Overdue: fit") == 1
+    assert 2 <= int(re.search(named, seen[0])[1]) <= int(re.search(r"It has taken (\d+) s", seen[0])[1])
+    assert "Under way" not in str(Status(out)) and not list(out.glob(".activity*"))
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

@@ -89,6 +89,7 @@ REFUSALS = [
     ({"reference": "rigde"}, "Did you mean 'ridge'?"),
     ({"metrics": "{rmspe_test: mine.py:f}"}, "already use this name"),
     ({"time_limit": 0}, "time_limit: should be greater than 0"),
+    ({"methods": "{dp: {memory: 12}}"}, "memory: should be an amount with its unit"),
     ({"target": TARGET % ("rmse_test", 9)}, "Did you mean 'rmspe_test'?"),
     ({"target": TARGET % ("rmspe_test", 1)}, "below the study's 2 replicates"),
     ({"flags": {"methods": ["ridg"]}}, "Did you mean 'ridge'?"),

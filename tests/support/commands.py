@@ -55,7 +55,7 @@ class Command:
     def ends_with(self, status):
         self._process.join(PATIENCE)
         assert self._process.exitcode == status, self.stderr
-        assert "Traceback" not in self.stderr
+        assert "Traceback" not in self.stderr and "Unhandled error" not in self.stderr
         return self
 
     def descendants(self):

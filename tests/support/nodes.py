@@ -117,6 +117,12 @@ def pretend_python_3_0_1():
     ray._private.utils.compute_version_info = lambda: (ray.__version__, "3.0.1")
 
 
+def shorten_grace():
+    from capgm.study.execution import watch
+
+    watch._SECONDS_OF_GRACE = 1
+
+
 def limit_uploads(n_bytes):
     from capgm.study.remote import submission
 

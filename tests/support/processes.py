@@ -12,9 +12,9 @@ import psutil
 PATIENCE = 240  # seconds; reached only when a test is going to fail
 
 
-def wait_until(condition):
+def wait_until(condition, seconds=PATIENCE):
     """Returns the condition's first true value."""
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "this never came true"
         time.sleep(0.1)

@@ -4,12 +4,10 @@ import json
 import signal
 import sys
 
-from ray._private.node import Node
-from ray._private.parameter import RayParams
+from capgm.study.execution.ray_internals import WorkerNode
 
 if __name__ == "__main__":
-    any_port = {"node_manager_port": 0, "min_worker_port": 0, "max_worker_port": 0}
-    options = RayParams(**json.loads(sys.argv[1]), **any_port, dashboard_agent_listen_port=None)
-    node = Node(options, head=False)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # as for a node that a script starts in the background
+    node = WorkerNode(**json.loads(sys.argv[1]))
     print("Ray runtime started", flush=True)
     signal.pause()

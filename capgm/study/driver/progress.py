@@ -3,6 +3,8 @@
 import sys
 import time
 import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from tqdm import tqdm
 
@@ -12,9 +14,16 @@ from capgm.study.driver.forecast import Forecast, format_duration
 from capgm.study.plan import Fit
 from capgm.study.record.outcome import Failure, Outcome
 
+if TYPE_CHECKING:
+    from capgm.study.execution.scheduler import UnderWay
+
 _SECONDS_BETWEEN_LINES = 15
 _SECONDS_BETWEEN_REDRAWS = 0.5
 _FAILURES_ANNOUNCED = 5
+# A fit is overdue once it has run for this long, and for this many times what was forecast.
+_SECONDS_NEVER_OVERDUE = 20
+_OVERDUE_RATIO = 10
+_SECONDS_WITHOUT_FORECAST = 30
 
 
 class Progress:
@@ -25,12 +34,20 @@ class Progress:
         self._busy_seconds = 0.0
         self._started = self._shown = time.monotonic()
         self._first_result: float | None = None
+        self._under_way: list[UnderWay] = []
+        self._looked = self._started
+        self._warned_of: set[str] = set()  # labels
         # A notebook is no terminal, but it redraws a line as one does.
         disable = False if in_notebook() else None
         self._bar = tqdm(total=len(fits), bar_format="{percentage:3.0f}%|{bar}| {desc}", disable=disable)
 
-    def update(self, ended: list[tuple[Fit, Outcome]], n_cores: int) -> None:
+    def update(
+        self, ended: list[tuple[Fit, Outcome]], n_cores: int, under_way: Callable[[], list["UnderWay"]]
+    ) -> None:
         now = time.monotonic()
+        if now - self._looked >= _SECONDS_BETWEEN_REDRAWS:
+            self._looked, self._under_way = now, under_way()
+            self._announce_overdue()
         for fit, outcome in ended:
             self._done += 1
             if isinstance(outcome, Failure):
@@ -52,6 +69,13 @@ class Progress:
     def close(self) -> None:
         self._bar.close()
 
+    def describe_under_way(self) -> list[str]:
+        """A line for each task."""
+        return [
+            f"{_describe_task(task)}{f'. {self._advice(task.fit)}' if self._is_overdue(task) else ''}"
+            for task in self._under_way
+        ]
+
     def _describe(self, now: float, n_cores: int) -> str:
         failed = f" ({self._failed:,} failed)" if self._failed else ""
         text = f"{self._done:,}/{self._total:,} fits{failed} in {format_duration(now - self._started)}"
@@ -59,8 +83,12 @@ class Progress:
             return text
         if n_cores == 0:
             return f"{text}, waiting for the cluster to have a node with a CPU"
+        if overdue := next(filter(self._is_overdue, self._under_way), None):
+            return f"{text}, overdue: {_describe_task(overdue)}"
         if self._first_result is None or (work := self._forecast.remaining_core_seconds()) is None:
-            return f"{text}, none has ended yet (the first run on a machine also compiles the samplers)"
+            if self._under_way:
+                return f"{text}, {_describe_task(self._under_way[0])}"
+            return f"{text}, starting (the first run on a machine also compiles the samplers)"
         speed = float(n_cores)
         if self._done > 10 * n_cores:
             # By now the cores' actual yield is known, overhead and all.
@@ -74,8 +102,45 @@ class Progress:
             self._bar.n = self._done
             self._bar.set_description_str(text)
 
+    def _is_overdue(self, task: "UnderWay") -> bool:
+        """capgm's samplers always end, so each is judged by its own fits alone."""
+        if task.seconds < _SECONDS_NEVER_OVERDUE:
+            return False
+        fit, is_sampler = task.fit, task.fit.cell.method.is_sampler
+        forecast = self._forecast.core_seconds(fit.label, fit.cost, by_other_methods=not is_sampler)
+        if forecast is None and is_sampler:
+            return False
+        return task.seconds > _OVERDUE_RATIO * (_SECONDS_WITHOUT_FORECAST if forecast is None else forecast)
+
+    def _advice(self, fit: Fit) -> str:
+        usual = self._forecast.core_seconds(fit.label, fit.cost, by_other_methods=False)
+        basis = f"No fit of {fit.label} has ended yet."
+        if usual is not None:
+            basis = f"Others of {fit.label} suggest {format_duration(usual)}."
+        if fit.time_limit is not None:
+            return f"{basis} It will be ended at its time limit of {format_duration(fit.time_limit)}."
+        return (
+            f"{basis} If it is stuck, stop the study (the fits that ended are safe), give the method a "
+            "`time_limit` and run again: the fit then fails with the line at which it was."
+        )
+
+    def _announce_overdue(self) -> None:
+        for task in self._under_way:
+            if task.fit.label not in self._warned_of and self._is_overdue(task):
+                self._warned_of.add(task.fit.label)
+                message = f"Overdue: {_describe_task(task)}. {self._advice(task.fit)}"
+                warnings.warn(message, CapgmWarning, stacklevel=1)
+
     def _announce_failure(self, fit: Fit, failure: Failure) -> None:
         self._failed += 1
         if self._failed <= _FAILURES_ANNOUNCED:
             message = f"Fit {fit.key} ({fit.label}, replicate {fit.replicate}) failed: {failure.error}"
             warnings.warn(message, CapgmWarning, stacklevel=1)
+
+
+def _describe_task(task: "UnderWay") -> str:
+    fit, chain = task.fit, "" if task.chain is None else f", chain {task.chain + 1}"
+    return (
+        f"fit {fit.key} ({fit.label}, replicate {fit.replicate}{chain}) has run for "
+        f"{format_duration(task.seconds)}"
+    )

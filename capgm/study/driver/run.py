@@ -1,10 +1,9 @@
 """Runs a study: plans its fits, sends the missing ones to Ray, and records each as it ends."""
 
 import errno
-import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager, redirect_stdout, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -13,9 +12,11 @@ from capgm.study.driver.agenda import batches
 from capgm.study.driver.forecast import Forecast
 from capgm.study.driver.notices import NEW, REPEATED, announce_work, give_closing_notices, kind_of_work
 from capgm.study.driver.progress import Progress
+from capgm.study.driver.ray_output import sifted_to_stderr
 from capgm.study.driver.session import Session
 from capgm.study.fitting import load_tables
 from capgm.study.plan import Fit, StudyPlan
+from capgm.study.record.activity import ACTIVITY
 from capgm.study.record.kept_models import with_its_model
 from capgm.study.record.results import StudyResults, results_csv
 from capgm.study.record.store import RESULTS, Store, own_store
@@ -98,7 +99,7 @@ def _compute(
     forecast = Forecast.from_earlier_runs(store.manifest.plan, store.journal)
     work, scheduler = Counter[str](), None
     with ExitStack() as stack:
-        stack.enter_context(redirect_stdout(sys.stderr))  # Ray prints its own messages there
+        stack.enter_context(sifted_to_stderr())
         for fits in batches(study, session.ledger):
             session.plan(fits)
             missing = session.ledger.remaining(fits)
@@ -120,7 +121,7 @@ def _connect(stack: ExitStack, study: StudyPlan, address: str | None, workers: i
     from capgm.study.execution.worker import with_kernels
 
     setup = stack.enter_context(ray_session(address, workers))
-    return Scheduler(with_kernels(setup, study), load_tables(study), workers)
+    return stack.enter_context(closing(Scheduler(with_kernels(setup, study), load_tables(study), workers)))
 
 
 def _run_fits(
@@ -129,12 +130,14 @@ def _run_fits(
     with closing(Progress(fits, forecast)) as progress, stop.deferred():
         for ended in scheduler.run(with_its_model(fit, session.store.folder) for fit in fits):
             session.record(ended, scheduler.n_cores)
-            progress.update(ended, scheduler.n_cores)
+            progress.update(ended, scheduler.n_cores, scheduler.under_way)
+            session.report(progress.describe_under_way)
             stop.check()
 
 
 def _save_results(store: Store) -> tuple[StudyResults, str]:
     store.save_manifest()
+    (store.folder / ACTIVITY).unlink(missing_ok=True)
     results = stored_results(store)
     csv = results_csv(results.frame)
     store.write(RESULTS, csv)

@@ -1,15 +1,18 @@
 """One `capgm run`'s changes to a study's folder: its plan, its records and the time that it takes."""
 
 import importlib.metadata
+import math
 import platform
 import time
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from capgm.study.driver.agenda import passed_over_fits
 from capgm.study.driver.ledger import Ledger
 from capgm.study.plan import Fit, StudyPlan
+from capgm.study.record.activity import Activity, write_activity
 from capgm.study.record.journal import Record
 from capgm.study.record.kept_models import keep_model
 from capgm.study.record.loaded_files import keep_sources
@@ -18,6 +21,7 @@ from capgm.study.record.store import Store
 
 _PACKAGES = ("capgm", "numpy", "scipy", "numba", "pandas", "scikit-learn", "ray", "mlflow")
 _SECONDS_BETWEEN_SAVES = 60
+_SECONDS_BETWEEN_REPORTS = 2
 
 
 class Session:
@@ -27,6 +31,7 @@ class Session:
         self.asked: list[Fit] = []
         self.differing = Counter[str]()  # by method, the fits that were made again and gave other results
         self._started = self._saved = time.monotonic()
+        self._reported = -math.inf
         self._times: dict[str, Any] = {"started": round(time.time(), 3), "fits": 0, "cores": 0}
         self._times |= {"wall_seconds": 0.0, "cpu_seconds": 0.0}
         whole, passed_over = passed_over_fits(study, self.ledger)
@@ -64,11 +69,10 @@ class Session:
         self.store.save_manifest()
 
     def record(self, ended: list[tuple[Fit, Outcome]], n_cores: int) -> None:
-        if not ended:
-            return
-        records = [self._record_of(fit, outcome) for fit, outcome in ended]
-        self.store.journal.append(records)
-        if not self._times["fits"]:
+        """Call this also while no fit ends, since that time counts too."""
+        if records := [self._record_of(fit, outcome) for fit, outcome in ended]:
+            self.store.journal.append(records)
+        if not self._times["wall_seconds"]:
             self.store.manifest.sessions.append(self._times)
         self._times["fits"] += len(records)
         self._times["cores"] = max(self._times["cores"], n_cores)
@@ -79,6 +83,11 @@ class Session:
         if time.monotonic() - self._saved > _SECONDS_BETWEEN_SAVES:
             self.store.save_manifest()
             self._saved = time.monotonic()
+
+    def report(self, under_way: Callable[[], list[str]]) -> None:
+        if time.monotonic() - self._reported > _SECONDS_BETWEEN_REPORTS:
+            write_activity(self.store.folder, Activity(self._times, under_way()))
+            self._reported = time.monotonic()
 
     def n_set_aside(self, earlier_keys: list[str]) -> int:
         """How many recorded fits of an earlier plan are not in this one, outdated ones aside."""

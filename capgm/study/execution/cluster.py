@@ -8,13 +8,13 @@ from contextlib import ExitStack, contextmanager
 
 import ray
 import ray.util.client
-from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
 from capgm.errors import CapgmWarning
 from capgm.study.environment import require_posix, source_version
-from capgm.study.execution.connecting import join, scratch_folder, start_private
+from capgm.study.execution.connecting import join, private_ray
+from capgm.study.execution.ray_internals import reread_environment
 from capgm.study.execution.worker import Setup
-from capgm.study.overriding import restoring
+from capgm.study.overriding import overriding, restoring
 
 
 class _Connection:
@@ -48,16 +48,14 @@ def ray_session(address: str | None, workers: int | None) -> Iterator[Setup]:
 def _connect(stack: ExitStack, address: str | None, workers: int | None) -> Setup:
     address = address or os.environ.get("RAY_ADDRESS") or "local"
     stack.enter_context(restoring(os.environ, "PYTHONBREAKPOINT", "RAY_CLIENT_MODE"))  # Ray sets these
-    # Ray keeps the first token that it reads, which may be that of an earlier or a later connection.
-    AuthenticationTokenLoader.instance().reset_cache()
-    stack.callback(AuthenticationTokenLoader.instance().reset_cache)
+    # The scheduler drops the results of tasks that no longer matter, and Ray would print their errors.
+    stack.enter_context(overriding(os.environ, {"RAY_IGNORE_UNHANDLED_ERRORS": "1"}))
+    stack.callback(reread_environment)
     if address != "local":
         stack.callback(ray.shutdown)
         join(address)
         return Setup(source_version(), home=None)
-    scratch = stack.enter_context(scratch_folder())
-    stack.callback(ray.shutdown, wait_for_processes=True)
-    start_private(scratch, workers)
+    stack.enter_context(private_ray(workers))
     return Setup(source_version(), home=os.path.expanduser("~"))
 
 

@@ -1,4 +1,4 @@
-"""Starts a private Ray on loopback, or joins a cluster."""
+"""Starts a private Ray, or joins a cluster."""
 
 import logging
 import os
@@ -7,9 +7,7 @@ import secrets
 import signal
 import site
 import socket
-import tempfile
 import threading
-import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,77 +16,72 @@ from urllib.parse import urlsplit
 
 import ray
 from joblib import cpu_count
-from ray._private import ray_constants, services
-from ray._private.node import Node
 
 from capgm.errors import CapgmError
+from capgm.study.execution import ray_internals
+from capgm.study.execution.scratch import scratch_folder
 from capgm.study.overriding import overriding
+from capgm.study.process_group import process_group
 from capgm.study.stopping import Stopped
 from capgm.study.threads import ONE_THREAD
 
+LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 5
-_LONGEST_TEMPORARY_PATH = 20  # Ray adds about 80 characters, and a socket's path holds 103
 _VERSIONS = re.compile(r"Ray: (\S+)\s+Python: (\S+)")
-
-
-def start_private(scratch: Path, workers: int | None) -> None:
-    # Without this file in its home, Ray asks the cloud metadata services where it is running.
-    (scratch / "ray_bootstrap_config.yaml").write_text("{}\n")
-    environment = ONE_THREAD | {
-        "HOME": str(scratch),
-        "PYTHONUSERBASE": site.getuserbase(),  # or `pip install --user` would be lost with the home
-        "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"),  # and kernels
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # loopback alone, on Linux too
-        "RAY_USAGE_STATS_ENABLED": "0",
-        "RAY_AUTH_MODE": "token",  # other users of the machine can reach loopback
-        "RAY_AUTH_TOKEN": secrets.token_hex(32),
-        "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
-    }
-    # Ray read these two from the environment when it was imported.
-    constants = {"ENABLE_RAY_CLUSTER": False, "RAY_ENABLE_UV_RUN_RUNTIME_ENV": False}
-    with overriding(os.environ, environment), overriding(vars(ray_constants), constants), _without_servers():
-        for is_last_try in (False, True):
-            try:
-                _init(
-                    address="local",
-                    num_cpus=workers or cpu_count(),  # unlike Ray, joblib respects CPU affinity
-                    num_gpus=0,
-                    include_dashboard=False,
-                    _node_ip_address="127.0.0.1",
-                    _temp_dir=str(scratch),
-                    _system_config={"enable_metrics_collection": False, "task_events_report_interval_ms": 0},
-                )
-                return
-            except BaseException as error:
-                _end_half_started(error)
-                if not isinstance(error, Exception):
-                    raise
-                if is_last_try or "timed out" not in str(error).lower():  # as on a very busy machine
-                    raise CapgmError(f"Ray could not start on this machine: {_first_line(error)}") from error
+# A shell may hold these from other work with Ray.
+_OF_OTHER_CLUSTERS = (
+    *("RAY_AUTH_TOKEN_PATH", "RAY_ENABLE_K8S_TOKEN_AUTH", "RAY_USE_TLS"),
+    *("RAY_REDIS_ADDRESS", "RAY_GCS_SERVER_PORT", "RAY_OVERRIDE_RESOURCES"),
+)
 
 
 @contextmanager
-def _without_servers() -> Iterator[None]:
-    """Leave out the autoscaler's monitor and the dashboard's server, for which `ray.init` has no option.
+def private_ray(n_cores: int | None) -> Iterator[None]:
+    """A Ray for this process alone, which ends with it."""
+    with scratch_folder() as scratch, process_group(scratch) as group:
+        try:
+            with node_settings(scratch, group, LOOPBACK, secrets.token_hex(32)):
+                _start_head(
+                    num_cpus=n_cores or cpu_count(),  # unlike Ray, joblib respects CPU affinity
+                    **ray_internals.head_options(LOOPBACK, str(scratch), None),
+                )
+            yield
+        finally:
+            ray.shutdown(wait_for_processes=True)
 
-    One machine needs neither, and they take two seconds to start.
-    """
-    starters = {name: getattr(Node, name) for name in ("start_monitor", "start_api_server")}
-    for name in starters:
-        setattr(Node, name, lambda *_, **__: None)
-    try:
+
+@contextmanager
+def node_settings(scratch: Path, group: int, ip: str, token: str) -> Iterator[None]:
+    """Start a node in this block. It calls no outside service, and leaves nothing in the user's home."""
+    # Without this file in its home, Ray asks the cloud metadata services where it is running.
+    (scratch / "ray_bootstrap_config.yaml").write_text("{}\n")
+    environment = dict.fromkeys(_OF_OTHER_CLUSTERS) | {
+        **ONE_THREAD,
+        "HOME": str(scratch),
+        "PYTHONUSERBASE": site.getuserbase(),  # or `pip install --user` would be lost with the home
+        "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"),  # and kernels
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0" if ip == LOOPBACK else "1",  # it counts on Linux too
+        "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_AUTH_MODE": "token",  # other users of the machine can reach even loopback
+        "RAY_AUTH_TOKEN": token,
+        "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    }
+    with overriding(os.environ, environment), ray_internals.starting_node(group, ip == LOOPBACK):
+        ray_internals.reread_environment()
         yield
-    finally:
-        for name, starter in starters.items():
-            setattr(Node, name, starter)
 
 
-def _end_half_started(error: BaseException) -> None:
-    """Ray keeps no hold of a node whose start failed, and its processes would last as long as this one."""
-    for frame, _ in traceback.walk_tb(error.__traceback__):
-        if isinstance(node := frame.f_locals.get("self"), Node) and hasattr(node, "all_processes"):
-            node.kill_all_processes(check_alive=False, allow_graceful=False, wait=True)
-    ray.shutdown()
+def _start_head(**options: Any) -> None:
+    for is_last_try in (False, True):
+        try:
+            _init(address="local", num_gpus=0, include_dashboard=False, **options)
+            return
+        except BaseException as error:
+            ray_internals.end_half_started(error)
+            if not isinstance(error, Exception):
+                raise
+            if is_last_try or "timed out" not in str(error).lower():  # as on a very busy machine
+                raise CapgmError(f"Ray could not start on this machine: {_first_line(error)}") from error
 
 
 def join(address: str) -> None:
@@ -97,7 +90,7 @@ def join(address: str) -> None:
         "and RAY_ADDRESS to use this machine alone."
     )
     try:
-        found = services.canonicalize_bootstrap_address(address) if address == "auto" else None
+        found = ray_internals.find_running_head() if address == "auto" else None
         _check_reachable(found or address)
         _init(address=address)
     except Exception as error:
@@ -134,22 +127,14 @@ def _init(**options: Any) -> None:
     """`ray.init`, leaving this process's handling of SIGTERM as it was."""
     handler = signal.getsignal(signal.SIGTERM)
     try:
-        ray.init(logging_level=logging.ERROR, **options)
+        with overriding(os.environ, ray_internals.outliving_the_cluster()):
+            ray_internals.reread_environment()
+            ray.init(logging_level=logging.ERROR, **options)
     except SystemExit:
         raise Stopped(signal.SIGTERM) from None
     finally:
         if threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, handler)
-
-
-@contextmanager
-def scratch_folder() -> Iterator[Path]:
-    parent = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
-    if "RAY_TMPDIR" not in os.environ and len(parent) > _LONGEST_TEMPORARY_PATH:
-        parent = "/tmp"
-    Path(parent).mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix="capgm-", dir=parent, ignore_cleanup_errors=True) as folder:
-        yield Path(folder)
 
 
 def _first_line(error: Exception) -> str:

@@ -9,15 +9,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from ray._private.ray_constants import DASHBOARD_CLIENT_MAX_SIZE
 from ray.exceptions import AuthenticationError
 from ray.job_submission import JobStatus, JobSubmissionClient
 
 from capgm.errors import CapgmError
+from capgm.study.execution.ray_internals import UPLOAD_LIMIT_BYTES
 from capgm.study.overriding import overriding
 from capgm.study.tracking.credentials import hide_in_uri, hide_secrets
 
-MOST_UPLOAD_BYTES = DASHBOARD_CLIENT_MAX_SIZE - 2**19  # with room for the zip file's own entries
+MOST_UPLOAD_BYTES = UPLOAD_LIMIT_BYTES - 2**19  # with room for the zip file's own entries
 _USUAL_ADDRESS = "http://127.0.0.1:8265"  # where `ray dashboard cluster.yaml` forwards the head's
 _CONNECT_SECONDS = 5
 _SECONDS_BETWEEN_POLLS = 1

@@ -1,38 +1,66 @@
-"""Why a task returned nothing, and whether to try it again."""
+"""Why a task returned nothing, whether to try it again, and what to record if not."""
 
-from typing import Any
+import linecache
+import os
+import re
+import signal
+from typing import Any, NamedTuple
 
 import ray
 from ray import exceptions
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+import capgm
 from capgm.errors import CapgmError
+from capgm.study.execution.supervision import Death
 from capgm.study.execution.worker import read_overrun
 from capgm.study.record.outcome import Failure
 
-WORKER, MEMORY, NODE = "worker", "memory", "node"
+WORKER, CRASH, MEMORY, NODE = "worker", "crash", "memory", "node"
 _CAUSES = {
     WORKER: (exceptions.WorkerCrashedError,),
     MEMORY: (exceptions.OutOfMemoryError,),
     NODE: (exceptions.NodeDiedError, exceptions.ObjectLostError, exceptions.LocalRayletDiedError),
 }
-# A lost node is rarely the fit's doing. A worker that keeps dying on the same fit is.
-_MOST_LOSSES = {WORKER: 4, MEMORY: 4, NODE: 20}
-_EXPLANATIONS = {
-    WORKER: "its worker process died {} times, as when a method crashes or exits",
-    MEMORY: "its node ran out of memory {} times; try fewer --workers",
-    NODE: "its node was lost {} times",
-}
+# For each chain. A lost node is rarely the fit's doing. A worker that keeps dying on the same fit is.
+MOST_LOSSES = {WORKER: 4, NODE: 20}
 _SECONDS_TO_ASK_NODES = 60
+_FRAME = re.compile(r'^  File "(.*)", line (\d+) in (.*)$', re.MULTILINE)
+_LIBRARY_FOLDERS = (os.path.dirname(os.__file__), os.path.dirname(capgm.__file__), "-packages/")
+_LINES_QUOTED = 3
 
 
-def cause_of(error: Exception) -> str:
+class Loss(NamedTuple):
+    cause: str
+    summary: str = ""
+    details: str = ""
+
+
+def loss_from_error(error: Exception) -> Loss:
     """Raises if no fit could succeed, such as when capgm is missing from the workers."""
     original = error.cause if isinstance(error, exceptions.RayTaskError) else error
     for cause, kinds in _CAUSES.items():
         if isinstance(original, kinds):
-            return cause
+            return Loss(cause, type(original).__name__, str(error))
     raise cannot_run(original) from error
+
+
+def loss_from_death(death: Death) -> Loss:
+    """The system, or Slurm, ends a process with SIGKILL when memory runs out."""
+    if death.status >= 0:
+        summary = f"its process exited with status {death.status}"
+    else:
+        names = {number.value: f" ({number.name})" for number in signal.Signals}
+        summary = f"its process was ended by signal {-death.status}{names.get(-death.status, '')}"
+    frames = [(file, int(line), name) for file, line, name in _FRAME.findall(death.stack)]
+    if own := [frame for frame in frames if not any(part in frame[0] for part in _LIBRARY_FOLDERS)]:
+        file, line, name = own[0]
+        source = linecache.getline(file, line).strip()
+        summary += f", at {os.path.basename(file)}, line {line}, in {name}: {source}".removesuffix(": ")
+    if printed := [line.strip()[:200] for line in death.output.splitlines() if line.strip()]:
+        summary += f". It last printed: {' | '.join(printed[-_LINES_QUOTED:])}"
+    details = f"Its calls, the innermost first:\n{death.stack}\n\nThe end of its output:\n{death.output}"
+    return Loss(MEMORY if death.status == -signal.SIGKILL else CRASH, summary, details)
 
 
 def cannot_run(error: BaseException) -> CapgmError:
@@ -44,24 +72,29 @@ def cannot_run(error: BaseException) -> CapgmError:
     )
 
 
-def give_up(cause: str, n_losses: int, n_chains: int, error: Exception) -> Failure | None:
-    if n_losses < _MOST_LOSSES[cause] * n_chains:
-        return None
-    return Failure(f"{type(error).__name__}: {_EXPLANATIONS[cause].format(n_losses)}", str(error))
+def as_failure(loss: Loss, n_losses: int, memory: int, seconds: float | None) -> Failure:
+    """`memory` is what the last try had declared."""
+    errors = {
+        CRASH: f"Crash: {loss.summary}",
+        WORKER: f"{loss.summary}: its worker process died {n_losses} times",
+        NODE: f"{loss.summary}: its node was lost {n_losses} times",
+        MEMORY: (
+            f"Out of memory: it was killed {n_losses} time(s), last with {memory / 1e9:.3g} GB reserved. Set "
+            "`memory` in the method's block to what one task needs, and run it where a node has that much. "
+            f"The last time: {loss.summary}"
+        ),
+    }
+    return Failure(errors[loss.cause], loss.details, seconds)
 
 
-def working_nodes() -> list[dict[str, Any]]:
-    return [node for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU", 0) >= 1]
-
-
-def find_overrun(task_name: str) -> str:
+def find_overrun(task_name: str, nodes: list[dict[str, Any]]) -> str:
     """The stack of a task that was ended for taking too long, or nothing if it died otherwise."""
     ask = ray.remote(num_cpus=0, max_retries=2)(read_overrun)
     questions = [
         ask.options(scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=True)).remote(
             task_name
         )
-        for node in working_nodes()
+        for node in nodes
     ]
     while questions:
         answered, questions = ray.wait(questions, timeout=_SECONDS_TO_ASK_NODES)

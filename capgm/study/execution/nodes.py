@@ -11,9 +11,9 @@ import ray
 from capgm.errors import CapgmWarning
 from capgm.study.environment import LIBRARIES, fit_environment
 from capgm.study.execution import losses, worker
+from capgm.study.execution.watch import Watch
 from capgm.study.threads import ONE_THREAD
 
-_SECONDS_BETWEEN_SURVEYS = 5
 _SECONDS_OF_PATIENCE = 20
 _MOST_PROBES = 8
 
@@ -24,20 +24,20 @@ class Nodes:
     A fit's demand can then be sized for nodes that exist. The probes also make an autoscaler start some.
     """
 
-    def __init__(self, setup: worker.Setup) -> None:
+    def __init__(self, setup: worker.Setup, watch: Watch) -> None:
         self.are_ready = False
-        self._setup = setup
+        self._setup, self._watch = setup, watch
         self._probes: list[Any] = []
         self._n_lost_probes = 0
         self._functions: dict[tuple[int, int], Any] = {}
         self._said: set[str] = set()
         self._last_result = time.monotonic()
-        self._survey()
+        self._take_survey()
 
-    def survey_if_due(self) -> bool:
-        if time.monotonic() - self._survey_time < _SECONDS_BETWEEN_SURVEYS:
+    def take_new_survey(self) -> bool:
+        if self._surveyed is self._watch.nodes:
             return False
-        self._survey()
+        self._take_survey()
         if time.monotonic() - self._last_result > _SECONDS_OF_PATIENCE:
             self._explain_wait()
         return True
@@ -54,27 +54,30 @@ class Nodes:
         try:
             self.note_result(ray.get(answered[0])[1])
         except ray.exceptions.RayError as error:
-            losses.cause_of(error)  # raises, unless another probe may do better
+            losses.loss_from_error(error)  # raises, unless another probe may do better
             self._n_lost_probes += 1
             if self._n_lost_probes > 2 * _MOST_PROBES:
                 raise losses.cannot_run(error) from error
             return
-        self._survey()
+        self._watch.survey()
+        self._take_survey()
         self.are_ready = self.n_cores > 0
-        self.stop_waiting()
+        if self.are_ready:
+            self._probes = []  # they are left to end: a worker that ignores SIGINT cannot be interrupted
 
     def stop_waiting(self) -> None:
         while self._probes:
-            ray.cancel(self._probes.pop())
+            ray.cancel(self._probes.pop(), force=True)
 
-    def memory_to_declare(self, needed: int) -> int:
+    def memory_to_declare(self, needed: int, at_least: float = 0) -> int:
         if needed > self.largest_memory:
             self._say(
                 f"Some fits may need {needed / 1e9:.2g} GB, and the largest node offers "
                 f"{self.largest_memory / 1e9:.2g} GB. Each will have a node to itself."
             )
         # Ray keeps a queue for each distinct demand, so there are few: steps of a half power of two.
-        return int(min(2 ** (math.ceil(2 * math.log2(needed)) / 2), self.largest_memory))
+        rounded = 2 ** (math.ceil(2 * math.log2(needed)) / 2)
+        return int(min(max(rounded, at_least), self.largest_memory))
 
     def submit(
         self, task: Callable[..., Any], arguments: list[Any], memory: int, n_results: int
@@ -103,18 +106,22 @@ class Nodes:
                     "may depend on where it ran. Each record names the versions that made it."
                 )
 
-    def _survey(self) -> None:
-        nodes = [node["Resources"] for node in losses.working_nodes()]
-        self.n_cores = int(sum(node["CPU"] for node in nodes))
-        self.largest_memory = max((node.get("memory", 0) for node in nodes), default=0)
+    def _take_survey(self) -> None:
+        self._surveyed = self._watch.nodes
+        self.working = [node for node in self._surveyed if node["Resources"].get("CPU", 0) >= 1]
+        self.n_cores = int(sum(node["Resources"]["CPU"] for node in self.working))
+        self.largest_memory = max(
+            (int(node["Resources"].get("memory", 0)) for node in self.working), default=0
+        )
         self.are_ready = self.are_ready and self.n_cores > 0
-        self._survey_time = time.monotonic()
 
     def _explain_wait(self) -> None:
         if self.n_cores == 0:
             return
-        free = ray.available_resources()
-        is_memory_taken = free.get("memory", 0) < ray.cluster_resources().get("memory", 0)
+        free = self._watch.free
+        is_memory_taken = free.get("memory", 0) < sum(
+            node["Resources"].get("memory", 0) for node in self._surveyed
+        )
         if not self.are_ready and self._setup.home is None and free.get("CPU", 0) < 1:
             self._say(f"Waiting for a core: all {self.n_cores} of the cluster's are taken.")
         elif self.are_ready and free.get("CPU", 0) >= self.n_cores and is_memory_taken:

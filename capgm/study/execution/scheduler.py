@@ -10,13 +10,16 @@ from typing import Any, NamedTuple
 import ray
 
 from capgm.study.environment import merge_environments
-from capgm.study.execution import losses, tasks
+from capgm.study.execution import losses, messages, tasks
 from capgm.study.execution.nodes import Nodes
+from capgm.study.execution.supervision import Death
+from capgm.study.execution.watch import Watch
 from capgm.study.execution.worker import Setup
 from capgm.study.plan import Fit
 from capgm.study.record.outcome import Failure, Outcome
 
 _WAIT_SECONDS = 0.25
+_TRIES_BESIDE_OTHERS = 3  # of a fit that runs out of memory
 _FEWEST_SUBMITTED = 8  # an autoscaler sizes the cluster by the tasks that are waiting
 
 
@@ -28,6 +31,7 @@ class _Attempt:
     losses: Counter[str] = field(default_factory=Counter)
     draws: dict[int, Any] = field(default_factory=dict)
     environments: list[dict[str, str]] = field(default_factory=list)
+    task_names: list[str] = field(default_factory=list)
     over: bool = False
 
 
@@ -36,12 +40,24 @@ class _Task(NamedTuple):
     chain: int | None  # None for the task that gives the fit's outcome
 
 
-class _Submitted(NamedTuple):
+@dataclass
+class _Submitted:
     task: _Task
     name: str
     since: float
     memory: int
     draws: Any = None
+    began: float | None = None
+    news: dict[str, Any] = field(default_factory=dict)  # the latest message of each kind
+
+
+class UnderWay(NamedTuple):
+    """A task that has begun."""
+
+    fit: Fit
+    chain: int | None
+    seconds: float
+    news: dict[str, Any]
 
 
 class Scheduler:
@@ -51,8 +67,26 @@ class Scheduler:
         self._tables = {key: ray.put(table) for key, table in tables.items()}
         self._max_tasks = max_tasks
         self._waiting: deque[_Task] = deque()
-        self._submitted: dict[Any, _Submitted] = {}
-        self._nodes = Nodes(setup)
+        self._submitted: dict[Any, _Submitted] = {}  # by the reference to its result
+        self._named: dict[str, _Submitted] = {}  # all the tasks of the fits that have not ended
+        self._prefix = uuid.uuid4().hex
+        self._crashing: set[str] = set()  # the keys of cells in which a fit has crashed
+        self._raised_memory: dict[str, int] = {}  # by the key of a cell in which a fit ran out
+        self._watch = Watch(self._prefix)
+        self._nodes = Nodes(setup, self._watch)
+
+    def close(self) -> None:
+        self._watch.close()
+
+    def under_way(self) -> list[UnderWay]:
+        """The longest first."""
+        now = time.monotonic()
+        begun = [
+            UnderWay(one.task.attempt.fit, one.task.chain, now - one.began, one.news)
+            for one in self._submitted.values()
+            if one.began is not None and not one.task.attempt.over
+        ]
+        return sorted(begun, key=lambda task: -task.seconds)
 
     @property
     def n_cores(self) -> int:
@@ -98,13 +132,16 @@ class Scheduler:
         """Ray would hold for ever a task that was sized for a node that has gone."""
         for reference, submitted in reversed(list(self._submitted.items())):
             if submitted.memory > self._nodes.largest_memory:
-                ray.cancel(reference)
+                ray.cancel(reference, force=True)
                 del self._submitted[reference]
                 self._waiting.appendleft(submitted.task)
 
     def _top_up(self, remaining: Iterator[Fit]) -> bool:
         """Submit what there is room for. Returns whether any work is left."""
-        if self._nodes.survey_if_due():
+        self._watch.wait_for_head()
+        while self._watch.messages:
+            self._receive(self._watch.messages.popleft())
+        if self._nodes.take_new_survey():
             self._take_back_oversized()
         while len(self._submitted) < self._room():
             if not self._waiting:
@@ -118,26 +155,45 @@ class Scheduler:
                 self._submit(task)
         return bool(self._submitted or self._waiting)
 
+    def _receive(self, message: messages.Message) -> None:
+        if (submitted := self._named.get(message.task_name)) is None:
+            return
+        if message.kind == messages.BEGAN:
+            submitted.began = time.monotonic()
+        else:
+            submitted.news[message.kind] = message.value
+
     def _begin(self, attempt: _Attempt) -> None:
         n_chains = attempt.fit.n_chains
         chains: Iterable[int | None] = range(n_chains) if n_chains > 1 else [None]
         self._waiting.extend(_Task(attempt, chain) for chain in chains)
 
     def _submit(self, task: _Task) -> None:
-        fit, name = task.attempt.fit, uuid.uuid4().hex
-        arguments: list[Any] = [name, fit, None if fit.table is None else self._tables[fit.table]]
+        attempt, fit, name = task.attempt, task.attempt.fit, f"{self._prefix}-{uuid.uuid4().hex}"
+        has_died = any(cause != losses.NODE for cause in attempt.losses)
+        ticket = tasks.Ticket(name, is_supervised=has_died or fit.cell.key in self._crashing)
+        arguments: list[Any] = [ticket, fit, None if fit.table is None else self._tables[fit.table]]
         function: Callable[..., Any]
         if task.chain is not None:
             function, needed, n_results = tasks.one_chain, fit.memory, 2
             arguments.append(task.chain)
         elif fit.n_chains > 1:
             function, needed, n_results = tasks.pool_chains, fit.scoring_memory, 1
-            arguments += [task.attempt.draws[chain] for chain in range(fit.n_chains)]
+            arguments += [attempt.draws[chain] for chain in range(fit.n_chains)]
         else:
             function, needed, n_results = tasks.whole_fit, max(fit.memory, fit.scoring_memory), 1
-        memory = self._nodes.memory_to_declare(needed)
+        memory = self._nodes.memory_to_declare(needed, self._memory_after_losses(attempt))
         reference, *draws = self._nodes.submit(function, arguments, memory, n_results)
-        self._submitted[reference] = _Submitted(task, name, time.monotonic(), memory, *draws)
+        self._submitted[reference] = self._named[name] = _Submitted(
+            task, name, time.monotonic(), memory, *draws
+        )
+        attempt.task_names.append(name)
+
+    def _memory_after_losses(self, attempt: _Attempt) -> float:
+        """The last try has a node to itself."""
+        if attempt.losses[losses.MEMORY] >= _TRIES_BESIDE_OTHERS:
+            return self._nodes.largest_memory
+        return self._raised_memory.get(attempt.fit.cell.key, 0)
 
     def _collect(self, reference: Any) -> tuple[Fit, Outcome] | None:
         submitted = self._submitted.pop(reference)
@@ -147,13 +203,15 @@ class Scheduler:
         try:
             outcome, environment = ray.get(reference)
         except ray.exceptions.RayError as error:
-            outcome = self._after_loss(submitted, error)
+            outcome = self._after_loss(submitted, losses.loss_from_error(error))
         else:
             self._nodes.note_result(environment)
             attempt.environments.append(environment)
-            if isinstance(outcome, dict):
+            if isinstance(outcome, Death):
+                outcome = self._after_loss(submitted, losses.loss_from_death(outcome))
+            elif isinstance(outcome, dict):
                 outcome = {"environment": merge_environments(attempt.environments)} | outcome
-            if chain is not None and outcome is None:
+            elif chain is not None and outcome is None:
                 attempt.draws[chain] = submitted.draws
                 if len(attempt.draws) == attempt.fit.n_chains:
                     self._waiting.appendleft(_Task(attempt, None))
@@ -161,23 +219,39 @@ class Scheduler:
             return None
         attempt.over = True
         attempt.draws.clear()
+        for name in attempt.task_names:
+            del self._named[name]
         return attempt.fit, outcome
 
-    def _after_loss(self, submitted: _Submitted, error: Exception) -> Failure | None:
+    def _after_loss(self, submitted: _Submitted, loss: losses.Loss) -> Failure | None:
         """Queue the task again, unless its fit is to blame."""
-        attempt = submitted.task.attempt
-        cause, limit = losses.cause_of(error), attempt.fit.time_limit
-        could_have_overrun = limit is not None and time.monotonic() - submitted.since >= limit
-        if cause == losses.WORKER and could_have_overrun and (stack := losses.find_overrun(submitted.name)):
+        attempt, now = submitted.task.attempt, time.monotonic()
+        limit, cell = attempt.fit.time_limit, attempt.fit.cell.key
+        has_died = loss.cause in (losses.WORKER, losses.CRASH)
+        could_have_overrun = has_died and limit is not None and now - submitted.since >= limit
+        if could_have_overrun and (stack := losses.find_overrun(submitted.name, self._nodes.working)):
             return Failure(
                 f"TimeoutError: still running at its time limit of {limit:g} seconds", stack, limit
             )
-        attempt.losses[cause] += 1
-        if failure := losses.give_up(cause, attempt.losses[cause], attempt.fit.n_chains, error):
-            return failure
-        if cause == losses.NODE and submitted.task.chain is None:
+        attempt.losses[loss.cause] += 1
+        if loss.cause == losses.CRASH:
+            self._crashing.add(cell)
+        elif loss.cause == losses.MEMORY and submitted.memory < self._nodes.largest_memory:
+            self._raised_memory[cell] = max(self._raised_memory.get(cell, 0), 2 * submitted.memory)
+        if self._is_to_blame(submitted, loss.cause):
+            seconds = None if submitted.began is None else now - submitted.began
+            return losses.as_failure(loss, attempt.losses[loss.cause], submitted.memory, seconds)
+        if loss.cause == losses.NODE and submitted.task.chain is None:
             attempt.draws.clear()  # they may have gone with the node
             self._begin(attempt)
         else:
             self._waiting.appendleft(submitted.task)
         return None
+
+    def _is_to_blame(self, submitted: _Submitted, cause: str) -> bool:
+        attempt = submitted.task.attempt
+        if cause == losses.CRASH:  # one death may be chance
+            return attempt.losses[losses.CRASH] + attempt.losses[losses.WORKER] > 1
+        if cause == losses.MEMORY:
+            return attempt.losses[cause] > 1 and submitted.memory >= self._nodes.largest_memory
+        return attempt.losses[cause] >= losses.MOST_LOSSES[cause] * attempt.fit.n_chains

@@ -2,39 +2,55 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from ray import cloudpickle
 
-from capgm.study.execution import worker
+from capgm.study.execution import messages, worker
+from capgm.study.execution.supervision import Death, supervised
 from capgm.study.fitting import run_chain, run_fit, score_fit
 from capgm.study.plan import Fit
 from capgm.study.record.outcome import Failure, Outcome
 
 
-def whole_fit(setup: worker.Setup, name: str, fit: Fit, table: Any) -> Outcome:
-    return _attempt(setup, name, fit, lambda: run_fit(fit, table, forgiving=True))
+class Ticket(NamedTuple):
+    """One try at a task."""
+
+    name: str
+    is_supervised: bool  # whether to run it in a child process, and return its `Death` if it dies
 
 
-def one_chain(setup: worker.Setup, name: str, fit: Fit, table: Any, chain: int) -> tuple[Any, Any]:
+def whole_fit(setup: worker.Setup, ticket: Ticket, fit: Fit, table: Any) -> Outcome | Death:
+    return _attempt(setup, ticket, fit, lambda: run_fit(fit, table, forgiving=True))
+
+
+def one_chain(setup: worker.Setup, ticket: Ticket, fit: Fit, table: Any, chain: int) -> tuple[Any, Any]:
     """The failure if any, for the driver, and the draws, which stay on the cluster."""
     # As bytes, since Ray would hand over read-only arrays, for which numba would compile again.
-    result = _attempt(setup, name, fit, lambda: cloudpickle.dumps(run_chain(fit, chain, table)))
-    return (result, None) if isinstance(result, Failure) else (None, result)
+    result = _attempt(setup, ticket, fit, lambda: cloudpickle.dumps(run_chain(fit, chain, table)))
+    return (None, result) if isinstance(result, bytes) else (result, None)
 
 
-def pool_chains(setup: worker.Setup, name: str, fit: Fit, table: Any, *chains: bytes) -> Outcome:
-    return _attempt(
-        setup, name, fit, lambda: score_fit(fit, list(map(cloudpickle.loads, chains)), table, forgiving=True)
-    )
+def pool_chains(setup: worker.Setup, ticket: Ticket, fit: Fit, table: Any, *chains: bytes) -> Outcome | Death:
+    def score() -> Outcome:
+        return score_fit(fit, list(map(cloudpickle.loads, chains)), table, forgiving=True)
+
+    return _attempt(setup, ticket, fit, score)
 
 
-def _attempt(setup: worker.Setup, name: str, fit: Fit, work: Callable[[], Any]) -> Any:
+def _attempt(setup: worker.Setup, ticket: Ticket, fit: Fit, work: Callable[[], Any]) -> Any:
+    def within_limit() -> Any:
+        started = time.perf_counter()
+        with worker.time_limit(fit.time_limit, ticket.name):
+            try:
+                return work()
+            except SystemExit:  # this is also how Ray retires a worker
+                raise
+            except BaseException as error:
+                return Failure.from_exception(error, time.perf_counter() - started)
+
     if fit.needs_kernels:
         worker.load_kernels(worker.kernels_of(fit.cell.method), setup.kernels)
-    started = time.perf_counter()
-    with worker.time_limit(fit.time_limit, name):
-        try:
-            return work()
-        except Exception as error:  # not SystemExit, which is how Ray retires a worker
-            return Failure.from_exception(error, time.perf_counter() - started)
+    with messages.sending_as(ticket.name):
+        messages.tell(messages.BEGAN)
+        return supervised(within_limit) if ticket.is_supervised else within_limit()

@@ -2,6 +2,7 @@
 
 import faulthandler
 import os
+import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -47,6 +48,10 @@ def prepare(setup: Setup) -> None:
     os.environ.update(ONE_THREAD)  # for the libraries that are yet to load
     threadpool_limits(1)
     sys.stdout = sys.stderr  # Ray passes a method's prints to the driver, whose output is for tables
+    # Ray's handlers print a hundred lines of its own stack. `supervision` finds what a crash has to tell.
+    faulthandler.disable()
+    for number in (signal.SIGSEGV, signal.SIGABRT, signal.SIGBUS, signal.SIGFPE, signal.SIGILL):
+        signal.signal(number, signal.SIG_DFL)
 
 
 def kernels_of(method: Method) -> "Kernels":

@@ -12,6 +12,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from capgm.errors import CapgmError
+from capgm.study.record.activity import read_activity
 from capgm.study.record.journal import Journal, Record
 
 FORMAT = "capgm-study"
@@ -46,6 +47,13 @@ class Store:
         self.folder = folder
         self.manifest = read_manifest(folder) if (folder / MANIFEST).exists() else Manifest()
         self.journal = journal(folder / RECORDS)
+        self.activity = read_activity(folder)
+        if self.activity:
+            times = self.activity.times
+            earlier = [
+                session for session in self.manifest.sessions if session["started"] != times["started"]
+            ]
+            self.manifest.sessions = [*earlier, times]
 
     def planned_keys(self) -> list[str]:
         return [key for keys in self.manifest.plan.values() for key in keys]

@@ -86,6 +86,9 @@ def _cell(
         with at(*entry.location):
             shown = example._replace(X=shown_columns(method, example, scenario.table))
             check_missing_values(method, shown.X)
+    demands = estimate_demands(method, data.n_train, data.n_test, n_predictors)
+    if memory := entry.block.memory:
+        demands = demands._replace(memory=memory, scoring_memory=memory)
     return Cell(
         *stream_and_rows(data, method, shown),
         corrections=(),
@@ -97,7 +100,7 @@ def _cell(
         method=method,
         metrics=own.metrics,
         estimands=own.estimands,
-        demands=estimate_demands(method, data.n_train, data.n_test, n_predictors),
+        demands=demands,
         max_replicates=entry.block.replicates,
         time_limit=entry.block.time_limit or file.time_limit,
     )

@@ -1,5 +1,6 @@
 """The keys of a study file, and the type of each value."""
 
+import math
 import re
 from typing import Annotated, Any
 
@@ -49,6 +50,14 @@ def _seconds(value: Any) -> Any:
     return value
 
 
+def _bytes(value: Any) -> Any:
+    """A unit is needed, since a bare 12 could mean gigabytes and 12000 megabytes."""
+    found = re.fullmatch(r"([0-9]{1,15}(?:\.[0-9]*)?) ?([kmgt])(i?)b?", str(value).lower())
+    if found is None or not float(found[1]):
+        raise ValueError(f"should be an amount with its unit, such as 12GB or 500MB. Got {value!r:.80}.")
+    return math.ceil(float(found[1]) * (1024 if found[3] else 1000) ** ("kmgt".index(found[2]) + 1))
+
+
 def _kept_replicates(value: Any) -> Any:
     if isinstance(value, str | bool):
         if value not in ("all", "none", True, False):
@@ -87,6 +96,7 @@ TestRowCount = Annotated[int, Field(ge=0, le=MAX_ROWS), BeforeValidator(_whole)]
 Seed = Annotated[NonNegativeInt, BeforeValidator(_whole)]
 Keep = Annotated[NonNegativeInt, BeforeValidator(_kept_replicates)]
 Seconds = Annotated[Positive, BeforeValidator(_seconds)]
+Bytes = Annotated[int, BeforeValidator(_bytes)]
 Settings = dict[str, Any]
 Sweep = dict[str, Annotated[list[Any], *Filled]]
 DataSweep = Annotated[Sweep, AfterValidator(_whole_sizes)]
@@ -153,6 +163,7 @@ class MethodBlock(Block):
     only: dict[str, Annotated[list[Any], *Filled, BeforeValidator(_listed)]] = {}
     replicates: Replicates | None = None
     time_limit: Seconds | None = None
+    memory: Bytes | None = None
 
 
 class TargetBlock(Block):

@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import pytest
 
 from capgm.errors import CapgmError
 from capgm.study.execution.cluster import ray_session
+from capgm.study.execution.scratch import scratch_folder
 from tests.support.running import closed_port
 
 # Checks what Ray is about to be started with, and lets it start only if that is safe.
@@ -55,34 +57,35 @@ found["restored"] = dict(os.environ) == before and not ray.is_initialized()
 found["left"] = [process.name() for process in psutil.wait_procs(children, timeout=60)[1]]
 
 # The user now starts a Ray of their own, with the same care and another token.
-from capgm.study.execution.connecting import scratch_folder, start_private
+from capgm.study.execution.connecting import private_ray
 from capgm.study.execution.nodes import Nodes
+from capgm.study.execution.watch import Watch
 from ray._private.node import Node
 
 def time_out_once(node, *arguments, start_raylet=Node.start_raylet, **options):
     Node.start_raylet = start_raylet
-    half_started.extend(psutil.Process().children())
+    half_started.extend(child for child in psutil.Process().children() if child.name() != "sh")
     raise Exception("The current node timed out during startup.")
 
 Node.start_raylet, half_started = time_out_once, []
-with scratch_folder() as scratch:
-    start_private(scratch, 1)
+with private_ray(1):
     found["half_started"] = [process.is_running() for process in half_started]
     with ray_session(None, None) as setup:
-        nodes = Nodes(setup)
+        nodes = Nodes(setup, watch := Watch("none"))
         while not nodes.are_ready:
             nodes.wait_for_core(1, 1)
+        watch.close()
     found["users_worker_is_changed"] = ray.get(ray.remote(lambda: sys.stdout is sys.stderr).remote())
-    ray.shutdown()
 print(json.dumps(found))
 """
 
 
 def test_a_private_ray_keeps_to_loopback_and_leaves_nothing_and_the_users_is_left_running(tmp_path):
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
+    left_over = {"RAY_AUTH_MODE": "disabled", "RAY_REDIS_ADDRESS": f"127.0.0.1:{closed_port()}"}
     ended = subprocess.run(
         [sys.executable, "-c", PRIVATE_RAY],
-        env=inherited | {"HOME": str(tmp_path), "RAY_worker_niceness": "0"},
+        env=inherited | left_over | {"HOME": str(tmp_path), "RAY_worker_niceness": "0"},
         capture_output=True,
         text=True,
     )
@@ -94,6 +97,15 @@ def test_a_private_ray_keeps_to_loopback_and_leaves_nothing_and_the_users_is_lef
     assert found["cores"] == 1 or sys.platform != "linux"
     assert set(found["half_started"]) == {False}
     assert not found["users_worker_is_changed"]
+
+
+def test_a_killed_runs_folder_is_cleared_and_no_other(tmp_path, monkeypatch):
+    monkeypatch.setenv("RAY_TMPDIR", str(tmp_path))
+    (tmp_path / "capgm-notes").mkdir()
+    with scratch_folder() as in_use:
+        shutil.copytree(in_use, tmp_path / "capgm-killed")
+        with scratch_folder() as second:
+            assert {path.name for path in tmp_path.iterdir()} == {"capgm-notes", in_use.name, second.name}
 
 
 def test_windows_is_refused_before_ray_starts(monkeypatch):

@@ -2,23 +2,20 @@
 
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from capgm.errors import CapgmError
 from capgm.study.plugins.r.exchange import decode, encode
+from capgm.study.process_group import process_group
 from capgm.study.threads import ONE_THREAD
 
 SCRIPTS = Path(__file__).parent
 SHOWN_OUTPUT = 20_000
-# `read` returns when Python's end of the pipe closes, as it does however Python ends. `kill 0` is the group.
-WATCHDOG = 'trap "" TERM; read _; kill -TERM 0; rm -rf "$0"; kill -KILL 0'
 
 
 def run_r(job: dict[str, Any], seconds: float | None = None) -> dict[str, Any]:
@@ -27,7 +24,7 @@ def run_r(job: dict[str, Any], seconds: float | None = None) -> dict[str, Any]:
     with tempfile.TemporaryDirectory(prefix="capgm-r-", ignore_cleanup_errors=True) as name:
         folder = Path(name)
         (folder / "job").write_bytes(encode(job))
-        with (folder / "output").open("wb") as output, _process_group(folder) as group:
+        with (folder / "output").open("wb") as output, process_group(folder) as group:
             r = subprocess.Popen(
                 [rscript, str(SCRIPTS / "main.R"), str(SCRIPTS), name],
                 stdin=subprocess.DEVNULL,
@@ -69,23 +66,6 @@ def _find_rscript() -> str:
             "https://cran.r-project.org, or as r-base-core on Debian and Ubuntu."
         )
     return rscript
-
-
-@contextmanager
-def _process_group(folder: Path) -> Iterator[int]:
-    """A group for R and all that R starts. Its leader ends it, and removes `folder`, if Python is killed."""
-    with subprocess.Popen(
-        ["/bin/sh", "-c", WATCHDOG, str(folder)],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        process_group=0,
-    ) as watchdog:
-        try:
-            yield watchdog.pid
-        finally:
-            with suppress(OSError):
-                os.killpg(watchdog.pid, signal.SIGKILL)
 
 
 def _tail(path: Path) -> str:
