@@ -46,6 +46,7 @@ class Groups(NamedTuple):
     atom_counts: np.ndarray  # (G, H) int32: n_gh
     distributions: np.ndarray  # uint8: D
     chances: np.ndarray  # (G, K rounded up): of each distribution cluster
+    log_likelihoods: np.ndarray  # the same shape; see groups/likelihoods.py
 
 
 class SortedRows(NamedTuple):
@@ -67,6 +68,8 @@ class Scratch(NamedTuple):
     members: np.ndarray  # uint32, a row each
     sides: np.ndarray  # bool, a row each
     gains: np.ndarray  # by point; see atoms/transfers.py
+    homes: np.ndarray  # these two are by group, for groups/likelihoods.py
+    others: np.ndarray
     row_gains: np.ndarray  # these three are for tree/redraw.py
     value_gains: np.ndarray
     cut_chances: np.ndarray
@@ -117,6 +120,7 @@ def new_chain(
             atom_counts=np.zeros((most_groups, n_atoms), np.int32),
             distributions=np.zeros(most_groups, np.uint8),
             chances=np.zeros((most_groups, lanes)),
+            log_likelihoods=np.zeros((most_groups, lanes)),
         )
 
     densities = new_densities(response, n_atoms, lanes)
@@ -153,6 +157,8 @@ def new_chain(
             members=np.zeros(n_rows, np.uint32),
             sides=np.zeros(n_rows, bool),
             gains=np.zeros(response.n_points),
+            homes=np.zeros(most_groups, np.uint32),
+            others=np.zeros(most_groups, np.uint32),
             row_gains=np.zeros(n_ranked),
             value_gains=np.zeros(n_ranked + 1),
             cut_chances=np.zeros(4 * n_ranked),

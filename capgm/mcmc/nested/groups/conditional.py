@@ -4,8 +4,6 @@ import numpy as np
 
 from capgm.mcmc import random
 from capgm.mcmc.compilation import inlined, step
-from capgm.mcmc.intrinsics import LANES, add_lanes
-from capgm.mcmc.nested.atoms.densities import BLOCK
 from capgm.mcmc.nested.state import Chain, Groups
 from capgm.mcmc.nested.sticks import clear, occupied_width
 
@@ -68,20 +66,8 @@ def adopt_proposal(chain: Chain) -> None:
         target.codes[g], target.distributions[g] = source.codes[g], source.distributions[g]
         copy_values(source.atom_counts[g], target.atom_counts[g], source.atom_counts.shape[1])
         copy_values(source.chances[g], target.chances[g], source.chances.shape[1])
+        copy_values(source.log_likelihoods[g], target.log_likelihoods[g], source.chances.shape[1])
     chain.sorted.stale[0] = True
-
-
-@step
-def _add_log_mixtures(chain: Chain, of_row: np.ndarray, chances: np.ndarray) -> None:
-    """By blocks, so that a large table's densities are read from memory once, not once a pass."""
-    points, terms, width = chain.densities.point_of_row, chain.densities.log_mixtures, chances.shape[1]
-    for start in range(0, of_row.size, BLOCK):
-        groups, rows = of_row[start : start + BLOCK], points[start : start + BLOCK]
-        for lane in range(0, width, 2 * LANES):  # two at a time, to halve the passes
-            for i in range(groups.size):
-                total_at, term_at = groups[i] * width + lane, rows[i] * width + lane
-                add_lanes(chances, total_at, terms, term_at)
-                add_lanes(chances, total_at + LANES, terms, term_at + LANES)
 
 
 @step
@@ -89,14 +75,14 @@ def weigh_groups(chain: Chain, groups: Groups, marginal: bool) -> float:
     """Fill each group's chances of D, and return the log likelihood with D summed out.
 
     The likelihood is that of the tallied allocations or, if `marginal`, that of the responses
-    with the allocations summed out too.
+    with the allocations summed out too, which `log_likelihoods` must hold.
     """
     chances, log_rho = groups.chances, chain.distribution_sticks.log_weights
     for g in range(groups.size[0]):
         copy_values(log_rho, chances[g], log_rho.size)
-    if marginal:
-        _add_log_mixtures(chain, groups.of_row, chances)
-    else:
+        for k in range(log_rho.size if marginal else 0):
+            chances[g, k] += groups.log_likelihoods[g, k]
+    if not marginal:
         counts, log_nu = groups.atom_counts, chain.atom_sticks.log_weights
         n_atoms, width = counts.shape[1], occupied_width(chain.atoms.counts)
         for g in range(groups.size[0]):

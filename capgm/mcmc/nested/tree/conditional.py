@@ -9,6 +9,7 @@ from capgm.mcmc.nested.groups.conditional import (
     tally_groups,
     weigh_groups,
 )
+from capgm.mcmc.nested.groups.likelihoods import sum_present_groups, sum_proposed_groups
 from capgm.mcmc.nested.state import Chain, decide
 from capgm.mcmc.nested.tree.proposals import choose_move, propose_tree
 from capgm.mcmc.nested.tree.redraw import redraw_rules
@@ -23,12 +24,16 @@ def update_groups(chain: Chain, n_proposals: int, marginal: bool) -> float:
     """
     if marginal and chain.tree_prior.redraws:
         redraw_rules(chain)
+    if marginal:
+        sum_present_groups(chain)
     current = weigh_groups(chain, chain.groups, marginal)
     for _ in range(n_proposals if chain.tree_prior.max_depth else 0):
         move = choose_move(chain)
         log_ratio, proposed = propose_tree(chain, move), 0.0
         if log_ratio > -np.inf:
-            if not marginal:
+            if marginal:
+                sum_proposed_groups(chain)
+            else:
                 tally_groups(chain.proposal, chain.labels)
             proposed = weigh_groups(chain, chain.proposal, marginal)
         if decide(chain, move, log_ratio + proposed - current):
