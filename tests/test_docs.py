@@ -58,4 +58,5 @@ def test_the_study_file_page_lists_every_bundled_study_and_generator():
 
 
 def test_the_readme_lists_every_page():
-    assert [name for name in PAGES if f"({name})" not in PAGES["README.md"].read_text()] == ["README.md"]
+    unlisted = [name for name in PAGES if f"({name})" not in PAGES["README.md"].read_text()]
+    assert unlisted == ["README.md", "docs/contributing.md", "docs/index.md"]  # those only include others
