@@ -33,7 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
     results = read_source(arguments.path, **source_keywords(arguments))
     folder = arguments.path if arguments.path and arguments.path.is_dir() else None
     out, better = arguments.out or folder or Path(), dict(arguments.better or ())
-    page = write_page(results, out, arguments.published, arguments.reference, better)
+    page = write_page(results, out, arguments.published, arguments.reference, better, folder)
     print(page, flush=True)
     if folder:
         log_page(folder, page)

@@ -18,11 +18,13 @@ from capgm.report.study.plots.choosing import usual_setting
 from capgm.report.study.plots.lines import lines_figure
 from capgm.report.study.plots.page import WIDTH, inclusion_figure, time_figure, timed_arms
 from capgm.report.study.plots.rows import rows_figure
+from capgm.report.study.plots.traces import Traces, trace_pictures
 from capgm.report.study.plots.zips import zip_figure
 from capgm.report.study.remarks import failed_fits
 from capgm.report.study.selection import Selection
 from capgm.report.study.summary import StudySummary
 from capgm.report.study.tables.chosen import ChosenTable
+from capgm.report.study.tables.convergence import convergence_table
 from capgm.report.study.tables.elements import element_tables
 from capgm.report.study.tables.inclusion import inclusion_tables, ranked_predictors
 from capgm.report.study.tables.metrics import metric_tables
@@ -49,8 +51,9 @@ def render_study_page(
     published: bool = False,
     reference: str | None = None,
     better: Mapping[str, Better] | None = None,
+    traces: Traces | None = None,
 ) -> str:
-    """`better` is as for `StudyViews.table`, and the other arguments are those of `render_tables`."""
+    """`better` is as for `StudyViews.table`, and the others but `traces` are as for `render_tables`."""
     study = StudySummary(frame, about)
     if published:
         require_published(study)
@@ -82,6 +85,8 @@ def render_study_page(
         zips=_zip_pictures(drawn),
         hidden_estimands=study.main_estimands[MOST_ESTIMANDS_DRAWN:],
         hidden_scenarios=len(study.scenarios) - len(drawn.scenarios),
+        convergence=convergence_table(study),
+        traces=trace_pictures(study, traces or {}),
         inclusion=_inclusion_pictures(drawn),
         inclusion_tables=inclusion_tables(study),
         times=_time_pictures(drawn),

@@ -52,7 +52,7 @@ def _disk_estimate(previews: list[CellPreview], folder: Path) -> Iterator[str]:
     if others := dict.fromkeys(
         preview.cell.label for preview in previews if not preview.cell.method.is_sampler
     ):
-        yield f"Only capgm's five models are kept. A new metric will fit these again: {', '.join(others)}."
+        yield f"Of these only draws_ are kept. A metric that needs more fits them again: {', '.join(others)}."
 
 
 def _time_estimate(to_run: list[CellPreview], n_cores: int) -> str:

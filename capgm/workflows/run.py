@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 from capgm.errors import CapgmError
 from capgm.study.compat.first_defaults import with_defaults_of_folder
 from capgm.study.driver.forecast import format_duration
-from capgm.study.driver.notices import FROM_KEPT
+from capgm.study.driver.notices import FROM_DRAWS, FROM_KEPT
 from capgm.study.driver.preview import CellPreview, preview_run
 from capgm.study.driver.run import RunSummary, run_study
 from capgm.study.fitting.trial import try_plugins
 from capgm.study.plan import StudyPlan
+from capgm.study.record.kept_models import worst_traces
 from capgm.study.record.results import StudyResults, collect_results
 from capgm.study.record.store import REPORT, TABLES
 from capgm.study.spec import load_study
@@ -73,12 +74,12 @@ def carry_out(study: StudyPlan, folder: Path, options: RunOptions) -> RunSummary
         rescore=options.rescore,
         destination=destination,
         summaries_only=options.summaries_only,
-        render=lambda results: _render(results, options.published),
+        render=lambda results: _render(results, folder, options.published),
     )
 
 
 def describe_work(summary: RunSummary, folder: Path) -> str:
-    about, n_measured = summary.results.about, summary.work[FROM_KEPT]
+    about, n_measured = summary.results.about, summary.work[FROM_KEPT] + summary.work[FROM_DRAWS]
     measured = f", and measured {n_measured:,} kept model(s)" if n_measured else ""
     wall, cpu = (format_duration(about[name]) for name in ("wall_seconds", "cpu_seconds"))
     return (
@@ -106,11 +107,11 @@ def _labels_to_refit(study: StudyPlan, names: Sequence[str]) -> tuple[str, ...]:
     return tuple(labels)
 
 
-def _render(results: StudyResults, published: bool) -> dict[str, str]:
+def _render(results: StudyResults, folder: Path, published: bool) -> dict[str, str]:
     from capgm.report.study_page import render_study_page
     from capgm.report.tables import render_tables
 
     return {
         TABLES: render_tables(*results, published=published),
-        REPORT: render_study_page(*results, published=published),
+        REPORT: render_study_page(*results, published=published, traces=worst_traces(folder, results.frame)),
     }

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from capgm.study.driver.forecast import format_duration
 from capgm.study.driver.notices import describe_early_scoring, describe_unmeasured
-from capgm.study.record.kept_models import MODELS
+from capgm.study.record.kept_models import kept_files
 from capgm.study.record.measures import measure_errors
 from capgm.study.record.store import is_running, open_store
 from capgm.workflows.listing import as_columns, describe_factors, format_size
@@ -71,7 +71,7 @@ class Status:
     def _gaps(self) -> Iterator[str]:
         for gap in filter(None, (self._unmeasured, describe_early_scoring(self._store))):
             yield f"\n{gap}"
-        if sizes := [path.stat().st_size for path in (self._store.folder / MODELS).glob("*.capgm")]:
+        if sizes := [path.stat().st_size for path in kept_files(self._store.folder)]:
             yield f"\n{len(sizes):,} kept model(s) take {format_size(sum(sizes))}."
 
     def _notice_lines(self) -> Iterator[str]:

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
@@ -14,14 +15,14 @@ from capgm.data.generators import Sample
 from capgm.data.measures.answers import Answers
 from capgm.data.measures.formulas import rmspe
 from capgm.errors import CapgmError, CapgmWarning
-from capgm.study.fitting.competitors import numeric_samples
 from capgm.study.fitting.measuring import Fitted
-from capgm.study.fitting.running import draw_samples, fit_model
+from capgm.study.fitting.running import fit_model, method_rows
 from capgm.study.fitting.seeding import seeded_globals
+from capgm.study.measures.draws import draws_of, is_capgm_estimator
 from capgm.study.plan import Fit
-from capgm.study.plugins.r.plugin import RPlugin
+from capgm.study.record.draws_file import draws_from_bytes
 from capgm.study.record.journal import Record
-from capgm.study.record.kept_models import model_path
+from capgm.study.record.kept_models import file_path, model_path
 from capgm.study.record.results import StudyResults
 from capgm.study.record.store import Store, open_store
 from capgm.study.stored_results import stored_results
@@ -62,8 +63,8 @@ class Study(StudyViews):
     def model(self, fit: Any) -> Any:
         """A fit's model: the kept one, or else the same one fitted again in this process.
 
-        Only capgm's five models can be kept, since nothing is stored as a pickle. Any other method is always
-        fitted again. Fitting again runs the copy of the study's code that its folder holds.
+        Only capgm's five models can be kept whole, since nothing is stored as a pickle. Any other method is
+        always fitted again. Fitting again runs the copy of the study's code that its folder holds.
 
         Parameters
         ----------
@@ -99,6 +100,41 @@ class Study(StudyViews):
         _check_against(record, found, fitted)
         return fitted.model
 
+    def draws(self, fit: Any) -> dict[str, np.ndarray]:
+        """A fit's posterior draws: the kept ones, or else those of the same fit run again in this process.
+
+        Parameters
+        ----------
+        fit : str or a row of `results`
+            The fit's key, or the start of it.
+
+        Returns
+        -------
+        dict
+            Arrays of shape (chains, draws, ...) by name: a method's `draws_`, or the `traces_` of one of
+            capgm's models. ArviZ takes them as ``arviz_base.from_dict({"posterior": draws})``.
+
+        Examples
+        --------
+        >>> import capgm
+        >>> data = {"generator": "study1", "n": 50, "n_test": 50}
+        >>> methods = {"dp": {"settings": {"n_burn": 20, "n_draws": 30, "n_chains": 2}}}
+        >>> spec = {"replicates": 1, "effects": [4], "data": data, "methods": methods}
+        >>> study = capgm.run_study(spec, out="results/chains", no_tracking=True)
+        >>> study.draws(study.results["fit"][0])["n_clusters"].shape
+        (2, 30)
+        """
+        store, record = self._find(fit)
+        if record.get("kept") and (path := file_path(store.folder, "draws", record["fit"])).is_file():
+            try:
+                return draws_from_bytes(path.read_bytes(), str(path)).draws
+            except CapgmError as error:
+                warnings.warn(f"{error} Fitting it again.", CapgmWarning, stacklevel=2)
+        model = self.model(fit)
+        if draws := draws_of(model) or (model.traces_ if is_capgm_estimator(model) else None):
+            return draws
+        raise CapgmError(f"The method {record['factors']['method']} has no draws_, so this fit has no draws.")
+
     def data(self, fit: Any) -> tuple[Sample, Sample | None]:
         """A fit's training and test rows, drawn again from its seeds.
 
@@ -124,10 +160,7 @@ class Study(StudyViews):
         (50, 20)
         """
         study, found = find_unchanged_fit(*self._find(fit))
-        train, test = draw_samples(found, study.table_of(found))
-        method = found.cell.method
-        takes_categories = method.is_sampler or isinstance(method.plugin, RPlugin)
-        return (train, test) if takes_categories else numeric_samples(train, test)
+        return method_rows(found, study.table_of(found))
 
     def _find(self, fit: Any) -> tuple[Store, Record]:
         if self._store is None:

@@ -12,6 +12,7 @@ from capgm.report.study.overview import overview_text
 from capgm.report.study.summary import StudySummary
 from capgm.report.study.tables.agreement import render_agreement
 from capgm.report.tables import render_tables
+from capgm.study.record.kept_models import worst_traces
 from capgm.study.record.results import StudyResults
 from capgm.study.record.store import REPORT
 
@@ -36,12 +37,18 @@ def agreement_tables(sources: Sequence[StudyResults], format: str) -> str:
 
 
 def write_page(
-    results: StudyResults, out: Path, published: bool, reference: str | None, better: Mapping[str, Better]
+    results: StudyResults,
+    out: Path,
+    published: bool,
+    reference: str | None,
+    better: Mapping[str, Better],
+    folder: Path | None = None,
 ) -> Path:
-    """`out` is the page's file, or a folder to hold it. Returns the file."""
+    """`out` is the page's file, or a folder to hold it. `folder` is the study's. Returns the file."""
     from capgm.report.study_page import render_study_page  # loads matplotlib
 
-    page = render_study_page(results.frame, results.about, published, reference, better)
+    traces = worst_traces(folder, results.frame) if folder else None
+    page = render_study_page(results.frame, results.about, published, reference, better, traces)
     destination = out / REPORT if out.is_dir() else out
     destination.parent.mkdir(parents=True, exist_ok=True)
     destination.write_text(page, encoding="utf-8")

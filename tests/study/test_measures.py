@@ -198,6 +198,6 @@ def test_a_response_outside_the_methods_support_blanks_its_log_scores_alone():
 
 def test_a_methods_own_verdict_on_convergence_counts():
     model = Oracle()
-    assert convergence(model) == (None, "")
+    assert convergence(model)[:2] == (None, "")
     model.converged_, model.convergence_advice_ = np.False_, "Raise max_iter."
-    assert convergence(model) == (False, "Raise max_iter.")
+    assert convergence(model)[:2] == (False, "Raise max_iter.")

@@ -158,7 +158,7 @@ def test_a_traceback_shows_the_users_line_without_the_file(tmp_path, study):
         ("", {"methods": "[mien.py:A]"}, "Did you mean 'mine.py'?"),
         ("", {"methods": "[mine.py]"}, "like mine.py:MyName"),
         ("class Knn: pass", {"methods": "[mine.py:KNN]"}, "Did you mean 'Knn'?"),
-        ("class Knn: pass", {"methods": "[mine.py:Knn]"}, "without fit(X, y) and predict(X)"),
+        ("class Knn: pass", {"methods": "[mine.py:Knn]"}, "without fit(X, y) or sample_chain"),
         ("def f(k): pass", {"methods": "[mine.py:f]"}, "cannot be set up"),
         ("x = 1\ndef f(:", {"methods": "[mine.py:f]"}, "mine.py, line 2, is not valid Python"),
         ("x = 1\nimport absent_package", {"methods": "[mine.py:f]"}, "line 2, raised ModuleNotFoundError"),

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from matplotlib import ticker
+from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
 from capgm.report.fit.fitted import Model, evenly_spaced, require
@@ -44,22 +45,35 @@ def plot_traces(model: Model, figure: FigureBase | None = None) -> FigureBase:
     for position, (ax, name) in enumerate(zip(axes, names, strict=True)):
         chains = model.traces_[name]
         draws = evenly_spaced(np.arange(chains.shape[1]), MOST_DRAWS)
-        for index, chain in enumerate(chains):
-            ax.plot(
-                draws, chain[draws], color=style.colour(index), linewidth=0.6, alpha=0.75, rasterized=True
-            )
         rhat, ess = model.diagnostics_.rhat.get(name, math.nan), model.diagnostics_.ess.get(name, math.nan)
-        title = style.plain(name, 34)
-        style.dress(ax, title, xlabel="Draw" if position >= len(names) - COLUMNS else "")
-        note = "Constant" if np.ptp(chains) == 0 else f"R-hat {rhat:.3f}, effective draws {ess:,.0f}"
-        style.subtitle(ax, note)
-        whole = bool(np.all(chains == np.round(chains)))
-        ax.yaxis.set_major_locator(ticker.MaxNLocator(4, integer=whole, min_n_ticks=1))
-        ax.ticklabel_format(axis="y", useOffset=False, style="plain")
-        ax.margins(x=0)
-    handles = [style.line_key(style.colour(index)) for index in range(len(chains))]
-    style.legend_below(figure, handles, [f"Chain {index + 1}" for index in range(len(chains))])
+        draw_trace(ax, name, chains[:, draws], draws, rhat, ess, is_lowest=position >= len(names) - COLUMNS)
+    add_chain_legend(figure, len(chains))
     return figure
+
+
+def draw_trace(
+    ax: Axes,
+    name: str,
+    chains: np.ndarray,
+    draws: np.ndarray,
+    rhat: float,
+    ess: float,
+    is_lowest: bool = True,
+) -> None:
+    """`chains` holds the values at the positions `draws`."""
+    for index, chain in enumerate(chains):
+        ax.plot(draws, chain, color=style.colour(index), linewidth=0.6, alpha=0.75, rasterized=True)
+    style.dress(ax, style.plain(name, 34), xlabel="Draw" if is_lowest else "")
+    style.subtitle(ax, "Constant" if np.ptp(chains) == 0 else f"R-hat {rhat:.3f}, effective draws {ess:,.0f}")
+    whole = bool(np.all(chains == np.round(chains)))
+    ax.yaxis.set_major_locator(ticker.MaxNLocator(4, integer=whole, min_n_ticks=1))
+    ax.ticklabel_format(axis="y", useOffset=False, style="plain")
+    ax.margins(x=0)
+
+
+def add_chain_legend(figure: FigureBase, n_chains: int) -> None:
+    handles = [style.line_key(style.colour(index)) for index in range(n_chains)]
+    style.legend_below(figure, handles, [f"Chain {index + 1}" for index in range(n_chains)])
 
 
 def traces_height(model: Model) -> float:

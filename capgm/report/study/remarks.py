@@ -20,9 +20,10 @@ def recorded_reason(arm: Arm, metric: str) -> str:
     causes = [
         metric,
         *(
-            f"{name}_{part}"
+            f"{entry}_{part}"
             for name in [*arm.estimands, *arm.vectors]
             if metric.startswith(f"{name}_")
+            for entry in [name, *arm.vectors.get(name, ())]
             for part in ("estimate", "se")
         ),
     ]

@@ -11,7 +11,7 @@ from capgm.study.plan import Fit, StudyPlan
 from capgm.study.plan.fits import Order
 from capgm.study.plan.own_measures import kind_and_name
 from capgm.study.record.journal import Entry, Record, hash_factors, withdrawal
-from capgm.study.record.kept_models import model_path
+from capgm.study.record.kept_models import TRACED_REPLICATES, kept_path
 from capgm.study.record.loaded_files import changed_files
 from capgm.study.record.measures import built_in_only, missing_measures, showing
 from capgm.study.record.store import Store
@@ -70,14 +70,15 @@ class Ledger:
 
     def _order(self, fit: Fit) -> Order | None:
         entry = self.journal.entries.get(fit.key)
-        keep = fit.cell.method.is_sampler and fit.replicate <= self._keep
+        keep = fit.replicate <= self._keep
         if entry is None or not entry.ok:  # a fit that failed is tried again, on the same data
-            return Order(keep=keep)
+            return Order(keep=keep, traces=fit.replicate <= TRACED_REPLICATES)
         built_in = self._rescore and entry.scoring != BUILT_IN_VERSION
         is_measured = entry.shown == self._wanted and not entry.has_failed_measure and not built_in
-        if is_measured and (entry.kept or not keep):
+        can_be_kept = fit.cell.method.is_sampler or entry.has_draws
+        if is_measured and (entry.kept or not (keep and can_be_kept)):
             return None
-        if not (entry.kept and model_path(self._folder, fit.key).is_file()):
+        if not (entry.kept and kept_path(self._folder, fit).is_file()):
             return Order(keep=keep, is_repeat=True)
         missing = missing_measures(self.journal.record(fit.key), self._wanted)
         return Order(keep=True, is_repeat=True, from_kept=True, measures=tuple(missing), built_in=built_in)

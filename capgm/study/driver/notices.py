@@ -15,11 +15,14 @@ from capgm.study.record.store import RECORDS, Store
 NEW = "new"
 REPEATED = "run again with the same seeds, since their models were not kept"
 FROM_KEPT = "measured from kept models, with no sampling"
+FROM_DRAWS = "measured from kept draws, or run again if a metric needs more than those"
 _EDITS_NAMED = 5
 
 
 def kind_of_work(fit: Fit) -> str:
-    return FROM_KEPT if fit.order.from_kept else REPEATED if fit.order.is_repeat else NEW
+    if fit.order.from_kept:
+        return FROM_KEPT if fit.cell.method.is_sampler else FROM_DRAWS
+    return REPEATED if fit.order.is_repeat else NEW
 
 
 def announce_work(name: str, remaining: list[Fit], n_planned: int) -> None:
@@ -39,7 +42,11 @@ def announce_edits(ledger: Ledger) -> None:
 
 
 def describe_repeats(work: Counter[str]) -> list[str]:
-    return [f"{work[kind]:,} earlier fit(s) will be {kind}." for kind in (REPEATED, FROM_KEPT) if work[kind]]
+    return [
+        f"{work[kind]:,} earlier fit(s) will be {kind}."
+        for kind in (REPEATED, FROM_KEPT, FROM_DRAWS)
+        if work[kind]
+    ]
 
 
 def describe_early_scoring(store: Store) -> str:

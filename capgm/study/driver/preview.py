@@ -9,7 +9,7 @@ from capgm.study.driver.ledger import Ledger
 from capgm.study.driver.notices import announce_edits
 from capgm.study.plan import Cell, Fit, StudyPlan
 from capgm.study.record.journal import DraftJournal
-from capgm.study.record.kept_models import model_path
+from capgm.study.record.kept_models import kept_path
 from capgm.study.record.outcome import total_cost
 from capgm.study.record.store import Store
 
@@ -50,5 +50,5 @@ def preview_run(study: StudyPlan, folder: Path, rescore: bool = False) -> list[C
 
 
 def _bytes_a_model(cell: Cell, fits: list[Fit], folder: Path) -> int:
-    sizes = [path.stat().st_size for fit in fits if (path := model_path(folder, fit.key)).is_file()]
+    sizes = [path.stat().st_size for fit in fits if (path := kept_path(folder, fit)).is_file()]
     return sum(sizes) // len(sizes) if sizes else cell.demands.model_bytes

@@ -14,7 +14,7 @@ from capgm.study.driver.ledger import Ledger
 from capgm.study.plan import Fit, StudyPlan
 from capgm.study.record.activity import Activity, write_activity
 from capgm.study.record.journal import Record
-from capgm.study.record.kept_models import keep_model
+from capgm.study.record.kept_models import keep_files
 from capgm.study.record.loaded_files import keep_sources
 from capgm.study.record.outcome import Failure, Outcome, differing_metrics, new_record, repeated_record
 from capgm.study.record.store import Store
@@ -95,12 +95,11 @@ class Session:
         return len(left & self.store.journal.entries.keys())
 
     def _record_of(self, fit: Fit, outcome: Outcome) -> Record:
-        if not isinstance(outcome, Failure) and "model" in outcome:
-            keep_model(self.store.folder, fit.key, outcome["model"])  # before the record that says so
         journal = self.store.journal
         earlier = journal.entries[fit.key] if fit.order.is_repeat else self.ledger.refitted.get(fit.key)
         before = next(journal.read_entries([earlier])) if earlier else {"metrics": {}}
         if not isinstance(outcome, Failure):
+            keep_files(self.store.folder, fit.key, outcome)  # before the record that says so
             keep_sources(self.store.folder, outcome, Path(self._study.path).parent)
         record = repeated_record(fit, outcome, before) if fit.order.is_repeat else new_record(fit, outcome)
         if differing_metrics(before["metrics"], record["metrics"]):

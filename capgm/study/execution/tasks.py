@@ -8,7 +8,7 @@ from ray import cloudpickle
 
 from capgm.study.execution import messages, worker
 from capgm.study.execution.supervision import Death, supervised
-from capgm.study.fitting import run_chain, run_fit, score_fit
+from capgm.study.fitting import import_code, run_chain, run_fit, score_fit
 from capgm.study.plan import Fit
 from capgm.study.record.outcome import Failure, Outcome
 
@@ -33,6 +33,7 @@ def one_chain(setup: worker.Setup, ticket: Ticket, fit: Fit, table: Any, chain: 
 
 def pool_chains(setup: worker.Setup, ticket: Ticket, fit: Fit, table: Any, *chains: bytes) -> Outcome | Death:
     def score() -> Outcome:
+        import_code(fit.cell)  # a plug-in's chains may hold its own classes
         return score_fit(fit, list(map(cloudpickle.loads, chains)), table, forgiving=True)
 
     return _attempt(setup, ticket, fit, score)

@@ -1,7 +1,8 @@
 """Estimators from outside capgm: given the rows in a form that they can use, and made repeatable."""
 
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ import pandas as pd
 
 from capgm.data.dataset import subject_numbers
 from capgm.data.generators import Sample
+from capgm.errors import CapgmError
+from capgm.study.fitting.seeding import seeded_globals
 from capgm.study.plan import Cell
 from capgm.study.plan.methods import Method, estimator_factory
 from capgm.study.plugins.adapters import CLASSIFIER, CLUSTERER, Classifier, Clusterer
@@ -36,13 +39,47 @@ def fit_competitor(
     train, test = numeric_samples(train, test)
     _seed_estimator(estimator, seed)
     model = ADAPTERS[method.kind](estimator) if method.kind in ADAPTERS else estimator
-    with recorded_notices() as notices:
+    with _noting_convergence(model):
         # Copies, because the rows are scored afterwards and some estimators centre them in place.
         model.fit(train.X.copy(), train.y.copy())
-    _note_convergence(model, notices)
-    for text in notices:
-        warnings.warn(text, stacklevel=1)
-    return model, train, test
+    # One that finds no labels is no clusterer after all, and is scored on the study's own measures.
+    return estimator if method.kind == CLUSTERER and model.labels_ is None else model, train, test
+
+
+def sample_own_chain(method: Method, train: Sample, seed: np.random.SeedSequence) -> Any:
+    """The global generators are seeded for this chain, or chains that use them would all be one."""
+    with seeded_globals(int(seed.generate_state(1, np.uint64)[0]), method.plugin):
+        estimator = method.build()
+        _seed_estimator(estimator, seed)
+        if (chain := estimator.sample_chain(train.X, train.y, seed)) is None:
+            raise CapgmError("The method's sample_chain returned None. It returns a dict of arrays by name.")
+        return chain
+
+
+def pool_own_chains(method: Method, train: Sample, chains: list[Any], seed: np.random.SeedSequence) -> Any:
+    """Unless `fit_chains` sets `draws_` itself, they are the chains' arrays, stacked."""
+    estimator = method.build()
+    _seed_estimator(estimator, seed)
+    if hasattr(estimator, "fit_chains"):
+        with _noting_convergence(estimator):
+            estimator.fit_chains(train.X.copy(), train.y.copy(), chains)
+    if getattr(estimator, "draws_", None) is None:
+        with suppress(AttributeError):
+            estimator.draws_ = _stacked(chains)
+    return estimator
+
+
+def _stacked(chains: list[Any]) -> Any:
+    """What cannot be stacked is left as it is, for the verdict to explain."""
+    if not all(isinstance(chain, Mapping) and chain.keys() == chains[0].keys() for chain in chains):
+        return chains
+    # One number per chain, such as an acceptance rate, is no draw.
+    names = [name for name, values in chains[0].items() if not np.isscalar(values)]
+    draws: dict[str, Any] = {name: [chain[name] for chain in chains] for name in names}
+    for name, parts in draws.items():
+        with suppress(ValueError):
+            draws[name] = np.stack(parts)
+    return draws
 
 
 def numeric_samples(train: Sample, test: Sample | None) -> tuple[Sample, Sample | None]:
@@ -76,8 +113,13 @@ def _seed_estimator(estimator: Any, seed: np.random.SeedSequence) -> None:
         estimator.set_params(**dict(zip(unseeded, seed.generate_state(len(unseeded)).tolist(), strict=True)))
 
 
-def _note_convergence(model: Any, notices: dict[str, type[Warning]]) -> None:
+@contextmanager
+def _noting_convergence(model: Any) -> Iterator[None]:
     """Scikit-learn, statsmodels and others each have a ConvergenceWarning of their own, or use none."""
+    with recorded_notices() as notices:
+        yield
+    for text in notices:
+        warnings.warn(text, stacklevel=1)
     complaints = [
         text
         for text, category in notices.items()

@@ -1,18 +1,19 @@
 """Measures a fitted model. Each measure gives the same numbers whenever it is computed, alone or not."""
 
 import copy
-import tempfile
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from capgm.data.generators import Sample
+from capgm.errors import CapgmError
+from capgm.study.fitting.keeping import short_traces
 from capgm.study.fitting.seeding import seeded_globals
 from capgm.study.fitting.steps import MAX_NOTICES
 from capgm.study.measures import BUILT_IN_VERSION, built_in, convergence, own_estimand, own_metric
 from capgm.study.measures.estimands import true_entries
 from capgm.study.plan import Fit
 from capgm.study.plan.own_measures import ESTIMAND, OwnMeasure
+from capgm.study.plugins.adapters import CLUSTERER
 from capgm.study.plugins.loaded import recorded_loads
 from capgm.study.plugins.notices import recorded_notices
 from capgm.study.record.measures import Values, failed_measure
@@ -33,27 +34,28 @@ def measure(fit: Fit, fitted: Fitted, forgiving: bool) -> dict[str, Any]:
     order, found = fit.order, {}
     if order.built_in:
         with seeded_globals(fit.seeds["method_seed"], fit.cell.method.plugin):
-            found = built_in(*fitted, on_table=fit.table is not None)._asdict()
-        converged, advice = convergence(fitted.model)
-        found |= {"converged": converged, "advice": advice, "scoring": BUILT_IN_VERSION}
+            measured = built_in(*fitted, on_table=fit.table is not None)
+        verdict = convergence(fitted.model)
+        found = {
+            field: values | getattr(verdict.measured, field) for field, values in measured._asdict().items()
+        }
+        found |= {"converged": verdict.converged, "advice": verdict.advice, "scoring": BUILT_IN_VERSION}
+        if order.traces:
+            found |= short_traces(verdict)
+        _require_something_to_score(fit, fitted.model, found)
     wanted = [own for own in fit.cell.measures if order.measures is None or own.id in order.measures]
     if wanted:
         found["measures"] = {own.id: _own_values(own, fit, fitted, forgiving) for own in wanted}
     return found
 
 
-def model_as_bytes(model: Any) -> bytes:
-    with tempfile.TemporaryDirectory(prefix="capgm-") as folder:
-        model.save(path := Path(folder, "model"))
-        return path.read_bytes()
-
-
-def model_from_bytes(content: bytes) -> Any:
-    from capgm.models import load
-
-    with tempfile.TemporaryDirectory(prefix="capgm-") as folder:
-        (path := Path(folder, "model")).write_bytes(content)
-        return load(path)
+def _require_something_to_score(fit: Fit, model: Any, found: dict[str, Any]) -> None:
+    has_draws = getattr(model, "draws_", None) is not None
+    if fit.cell.method.kind == CLUSTERER and not (found["metrics"] or has_draws or fit.cell.measures):
+        raise CapgmError(
+            f"{type(model).__name__} has neither predict(X) nor, once fitted, labels_ or draws_, and the "
+            "study has no metrics or estimands of its own. There is nothing to score."
+        )
 
 
 def _own_values(own: OwnMeasure, fit: Fit, fitted: Fitted, forgiving: bool) -> Values:

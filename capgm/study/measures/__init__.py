@@ -4,7 +4,8 @@ Each part is computed apart from the others, and gives the same numbers alone as
 """
 
 from capgm.data.measures.catalogue import BUILT_IN_VERSION
-from capgm.study.measures.built_in import built_in, convergence
+from capgm.study.measures.built_in import built_in
+from capgm.study.measures.draws import convergence
 from capgm.study.measures.measured import Measured, combined
 from capgm.study.measures.own import own_estimand, own_metric
 

@@ -1,11 +1,8 @@
 """Computes the built-in measures of one fit, with a reason for each that the method cannot give."""
 
-import math
 import warnings
 from collections.abc import Callable
 from typing import Any
-
-import numpy as np
 
 from capgm.data.generators import Sample
 from capgm.data.measures.answers import Answers
@@ -46,18 +43,7 @@ def built_in(model: Any, train: Sample, test: Sample | None, *, on_table: bool =
             warnings.warn(f"No {', '.join(names)}: {reason}", CapgmWarning, stacklevel=1)
         if on_table and answers.offers("count_summary"):
             metrics |= _posterior_counts(answers.model)
-        return Measured(metrics | _mixing(answers.model), blanks)
-
-
-def convergence(model: Any) -> tuple[bool | None, str]:
-    """Whether the fit converged, or None if the method does not say, and its advice."""
-    diagnostics: Any = getattr(model, "diagnostics_", None)
-    if hasattr(diagnostics, "max_rhat"):
-        return bool(diagnostics.converged), " ".join(diagnostics.advice)
-    converged = getattr(model, "converged_", None)
-    if not isinstance(converged, bool | np.bool_):
-        return None, ""
-    return bool(converged), str(getattr(model, "convergence_advice_", ""))
+        return Measured(metrics, blanks)
 
 
 def _applicable(answers: Answers) -> dict[str, Callable[[Answers], Any]]:
@@ -76,12 +62,3 @@ def _posterior_counts(model: Any) -> dict[str, float]:
         if count in summary.index
         for part in ("mean", "lower", "upper")
     }
-
-
-def _mixing(model: Any) -> dict[str, float]:
-    diagnostics: Any = getattr(model, "diagnostics_", None)
-    if not hasattr(diagnostics, "max_rhat"):
-        return {}
-    # Too few draws leave these undefined, which is no failure of the fit.
-    mixing = {"rhat": float(diagnostics.max_rhat), "ess": float(diagnostics.min_ess)}
-    return {name: value for name, value in mixing.items() if math.isfinite(value)}

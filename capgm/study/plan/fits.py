@@ -109,6 +109,7 @@ class Order(NamedTuple):
     model: bytes = b""  # the kept model's file, attached just before the task is sent
     measures: tuple[str, ...] | None = None  # the ids of the own measures to compute, if not all
     built_in: bool = True
+    traces: bool = False  # whether to send back short traces for the report
 
 
 class Fit(NamedTuple):
@@ -180,7 +181,9 @@ class Fit(NamedTuple):
 
     @property
     def time_limit(self) -> float | None:
-        return self.cell.time_limit
+        """Of each task. Kept draws may turn out not to be enough, and one task then runs all the chains."""
+        limit = self.cell.time_limit
+        return limit * (self.cell.method.own_chains or 1) if limit and self.order.from_kept else limit
 
     @property
     def cost(self) -> float:

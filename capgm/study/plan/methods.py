@@ -53,7 +53,7 @@ class Columns:
 
 @dataclass(frozen=True)
 class Method:
-    """`is_sampler` marks capgm's own five, whose chains run as separate tasks.
+    """`is_sampler` marks capgm's own five, and `own_chains` counts those of a plug-in's `sample_chain`.
 
     `settings` holds every setting of a sampler, and `chosen` those not at their default.
     """
@@ -65,6 +65,7 @@ class Method:
     chosen: dict[str, Any]
     columns: Columns
     kind: str = REGRESSOR
+    own_chains: int = 0
 
     @property
     def is_bundled(self) -> bool:
@@ -72,8 +73,11 @@ class Method:
 
     @property
     def results_version(self) -> int:
-        """Version 1 gave a clusterer X, and scored its cluster numbers as predictions of y."""
-        return 2 if self.kind == CLUSTERER else 1
+        """Version 1 gave a clusterer X, and scored its cluster numbers as predictions of y.
+
+        Before version 3 a plug-in's `sample_chain` was not called.
+        """
+        return 3 if self.own_chains else 2 if self.kind == CLUSTERER else 1
 
     @property
     def schedule(self) -> Schedule | None:
@@ -83,7 +87,7 @@ class Method:
     @property
     def n_chains(self) -> int:
         """Those that run as tasks of their own. Chains that run until they converge share one task."""
-        return self.settings["n_chains"] if self.schedule else 1
+        return self.settings["n_chains"] if self.schedule else self.own_chains or 1
 
     def build(self) -> Any:
         factory = estimator_factory(self.name, self.plugin)
@@ -123,8 +127,12 @@ def estimator_factory(name: str, plugin: Plugin | None) -> Callable[..., Any]:
 
 
 def _is_estimator_class(value: object) -> bool:
-    scored = ("predict", "fit_predict")
-    return isinstance(value, type) and hasattr(value, "fit") and any(hasattr(value, name) for name in scored)
+    if not isinstance(value, type):
+        return False
+    is_scored = any(hasattr(value, name) for name in ("predict", "fit_predict"))
+    return hasattr(value, "sample_chain") or (
+        hasattr(value, "fit") and (is_scored or not hasattr(value, "transform"))
+    )
 
 
 def _groups(names: tuple[str, ...], sample: Sample, table: Dataset | None) -> pd.DataFrame:

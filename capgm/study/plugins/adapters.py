@@ -60,7 +60,12 @@ class Adapter:
             raise AttributeError(problem, name=name, obj=self)
         if name == "estimator" or name.startswith("__"):
             raise AttributeError(name)
-        return getattr(self.estimator, name)
+        try:
+            return getattr(self.estimator, name)
+        except AttributeError as error:
+            if error.obj is self.estimator:
+                error.obj = self  # a measure that asked for it then gives a blank, as for any other method
+            raise
 
 
 class Clusterer(Adapter):
@@ -109,12 +114,7 @@ def _labels_of(estimator: Any, rows: pd.DataFrame) -> Any:
         return _labels_of(estimator.steps[-1][1], rows)
     if getattr(estimator, "labels_", None) is not None:
         return estimator.labels_
-    if hasattr(estimator, "predict"):
-        return estimator.predict(rows)
-    raise CapgmError(
-        f"{type(estimator).__name__} has neither predict(X) nor, once fitted, labels_. "
-        "There is nothing to score."
-    )
+    return estimator.predict(rows) if hasattr(estimator, "predict") else None
 
 
 def _uses_response(estimator: Any) -> bool:

@@ -28,6 +28,7 @@ class Entry(NamedTuple):
     shown: tuple[str, ...]  # the ids of its own measures
     has_failed_measure: bool
     kept: bool
+    has_draws: bool  # of a plug-in, and small enough to keep
     loads: str  # `loads_of` the record, as JSON that most entries share
 
 
@@ -133,6 +134,7 @@ class Journal:
             shown=self._shown.setdefault(shown, shown),
             has_failed_measure=any("error" in record["measures"][measure] for measure in shown),
             kept=record.get("kept", False),
+            has_draws=record.get("has_draws", False),
             loads=sys.intern(json.dumps(loads_of(record))),
         )
         if "stands_for" in record:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from capgm.study.measures import BUILT_IN_VERSION
 from capgm.study.plan import Fit
 from capgm.study.record.journal import Record
+from capgm.study.record.kept_models import FILES
 from capgm.study.record.measures import built_in_only, failed_measure, missing_measures, showing
 
 DIFFERENT = (
@@ -54,11 +55,11 @@ def new_record(fit: Fit, outcome: Outcome) -> Record:
         **fit.stand_in,
     }
     if not isinstance(outcome, Failure):
-        record |= outcome
+        record |= {field: value for field, value in outcome.items() if field not in FILES}
         if "packages" in (loaded := dict(record.pop("loaded", {}))):
             record["environment"] = record.get("environment", {}) | loaded.pop("packages")
         record |= {"loaded": loaded} if loaded else {}
-        return record | {"kept": True} if record.pop("model", None) else record
+        return record | {"kept": True} if outcome.keys() & {"model", "draws"} else record
     return record | {
         "status": "failed",
         "error": _one_line(outcome.error),

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from capgm.data.generators import GENERATORS
+from capgm.study.measures.draws import is_capgm_estimator
 from capgm.study.plan.methods import BASELINES, estimator_factory
 from capgm.study.plugins import PluginFolder
 from capgm.study.plugins.inline import write_file
@@ -89,7 +90,7 @@ def _data_block(files: _Files, block: Any, location: Location) -> Any:
 
 
 def _method_block(files: _Files, block: Any, label: str, location: Location) -> Any:
-    if callable(block) or hasattr(block, "fit") or isinstance(block, str):
+    if callable(block) or _is_estimator(block) or isinstance(block, str):
         block = {"method": block}
     if not isinstance(block, Mapping):
         return block
@@ -99,7 +100,7 @@ def _method_block(files: _Files, block: Any, label: str, location: Location) -> 
             return block
         with at(*location):
             method = estimator_factory(method, None)
-    elif not (callable(method) or hasattr(method, "fit")):
+    elif not (callable(method) or _is_estimator(method)):
         return block
 
     cls, given = _class_and_settings(method)
@@ -107,10 +108,14 @@ def _method_block(files: _Files, block: Any, label: str, location: Location) -> 
         settings = {**given, **(block.get("settings") or {})}
         return {**block, "method": name, **({"settings": settings} if settings else {})}
     name = _name_of(method)
-    if not inspect.isclass(method) and hasattr(method, "fit"):
+    if not inspect.isclass(method) and _is_estimator(method):
         method = functools.partial(copy_of, _unfitted(method))
     method, block = _with_objects_bound(method, block)
     return {**block, "method": files.reference(method, location, name)}
+
+
+def _is_estimator(value: Any) -> bool:
+    return hasattr(value, "fit") or hasattr(value, "sample_chain")
 
 
 def _class_and_settings(method: Any) -> tuple[Any, dict[str, Any]]:
@@ -121,7 +126,7 @@ def _class_and_settings(method: Any) -> tuple[Any, dict[str, Any]]:
         return method.func, dict(method.keywords)
     if not hasattr(method, "get_params") or not is_installed(type(method).__module__):
         return None, {}
-    ignored = HOW_IT_RUNS if hasattr(method, "fit_chains") else ()
+    ignored = HOW_IT_RUNS if is_capgm_estimator(method) else ()
     return type(method), {
         key: value for key, value in changed_parameters(method).items() if key not in ignored
     }

@@ -1,12 +1,18 @@
 """Whether a method can be set up, and can be fitted to a scenario's data."""
 
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
 from capgm.errors import CapgmError
+from capgm.study.measures.draws import is_capgm_estimator
 from capgm.study.plan.methods import Method
-from capgm.study.plugins.adapters import CLASSIFIER, OUTLIER_DETECTOR, REGRESSOR, kind_of
+from capgm.study.plugins.adapters import CLASSIFIER, OUTLIER_DETECTOR, kind_of
 from capgm.study.spec.data_source import Scenario
 
 # The baselines that take only some responses.
 BASELINE_FAMILIES = {"nb-regression": "negative-binomial"}
+USUAL_CHAINS, MAX_CHAINS = 4, 256
 
 
 def check_data(method: Method, scenario: Scenario) -> None:
@@ -36,10 +42,11 @@ def _may_be_binary(scenario: Scenario) -> bool:
     return scenario.example is None or set(scenario.example.y) <= {0, 1}
 
 
-def checked_kind(method: Method) -> str:
+def checked_method(method: Method) -> Method:
+    """With what only the estimator itself can tell: its kind, and how many chains it has."""
     if method.is_sampler:
         method.build().check_settings()
-        return REGRESSOR
+        return method
     try:
         estimator = method.build()
         # Scikit-learn otherwise checks values in `fit`, once the study is under way.
@@ -47,13 +54,32 @@ def checked_kind(method: Method) -> str:
             estimator._validate_params()
     except Exception as error:
         raise CapgmError(f"{method.name} cannot be set up: {error}") from error
+    if _runs_by_chain(estimator):
+        n_chains = getattr(estimator, "n_chains", USUAL_CHAINS)
+        if (
+            isinstance(n_chains, bool)
+            or not isinstance(n_chains, Integral)
+            or not 1 <= n_chains <= MAX_CHAINS
+        ):
+            raise CapgmError(f"its n_chains is {n_chains!r:.40}, and should be 1 to {MAX_CHAINS}.")
+        return replace(method, own_chains=int(n_chains))
     if not hasattr(estimator, "fit"):
         raise CapgmError(
-            f"{method.name} gives a {type(estimator).__name__}, without fit(X, y) and predict(X)."
+            f"{method.name} gives a {type(estimator).__name__}, without fit(X, y) or sample_chain."
         )
     kind = kind_of(estimator)
     if kind == OUTLIER_DETECTOR:
         raise CapgmError(f"{method.name} detects outliers. A study compares regressors and clusterers.")
     if kind == CLASSIFIER and not hasattr(estimator, "predict_proba"):
         raise CapgmError(f"{method.name} is a classifier without predict_proba, so it gives no mean of y.")
-    return kind
+    return replace(method, kind=kind)
+
+
+def _runs_by_chain(estimator: Any) -> bool:
+    """One of capgm's, even behind a wrapper, is left to `fit`, which runs until it has converged."""
+    sample_chain = getattr(estimator, "sample_chain", None)
+    if sample_chain is None or is_capgm_estimator(estimator):
+        return False
+    if is_capgm_estimator(getattr(sample_chain, "__self__", None)):
+        return False
+    return hasattr(estimator, "fit_chains") or not hasattr(estimator, "fit")

@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 from capgm.study.plan.identity import as_scalar, plain_numbers
@@ -12,7 +11,7 @@ from capgm.study.plugins.r.plugin import RPlugin
 from capgm.study.signatures import named_parameters, takes_any_name
 from capgm.study.spec.checks import check_names, combinations, merged
 from capgm.study.spec.data_source import Scenario
-from capgm.study.spec.method_checks import check_data, checked_kind
+from capgm.study.spec.method_checks import check_data, checked_method
 from capgm.study.spec.refusal import Location, at, refuse
 from capgm.study.spec.schema import MethodBlock
 from capgm.study.suggestions import unknown
@@ -51,7 +50,7 @@ class MethodEntry:
         self._check_settings(block.settings, "settings")
         self._check_settings(block.sweep, "sweep")
         self._check_only(levels)
-        self._kinds: dict[str, str] = {}
+        self._checked: dict[str, Method] = {}
 
     def variants(self) -> Iterator[tuple[str, dict[str, Any]]]:
         for swept in combinations(self.block.sweep, (*self.location, "sweep")):
@@ -77,9 +76,9 @@ class MethodEntry:
             chosen = {name: value for name, value in settings.items() if value != usual[name]}
         method = Method(self.name, self.plugin, self.is_sampler, settings, chosen, self.columns)
         with at(*self.location):
-            if repr(settings) not in self._kinds:
-                self._kinds[repr(settings)] = checked_kind(method)
-            method = replace(method, kind=self._kinds[repr(settings)])
+            if repr(settings) not in self._checked:
+                self._checked[repr(settings)] = checked_method(method)
+            method = self._checked[repr(settings)]
             check_data(method, scenario)
         return method
 
