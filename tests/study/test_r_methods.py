@@ -86,8 +86,7 @@ def test_all_that_r_returns_is_scored_from_the_stored_copy_of_its_files(tmp_path
     assert model.extra == pytest.approx({"slope": coefficients[1]})
     assert model.predict(test.X.iloc[::-3]) == pytest.approx(mean[::-3])
     assert model.predict_quantiles(test.X, [0.025])[:, 0] == pytest.approx(norm.ppf(0.025, mean, 1.5))
-    with pytest.raises(NotImplementedError, match="training and test rows alone"):
-        model.predict(test.X + 1)
+    assert model.predict(test.X + 1) == pytest.approx(mean + coefficients[1:].sum())
 
     record = run_fit(fit)
     expected = {

@@ -35,7 +35,7 @@ def fit_competitor(
     """The fitted model, and the rows as it is shown them."""
     estimator = method.build()
     if isinstance(estimator, RMethod):
-        return estimator.fit(train, test or train._replace(X=train.X[:0], y=train.y[:0]), seed), train, test
+        return estimator.fit(train, test, seed), train, test
     train, test = numeric_samples(train, test)
     _seed_estimator(estimator, seed)
     model = ADAPTERS[method.kind](estimator) if method.kind in ADAPTERS else estimator

@@ -1,16 +1,19 @@
 # What a user's function returned, checked and made into plain numbers.
 
 PARTS <- c(
-  "predictions", "interval", "quantiles", "draws", "log_density", "clusters", "inclusion", "converged", "extra"
+  "predictions", "prediction_draws", "interval", "quantiles", "draws", "draws_", "log_density", "clusters",
+  "inclusion", "converged", "extra"
 )
 
 complain <- function(...) stop(paste0(...), call. = FALSE)
+
+is_numbers <- function(value) is.numeric(value) || is.logical(value)
 
 # `n_columns` is NA where any number will do.
 as_numbers <- function(value, part, n_rows, rows, n_columns = 1) {
   if (is.null(value)) return(NULL)
   if (is.data.frame(value)) value <- as.matrix(value)
-  if (!is.numeric(value) && !is.logical(value)) {
+  if (!is_numbers(value)) {
     complain("`", part, "` should be numbers, and is of class ", class(value)[1], ".")
   }
   if (length(dim(value)) > 2 || NROW(value) != n_rows || isTRUE(NCOL(value) != n_columns)) {
@@ -54,7 +57,7 @@ as_quantiles <- function(returned, job) {
 
 # A matrix has a column for each posterior draw, and gives both the mean log and the log mean.
 as_log_densities <- function(log_density, job) {
-  if (is.null(log_density)) return(list())
+  if (is.null(log_density) || is.null(job$y_new)) return(list())
   if (!is.function(log_density)) {
     complain("`log_density` should be a function of y_new, which is kept back until the fit has ended.")
   }
@@ -97,14 +100,14 @@ as_inclusion <- function(inclusion, job) {
 
 as_extra <- function(extra) {
   extra <- as.list(extra)
-  is_numbers <- vapply(extra, function(value) is.numeric(value) || is.logical(value), TRUE)
-  if (length(extra) && (is.null(names(extra)) || !all(is_numbers))) {
+  if (length(extra) && (is.null(names(extra)) || !all(vapply(extra, is_numbers, TRUE)))) {
     complain("`extra` should be a named list of numbers.")
   }
   extra
 }
 
 checked_answers <- function(returned, job) {
+  if (inherits(returned, c("mcmc", "mcmc.list", "draws"))) returned <- list(draws_ = returned)
   if (is.numeric(returned)) returned <- list(predictions = returned)
   unknown <- setdiff(names(returned), PARTS)
   if (!is.list(returned) || is.null(names(returned)) || length(unknown)) {
@@ -113,9 +116,12 @@ checked_answers <- function(returned, job) {
       job$name, " returned ", found, ". It returns predictions, or a list with any of: ", toString(PARTS), "."
     )
   }
+  if (holds_parameters(returned[["draws"]], job)) names(returned)[names(returned) == "draws"] <- "draws_"
   c(
     list(
-      predictions = by_row(returned[["predictions"]], "predictions", job),
+      predictions = by_row(returned[["predictions"]], "predictions", job, NCOL(job$y)),
+      prediction_draws = by_row(returned[["prediction_draws"]], "prediction_draws", job, NA),
+      draws_ = as_parameter_draws(returned[["draws_"]]),
       interval = as_interval(returned[["interval"]], job),
       quantiles = as_quantiles(returned, job),
       clusters = as_clusters(returned[["clusters"]], job),

@@ -3,7 +3,7 @@
 
 local(envir = new.env(parent = baseenv()), {
   folders <- commandArgs(trailingOnly = TRUE)
-  for (file in c("exchange.R", "answers.R", "packages.R", "watching.R")) {
+  for (file in c("exchange.R", "answers.R", "draws.R", "packages.R", "watching.R")) {
     sys.source(file.path(folders[1], file), environment())
   }
   for (locale in c("C.UTF-8", "en_US.UTF-8")) {
