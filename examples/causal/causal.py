@@ -8,6 +8,7 @@ Other accounts of the design have -6 for the nonlinear mean's constant, and nois
 import numpy as np
 import pandas as pd
 from scipy import stats
+from sklearn.base import BaseEstimator
 
 from capgm import Sample
 
@@ -29,7 +30,7 @@ def confounded(rng, n, mu, tau, signal_to_noise=3):
     return Sample(X, y, truth={"cate": effect}, estimands={"ate": effect.mean()})
 
 
-class BCF:
+class BCF(BaseEstimator):
     """stochtree's Bayesian causal forest, with its default priors. It estimates the propensity by BART."""
 
     def __init__(self, n_burn=500, n_draws=1000, random_state=None):
@@ -51,7 +52,7 @@ class BCF:
         return self
 
 
-class LeastSquares:
+class LeastSquares(BaseEstimator):
     """A linear model in which the treatment interacts with every predictor.
 
     Its draws are from the posterior under a flat prior, whose intervals are the usual Student's intervals.
