@@ -4,6 +4,7 @@ import re
 import signal
 import subprocess
 import sys
+from itertools import product
 from urllib.parse import urlsplit
 
 import psutil
@@ -17,6 +18,7 @@ from capgm.study.tracking import Destination
 from tests.support.gateway import Gateway
 from tests.support.running import (
     MEAN,
+    SHIFTED,
     assert_mirrored,
     empty_database,
     record_here,
@@ -32,7 +34,13 @@ PATIENCE = 60_000
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
     folder = tmp_path_factory.mktemp("ui")
-    track(record_here(write_study(folder), folder / "out"), empty_database(folder / "out"))
+    study = write_study(
+        folder,
+        "\ndef worst(model, train, test):\n    return abs(test.y - model.predict(test.X)).max()\n",
+        methods={"mean": MEAN, "the-mean-shifted-by-<b>one</b>": SHIFTED},
+        metrics={"worst": "mine.py:worst"},
+    )
+    track(record_here(study, folder / "out"), empty_database(folder / "out"))
     command = [sys.executable, "-m", "capgm", "ui", str(folder / "out")]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
@@ -48,15 +56,27 @@ def test_it_listens_on_loopback_alone(served):
     assert {one.laddr.ip for server in served[2] for one in server.net_connections()} == {"127.0.0.1"}
 
 
-def test_it_lands_on_charts_of_every_method_in_every_scenario(served, page):
+def test_it_lands_on_labelled_charts_of_the_methods_in_each_scenario(served, page):
     folder, address, _ = served
+    page.set_viewport_size({"width": 1400, "height": 1600})
     page.goto(address)
-    chart = page.get_by_test_id("experiment-view-compare-runs-card").filter(has_text="rmspe_test_mean").first
-    means = read_results(folder).frame.groupby(["effect", "method"])["rmspe_test"].mean()
-    for (effect, method), mean in means.items():
-        expect(page.get_by_role("link", name=f"effect={effect:g} {method}")).to_be_visible(timeout=PATIENCE)
-        expect(chart.get_by_text(f"{mean:.2f}").first).to_be_visible(timeout=PATIENCE)
-    expect(page.get_by_role("link", name=re.compile("replicate="))).to_have_count(0)
+    frame = read_results(folder).frame
+    for metric, effect in product(["worst", "rmspe_test"], [1, 2]):
+        title = f"method at effect {effect}"
+        card = page.get_by_test_id("experiment-view-compare-runs-card").filter(
+            has_text=f"{title} vs. {metric}_mean"
+        )
+        card.scroll_into_view_if_needed(timeout=PATIENCE)
+        expect(card.locator(".xtitle")).to_have_text(title, timeout=PATIENCE)
+        expect(card.locator(".ytitle")).to_have_text(f"{metric}_mean")
+        means = frame[frame.effect == effect].groupby("method")[metric].mean()
+        values = card.locator(".js-plotly-plot").evaluate("plot => plot.data[0].y")
+        ticks = card.locator(".xtick text")
+        assert dict(zip(ticks.all_text_contents(), values, strict=True)) == pytest.approx(dict(means))
+        chart = card.locator(".main-svg").first.bounding_box()
+        for box in (text.bounding_box() for text in ticks.all()):
+            assert chart["x"] <= box["x"] and box["x"] + box["width"] <= chart["x"] + chart["width"]
+            assert box["y"] + box["height"] <= chart["y"] + chart["height"]
 
 
 def test_a_person_can_filter_and_compare_fits(served, page):

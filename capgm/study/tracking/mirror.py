@@ -138,9 +138,7 @@ class Mirror:
             runs.discard(key)
             yield None
         self._parent.log_progress(self._store.about(), self._summaries.endings())
-        view = views.comparison(
-            manifest.id, self._summaries.factors(), self._summaries.metrics, len(runs.logged)
-        )
+        view = views.comparison(manifest.id, self._summaries)
         if view != self._view:
             tag = views.view_tag(views.comparison_key(manifest.id))
             self._parent.client.set_experiment_tag(self._parent.experiment_id, tag, view)

@@ -1,11 +1,16 @@
+import base64
+import json
 import math
 import shutil
+import zlib
 
 import pytest
 
 from capgm.errors import CapgmError
 from capgm.study.stored_results import read_results
 from capgm.study.tracking import Tracker, choose_destination, mirror, read_tracked_results, tracker
+from capgm.study.tracking.comparison import views
+from capgm.study.tracking.comparison.summaries import Summaries
 from capgm.study.tracking.opening import open_client
 from tests.support.processes import wait_until
 from tests.support.running import (
@@ -29,7 +34,7 @@ def test_each_scenario_and_method_has_a_run_of_means_and_errors(tmp_path, out, d
     for effect in (1, 2):
         errors = frame.query("effect == @effect and method == 'mean'")["rmspe_test"]
         data = runs[f"effect={effect} mean"].data
-        assert data.params == {"effect": str(effect), "method": "mean"}
+        assert data.params == {"effect": str(effect), "method": "mean", f"method at effect {effect}": "mean"}
         assert data.metrics["rmspe_test_mean"] == pytest.approx(errors.mean())
         assert data.metrics["rmspe_test_se"] == pytest.approx(errors.sem())
         assert runs[f"effect={effect} raises"].data.metrics == {"replicates": 0, "failed": 3}
@@ -54,6 +59,25 @@ def test_a_summary_has_an_estimands_performance_and_tells_what_was_given(tmp_pat
     expected = {"ate_bias_mean": 2, "ate_bias_se": 1, "ate_coverage_mean": 0.5, "unconverged": 2}
     assert {name: metrics[name] for name in expected} == pytest.approx(expected)
     assert metrics["ate_empirical_se_mean"] == pytest.approx(math.sqrt(2))
+
+
+def test_the_view_charts_own_metrics_and_a_vector_as_a_whole_and_fits_any_server(tmp_path, out):
+    store = record_here(write_study(tmp_path, effects=list(range(30)), methods={"mean": MEAN}), out)
+    own = {f"score_{number}": 1.0 for number in range(20)}
+    errors = {f"beta_{j}_{part}": value for j in range(5) for part, value in [("estimate", j), ("truth", 0)]}
+    metrics = {"ate_estimate": 1.0, "ate_truth": 0.0, "ate_rmse": 7.0, "lpds_test": -2, "lppd_test": -1}
+    store.journal.append([record | {"metrics": metrics | errors | own} for record in store.records()])
+    store.manifest.about["estimands"] = ["ate", "beta"]
+    summaries = Summaries(store)
+    run, *_ = [summaries.run(key) for key in summaries.take_changes()]
+    assert (run.metrics["ate_rmse_mean"], run.metrics["beta_mse_mean"]) == (7, 6)
+
+    saved = views.comparison("id", summaries)
+    view = json.loads(zlib.decompress(base64.b64decode(json.loads(saved)["state"].removeprefix("deflate;"))))
+    charted = {chart["yaxis"]["key"] for chart in view["compareRunCharts"][:-1]}
+    assert {"beta_rmse_mean", "ate_rmse_mean", "score_0_mean", "lppd_test_mean"} <= charted
+    assert not {"beta_1_rmse_mean", "lpds_test_mean"} & charted
+    assert len(saved) <= 5000 and "of 30 scenarios" in view["compareRunSections"][0]["name"]
 
 
 def test_summaries_and_progress_follow_a_study_as_it_goes(tmp_path, out, destination, monkeypatch):

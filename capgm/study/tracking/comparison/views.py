@@ -1,15 +1,32 @@
 """Saved views for MLflow's UI, whose own would show one folded row, or ten fits picked at random."""
 
+import base64
 import json
+import zlib
 from collections.abc import Iterable
 from typing import Any
 
+from capgm.common.estimator_accuracy import MOST_ELEMENTS_APART, estimands_in, vectors_in
+from capgm.data.measures.columns import estimand_columns, is_users_metric
 from capgm.study.tracking import layout
+from capgm.study.tracking.comparison.charts import charts
+from capgm.study.tracking.comparison.summaries import Summaries
 
 FITS_VIEW = "capgm"
-_LEADING = ("rmspe_test", "crps_test", "lpds_test", "coverage_y", "rmse_mean", "ari_oc", "ari_dc")
-_ESTIMAND_MEASURES = ("_bias_mean", "_coverage_mean")
-_MOST_CHARTS = 7
+_LEADING = (
+    "rmspe_test",
+    "crps_test",
+    "lppd_test",
+    "lpds_test",
+    "coverage_y",
+    "rmse_mean",
+    "ari_oc",
+    "ari_dc",
+)
+_OF_ESTIMANDS = ("rmse", "bias", "coverage")
+_MOST_OF_A_KIND = 12
+_SCENARIOS_CHARTED = (24, 16, 12, 8, 4, 1)  # the most that fit a tag
+_LONGEST_TAG = 5000  # on a server of MLflow 2
 _CREATED = layout.now()
 # In order of time, children are folded under the parent.
 _BY_NAME = {"orderByKey": f"tags.`{layout.NAME_TAG}`", "orderByAsc": True}
@@ -47,48 +64,51 @@ def experiment_tags() -> dict[str, str]:
     }
 
 
-def comparison(study_id: str, factors: list[str], metrics: Iterable[str], n_summaries: int) -> str:
-    """The study's summaries and its parent: a bar chart for each main metric, and the progress curve."""
-    names = list(metrics)
-    shown = _main_metrics(names)
-    bars = [_chart("BAR", name, "comparison") for name in shown]
-    progress = _chart("LINE", "fits_ok", "comparison") | {
-        "displayName": "Fits done",
-        "selectedMetricKeys": ["fits_ok", "fits_failed"],
-        "xAxisKey": "time",
-        "useGlobalXaxisKey": False,
-    }
+def comparison(study_id: str, summaries: Summaries) -> str:
+    """The study's summaries and its parent: charts of each main metric, and the progress curve."""
+    shown = _main_metrics(summaries)
     errors = [name.removesuffix("mean") + "se" for name in shown]
-    figures = [name for pair in zip(shown, errors, strict=True) for name in pair if name in names]
-    size = {"columns": 2, "cardHeight": min(max(360, 200 + 16 * n_summaries), 1800)}
+    figures = [name for pair in zip(shown, errors, strict=True) for name in pair if name in summaries.metrics]
     view = {
         "searchFilter": f"tags.`{layout.STUDY_TAG}` = '{study_id}' and tags.`{layout.ROLE_TAG}` != 'fit'",
-        "selectedColumns": _columns(factors, ["replicates", "failed", "unconverged", *figures]),
+        "selectedColumns": _columns(summaries.factors(), ["replicates", "failed", "unconverged", *figures]),
         "viewMaximized": True,
         "runsHiddenMode": "SHOW_ALL",
-        "compareRunCharts": [*bars, progress],
-        "compareRunSections": [{"uuid": "comparison", "name": "Comparison", "display": True} | size],
-        "isAccordionReordered": True,  # or the sections that MLflow adds are sorted in among ours
     }
-    return _saved(f"Comparison of methods ({study_id[:8]})", view)
+    name, axes = f"Comparison of methods ({study_id[:8]})", summaries.axes()
+    for n_scenarios in _SCENARIOS_CHARTED:
+        if len(saved := _saved(name, view | charts(shown, axes, n_scenarios))) <= _LONGEST_TAG:
+            break
+    return saved
 
 
 def _saved(name: str, view: dict[str, Any]) -> str:
-    """With a name, it is offered in the UI's menu of views."""
+    """With a name, it is offered in the UI's menu of views. A tag is short, so the UI compresses them too."""
     state = json.dumps(view | _BY_NAME, separators=(",", ":"))
-    return json.dumps({"name": name, "createdAt": _CREATED, "state": state})
+    compressed = "deflate;" + base64.b64encode(zlib.compress(state.encode())).decode()
+    return json.dumps({"name": name, "createdAt": _CREATED, "state": compressed})
 
 
-def _main_metrics(names: list[str]) -> list[str]:
-    """The UI adds a chart of every other metric below."""
-    leading = [f"{name}_mean" for name in _LEADING if f"{name}_mean" in names]
-    of_estimands = [name for name in names if name.endswith(_ESTIMAND_MEASURES) and "_be_" not in name]
-    chosen = [*leading[:4], *of_estimands, *leading[4:]] or [name for name in names if name.endswith("_mean")]
-    return list(dict.fromkeys([*chosen[:_MOST_CHARTS], "cpu_seconds_mean"]))
-
-
-def _chart(kind: str, metric: str, section: str) -> dict[str, Any]:
-    return {"uuid": f"capgm-{metric}", "type": kind, "metricKey": metric, "metricSectionId": section}
+def _main_metrics(summaries: Summaries) -> list[str]:
+    """The study's own come first. The UI adds a chart of every other metric below."""
+    columns = list(summaries.columns)
+    estimands = estimands_in(columns)
+    vectors = vectors_in(estimands, summaries.declared_estimands)
+    pooled = {name: elements for name, elements in vectors.items() if len(elements) > MOST_ELEMENTS_APART}
+    apart = [name for name in estimands if not any(name in elements for elements in pooled.values())]
+    parts = {column for name in estimands for column in estimand_columns(name)}
+    kinds = [
+        [f"{name}_{measure}" for name in [*pooled, *apart] for measure in _OF_ESTIMANDS],
+        [name for name in columns if is_users_metric(name) and name not in parts],
+        # Where some methods have an LPPD, the LPDS may be of two kinds, which must not share a chart.
+        [name for name in _LEADING if not (name == "lpds_test" and "lppd_test" in columns)],
+        ["cpu_seconds"],
+    ]
+    chosen = []
+    for names in kinds:
+        keys = (f"{layout.safe_key(name)}_mean" for name in names)
+        chosen += [key for key in keys if key in summaries.metrics][:_MOST_OF_A_KIND]
+    return list(dict.fromkeys(chosen))
 
 
 def _columns(params: Iterable[str], metrics: Iterable[str]) -> list[str]:
