@@ -1,16 +1,17 @@
 """Fit a model to your own table.
 
-Prints the tree, the inclusion probabilities, the clusters and whether the chains converged. Writes each
+Prints the effects, the subgroups, the tree, the clusters and whether the chains converged. Writes each
 row's cluster, the model and an HTML report to a folder.
 """
 
 import argparse
 import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
 from capgm.cli.read_flags import add_read_flags, comma_list, read_options
-from capgm.errors import CapgmError
+from capgm.errors import CapgmError, CapgmWarning
 
 _SCHEDULE = {
     "n_chains": ("--chains", "number of chains (default: 4)"),
@@ -22,7 +23,13 @@ _SCHEDULE = {
     "n_draws": ("--draws", "draws kept from each chain (default: 1000)"),
     "thin": ("--thin", "sweeps between draws (default: 10)"),
 }
-_MODEL = ("transform", "adjust", "interactions", "exposure")
+_MODEL = ("transform", "adjust", "interactions", "exposure", "treatment")
+_NAMING_COLUMNS = {
+    "response": "--response",
+    "adjust": "--adjust",
+    "exposure": "--exposure",
+    "treatment": "--effect",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a table (CSV, Excel, Parquet, Stata, SAS, SPSS, R and more), or randhie for an example",
     )
-    add("--response", required=True, metavar="COLUMN", help="the column to model")
+    add("--response", required=True, action="append", metavar="COLUMN", help="the column to model")
     add("--out", required=True, type=Path, metavar="DIR", help="the folder to write")
     add(
         "--family",
@@ -49,9 +56,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the model").add_argument
     add("--transform", choices=["log", "auto"], help="model the response's logarithm (default: no transform)")
 
-    add("--adjust", type=_columns, metavar="all|A,B", help="give these additive terms (default: none)")
+    add(
+        "--adjust",
+        action="append",
+        type=_columns,
+        metavar="all|A,B",
+        help="give these additive terms (default: none)",
+    )
     add("--interactions", choices=["auto"], help="add smooth interactions among those (default: none)")
-    add("--exposure", metavar="COLUMN", help="a count's mean is proportional to this (default: none)")
+    add(
+        "--effect",
+        dest="treatment",
+        action="append",
+        metavar="COLUMN",
+        help="estimate this predictor's effect without shrinking it; implies --adjust all (default: none)",
+    )
+    add(
+        "--exposure",
+        action="append",
+        metavar="COLUMN",
+        help="a count's mean is proportional to this (default: none)",
+    )
     add(
         "--split-missing",
         action="store_true",
@@ -94,6 +119,7 @@ def run(arguments: argparse.Namespace) -> int:
     from capgm.workflows.fit import FitRequest, fit_file
     from capgm.workflows.fit_folder import REPORT
 
+    _keep_last_columns(arguments)
     as_given = (
         "file",
         "response",
@@ -117,11 +143,24 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _keep_last_columns(arguments: argparse.Namespace) -> None:
+    """As with any flag the last one counts, but someone who names two columns may expect both."""
+    for name, flag in _NAMING_COLUMNS.items():
+        *earlier, last = getattr(arguments, name) or [None]
+        setattr(arguments, name, last)
+        if any(value != last for value in earlier):
+            rule = "List its columns with commas" if name == "adjust" else f"A fit has one {name}"
+            message = f"{flag} was given more than once, and only the last counts: {last!r}. {rule}."
+            warnings.warn(message, CapgmWarning, stacklevel=1)
+
+
 def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
     """The estimator's settings, from --set and from their own flags."""
     settings = dict(map(_assignment, arguments.set))
     flags = {name: getattr(arguments, name) for name in (*_SCHEDULE, *_MODEL)}
     flags["missing"] = "split" if arguments.split_missing else None
+    if arguments.treatment is not None:  # the tree alone would leave much confounding in the effect
+        settings.setdefault("adjust", "all")
     return settings | {name: value for name, value in flags.items() if value is not None}
 
 

@@ -26,12 +26,22 @@ def complete_rows(table: pd.DataFrame, needed: list[str], drop_missing: bool) ->
         return table
     if not drop_missing:
         raise CapgmError(
-            f"Values are missing in {where}. Fill them in, leave those rows out with --drop-missing, or "
-            "leave a column out with --exclude. CAPGM, CAM and DP fit missing predictors with the setting "
-            "missing=split. If a word such as NA is a category, name it in --not-missing."
+            f"Values are missing in {where}.{_emptiest_column(table[needed])} Fill them in, leave those "
+            "rows out with --drop-missing, or leave a column out with --exclude. CAPGM, CAM and DP fit "
+            "missing predictors with the setting missing=split (--split-missing). "
+            "If a word such as NA is a category, name it in --not-missing."
         )
     notice(f"For missing values, left out {where}.")
     return table[~incomplete]
+
+
+def _emptiest_column(table: pd.DataFrame) -> str:
+    """Dropping the incomplete rows is poor advice where one column would cost most of them."""
+    name = table.isna().sum().idxmax()
+    with_it, without_it = len(table.dropna()), len(table.drop(columns=name).dropna())
+    if 2 * with_it >= without_it:
+        return ""
+    return f" Only {with_it:,} rows are complete, and {without_it:,} would be without {name!r}."
 
 
 def check_finite(table: pd.DataFrame) -> None:
@@ -40,5 +50,5 @@ def check_finite(table: pd.DataFrame) -> None:
         if len(extreme):
             raise CapgmError(
                 f"Column {name!r} is infinite or too large to compute with in {rows_named(extreme.index)}. "
-                f"Mend it, or declare it missing with --missing={float(extreme.iloc[0])!r}"
+                f"Correct it, or declare it missing with --missing={float(extreme.iloc[0])!r}"
             )

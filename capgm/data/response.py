@@ -21,13 +21,15 @@ _NO_EVENT = re.compile(r"(?i)(no|n|not|none|non|never|false|nein|nee|нет|neg|
 
 def choose_family(y: pd.Series, *, has_exposure: bool = False, is_logged: bool = False) -> str:
     """The family for a response whose owner named none. The choice is announced."""
+    if not pd.api.types.is_numeric_dtype(y) and y.nunique() != 2:
+        raise _not_numbers(y)
     if has_exposure:
         notice(f"Using the negative binomial family, since {y.name!r} has an exposure.")
         return "negative-binomial"
     if is_logged:
         notice(f"Using the normal family, for the logarithm of {y.name!r}.")
         return "normal"
-    if y.nunique() == 2 or not pd.api.types.is_numeric_dtype(y):
+    if y.nunique() == 2:
         notice(
             f"Using the Bernoulli family, since {y.name!r} is binary. If it is a measurement, give "
             "--family normal."
@@ -54,14 +56,13 @@ def choose_family(y: pd.Series, *, has_exposure: bool = False, is_logged: bool =
 def as_numbers(y: pd.Series, family: str) -> pd.Series:
     """The response as floats. For a binary family, any two values become 0 and 1, with a notice."""
     if y.isna().all():
-        raise CapgmError(f"The response {y.name!r} has no values.")
+        raise _not_numbers(y)
     is_numeric = pd.api.types.is_numeric_dtype(y)
     values = y.dropna().drop_duplicates().sort_values().tolist()
     if is_numeric and (not FAMILIES[family].binary or len(values) != 2 or values == [0, 1]):
         return y.astype(float)
     if not FAMILIES[family].binary or len(values) != 2:
-        advice = " For two categories, use --family bernoulli." if len(values) == 2 else ""
-        raise CapgmError(f"The response {y.name!r} must hold numbers, not {listed(values)}.{advice}")
+        raise _not_numbers(y)
     if not (isinstance(y.dtype, pd.CategoricalDtype) and y.cat.ordered):
         values.sort(key=_is_event)  # which keeps the order of numbers, and of words that say nothing
     zero, one = map(label, values)
@@ -70,6 +71,20 @@ def as_numbers(y: pd.Series, family: str) -> pd.Series:
         f'probability of {quoted(one)}. For the reverse, give --ordered "{y.name}={one},{zero}".'
     )
     return (y == values[1]).astype(float).where(y.notna())
+
+
+def _not_numbers(y: pd.Series) -> CapgmError:
+    if not (values := y.dropna().drop_duplicates().sort_values().tolist()):
+        return CapgmError(f"The response {y.name!r} has no values.")
+    advice = ""
+    if len(values) == 2:
+        advice = " For two categories, use --family bernoulli."
+    elif len(values) > 2:
+        advice = (
+            f" No family models {len(values):,} categories, ordered or not. Merge them into two, or give "
+            "them scores and use --family normal."
+        )
+    return CapgmError(f"The response {y.name!r} must hold numbers, not {listed(values)}.{advice}")
 
 
 def _is_event(value: object) -> int:
@@ -84,7 +99,7 @@ def check_response(y: pd.Series, family: str) -> None:
             f"The {family} family needs {FAMILIES[family].support}. But {y.name!r} is "
             f"{label(float(wrong.iloc[0]))} in {rows_named(wrong.index[:1])}"
             + (f", and wrong in {len(wrong) - 1:,} more" if len(wrong) > 1 else "")
-            + ". Mend that, or use --family normal."
+            + ". Correct that, or use --family normal."
         )
     if len(y) < limits.MIN_ROWS:
         raise CapgmError(

@@ -25,7 +25,7 @@ class Kernels(NamedTuple):
 
     @classmethod
     def of(cls, method: str, settings: Mapping[str, Any]) -> "Kernels":
-        has_terms = any(settings.get(name) is not None for name in ("adjust", "exposure"))
+        has_terms = any(settings.get(name) is not None for name in ("adjust", "exposure", "treatment"))
         return cls(method, settings["family"], has_terms, settings.get("sampler") == "published")
 
     @property

@@ -14,7 +14,7 @@ from capgm.mcmc.nested.tree.thresholds import threshold_prior
 from capgm.mcmc.runs import ChainRun
 from capgm.models.base import MixtureRegressor, Training
 from capgm.models.interactions import with_interactions
-from capgm.models.predictors.adjusting import Roles, find_roles, means_all
+from capgm.models.predictors.adjusting import Roles, find_roles, means_all, with_treatment
 from capgm.models.predictors.columns import NUMBER, Predictor
 from capgm.models.predictors.encoding import Encoding, EncodingOptions, GroupEncoding
 from capgm.models.predictors.tree_encoding import TreeEncoding
@@ -29,20 +29,31 @@ _PAPERS_SETTINGS = {
     "transform": (None,),
     "adjust": (None,),
     "exposure": (None,),
+    "treatment": (None,),
     "missing": ("refuse",),
     "nominal": ("auto", "dummies"),
 }
+
+
+def _departures(settings: dict[str, Any]) -> list[str]:
+    """The settings that make a model other than the paper's."""
+    return [
+        name
+        for name, papers in _PAPERS_SETTINGS.items()
+        if not (isinstance(settings[name], str | None) and settings[name] in papers)
+    ]
 
 
 class _Nested(MixtureRegressor, AdjustmentTerms):
     adjust: Any
     interactions: str | None
     exposure: str | int | None
+    treatment: str | int | None
     _draws_type = NestedDraws
     _posterior_type: ClassVar[type[NestedPosterior]]
 
     def _roles(self, columns: Sequence[Predictor]) -> Roles:
-        return find_roles(columns, self.adjust, self.exposure)
+        return with_treatment(find_roles(columns, self.adjust, self.exposure), columns, self.treatment)
 
     def _prepare(self, X: Any, y: Any) -> Training:
         training = super()._prepare(X, y)
@@ -92,6 +103,7 @@ class _Grouped(_Nested):
         -------
         pandas.DataFrame
             A row a part: its `rows` and `share`, and its response's mean, sd, median and range.
+            With an exposure, also its total `exposure` and its `rate`: the total count over that.
             Groups and distribution clusters also have their rows' shares of each cluster.
             Groups have their `name` too, and their rows' commonest `distribution` cluster.
 
@@ -137,6 +149,8 @@ class CAPGM(_Grouped):
         `interaction_terms`.
     exposure : column, optional
         For counts, a column of X to which the mean is proportional. It is no predictor.
+    treatment : column, optional
+        A predictor whose `effect` is wanted. It gets an additive term that is not shrunk towards zero.
     missing : {"refuse", "split"}, default "refuse"
         With "split", a rule learns which side missing values take, or splits on missingness itself.
     n_atoms, n_distributions : int, default 30 and 40
@@ -179,6 +193,10 @@ class CAPGM(_Grouped):
         The tree of those groups. Print it to read its rules.
     inclusion_probabilities_ : numpy.ndarray
         For each of `predictor_names_`, the probability that the tree splits on it.
+    prior_inclusion_probabilities_ : numpy.ndarray
+        The same before the data.
+    tree_settings_ : dict
+        What the other settings made of the tree's prior and moves.
     diagnostics_ : Diagnostics
         Whether the chains have converged, and what to do if not.
 
@@ -210,6 +228,7 @@ class CAPGM(_Grouped):
         adjust: str | Sequence[str | int] | None = None,
         interactions: str | None = None,
         exposure: str | int | None = None,
+        treatment: str | int | None = None,
         missing: str = "refuse",
         n_atoms: int = 30,
         n_distributions: int = 40,
@@ -235,11 +254,7 @@ class CAPGM(_Grouped):
 
     @property
     def _is_the_papers(self) -> bool:
-        return all(
-            isinstance(value, str | None) and value in _PAPERS_SETTINGS[name]
-            for name, value in self.get_params().items()
-            if name in _PAPERS_SETTINGS
-        )
+        return not _departures(self.get_params())
 
     def _encoding_options(self, roles: Roles) -> EncodingOptions:
         subsets = self.nominal != "dummies" and not self._is_the_papers
@@ -261,6 +276,16 @@ class CAPGM(_Grouped):
         return describe_tree(posterior, posterior.dahl("group")[0], encoding)
 
     @property
+    def tree_settings_(self) -> dict[str, Any]:
+        """How the tree split `nominal` predictors, and whether it `redraws` its rules in each sweep.
+
+        Both follow from the `departures`: the settings that made the model other than the paper's.
+        """
+        departures = _departures(self._fitted.settings)
+        nominal = "subsets" if cast(TreeEncoding, self._fitted.encoding).subsets else "dummies"
+        return {"nominal": nominal, "redraws": bool(departures), "departures": departures}
+
+    @property
     def group_names_(self) -> list[str]:
         """Each group's rules in words."""
         return self.tree_.group_names()
@@ -269,6 +294,16 @@ class CAPGM(_Grouped):
     def inclusion_probabilities_(self) -> np.ndarray:
         """For each of `predictor_names_`, the share of draws whose tree splits on it."""
         return self._fitted.included.mean(axis=0)
+
+    @property
+    def prior_inclusion_probabilities_(self) -> np.ndarray:
+        """What `inclusion_probabilities_` would be if the data said nothing."""
+        settings, encoding = self._fitted.settings, cast(TreeEncoding, self._fitted.encoding)
+        depths = np.arange(settings["max_depth"] + 1)
+        reached = np.cumprod(settings["split_probability"] * depths[1:] ** -float(settings["split_decay"]))
+        depth_prior = -np.diff([1, *reached, 0])
+        shares = np.bincount(encoding.sources, minlength=len(encoding.columns)) / len(encoding.sources)
+        return (1 - (1 - shares[:, None]) ** depths) @ depth_prior
 
     def predictor_combinations(self, top: int = 10) -> pd.DataFrame:
         """The sets of predictors that the sampled trees use most often.
@@ -311,7 +346,9 @@ class CAM(_Grouped):
         and leaves the categorical ones to define the groups.
     missing : {"refuse", "split"}, default "refuse"
         With "split", a missing value is a group of its own.
-    family, family_prior, transform, interactions, exposure, n_atoms, n_distributions, alpha_prior, beta_prior
+    family, family_prior, transform, interactions, exposure, treatment
+        As for `CAPGM`.
+    n_atoms, n_distributions, alpha_prior, beta_prior
         As for `CAPGM`.
     sampler, n_burn, n_draws, thin, max_sweeps, n_chains, n_jobs, progress, random_state
         As for `CAPGM`.
@@ -339,6 +376,7 @@ class CAM(_Grouped):
         adjust: str | Sequence[str | int] | None = None,
         interactions: str | None = None,
         exposure: str | int | None = None,
+        treatment: str | int | None = None,
         missing: str = "refuse",
         n_atoms: int = 30,
         n_distributions: int = 40,
@@ -359,7 +397,8 @@ class CAM(_Grouped):
     def _roles(self, columns: Sequence[Predictor]) -> Roles:
         roles = super()._roles(columns)
         if means_all(self.adjust):
-            roles = roles._replace(adjusted=tuple(j for j in roles.adjusted if columns[j].kind == NUMBER))
+            kept = (j for j in roles.adjusted if columns[j].kind == NUMBER or j in roles.treatment)
+            roles = roles._replace(adjusted=tuple(kept))
         if roles.adjusted and len(roles.adjusted) + len(roles.exposure) == len(columns):
             raise CapgmError(
                 "CAM's groups come from the columns that are not in adjust, and none is left. List only the "
@@ -391,7 +430,7 @@ class DP(_Nested):
     ----------
     adjust : "all" or list of columns, optional
         Makes it an additive regression on these columns, whose errors are the mixture.
-    family, family_prior, transform, interactions, exposure, missing, n_atoms, beta_prior, sampler
+    family, family_prior, transform, interactions, exposure, treatment, missing, n_atoms, beta_prior, sampler
         As for `CAPGM`.
     n_burn, n_draws, thin, max_sweeps, n_chains, n_jobs, progress, random_state
         As for `CAPGM`.
@@ -417,6 +456,7 @@ class DP(_Nested):
         adjust: str | Sequence[str | int] | None = None,
         interactions: str | None = None,
         exposure: str | int | None = None,
+        treatment: str | int | None = None,
         missing: str = "refuse",
         n_atoms: int = 30,
         beta_prior: tuple[float, float] = (1.5, 2.0),

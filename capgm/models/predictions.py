@@ -1,15 +1,17 @@
 """What a fitted estimator says about new rows."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import logit
 from sklearn.utils.metaestimators import available_if
 
-from capgm.errors import CapgmError
+from capgm.errors import CapgmError, CapgmWarning
 from capgm.mcmc.families import FAMILIES
-from capgm.models.fitted import HoldsFit
+from capgm.models.fitted import FittedState, HoldsFit
 from capgm.models.predictors.inputs import as_numbers, as_response, notice_misaligned, require_positive
 from capgm.models.predictors.term_notices import notice_new_values
 from capgm.models.settings import PROBABILITY, seed_sequence, whole
@@ -25,12 +27,13 @@ from capgm.posterior.expectations import (
 from capgm.posterior.sampled_quantiles import sampled_quantiles
 
 _INTERVAL_DRAWS = 500
+_LEAST_PROBABILITY = 1e-15
 
 
 def _is_binary(model: Any) -> bool:
     name = model._fitted.settings["family"] if "_fit" in vars(model) else model.family
     if not (isinstance(name, str) and name in FAMILIES and FAMILIES[name].binary):
-        raise AttributeError(f'predict_proba is for family="bernoulli", not {name!r}.')
+        raise AttributeError(f'Probabilities and log odds are for family="bernoulli", not {name!r}.')
     return True
 
 
@@ -83,6 +86,30 @@ class Predictions(HoldsFit):
         """
         ones = self.predict(X)
         return np.column_stack([1 - ones, ones])
+
+    @available_if(_is_binary)
+    def decision_function(self, X: Any) -> np.ndarray:
+        """The log odds of a 1, for the Bernoulli family. scikit-learn's `roc_auc` ranks rows by it.
+
+        Parameters
+        ----------
+        X : table or array
+            The new rows' predictors.
+
+        Returns
+        -------
+        numpy.ndarray
+            The logit of `predict(X)`.
+
+        Examples
+        --------
+        >>> import capgm
+        >>> X, y = [[0]] * 20 + [[1]] * 20, [0] * 20 + [1] * 20
+        >>> model = capgm.CAPGM("bernoulli", n_burn=200, thin=1, random_state=0).fit(X, y)
+        >>> (model.decision_function([[0], [1]]) > 0).tolist()
+        [False, True]
+        """
+        return logit(self.predict(X).clip(_LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY))
 
     def predict_interval(self, X: Any, probability: float = 0.95, *, approximate: bool = False) -> np.ndarray:
         """The credible interval of E[y | x]. For an interval of y itself, see `predict_quantiles`.
@@ -147,7 +174,12 @@ class Predictions(HoldsFit):
         return draws_of_expectation(self._posterior, self._design(X), means).T
 
     def estimand(
-        self, X: Any, function: Callable[[np.ndarray, np.ndarray], np.ndarray], probability: float = 0.95
+        self,
+        X: Any,
+        function: Callable[[np.ndarray, np.ndarray], np.ndarray],
+        probability: float = 0.95,
+        *,
+        log_scale: bool = False,
     ) -> pd.DataFrame:
         """Any function of an atom's parameters, averaged over each row's atom weights.
 
@@ -162,6 +194,9 @@ class Predictions(HoldsFit):
             `exposure` they are the row's own.
         probability : float, default 0.95
             Of the equal-tailed interval.
+        log_scale : bool, default False
+            Confirms that `function` expects the mean and variance of the response's logarithm. A fit on
+            the log scale gives a notice without it, and any other fit refuses it.
 
         Returns
         -------
@@ -189,6 +224,16 @@ class Predictions(HoldsFit):
             return values
 
         PROBABILITY.check("probability", probability)
+        if log_scale and not self._fitted.transform.name:
+            raise CapgmError("log_scale is set, but this fit is of the response itself, not its logarithm.")
+        if self._fitted.transform.name and not log_scale:
+            warnings.warn(
+                "This fit is on the log scale, so `function` is given the mean and variance of the "
+                "response's logarithm: compare them with np.log(limit), not with the limit. "
+                "Pass log_scale=True once it does.",
+                CapgmWarning,
+                stacklevel=2,
+            )
         summary = summarise_expectation(self._posterior, self._design(X), AtomFunction(checked), probability)
         return pd.DataFrame(summary, index=_index_of(X), columns=["mean", "lower", "upper"])
 
@@ -393,14 +438,18 @@ class Predictions(HoldsFit):
         return expectation(posterior, design, transform.atom_means(posterior))
 
     def _design(self, X: Any) -> np.ndarray:
-        encoding = self._fitted.encoding
-        roles, codes = self._fitted.roles, encoding.read(X, type(self).__name__)
-        roles.check_exposure(encoding, codes, _index_of(X))
-        notice_new_values(encoding, roles.adjusted, codes)
-        return roles.design(encoding, codes)
+        return design_of(self._fitted, X, type(self).__name__)
 
     def _response(self, y: Any, n_rows: int) -> np.ndarray:
         return as_response(y, n_rows, self._posterior.family.name, is_training=False)
+
+
+def design_of(fit: FittedState, X: Any, owner: str) -> np.ndarray:
+    """New rows as the posterior takes them, with a notice for any value that the training rows lacked."""
+    codes = fit.encoding.read(X, owner)
+    fit.roles.check_exposure(fit.encoding, codes, _index_of(X))
+    notice_new_values(fit.encoding, fit.roles.adjusted, codes)
+    return fit.roles.design(fit.encoding, codes)
 
 
 def _index_of(X: Any) -> pd.Index | None:

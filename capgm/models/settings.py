@@ -76,6 +76,7 @@ RULES = {
     "adjust": Requirement('"all" or a list of columns, by name or position', _are_columns).or_none(),
     "interactions": one_of("auto").or_none(),
     "exposure": Requirement("a column's name or position", _is_column).or_none(),
+    "treatment": Requirement("a column's name or position", _is_column).or_none(),
     "n_atoms": whole(2, 255),
     "n_burn": whole(0).or_none(),
     "n_draws": whole(1, MAX_POOLED_DRAWS).or_none(),

@@ -7,7 +7,7 @@ import pandas as pd
 
 from capgm.errors import CapgmError
 from capgm.mcmc.families import Family
-from capgm.models.fitted import HoldsFit
+from capgm.models.effects import SUBGROUP, USUAL_LEAVES, Effects, find_subgroups
 from capgm.models.settings import PROBABILITY, one_of
 from capgm.posterior import variation
 from capgm.posterior.diagnostics import Diagnostics
@@ -16,7 +16,7 @@ from capgm.posterior.expectations import summarise
 MAX_CO_CLUSTERING_ROWS = 10_000
 
 
-class Summaries(HoldsFit):
+class Summaries(Effects):
     @property
     def labels_(self) -> np.ndarray:
         """Each training row's cluster in the Dahl partition, numbered by rising mean response."""
@@ -57,8 +57,9 @@ class Summaries(HoldsFit):
 
         Parameters
         ----------
-        level : {"cluster", "group", "distribution"}, default "cluster"
-            Which partition. Only CAPGM and CAM have the last two.
+        level : {"cluster", "subgroup", "group", "distribution"}, default "cluster"
+            Which partition. Only CAPGM and CAM have the last two. A "subgroup" is a row of `subgroups()`,
+            whatever the `loss`.
         loss : {"dahl", "vi"}, default "dahl"
             Take the draw that is nearest to the co-clustering probabilities, or search for the partition
             with the least expected variation of information.
@@ -78,6 +79,8 @@ class Summaries(HoldsFit):
         [0, 1]
         """
         one_of("dahl", "vi").check("loss", loss)
+        if level == SUBGROUP:
+            return find_subgroups(self._fitted, USUAL_LEAVES).labels.copy()
         if loss == "dahl":
             return self._posterior.dahl(level)[1].copy()
         partitions = self._posterior.partitions(level)
@@ -189,6 +192,7 @@ class Summaries(HoldsFit):
         -------
         pandas.DataFrame
             A row a part: its `rows` and `share`, and its response's mean, sd, median and range.
+            With an exposure, also its total `exposure` and its `rate`: the total count over that.
             Groups and distribution clusters also have their rows' shares of each cluster.
 
         Examples
@@ -206,6 +210,9 @@ class Summaries(HoldsFit):
         table = table.add_prefix("response_")
         table.insert(0, "rows", response.size())
         table.insert(1, "share", table["rows"] / len(labels))
+        if self._fitted.roles.exposure:
+            table["exposure"] = np.bincount(labels, self._fitted.roles.exposures(self._fitted.encoding.codes))
+            table["rate"] = response.sum() / table["exposure"]
         if level == "cluster":
             return table
         return table.join(pd.crosstab(labels, self.labels_, normalize="index").add_prefix("cluster_"))

@@ -1,5 +1,6 @@
 """A pyramid tree in the names and units of the data."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, cast
 
@@ -106,7 +107,7 @@ def _subset(encoding: TreeEncoding, source: int, below: list[_Level], above: lis
         return (
             f"{encoding.names[source]} is not {' or '.join(sorted(set(encoding.categories(source)) - held))}"
         )
-    return _is_among(encoding, source, held, MOST_NAMED)
+    return is_among(encoding.names[source], encoding.categories(source), held, MOST_NAMED)
 
 
 def _range(encoding: TreeEncoding, source: int, below: list[_Level], above: list[_Level]) -> str:
@@ -129,21 +130,24 @@ def _threshold(level: _Level | None) -> float:
     return level.split.threshold if level else np.inf
 
 
-def _is_among(encoding: TreeEncoding, source: int, held: set[str], most: int | None = None) -> str:
+def is_among(name: str, categories: Sequence[str], held: set[str], most: int | None = None) -> str:
     """Names the categories held or, if they are fewer, the others."""
-    inside = [category for category in encoding.categories(source) if category in held]
-    outside = [category for category in encoding.categories(source) if category not in held]
+    inside = [category for category in categories if category in held]
+    outside = [category for category in categories if category not in held]
     verb, named = ("is", inside) if len(inside) <= len(outside) else ("is not", outside)
     if most and len(named) > most:
         named = [*named[: most - 1], f"{len(named) - most + 1} others"]
     listed = " or ".join([", ".join(named[:-1]), named[-1]] if len(named) > 1 else named)
-    return f"{encoding.names[source]} {verb} {listed}"
+    return f"{name} {verb} {listed}"
 
 
 def _category_level(encoding: TreeEncoding, source: int, threshold: float, codes: list[int]) -> _Level:
     categories = encoding.categories(source)
     above = tuple(categories[code] for code in codes)
-    texts = (_is_among(encoding, source, side) for side in (set(categories) - set(above), set(above)))
+    texts = (
+        is_among(encoding.names[source], categories, side)
+        for side in (set(categories) - set(above), set(above))
+    )
     missing_above = categories[-1] in above if encoding.has_missing[source] else None
     return _Level(
         source, Split(encoding.names[source], threshold, *texts), missing_above, categories_above=above
@@ -158,7 +162,7 @@ def _threshold_level(encoding: TreeEncoding, source: int, threshold: float, miss
     values = np.unique(encoding.codes[:, source])
     below, above = values[values < threshold], values[values >= threshold]
     if column.kind == NUMBER:
-        cut = column.text(_shortest(threshold, below.max(initial=-np.inf), above.min(initial=np.inf)))
+        cut = column.text(shortest(threshold, below.max(initial=-np.inf), above.min(initial=np.inf)))
     else:
         cut = column.text(np.ceil(threshold))
     sides = f"{name} < {cut}", f"{name} ≥ {cut}"
@@ -170,7 +174,7 @@ def _threshold_level(encoding: TreeEncoding, source: int, threshold: float, miss
     return _Level(source, Split(name, threshold, *texts), missing_above, cut, sides)
 
 
-def _shortest(threshold: float, low: float, high: float) -> float:
+def shortest(threshold: float, low: float, high: float) -> float:
     """The number above `low` and at most `high` that has the fewest digits."""
     for digits in range(16):
         for near in (high, threshold):

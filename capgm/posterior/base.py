@@ -45,6 +45,7 @@ class Posterior(ABC):
     """The M pooled draws of a fit, with its training rows. Summaries are computed when first asked for."""
 
     levels: tuple[str, ...] = ("cluster",)
+    has_joint_draws = True  # whether a draw's weights at several rows depend on one another as they should
     adjustment: Adjustment | None = None  # whose values are the last columns of any X
 
     def __init__(self, chains: Sequence[Any], family: Family, X: np.ndarray, y: np.ndarray) -> None:
@@ -76,6 +77,10 @@ class Posterior(ABC):
     def shifts(self, X: np.ndarray, draws: np.ndarray | None = None) -> np.ndarray:
         """What the additive terms and the exposure give each row (draws, rows). All draws by default."""
         return np.zeros((self.n_draws if draws is None else len(draws), len(X)))
+
+    def shifted_probabilities(self, X: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+        """(M, rows): the weighted means of the atoms' `probabilities` (M, H), with shifted log odds."""
+        raise NotImplementedError
 
     def atoms_at(self, X: np.ndarray, draws: np.ndarray | None = None) -> np.ndarray:
         """The atoms as each row sees them (draws, rows, H, parameters). Unshifted, one row stands for all."""

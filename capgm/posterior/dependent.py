@@ -15,6 +15,7 @@ class DependentPosterior(Posterior):
     def __init__(self, chains: Sequence[Any], family: Family, X: np.ndarray, y: np.ndarray) -> None:
         super().__init__(chains, family, X, y)
         self._predictor = ProbitPredictor(self.chains, family)
+        self.has_joint_draws = not isinstance(self.chains[0], GPDraws)
 
     def atom_weights(self, X: np.ndarray) -> np.ndarray:
         return self._predictor.atom_weights(X)

@@ -13,6 +13,7 @@ class AtomFunction(NamedTuple):
     of_atoms: Callable[[np.ndarray], np.ndarray]  # from (..., parameters) to (...)
     # From its weighted mean over unshifted atoms and a shift, that over the shifted ones, if that follows.
     with_shift: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    is_probability: bool = False  # to whose log odds a shift adds
 
 
 def times_exponential(values: np.ndarray, shifts: np.ndarray) -> np.ndarray:
@@ -22,7 +23,7 @@ def times_exponential(values: np.ndarray, shifts: np.ndarray) -> np.ndarray:
 def mean_of(family: Family) -> AtomFunction:
     if family.additive:
         return AtomFunction(family.mean, np.add)
-    return AtomFunction(family.mean, times_exponential if family.proportional else None)
+    return AtomFunction(family.mean, times_exponential if family.proportional else None, family.binary)
 
 
 def expectation(posterior: Posterior, X: np.ndarray, function: AtomFunction) -> np.ndarray:
@@ -61,12 +62,15 @@ def summarise(draws: np.ndarray, probability: float) -> np.ndarray:
 
 def _shifted_draws(posterior: Posterior, X: np.ndarray, function: AtomFunction) -> Iterator[np.ndarray]:
     """(M, rows), in blocks of rows."""
-    if function.with_shift is None:
+    if function.with_shift is None and not function.is_probability:
         for rows, weights in posterior.weight_blocks(X):
             values = function.of_atoms(posterior.atoms_at(X[rows]))
             yield np.einsum("mrh,mrh->mr", weights, values) / weights.sum(axis=2, dtype=float)
         return
     values = function.of_atoms(posterior.mixture.atoms)
     for rows in blocks(len(X), posterior.n_draws):
+        if function.with_shift is None:
+            yield posterior.shifted_probabilities(X[rows], values)
+            continue
         unshifted = np.concatenate(list(posterior.expectation_draws(X[rows], values)), axis=1)
         yield function.with_shift(unshifted, posterior.shifts(X[rows]))

@@ -12,6 +12,7 @@ from capgm.mcmc.terms.adjustment import Adjustment
 from capgm.posterior.base import Posterior, Scores, blocks, evenly_spaced, join, weighted_means
 from capgm.posterior.expectations import expectation, mean_of
 from capgm.posterior.leaves import join_trees, leaf_codes, look_up, shared_leaves
+from capgm.posterior.log_odds import shifted_probabilities
 from capgm.posterior.partitions import Partitions
 from capgm.posterior.scoring import add_components, mean_of_components, score_by_table, score_normals
 
@@ -61,6 +62,11 @@ class NestedPosterior(Posterior):
         if self.adjustment is None:
             return super().shifts(X, draws)
         return self.adjustment.shifts(X[:, -self.adjustment.width :], self.coefficients, draws)
+
+    def shifted_probabilities(self, X: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+        return shifted_probabilities(
+            self.components(X), self.component_weights, probabilities, self.shifts(X)
+        )
 
     def given_codes(self, X: np.ndarray) -> np.ndarray:
         return np.zeros(len(X), np.uint32)

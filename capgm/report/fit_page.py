@@ -12,16 +12,19 @@ from capgm.report.figures.terms import MOST_TERMS, terms_height
 from capgm.report.figures.tree import tree_height
 from capgm.report.fit import tables as fit_tables
 from capgm.report.fit.calibration import Calibration, can_be_checked
-from capgm.report.fit.findings import findings
+from capgm.report.fit.findings import findings, standing_of_partitions
 from capgm.report.fit.fitted import (
     METHOD_NAMES,
     Model,
+    exposure_name,
     has_groups,
     has_tree,
     is_adjusted,
     ranked_terms,
     require,
+    term_factor,
 )
+from capgm.report.fit.headline_tables import headline_tables
 from capgm.report.fit.interactions import clear_pairs, interaction_remark
 from capgm.report.fit_text import describe_fit
 from capgm.report.formats import style
@@ -32,9 +35,14 @@ MOST_FOLDED_ROWS = 500
 
 
 def fit_page(
-    model: Model, *, response: str = "response", source: str = "", notices: Sequence[str] = ()
+    model: Model,
+    *,
+    response: str = "response",
+    source: str = "",
+    notices: Sequence[str] = (),
+    cautions: Sequence[str] = (),
 ) -> str:
-    """`response` and `source` name the response and the data. `notices` are shown at the top."""
+    """`response` and `source` name the response and the data. `cautions`, about their design, come first."""
     require(model, "fit_page")
     levels = ["group", "distribution", "cluster"] if has_groups(model) else ["cluster"]
     sizes = {level: len(model.profiles(level)) for level in levels}
@@ -49,7 +57,13 @@ def fit_page(
         response=response,
         source=source,
         description=describe_fit(model),
-        notices=list(dict.fromkeys(notices)),
+        cautions=cautions,
+        notices=[notice for notice in dict.fromkeys(notices) if notice not in cautions],
+        headline_tables=headline_tables(model, response),
+        standing=standing_of_partitions(model),
+        is_binary=model.family_.binary,
+        exposure=exposure_name(model),
+        term_factor=term_factor(model),
         diagnostics=model.diagnostics_,
         n_rows=len(model.labels_),
         sizes=sizes,

@@ -1,12 +1,22 @@
 """The summary that `capgm fit` prints."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 from capgm.models.tree import Tree
 from capgm.report.fit import tables as fit_tables
 from capgm.report.fit.calibration import Calibration, can_be_checked
-from capgm.report.fit.findings import no_effect_remark
-from capgm.report.fit.fitted import METHOD_NAMES, Model, has_groups, has_tree, is_adjusted, require
+from capgm.report.fit.findings import no_effect_remark, spread_finding, standing_of_partitions, tree_departure
+from capgm.report.fit.fitted import (
+    METHOD_NAMES,
+    Model,
+    exposure_name,
+    has_groups,
+    has_tree,
+    is_adjusted,
+    require,
+)
+from capgm.report.fit.headline_tables import headline_tables, shrinkage_remark
 from capgm.report.fit.interactions import interaction_remark
 from capgm.report.formats.layout import counted
 from capgm.report.formats.writers import as_text, one_line, wrapped
@@ -16,23 +26,26 @@ MOST_GROUPS = 20
 MOST_CLUSTERS = 12
 
 
-def fit_text(model: Model, *, response: str = "response") -> str:
-    """The tree, the inclusion probabilities, the clusters and the convergence verdict."""
+def fit_text(model: Model, *, response: str = "response", cautions: Sequence[str] = ()) -> str:
+    """What another seed would repeat, then the sampled tree and partitions, and last the verdicts."""
     require(model, "fit_text")
     blocks = [wrapped(f"{METHOD_NAMES[model.method]} fit of {response}. {describe_fit(model)}")]
+    blocks += [wrapped(f"Caution: {caution}") for caution in cautions]
+    blocks += map(as_text, headline_tables(model, response))
+    remarks = shrinkage_remark(model), no_effect_remark(model), spread_finding(model, response)
+    blocks += map(wrapped, filter(None, remarks))
     if is_adjusted(model):
         blocks.append(as_text(fit_tables.terms_table(model, MOST_PREDICTORS)))
     if remark := interaction_remark(model):
         blocks.append(wrapped(remark))
+    blocks.append(wrapped(standing_of_partitions(model)))
     if has_tree(model):
-        blocks.append(tree_text(model.tree_))
-        blocks.append(as_text(fit_tables.inclusion_table(model, MOST_PREDICTORS)))
-    if remark := no_effect_remark(model):
-        blocks.append(wrapped(remark))
+        blocks.append("\n".join(filter(None, [tree_text(model.tree_), wrapped(tree_departure(model))])))
     for level in ("group", "distribution") if has_groups(model) else ():
         blocks.append(as_text(fit_tables.partition_table(model, level, response, MOST_GROUPS)))
-    blocks.append(as_text(fit_tables.partition_table(model, "cluster", response, MOST_CLUSTERS)))
-    blocks.append(as_text(fit_tables.counts_table(model)))
+    if not model.family_.binary:  # 0s and 1s cannot tell clusters apart
+        blocks.append(as_text(fit_tables.partition_table(model, "cluster", response, MOST_CLUSTERS)))
+        blocks.append(as_text(fit_tables.counts_table(model)))
     blocks.append("\n".join(map(wrapped, [model.diagnostics_.verdict, *model.diagnostics_.advice])))
     if can_be_checked(model):
         calibration = Calibration(model)
@@ -49,9 +62,12 @@ def tree_text(tree: Tree) -> str:
 
 def describe_fit(model: Model) -> str:
     n_chains, n_draws = next(iter(model.traces_.values())).shape
+    exposure = exposure_name(model)
+    n_predictors = len(model.predictor_names_) - bool(exposure)
     return (
-        f"{counted(len(model.labels_), 'row')}, {counted(len(model.predictor_names_), 'predictor')}, "
+        f"{counted(len(model.labels_), 'row')}, {counted(n_predictors, 'predictor')}, "
         f"a {model.family_.name} response"
-        f"{' on the log scale' if model.transform_ else ''}, "
+        f"{' fitted on the log scale and reported in its own units' if model.transform_ else ''}"
+        f"{f' with the exposure {exposure}' if exposure else ''}, "
         f"{counted(n_chains, 'chain')} of {counted(n_draws, 'draw')}."
     )

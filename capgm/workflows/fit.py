@@ -3,7 +3,7 @@
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,9 +15,10 @@ from capgm.common.csv_text import to_csv
 from capgm.common.keeping import CHECKPOINTS
 from capgm.data.bundled import RANDHIE_CREDIT, RANDHIE_PATH, locate
 from capgm.data.dataset import Dataset, read_for_fit, split_table
-from capgm.data.reading.names import find_column, listed
+from capgm.data.design import design_cautions
+from capgm.data.reading.names import find_column, listed, notice
 from capgm.data.reading.options import ReadOptions
-from capgm.data.reading.reader import SourceTable, naming
+from capgm.data.reading.reader import Selection, SourceTable, naming, read_selection
 from capgm.data.response import choose_family
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.mcmc.families import FAMILIES
@@ -27,6 +28,8 @@ from capgm.report.fit_text import fit_text
 from capgm.workflows import fit_folder
 from capgm.workflows.fit_progress import AnnouncingKeeper
 
+_MOST_BYTES_READ_TWICE = 50_000_000
+_ONE_COLUMN = ("exposure", "treatment")
 _LABELS = {"cluster": "labels_", "group": "group_labels_", "distribution_cluster": "distribution_labels_"}
 
 
@@ -56,6 +59,7 @@ def fit_file(request: FitRequest, folder: Path, say: Callable[[str], None]) -> s
     with _recording_notices() as notices:
         table, data, family = _load(request, notices)
         model.set_params(family=family, **_column_settings(request.settings, data)).check_settings()
+        cautions = _cautions(request, table, data, family)
         if request.continues:
             asked, model = model, _same_fit(model, request, data, folder)
             say(f"Continuing the fit of {request.method} to {_describe(data)}.")
@@ -68,9 +72,9 @@ def fit_file(request: FitRequest, folder: Path, say: Callable[[str], None]) -> s
         response = str(data.y.name)
         try:  # the draws took long, so they are kept even if a summary of them fails
             _write(stage / fit_folder.CLUSTERS, to_csv(_clusters(model, table, data)))
-            summary = fit_text(model, response=response).rstrip("\n") + "\n"
+            summary = fit_text(model, response=response, cautions=cautions).rstrip("\n") + "\n"
             _write(stage / fit_folder.SUMMARY, summary)
-            page = fit_page(model, response=response, source=source.name, notices=notices)
+            page = fit_page(model, response=response, source=source.name, notices=notices, cautions=cautions)
             _write(stage / fit_folder.REPORT, page)
         finally:
             if sys.exception() is None or not (folder / fit_folder.RECORD).exists():
@@ -87,6 +91,10 @@ def _build_model(request: FitRequest) -> MixtureRegressor:
         raise CapgmError(f"--seed must be 0 or more, not {request.seed}.")
     model = METHODS[request.method](random_state=request.seed, family=request.family or "normal")
     settable = sorted(set(model.get_params()) - {"family", "random_state"})
+    if "treatment" in request.settings and "treatment" not in settable:
+        raise CapgmError(
+            f"--effect needs an additive term, which {request.method} lacks. Use capgm, cam or dp."
+        )
     for name in request.settings:
         if name not in settable:
             raise CapgmError(f"{request.method} has no setting {name!r}. It has {', '.join(settable)}.")
@@ -104,8 +112,8 @@ def _column_settings(settings: Mapping[str, Any], data: Dataset) -> dict[str, An
     def spelt(name: Any) -> Any:
         return find_column(name, data.X.columns) if isinstance(name, str) else name
 
-    adjust, exposure = settings.get("adjust"), settings.get("exposure")
-    named = {"exposure": spelt(exposure)} if exposure is not None else {}
+    adjust = settings.get("adjust")
+    named = {name: spelt(settings[name]) for name in _ONE_COLUMN if settings.get(name) is not None}
     return named | ({"adjust": list(map(spelt, adjust))} if isinstance(adjust, list) else {})
 
 
@@ -134,8 +142,9 @@ def _load(request: FitRequest, notices: list[str]) -> tuple[SourceTable, Dataset
         notices.append(f"Data: {RANDHIE_CREDIT}")
     exposure, is_logged = request.settings.get("exposure"), request.settings.get("transform") == "log"
     predictors = request.predictors
-    if predictors is not None and isinstance(exposure, str):
-        predictors = [*predictors, exposure]
+    if predictors is not None:
+        named = (request.settings.get(name) for name in _ONE_COLUMN)
+        predictors = [*predictors, *(column for column in named if isinstance(column, str))]
     may_be_binary = FAMILIES[request.family].binary if request.family else not (exposure or is_logged)
     table = read_for_fit(
         path, request.response, predictors, request.exclude, request.options, may_be_binary=may_be_binary
@@ -157,6 +166,22 @@ def _load(request: FitRequest, notices: list[str]) -> tuple[SourceTable, Dataset
                 "No column is left as a predictor. Add some, or use --method dp, which needs none."
             )
     return table, data, family
+
+
+def _cautions(request: FitRequest, table: SourceTable, data: Dataset, family: str) -> list[str]:
+    """About the table's design. Leaving a column out does not change that, so this looks at them all."""
+    frame, path = table.frame, locate(request.file)
+    is_partial = request.predictors is not None or request.exclude
+    if is_partial and path.is_file() and path.stat().st_size <= _MOST_BYTES_READ_TWICE:
+        with suppress(CapgmError), warnings.catch_warnings(action="ignore"):
+            left_out = read_selection(path, Selection(exclude=list(frame)), request.options).frame
+            frame = frame.join(left_out)
+    exposure = _column_settings(request.settings, data).get("exposure")
+    others = frame.loc[data.y.index, [name for name in frame if name not in (data.y.name, exposure)]]
+    cautions = design_cautions(others, data.y, family)
+    for caution in cautions:
+        notice(caution)
+    return cautions
 
 
 def _record(request: FitRequest, table: SourceTable, data: Dataset, family: str) -> fit_folder.FitRecord:

@@ -42,7 +42,7 @@ def test_the_summary_gives_the_tree_in_the_datas_own_words(model):
     text = fit_text(model, response="score")
     assert text.startswith("CAPGM fit of score. 360 rows, 3 predictors")
     assert f"{HOSTILE} is north  |  {HOSTILE} is south" in text
-    assert re.search(r"\nage +1\.000\n", text)
+    assert re.search(r"\nage +0\.\d{3} +1\.000\n", text)
     assert (
         len(re.findall(r"  \d+ ≤ x < \d+  |  = 40  ", text))
         == len(re.findall(r"  (?:≥ \d+|= 60)  ", text))

@@ -91,8 +91,24 @@ def missing_piece(predictor: int, share: float) -> Piece:
     return Piece(predictor, EFFECT, "missing", {"share": share})
 
 
-def _categories(x: np.ndarray, codes: list[int], shares: list[float]) -> np.ndarray:
-    return ((x[:, None] == np.array(codes)) - np.array(shares)) * (x >= 0)[:, None]
+def unshrunk(pieces: list[Piece], predictor: int) -> list[Piece]:
+    """With a wide normal prior on the predictor's line or categories: two large effects for a change of one
+    category, or of two standard deviations."""
+
+    def widened(piece: Piece) -> Piece:
+        if piece.predictor != predictor or piece.form not in ("line", "categories"):
+            return piece
+        if piece.form == "line":
+            change = {"spread": piece.numbers["spread"] / _ONE_EFFECT}
+        else:
+            change = {"height": 2 * _ONE_EFFECT}
+        return piece._replace(kind=FIXED, numbers=piece.numbers | change)
+
+    return sorted(map(widened, pieces), key=lambda piece: piece.kind)
+
+
+def _categories(x: np.ndarray, codes: list[int], shares: list[float], height: float = 1.0) -> np.ndarray:
+    return height * ((x[:, None] == np.array(codes)) - np.array(shares)) * (x >= 0)[:, None]
 
 
 def _place(x: np.ndarray, low: float, span: float, reach: float) -> np.ndarray:

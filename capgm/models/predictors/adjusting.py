@@ -1,6 +1,7 @@
 """Which columns of X get additive terms, and which one is the exposure."""
 
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,17 +10,22 @@ import pandas as pd
 from capgm.errors import CapgmError
 from capgm.mcmc.families import Family
 from capgm.mcmc.terms.adjustment import Adjustment, choose_pieces
-from capgm.mcmc.terms.bases import Piece
+from capgm.mcmc.terms.bases import Piece, unshrunk
 from capgm.models.predictors.columns import CATEGORY, NUMBER, ORDERED, UNSEEN, Predictor
 from capgm.models.predictors.encoding import MAX_DESIGN_VALUES, Encoding, check_categories
 from capgm.models.predictors.inputs import quoted, refuse
 
 
 class Roles(NamedTuple):
-    """Places among the columns of X. `exposure` has one or none."""
+    """Places among the columns of X. `exposure` and `treatment` have one or none. The latter is adjusted."""
 
     adjusted: tuple[int, ...] = ()
     exposure: tuple[int, ...] = ()
+    treatment: tuple[int, ...] = ()
+
+    def exposures(self, codes: np.ndarray) -> np.ndarray:
+        """Each row's, or ones."""
+        return codes[:, self.exposure[0]] if self.exposure else np.ones(len(codes))
 
     def check_exposure(self, encoding: Encoding, codes: np.ndarray, row_labels: pd.Index | None) -> None:
         for source in self.exposure:
@@ -48,7 +54,12 @@ class Roles(NamedTuple):
                 check_categories(column, len(encoding.codes))
         n_categories = [len(column.levels) if column.kind == CATEGORY else 0 for column in columns]
         values = encoding.codes[:, list(self.adjusted)]
-        return choose_pieces(values, n_categories, family.additive, as_in_version_2=as_in_version_2)
+        pieces = choose_pieces(values, n_categories, family.additive, as_in_version_2=as_in_version_2)
+        for source in self.treatment:
+            if pd.Series(encoding.codes[:, source]).nunique() < 2:
+                raise CapgmError(f"The treatment {quoted(encoding.names[source])} never varies.")
+            pieces = unshrunk(pieces, self.adjusted.index(source))
+        return pieces
 
     def adjustment(self, design: np.ndarray, pieces: Sequence[Piece]) -> Adjustment | None:
         """For the training rows' design."""
@@ -65,7 +76,7 @@ class Roles(NamedTuple):
 
 
 def find_roles(columns: Sequence[Predictor], adjust: Any, exposure: Any) -> Roles:
-    exposed = () if exposure is None else (_place("exposure", exposure, columns),)
+    exposed = () if exposure is None else (place_of_column("exposure", exposure, columns),)
     for place in exposed:
         if columns[place].kind != NUMBER:
             raise CapgmError(f"The exposure {quoted(columns[place].name)} must hold numbers, not categories.")
@@ -73,22 +84,33 @@ def find_roles(columns: Sequence[Predictor], adjust: Any, exposure: Any) -> Role
         return Roles((), exposed)
     if means_all(adjust):
         return Roles(tuple(place for place in range(len(columns)) if place not in exposed), exposed)
-    adjusted = {_place("adjust", name, columns) for name in ([adjust] if isinstance(adjust, str) else adjust)}
+    adjusted = {
+        place_of_column("adjust", name, columns) for name in ([adjust] if isinstance(adjust, str) else adjust)
+    }
     if adjusted & set(exposed):
         raise CapgmError(f"{quoted(exposure)} is the exposure, which is no predictor. Take it out of adjust.")
     return Roles(tuple(sorted(adjusted)), exposed)
+
+
+def with_treatment(roles: Roles, columns: Sequence[Predictor], treatment: Any) -> Roles:
+    if treatment is None:
+        return roles
+    place = place_of_column("treatment", treatment, columns)
+    if place in roles.exposure:
+        raise CapgmError(f"{quoted(treatment)} is the exposure, so it cannot be the treatment.")
+    return roles._replace(adjusted=tuple(sorted({*roles.adjusted, place})), treatment=(place,))
 
 
 def means_all(adjust: Any) -> bool:
     return isinstance(adjust, str) and adjust == "all"
 
 
-def _place(setting: str, column: str | int, columns: Sequence[Predictor]) -> int:
+def place_of_column(setting: str, column: str | int, columns: Sequence[Predictor]) -> int:
     """A column is given by its name, or by its position from 0."""
     names = [known.name for known in columns]
     if str(column) in names:
         return names.index(str(column))
-    if not isinstance(column, str) and column < len(names):
+    if isinstance(column, Integral) and 0 <= int(column) < len(names):
         return int(column)
     shown = ", ".join(map(quoted, names[:20])) + (", ..." if len(names) > 20 else "")
     raise CapgmError(

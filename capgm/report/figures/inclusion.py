@@ -1,5 +1,6 @@
 """Which predictors the tree splits on."""
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from capgm.report.fit.fitted import Model, ranked_inclusion, require
@@ -40,9 +41,12 @@ def plot_inclusion(model: Model, ax: Axes | None = None, *, top: int = MOST_PRED
     ax = style.axis_or_new(ax, 6.5, inclusion_height(model, top))
     shades = [style.colour(0) if probability >= 0.5 else style.PALE_BLUE for probability in probabilities]
     bars = ax.barh(range(len(names)), probabilities, 0.68, color=shades)
+    priors = dict(zip(model.predictor_names_, model.prior_inclusion_probabilities_, strict=True))
+    rows = np.arange(len(names))
+    ax.vlines([priors[name] for name in names], rows + 0.2, rows + 0.48, color=style.INK, linewidth=1.2)
     ax.bar_label(bars, fmt="%.2f", padding=3, fontsize=style.FONT_SIZE - 1, color=style.MUTED)
     scope = f" (top {top} of {len(ranked)} predictors)" if len(ranked) > top else ""
-    style.dress(ax, xlabel=f"Inclusion probability{scope}", grid="x")
+    style.dress(ax, xlabel=f"Inclusion probability{scope}. A tick marks the prior.", grid="x")
     style.name_rows(ax, names)
     ax.set(xlim=(0, 1.12), xticks=[0, 0.25, 0.5, 0.75, 1])
     ax.spines["bottom"].set_bounds(0, 1)

@@ -17,6 +17,8 @@ from capgm.report.fit.fitted import (
     METHOD_NAMES,
     Model,
     evenly_spaced,
+    exposure_name,
+    exposures,
     has_groups,
     is_count,
     largest_labels,
@@ -71,6 +73,7 @@ def plot_predictive_densities(
     figure = style.figure_or_new(figure, style.PAGE_WIDTH, densities_height(len(panels)))
     columns = 3 if len(panels) in (5, 6, 9) else min(COLUMNS, len(panels))
     axes = style.panels(figure, len(panels), columns)
+    word, sizes = "rate" if exposure_name(model) else "mean", exposures(model)
     for position, (ax, (title, rule, rows)) in enumerate(zip(axes, panels, strict=True)):
         density = model.predictive_density(X.iloc[evenly_spaced(rows, ROWS_PER_PANEL)], grid).mean(axis=0)
         heights = np.histogram(y[rows], edges)[0] / (len(rows) * np.diff(edges))
@@ -80,7 +83,8 @@ def plot_predictive_densities(
         note = style.plain(rule, 132 // columns, 4)
         if "…" in note and "…" not in rule:
             note = ""  # a rule that has lost its middle would mislead
-        note = f"{note}\n" * bool(note) + f"{counted(len(rows), 'row')}, mean {rounded(y[rows].mean())}"
+        typical = f"{word} {rounded(y[rows].sum() / sizes[rows].sum())}"
+        note = f"{note}\n" * bool(note) + f"{counted(len(rows), 'row')}, {typical}"
         heading = style.plain(title, 100 // columns)
         xlabel = style.plain(response, 110 // columns) if position >= len(panels) - columns else ""
         ylabel = "Probability" if is_count(model) else "Density"

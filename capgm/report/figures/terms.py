@@ -8,7 +8,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
-from capgm.report.fit.fitted import Model, evenly_spaced, ranked_terms, require
+from capgm.report.fit.fitted import Model, evenly_spaced, ranked_terms, require, term_factor
 from capgm.report.formats import style
 
 MOST_TERMS = 60
@@ -47,13 +47,17 @@ def plot_terms(model: Model, figure: FigureBase | None = None, *, top: int = MOS
     terms, X = ranked_terms(model)[:top], model.training_data_[0]
     figure = style.figure_or_new(figure, style.PAGE_WIDTH, terms_height(len(terms)))
     axes = style.panels(figure, len(terms), COLUMNS, sharey=True)
+    factor = term_factor(model)
+    meaning = f"Multiplies the {factor} by" if factor else "Added to the response"
     for place, (ax, (name, term)) in enumerate(zip(axes, terms, strict=True)):
-        ax.axhline(0, color=style.RULE, linewidth=0.8)
+        ax.axhline(1 if factor else 0, color=style.RULE, linewidth=0.8)
         if isinstance(X[name].dtype, pd.CategoricalDtype) or term["value"].count() <= _FEW_NUMBERS:
             _draw_levels(ax, term)
         else:
             _draw_curve(ax, term, X[name].dropna().to_numpy(float))
-        style.dress(ax, style.plain(name, 34), ylabel="" if place % COLUMNS else term_scale(model), grid="y")
+        style.dress(ax, style.plain(name, 34), ylabel="" if place % COLUMNS else meaning, grid="y")
+    if factor:
+        _show_factors(axes[0])
     return figure
 
 
@@ -67,6 +71,18 @@ def term_scale(model: Model) -> str:
     if model.family_.proportional:
         return "Added to the log of the mean"
     return "Added to the log response" if model.transform_ else "Added to the response"
+
+
+def _show_factors(ax: Axes) -> None:
+    """A factor and its inverse are equally far from 1."""
+    ax.set_yscale("log")
+    low, high = ax.get_ylim()
+    is_wide = high > 4 * low
+    ax.yaxis.set_major_locator(
+        ticker.LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)) if is_wide else ticker.MaxNLocator(5)
+    )
+    ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ax.yaxis.set_minor_locator(ticker.NullLocator())
 
 
 def _draw_curve(ax: Axes, term: pd.DataFrame, values: np.ndarray) -> None:
@@ -89,7 +105,9 @@ def _draw_curve(ax: Axes, term: pd.DataFrame, values: np.ndarray) -> None:
 def _draw_levels(ax: Axes, term: pd.DataFrame) -> None:
     if len(term) > _MOST_CATEGORIES:
         style.subtitle(ax, f"The {_MOST_CATEGORIES} largest effects of {len(term)}")
-        term = term.loc[term["mean"].abs().nlargest(_MOST_CATEGORIES).index.sort_values()]
+        term = term.loc[
+            (term["mean"] - term["mean"].median()).abs().nlargest(_MOST_CATEGORIES).index.sort_values()
+        ]
     _draw_points(ax, np.arange(len(term)), term)
     names = [
         "missing" if pd.isna(value) else style.plain(f"{value:g}" if isinstance(value, float) else value, 18)

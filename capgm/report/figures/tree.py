@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 
 from capgm.report.figures.tree_headers import SMALL_FONT, Header, fitted, lay_out_headers
 from capgm.report.figures.tree_layout import TreeLayout, lay_out_tree
-from capgm.report.fit.fitted import Model, main_clusters, require
+from capgm.report.fit.fitted import Model, exposure_name, main_clusters, require, typical_response
 from capgm.report.formats import style
 from capgm.report.formats.layout import counted, decimals_for, number, rounded
 
@@ -61,7 +61,7 @@ def plot_tree(model: Model, ax: Axes | None = None, *, max_leaves: int = MOST_LE
     elif model.method == "capgm":
         remark = "No split is drawn." if model.tree_.depth else "The tree makes no split."
         drawing.text(0, layout.n_slots / 2, remark, color=style.MUTED)
-    drawing.leaves(named=model.method == "cam")
+    drawing.leaves(named=model.method == "cam", figure="Rate" if exposure_name(model) else "Mean")
     drawing.ribbons()
     drawing.shares(model)
     return ax
@@ -159,11 +159,11 @@ class _Drawing:
         self.ax.plot([x, x], [ends[0], ends[-1]], color=style.MUTED, linewidth=1)
         return float(np.mean(ends))
 
-    def leaves(self, named: bool) -> None:
+    def leaves(self, named: bool, figure: str) -> None:
         x, means_end = 0 if named else TREE_END + 0.01, RIBBONS_START - 0.008
         self.heading(x, "Group" if named else "")
         self.heading(ROWS_END, "Rows", ha="right")
-        self.heading(means_end, "Mean", ha="right")
+        self.heading(means_end, figure, ha="right")
         decimals = decimals_for([max(abs(leaf.mean) for leaf in self.layout.leaves)], 3)
         figures: dict[str, Any] = {"ha": "right", "color": style.MUTED, "fontsize": SMALL_FONT}
         for leaf, y in zip(self.layout.leaves, self.leaf_y, strict=True):
@@ -197,8 +197,8 @@ class _Drawing:
     def shares(self, model: Model) -> None:
         clusters, profiles = main_clusters(model), model.profiles("distribution")
         shades: list[Any] = list(colormaps["YlGnBu"](np.linspace(0.14, 0.92, len(clusters))))
-        means = model.profiles("cluster")["response_mean"]
-        names = [f"Cluster {cluster}: mean {rounded(means[cluster])}" for cluster in clusters]
+        word, means = typical_response(model, "cluster")
+        names = [f"Cluster {cluster}: {word} {rounded(means[cluster])}" for cluster in clusters]
         shares = profiles[[f"cluster_{cluster}" for cluster in clusters]].to_numpy()
         if len(clusters) < len(means):
             shades.append(style.PALE_GREY)
@@ -207,9 +207,10 @@ class _Drawing:
 
         self.heading(BARS_START, "Distribution cluster, and the\nshare of its rows in each cluster")
         thickness = min(15 / self.slot_points, 0.45 * self.layout.n_slots / len(profiles))
+        typical = typical_response(model, "distribution")[1]
         for distribution, y in enumerate(self.distribution_y):
-            rows, mean = profiles["rows"][distribution], profiles["response_mean"][distribution]
-            title = f"Distribution {distribution}: {counted(rows, 'row')}, mean {rounded(mean)}"
+            rows, mean = profiles["rows"][distribution], typical[distribution]
+            title = f"Distribution {distribution}: {counted(rows, 'row')}, {word} {rounded(mean)}"
             self.text(BARS_START, y, title, 2, va="bottom", fontsize=SMALL_FONT)
             widths = shares[distribution] * (1 - BARS_START)
             lefts = BARS_START + np.cumsum(widths) - widths

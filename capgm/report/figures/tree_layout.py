@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from capgm.models.tree import Split, Tree
-from capgm.report.fit.fitted import Model, has_tree, largest_labels
+from capgm.report.fit.fitted import Model, exposures, has_tree, largest_labels
 from capgm.report.formats.layout import counted
 
 # Distributions are spaced like this many leaves at least, to leave room for their bars.
@@ -21,7 +21,7 @@ class Leaf(NamedTuple):
     name: str
     path: Path
     rows: np.ndarray
-    mean: float
+    mean: float  # with an exposure, the rate
 
 
 class TreeLayout(NamedTuple):
@@ -49,10 +49,10 @@ def lay_out_tree(model: Model, max_leaves: int) -> TreeLayout:
     groups, distributions = model.group_labels_, model.distribution_labels_
     flows = np.zeros((groups.max() + 1, distributions.max() + 1), int)
     np.add.at(flows, (groups, distributions), 1)
-    totals = np.bincount(groups, model.training_data_[1])
+    totals, sizes = (np.bincount(groups, of_row) for of_row in (model.training_data_[1], exposures(model)))
 
     def leaf(name: str, path: Path, members: list[int]) -> Leaf:
-        return Leaf(name, path, flows[members].sum(axis=0), totals[members].sum() / flows[members].sum())
+        return Leaf(name, path, flows[members].sum(axis=0), totals[members].sum() / sizes[members].sum())
 
     if not has_tree(model):
         shown = largest_labels(groups, max_leaves if len(flows) <= max_leaves else max_leaves - 1)

@@ -65,6 +65,8 @@ class Calibration:
     @property
     def verdict(self) -> str:
         state = "Not calibrated everywhere" if self.faults else "No fault in calibration was found"
+        if self.model.family_.binary:  # whose prediction intervals say nothing
+            return f"{state}: the predicted probabilities were set against the rows left out."
         return f"{state}: 95% prediction intervals hold {self.coverage(0.95):.1%} of the rows left out."
 
     @property
@@ -74,7 +76,7 @@ class Calibration:
     def table(self) -> Table:
         n_rows, logs = len(self.y), self.left_out["log_density"]
         rows = [[f"Rows in their {level:.0%} interval", f"{self.coverage(level):.1%}"] for level in LEVELS]
-        rows.append(["Log density a row (standard error)", f"{number(logs.mean(), 3)} ({logs.sem():.3f})"])
+        rows.append(["Log density per row (standard error)", f"{number(logs.mean(), 3)} ({logs.sem():.3f})"])
         notes = [f"From {counted(n_rows, 'row')}. Of two fits to one table, prefer the higher log density."]
         if n_unreliable := int((self.left_out["pareto_k"] > UNRELIABLE_K).sum()):
             notes.append(f"For {counted(n_unreliable, 'row')}, leaving it out could only be roughly judged.")
@@ -158,7 +160,7 @@ class Calibration:
             return "Adjust for more of the predictors."
         if not has_tree(self.model):
             return "Try CAPGM, whose tree can take what additive terms leave."
-        return "No option is likely to mend this, so treat those predictions with caution."
+        return "No option is likely to fix this, so treat those predictions with caution."
 
     def _trend_in_tree(self) -> list[str]:
         if not has_tree(self.model) or is_adjusted(self.model):

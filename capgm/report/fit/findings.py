@@ -1,47 +1,54 @@
-"""The sentences that open a fit's page."""
+"""The sentences that open a fit's page, and those that say how far its sampled partitions can be trusted."""
 
 import numpy as np
-import pandas as pd
+from sklearn.metrics import adjusted_rand_score
 
+from capgm.models.effects import USUAL_LEAVES, find_subgroups
+from capgm.report.fit.contrasts import contrasts
 from capgm.report.fit.fitted import (
     Model,
+    evenly_spaced,
+    exposure_name,
+    exposures,
     has_groups,
     has_tree,
     is_adjusted,
-    is_clear,
-    ranked_inclusion,
-    ranked_terms,
+    mean_in_words,
+    treatment_name,
 )
-from capgm.report.formats.layout import counted, rounded
+from capgm.report.fit.headline_tables import (
+    estimate_cells,
+    has_subgroups,
+    inclusion,
+    shrinkage_remark,
+    treatment_effects,
+    with_interval,
+)
+from capgm.report.formats.layout import counted, in_words, rounded
 
-# A group of fewer rows often has the most extreme mean by chance.
+# A group of fewer rows often has the most extreme spread by chance.
 SMALL_GROUP = 20
+_EVIDENCE = 3  # the factor by which the data must raise the odds of a predictor's inclusion
+_COMPARED_DRAWS, _COMPARED_ROWS = 40, 2000
+_FIRM_AGREEMENT = 0.8
 
 
 def findings(model: Model, response: str) -> list[str]:
-    found = [_terms_finding(model)] if is_adjusted(model) else []
-    if remark := no_effect_remark(model):
-        found.append(remark)
-    elif has_groups(model):
-        found += [_predictor_finding(model)] if has_tree(model) else []
-        found += _range_of_means(model.profiles("group"), response)
-    counts = model.count_summary().loc["n_clusters_1pct"]
-    found.append(
-        f"The number of clusters that hold at least 1% of the rows is {counts['mean']:.1f} on average "
-        f"(95% credible interval {counts['lower']:.0f} to {counts['upper']:.0f})."
-    )
-    X, y = model.training_data_
-    error = np.sqrt(np.mean((y - model.predict(X)) ** 2))
-    found.append(
-        f"On the rows fitted, the root mean squared error is {rounded(error)}, against {rounded(np.std(y))} "
-        "from the overall mean alone. Expect a larger error on new rows."
-    )
-    return found
+    found = [
+        *(_treatment_findings(model, response) if treatment_name(model) else []),
+        _effects_finding(model, response),
+        shrinkage_remark(model),
+        _subgroups_finding(model, response),
+        no_effect_remark(model) or (_predictor_finding(model) if has_tree(model) else ""),
+        spread_finding(model, response),
+        _error_finding(model),
+    ]
+    return list(filter(None, found))
 
 
 def no_effect_remark(model: Model) -> str:
     """Without it, a tree that the prior alone has grown would read as a finding."""
-    if not has_groups(model) or model.distribution_labels_.any():
+    if not has_groups(model) or model.distribution_labels_.any() or (has_tree(model) and _supported(model)):
         return ""
     beyond = " beyond their additive terms" if is_adjusted(model) else ""
     remark = (
@@ -52,44 +59,137 @@ def no_effect_remark(model: Model) -> str:
     return remark
 
 
-def _range_of_means(groups: pd.DataFrame, response: str) -> list[str]:
-    """Over all groups, and also over the larger ones if a small group is at either end."""
+def spread_finding(model: Model, response: str) -> str:
+    """Effects and subgroups describe the mean, and would hide groups that differ in nothing else."""
+    if not has_groups(model) or model.family_.binary or not model.distribution_labels_.any():
+        return ""
+    rules = find_subgroups(model._fitted, USUAL_LEAVES).conditions
+    in_mean = {treatment_name(model), *(name for rule in rules for name in rule)}
+    in_mean |= {contrast.predictor for contrast in contrasts(model._fitted) if contrast.is_clear}
+    if has_tree(model):
+        names = [name for name in _supported(model) if name not in in_mean]
+    else:
+        names = ["the group"] * (len(rules) == 1)
+    if not names:
+        return ""
+    X, y = model.training_data_
+    errors = y - model.predict(X)
+    finding = (
+        f"The spread or shape of {response} differs by {in_words(names)}, although no clear difference "
+        "in its mean was found."
+    )
+    labels = model.group_labels_
+    sizes = np.bincount(labels)
+    spreads = {group: errors[labels == group].std() for group in np.flatnonzero(sizes >= SMALL_GROUP)}
+    if len(spreads) < 2:
+        return finding
+    extent = " to ".join(
+        f"{rounded(spreads[group])} ({model.group_names_[group]}; {counted(sizes[group], 'row')})"
+        for group in (min(spreads, key=spreads.__getitem__), max(spreads, key=spreads.__getitem__))
+    )
+    return f"{finding} Its standard deviation about the predicted mean runs from {extent}."
 
-    def extent(some: pd.DataFrame) -> str:
-        low, high = (
-            some.loc[end] for end in (some["response_mean"].idxmin(), some["response_mean"].idxmax())
+
+def standing_of_partitions(model: Model) -> str:
+    """How much of the posterior the sampled tree and the point partitions stand for."""
+    names = {"group": "groups", "distribution": "distribution clusters", "cluster": "clusters"}
+    levels = [*(["group"] * has_tree(model)), *(["distribution"] * has_groups(model))]
+    levels += ["cluster"] * (not model.family_.binary or not levels)
+    agreements = {names[level]: _agreement(model, level) for level in levels}
+    sentences = ["Each partition below is a single draw, the one closest to the average of all draws."]
+    if has_tree(model):
+        used = np.isin(model.predictor_names_, [split.predictor for split in model.tree_.splits])
+        share = (model._fitted.included == used).all(axis=1).mean()
+        sentences.append(f"{share:.1%} of the draws split on just the predictors of this tree.")
+    listed = in_words(f"{agreement:z.2f} for the {name}" for name, agreement in agreements.items())
+    sentences.append(f"The mean adjusted Rand index with the other draws, where 1 is identical, is {listed}.")
+    if loose := [name for name, agreement in agreements.items() if agreement < _FIRM_AGREEMENT]:
+        sentences.append(f"Another seed may give other {in_words(loose)}.")
+    return " ".join(sentences)
+
+
+def tree_departure(model: Model) -> str:
+    """Settings that say nothing of the tree still change its prior and moves."""
+    settings = model.tree_settings_
+    if not settings["departures"]:
+        return ""
+    subsets = "splits categories by subsets (nominal=dummies undoes this) and " * (
+        settings["nominal"] == "subsets"
+    )
+    return (
+        f"Because of the setting of {in_words(settings['departures'])}, the tree differs from the paper's: "
+        f"it {subsets}has a move that redraws its rules."
+    )
+
+
+def _agreement(model: Model, level: str) -> float:
+    partitions, point = model._fitted.posterior.partitions(level), model.partition(level)
+    rows = evenly_spaced(np.arange(len(point)), _COMPARED_ROWS)
+    draws = evenly_spaced(np.arange(len(partitions.labels)), _COMPARED_DRAWS)
+    cells = partitions.cell_of_row[rows]
+    return float(
+        np.mean([adjusted_rand_score(point[rows], partitions.labels[draw][cells]) for draw in draws])
+    )
+
+
+def _treatment_findings(model: Model, response: str) -> list[str]:
+    return [
+        "The effect of {} ({}) on {} is {}, with a 95% interval of {}.".format(
+            treatment_name(model),
+            change,
+            mean_in_words(model, response),
+            *estimate_cells(with_interval(effect))[0],
         )
-        return " to ".join(
-            f"{rounded(group['response_mean'])} in group {group.name} "
-            f"({group['name']}; {counted(group['rows'], 'row')})"
-            for group in (low, high)
-        )
-
-    if len(groups) < 2:
-        return []
-    sentences = [f"The mean of {response} runs from {extent(groups)}."]
-    large = groups[groups["rows"] >= SMALL_GROUP]
-    if len(large) > 1 and extent(large) != extent(groups):
-        sentences.append(
-            f"A small group's mean is uncertain. Among groups of {SMALL_GROUP} rows or more, "
-            f"it runs from {extent(large)}."
-        )
-    return sentences
+        for change, effect in treatment_effects(model)
+    ]
 
 
-def _terms_finding(model: Model) -> str:
-    clear = [name for name, term in ranked_terms(model) if is_clear(term)]
-    if not clear:
-        return "No predictor has an additive term that clearly differs from zero."
-    return f"The predictors with a clear additive term, the largest first: {', '.join(clear)}."
+def _effects_finding(model: Model, response: str) -> str:
+    if not (found := contrasts(model._fitted)):
+        return ""
+    other, mean = "other " * bool(treatment_name(model)), mean_in_words(model, response)
+    if clear := dict.fromkeys(contrast.predictor for contrast in found if contrast.is_clear):
+        return f"The {other}predictors with a clear effect on {mean}, the largest first: {', '.join(clear)}."
+    return f"No {other}predictor has a clear effect on {mean}."
+
+
+def _subgroups_finding(model: Model, response: str) -> str:
+    if not has_subgroups(model):
+        return ""
+    subgroups = model.subgroups()
+    cells = estimate_cells(with_interval(subgroups))
+    rules, sizes = subgroups["rule"].tolist(), subgroups["rows"].tolist()
+    low, high = (f"{' '.join(cells[end])} ({rules[end]}; {counted(sizes[end], 'row')})" for end in (0, -1))
+    return f"Among {len(subgroups)} subgroups, {mean_in_words(model, response)} runs from {low} to {high}."
+
+
+def _supported(model: Model) -> dict[str, float]:
+    """The predictors that the tree probably splits on, and not merely because its prior does."""
+    return {
+        str(name): found
+        for name, found, prior in inclusion(model).itertuples()
+        if found >= 0.5 and found * (1 - prior) >= _EVIDENCE * prior * (1 - found)
+    }
 
 
 def _predictor_finding(model: Model) -> str:
-    ranked = ranked_inclusion(model)
-    likely = [f"{name} ({probability:.2f})" for name, probability in ranked if probability >= 0.5]
-    if not likely:
-        name, probability = ranked[0]
-        return f"No inclusion probability reaches 0.5. The highest is that of {name} ({probability:.2f})."
     beyond = " beyond the additive terms" if is_adjusted(model) else ""
-    listed = ", ".join(likely)
+    if not (supported := _supported(model)):
+        return f"The data do not single out any predictor for the tree{beyond}."
+    listed = ", ".join(f"{name} ({probability:.2f})" for name, probability in supported.items())
     return f"The predictors that shape the clusters{beyond}, with their inclusion probabilities: {listed}."
+
+
+def _error_finding(model: Model) -> str:
+    X, y = model.training_data_
+    predicted, overall = model.predict(X), exposures(model) * y.sum() / exposures(model).sum()
+    own, plain = (np.mean((y - means) ** 2) for means in (predicted, overall))
+    if model.family_.binary:
+        errors = f"the Brier score is {rounded(own)}, against {rounded(plain)} from the overall share"
+    else:
+        baseline = "rate" if exposure_name(model) else "mean"
+        errors = (
+            f"the root mean squared error is {rounded(own**0.5)}, against {rounded(plain**0.5)} "
+            f"from the overall {baseline}"
+        )
+    return f"On the rows fitted, {errors} alone. Expect a larger error on new rows."

@@ -38,6 +38,40 @@ def is_adjusted(model: Model) -> bool:
     return bool(model._fitted.roles.adjusted)
 
 
+def treatment_name(model: Model) -> str:
+    return "".join(model.predictor_names_[source] for source in model._fitted.roles.treatment)
+
+
+def exposure_name(model: Model) -> str:
+    return "".join(model.predictor_names_[source] for source in model._fitted.roles.exposure)
+
+
+def exposures(model: Model) -> np.ndarray:
+    """Each training row's, or ones."""
+    return model._fitted.roles.exposures(model._fitted.encoding.codes)
+
+
+def mean_in_words(model: Model, response: str) -> str:
+    if exposure_name(model):
+        return f"the rate of {response} per unit of {exposure_name(model)}"
+    return f"the {'probability' if model.family_.binary else 'mean'} of {response}"
+
+
+def typical_response(model: Model, level: str) -> tuple[str, pd.Series]:
+    """What each part's responses are compared by, and its values: the mean, or with an exposure the rate."""
+    profiles = model.profiles(level)
+    return ("rate", profiles["rate"]) if exposure_name(model) else ("mean", profiles["response_mean"])
+
+
+def term_factor(model: Model) -> str:
+    """What the terms multiply, or nothing if they add to the response."""
+    if model.family_.binary:
+        return "odds"
+    if model.family_.proportional:
+        return "rate" if exposure_name(model) else "mean"
+    return "response" if model.transform_ else ""
+
+
 def is_count(model: Model) -> bool:
     return model.family_.counts
 
@@ -62,13 +96,16 @@ def evenly_spaced(rows: np.ndarray, most: int) -> np.ndarray:
 
 def ranked_inclusion(model: Model) -> list[tuple[str, float]]:
     named = zip(model.predictor_names_, map(float, model.inclusion_probabilities_), strict=True)
-    return sorted(named, key=lambda pair: -pair[1])
+    return sorted((pair for pair in named if pair[0] != exposure_name(model)), key=lambda pair: -pair[1])
 
 
 def ranked_terms(model: Model) -> list[tuple[str, pd.DataFrame]]:
-    """Each predictor's rows of `adjustment_terms`, the term with the widest range first."""
-    terms = [(str(name), term) for name, term in model.adjustment_terms().groupby("term", sort=False)]
-    return sorted(terms, key=lambda pair: -np.ptp(pair[1]["mean"]))
+    """Each predictor's rows of `adjustment_terms`, the widest first. They are factors if they multiply."""
+    table = model.adjustment_terms()
+    widths = table.groupby("term", sort=False)["mean"].agg(np.ptp).sort_values(ascending=False, kind="stable")
+    if term_factor(model):
+        table[["mean", "lower", "upper"]] = np.exp(table[["mean", "lower", "upper"]])
+    return [(str(name), table[table["term"] == name]) for name in widths.index]
 
 
 def is_clear(term: pd.DataFrame) -> bool:

@@ -10,15 +10,16 @@ import pandas as pd
 
 from capgm.mcmc.families.outliers import bulk
 from capgm.models.tree import Tree
+from capgm.report.fit.findings import tree_departure
 from capgm.report.fit.fitted import (
     LEVEL_NAMES,
     Model,
+    exposure_name,
     has_tree,
     is_adjusted,
-    is_clear,
     largest_labels,
-    ranked_inclusion,
     ranked_terms,
+    term_factor,
 )
 from capgm.report.formats.layout import Table, counted, decimals_for, interval, number, rounded, simple_table
 
@@ -34,28 +35,22 @@ COUNT_NAMES = {
 }
 
 
-def inclusion_table(model: Model, most: int) -> Table:
-    ranked = ranked_inclusion(model)
-    rows = [[name, number(probability, 3)] for name, probability in ranked[:most]]
-    rest = ranked[most:]
-    notes = [f"Not shown: {counted(len(rest), 'predictor')} at {rest[0][1]:.3f} or less."] if rest else []
-    return simple_table("Inclusion probabilities", ["Predictor", "Probability"], rows, notes=notes)
-
-
 def terms_table(model: Model, most: int) -> Table:
-    ranked = ranked_terms(model)
-    decimals = decimals_for([np.ptp(ranked[0][1]["mean"])], 3)
+    ranked, factor = ranked_terms(model), term_factor(model)
+    decimals = 2 if factor else decimals_for([np.ptp(ranked[0][1]["mean"])], 3)
     rows = []
     for name, term in ranked[:most]:
         ends = (term.loc[end] for end in (term["mean"].idxmin(), term["mean"].idxmax()))
-        shown = [f"{number(end['mean'], decimals)} at {_value(end['value'])}" for end in ends]
-        rows.append([name, "yes" if is_clear(term) else "no", *shown])
-    notes = ["A term is clear if its 95% interval leaves out zero somewhere."]
-    if model.transform_ or not model.family_.additive:
-        notes.append(f"Terms are on the {'log-odds' if model.family_.binary else 'log'} scale.")
+        shown = [
+            f"{'×' * bool(factor)}{number(end['mean'], decimals)} at {_value(end['value'])}" for end in ends
+        ]
+        rows.append([name, *shown])
+    notes = [f"Each multiplies the {factor}."] if factor else []
+    if has_tree(model):
+        notes.append("A term may be only part of an effect, since the tree can take the rest.")
     if len(ranked) > most:
         notes.append(f"Not shown: {counted(len(ranked) - most, 'smaller term')}.")
-    return simple_table("Additive terms", ["Predictor", "Clear", "Lowest", "Highest"], rows, notes=notes)
+    return simple_table("Additive terms", ["Predictor", "Lowest", "Highest"], rows, notes=notes)
 
 
 def _value(value: Any) -> str:
@@ -84,6 +79,11 @@ def partition_table(model: Model, level: str, response: str, most: int) -> Table
         ("Mean", [number(value, decimals) for value in shown["response_mean"]]),
         ("SD", [number(value, decimals) for value in shown["response_sd"]]),
     ]
+    if model.family_.binary:
+        responses = [("Share of 1s", [f"{share:.1%}" for share in shown["response_mean"]])]
+    if exposure_name(model):
+        rates = [number(rate, decimals_for(shown["rate"], 3)) for rate in shown["rate"]]
+        responses = [("Rate", rates), ("Exposure", list(map(rounded, shown["exposure"])))]
     if level == "group":
         labels += (
             _rule_columns(model.tree_, shown.index) if has_tree(model) else [("Name", list(shown["name"]))]
@@ -91,7 +91,7 @@ def partition_table(model: Model, level: str, response: str, most: int) -> Table
         sizes.insert(0, ("Distribution", list(map(str, shown["distribution"]))))
     else:
         sizes.append(("Share", [f"{share:.1%}" for share in shown["share"]]))
-        for name in ("median", "min", "max"):
+        for name in () if model.family_.binary or exposure_name(model) else ("median", "min", "max"):
             responses.append(
                 (name.title(), [_observed(value, decimals) for value in shown[f"response_{name}"]])
             )
@@ -102,6 +102,8 @@ def partition_table(model: Model, level: str, response: str, most: int) -> Table
     if n_hidden := len(profiles) - len(shown):
         n_rows = int(profiles["rows"].sum() - shown["rows"].sum())
         table.notes = [f"Not shown: the smallest {n_hidden:,}, with {counted(n_rows, 'row')}."]
+    if exposure_name(model):
+        table.notes.append(f"A rate is the total count per unit of {exposure_name(model)}.")
     if level == "cluster" and is_adjusted(model):
         table.notes.append("Clusters differ in what the terms leave over, so their ranges may overlap.")
     return table
@@ -187,11 +189,22 @@ def settings_table(model: Model) -> Table:
     length = model._fitted.length
     settings |= {"n_burn": length.n_sweeps - length.n_draws * length.thin, "n_draws": length.n_draws}
     settings |= {"thin": length.thin, "max_sweeps": length.max_sweeps}
-    return simple_table("The model and the chains", ["Setting", "Value"], _setting_rows(settings))
+    notes = []
+    if settings["transform"] == "auto":
+        settings["transform"] = f"auto: {model.transform_ or 'none'}"
+    if has_tree(model):
+        tree = model.tree_settings_
+        settings["nominal"] = "auto: " * (settings["nominal"] == "auto") + tree["nominal"]
+        settings["tree moves"] = "the paper's" + ", and redrawing rules" * tree["redraws"]
+        notes = list(filter(None, [tree_departure(model)]))
+    return simple_table(
+        "The model and the chains", ["Setting", "Value"], _setting_rows(settings), notes=notes
+    )
 
 
 def prior_table(model: Model) -> Table:
-    notes = ["As used: any that were not given were scaled to the response."]
+    scale = "response's logarithm" if model.transform_ else "response"
+    notes = [f"As used: any that were not given were scaled to the {scale}."]
     return simple_table(
         "The family's prior", ["Parameter", "Value"], _setting_rows(asdict(model.family_)), notes=notes
     )
