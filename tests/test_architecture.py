@@ -18,7 +18,7 @@ STUDY_LAYERS = [
         "process_group",
         "signatures",
     ),
-    *("measures", "plugins", "plan", "spec", "record", "fitting", "compat", "stored_results"),
+    *("measures", "plugins", "plan", "spec", "record", "fitting", "compat", "stored_results", "archive"),
     *("tracking", "execution", "remote", "driver"),
 ]
 

@@ -18,7 +18,21 @@ from capgm.common.gc_threshold import collecting_rarely
 from capgm.errors import CapgmError, CapgmWarning
 
 # Each is a module of this package with a docstring (its help), `add_arguments` and `run`.
-COMMANDS = ("run", "submit", "status", "tables", "plot", "report", "ui", "replay", "init", "fit", "predict")
+COMMANDS = (
+    "run",
+    "submit",
+    "status",
+    "tables",
+    "plot",
+    "report",
+    "ui",
+    "replay",
+    "archive",
+    "verify",
+    "init",
+    "fit",
+    "predict",
+)
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -13,7 +13,11 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("study", metavar="STUDY", help="a YAML file, or a bundled study such as quick")
+    parser.add_argument(
+        "study",
+        metavar="STUDY",
+        help="a YAML file, a bundled study such as quick, or an archive, whose code is then run",
+    )
     parser.add_argument("--out", type=Path, metavar="DIR", help="default: results/<study name>")
     parser.add_argument("--dry-run", action="store_true", help="list what would run, and stop")
     parser.add_argument("--published", action="store_true", help="set the paper's figures beside ours")
@@ -30,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     study = parser.add_argument_group("instead of what the study file says")
     study.add_argument(
-        "--replicates", type=_positive, metavar="N", help="run replicates 1 to N (default: the file's number)"
+        "--replicates", type=positive, metavar="N", help="run replicates 1 to N (default: the file's number)"
     )
     study.add_argument("--methods", type=_labels, metavar="A,B", help="run only these methods (default: all)")
     study.add_argument(
@@ -55,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="RAY_ADDRESS",
         help="join this cluster (default: RAY_ADDRESS, or else start a private Ray on this machine)",
     )
-    ray.add_argument("--workers", type=_positive, metavar="N", help="tasks at once (default: one a core)")
+    ray.add_argument("--workers", type=positive, metavar="N", help="tasks at once (default: one a core)")
 
     mlflow = parser.add_argument_group("MLflow")
     mlflow.add_argument(
@@ -101,7 +105,7 @@ def checked_study(arguments: argparse.Namespace) -> tuple["StudyPlan", Path]:
         name: getattr(arguments, name)
         for name in ("replicates", "methods", "effects", "seed", "data", "keep")
     }
-    return prepare(arguments.study, arguments.out, _options(arguments), **flags)
+    return prepare(arguments.study, arguments.out, _options(arguments), arguments.dry_run, **flags)
 
 
 def _options(arguments: argparse.Namespace) -> "RunOptions":
@@ -114,7 +118,7 @@ def _say(message: str) -> None:
     print(message, file=sys.stderr)
 
 
-def _positive(text: str) -> int:
+def positive(text: str) -> int:
     if not text.strip().isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 1 or more")
     return int(text)

@@ -21,6 +21,10 @@ from capgm.study.record.store import Store, replace_file
 from capgm.study.spec import load_study, restore_study
 
 
+class CodeChanged(CapgmWarning):
+    """The fit that is replayed is no longer the one that was recorded."""
+
+
 def find_record(store: Store, key_start: str) -> Record:
     keys = [key for key in store.journal.entries if key.startswith(key_start)]
     if len(keys) != 1:
@@ -38,7 +42,8 @@ def find_fit(store: Store, record: Record) -> tuple[StudyPlan, Fit]:
             return study, fit
         for fit in _replicate_of_each_cell(study, record):
             if (fit.factors, fit.seeds) == (record["factors"], record["seeds"]):
-                _warn("Code or data has changed since this fit ran. Replaying the new, with the same seeds.")
+                said = "Code or data has changed since this fit ran. Replaying the new, with the same seeds."
+                warnings.warn(said, CodeChanged, stacklevel=1)
                 return study, fit
     raise CapgmError(
         f"Fit {record['fit']} ran with settings that the study no longer has. Put them back, and run the "
@@ -98,7 +103,7 @@ def explain_difference(record: Record, outcome: dict[str, Any], study: StudyPlan
     ]
     if causes:
         return f"Since it ran: {'; '.join(causes)}."
-    return "Unless its code has been edited, it depends on something that is not seeded, or on earlier fits."
+    return "Unless its code or table has been edited, it depends on something unseeded, or on earlier fits."
 
 
 def _same_fit(study: StudyPlan, store: Store, record: Record) -> Fit | None:

@@ -1,13 +1,20 @@
 """Checks a study and runs its missing fits, for `capgm run` and `capgm.run_study` alike."""
 
+import atexit
 import os
 import shlex
+import shutil
+import sys
+import tempfile
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from capgm.errors import CapgmError
+from capgm.errors import CapgmError, CapgmWarning
+from capgm.study.archive.storage import is_archive, read_index
+from capgm.study.archive.unpacked import Unpacked
 from capgm.study.compat.first_defaults import with_defaults_of_folder
 from capgm.study.driver.forecast import format_duration
 from capgm.study.driver.notices import FROM_DRAWS, FROM_KEPT
@@ -38,11 +45,16 @@ class RunOptions(NamedTuple):
 
 
 def prepare(
-    source: Any, out: str | os.PathLike[str] | None, options: RunOptions, **flags: Any
+    source: Any, out: str | os.PathLike[str] | None, options: RunOptions, dry_run: bool = False, **flags: Any
 ) -> tuple[StudyPlan, Path]:
-    """The checked study and its folder. `flags` are the keywords of `load_study`. Nothing is written."""
+    """The checked study and its folder. `flags` are the keywords of `load_study`.
+
+    Nothing is written, except that an archive is unpacked into the folder unless this is a `dry_run`.
+    """
     if options.no_tracking and (options.tracking_uri or options.experiment or options.summaries_only):
         raise CapgmError("--no-tracking cannot go with --tracking-uri, --experiment or --summaries-only.")
+    if isinstance(source, str | os.PathLike) and _names_archive(path := Path(source).expanduser()):
+        return _prepare_archive(path, out, options, dry_run, flags)
     study = load_study(source, **flags)
     folder = Path(out or Path("results", study.name)).expanduser()
     study = with_defaults_of_folder(study, folder, lambda **kept: load_study(source, **(flags | kept)))
@@ -56,8 +68,9 @@ def prepare(
 
 def rehearse(study: StudyPlan, folder: Path, options: RunOptions) -> list[CellPreview]:
     """What a run would do. The user's code that it would call is tried on a small input."""
-    previews = preview_run(study, folder, options.rescore)
-    try_plugins(study, [preview.cell for preview in previews if preview.remaining])
+    with study.surroundings():
+        previews = preview_run(study, folder, options.rescore)
+        try_plugins(study, [preview.cell for preview in previews if preview.remaining])
     return previews
 
 
@@ -66,16 +79,17 @@ def carry_out(study: StudyPlan, folder: Path, options: RunOptions) -> RunSummary
     if not options.no_tracking:
         destination = choose_destination(folder, options.tracking_uri, options.experiment or study.name)
     rehearse(study, folder, options)
-    return run_study(
-        study,
-        folder,
-        address=options.address,
-        workers=options.workers,
-        rescore=options.rescore,
-        destination=destination,
-        summaries_only=options.summaries_only,
-        render=lambda results: _render(results, folder, options.published),
-    )
+    with study.surroundings():
+        return run_study(
+            study,
+            folder,
+            address=options.address,
+            workers=options.workers,
+            rescore=options.rescore,
+            destination=destination,
+            summaries_only=options.summaries_only,
+            render=lambda results: _render(results, folder, options.published),
+        )
 
 
 def describe_work(summary: RunSummary, folder: Path) -> str:
@@ -95,6 +109,30 @@ def describe_failures(summary: RunSummary, folder: Path) -> str:
     }
     said = [sentence.format(count) for sentence, count in counts.items() if count]
     return " ".join([*said, f"`capgm status {shlex.quote(str(folder))}` says why."])
+
+
+def _names_archive(path: Path) -> bool:
+    return path.suffix.lower() == ".zip" or is_archive(path)
+
+
+def _prepare_archive(
+    path: Path, out: str | os.PathLike[str] | None, options: RunOptions, dry_run: bool, flags: dict[str, Any]
+) -> tuple[StudyPlan, Path]:
+    name = read_index(path).name
+    folder = Path(out or Path("results", name)).expanduser().absolute()
+    scratch = Path(tempfile.mkdtemp(prefix="capgm-")) if dry_run else None
+    if scratch:
+        atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+    else:
+        folder.mkdir(parents=True, exist_ok=True)
+    archive = Unpacked.inside(folder, path, instead=scratch)
+    print(f"{path} is an archive. This runs the code in it.", file=sys.stderr)
+    for member in archive.altered:
+        warnings.warn(f"{member} differs from the file that was archived.", CapgmWarning, stacklevel=1)
+    flags = archive.flags(flags)
+    with archive.entered():
+        study, folder = prepare(archive.study_file, folder, options, **flags)
+    return replace(study, surroundings=archive.entered), folder
 
 
 def _labels_to_refit(study: StudyPlan, names: Sequence[str]) -> tuple[str, ...]:

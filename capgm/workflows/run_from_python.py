@@ -45,8 +45,8 @@ def run_study(
     Parameters
     ----------
     spec : str, path or dict
-        A bundled study's name, a study file, or a dict with a study file's keys. A dict may hold functions,
-        classes and estimators in place of their names.
+        A bundled study's name, a study file, an archive, or a dict with a study file's keys. A dict may hold
+        functions, classes and estimators in place of their names.
     out : str or path, optional
         The study's folder. The default is results/<study name>.
     replicates, methods, effects : optional
@@ -108,7 +108,7 @@ def run_study(
         refit=split_labels(refit) if isinstance(refit, str) else list(refit or ()),
     )
     chosen = {"replicates": replicates, "methods": methods, "effects": effects}
-    study, folder = prepare(spec, out, options, **chosen, seed=seed, data=data, keep=keep)
+    study, folder = prepare(spec, out, options, dry_run, **chosen, seed=seed, data=data, keep=keep)
     if dry_run:
         print(describe_preview(study, folder, options))
         return None

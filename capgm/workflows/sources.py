@@ -1,6 +1,7 @@
 """Find a study's results: in its folder, in a results file, in MLflow, or kept with the package."""
 
 import os
+import tempfile
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,6 +16,7 @@ from capgm.errors import CapgmError, CapgmWarning
 from capgm.report.formats.layout import in_words
 from capgm.report.study.files.columns import method_order, scenario_order
 from capgm.report.study.files.reading import read_results_file
+from capgm.study.archive.storage import RESULTS_FOLDER, is_archive, unpack
 from capgm.study.record.results import StudyResults, collect_results, truth_given
 from capgm.study.record.store import open_store
 from capgm.study.stored_results import read_results
@@ -68,6 +70,10 @@ def _read_path(path: Path, options: ReadOptions) -> StudyResults:
             message = f"These are the results of {path} that come with capgm. For your own run, give {own}."
             warnings.warn(message, CapgmWarning, stacklevel=1)
         path = kept_results()[str(path)]
+    if is_archive(path):
+        with tempfile.TemporaryDirectory(prefix="capgm-") as scratch:
+            unpack(path, Path(scratch, "archive"))
+            return read_results(Path(scratch, "archive", RESULTS_FOLDER))
     if not path.is_file():
         return read_results(path)
     frame = read_results_file(path, options)

@@ -15,7 +15,7 @@ from capgm.study.plan import Fit, StudyPlan
 from capgm.study.record.activity import Activity, write_activity
 from capgm.study.record.journal import Record
 from capgm.study.record.kept_models import keep_files
-from capgm.study.record.loaded_files import keep_sources
+from capgm.study.record.loaded_files import keep_imports, keep_sources
 from capgm.study.record.outcome import Failure, Outcome, differing_metrics, new_record, repeated_record
 from capgm.study.record.store import Store
 
@@ -52,6 +52,7 @@ class Session:
         plan = {label: keys for label, keys in plan.items() if keys}
         manifest, study = self.store.manifest, self._study
         manifest.snapshot = study.snapshot()
+        manifest.imports = keep_imports(self.store.folder, study)
         manifest.measures = [measure.id for measure in study.measures]
         manifest.about = {
             "name": study.name,

@@ -1,6 +1,7 @@
 """A checked study, and the fits that it asks for."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -41,6 +42,8 @@ class StudyPlan:
     overrides: dict[str, Any]
     sources: dict[str, str]
     refit: tuple[str, ...] = ()  # the labels whose recorded fits this run is to replace
+    # What its code must run inside, such as an archive's working folder.
+    surroundings: Callable[[], AbstractContextManager[None]] = nullcontext
 
     @property
     def methods(self) -> dict[str, str]:

@@ -1,13 +1,17 @@
 """The user's files that recorded fits loaded: whether they have changed, and copies of the code."""
 
+import ast
 import os
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from capgm.study.plan import StudyPlan
 from capgm.study.plugins.loaded import Loaded, fingerprint
 from capgm.study.plugins.loaded.files import is_code
+from capgm.study.plugins.loaded.recording import loaded_by_importing
+from capgm.study.plugins.reach import imported_names
 from capgm.study.record.journal import loads_of
 from capgm.study.record.store import replace_file
 
@@ -23,6 +27,16 @@ def keep_sources(folder: Path, outcome: dict[str, Any], study_folder: Path) -> N
             if is_code(path) and not copy.exists() and fingerprint(path) == recorded:
                 copy.parent.mkdir(exist_ok=True)
                 replace_file(copy, Path(path).read_bytes())
+
+
+def keep_imports(folder: Path, study: StudyPlan) -> Loaded:
+    """A plug-in's file must be imported whole, even where no fit uses one of its imports."""
+    files = {Path(file): source for file, source in study.sources.items() if file.endswith(".py")}
+    neighbours = {file.stem for file in files}
+    names = {name for source in files.values() for name in imported_names(ast.parse(source))}
+    loaded = loaded_by_importing(name for name in names if name.partition(".")[0] not in neighbours)
+    keep_sources(folder, {"loaded": loaded}, Path(study.path).parent)
+    return loaded
 
 
 def source_copy(folder: Path, path: str, recorded: str) -> Path:

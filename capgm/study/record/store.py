@@ -38,6 +38,10 @@ class Manifest:
     measures: list[str] = field(default_factory=list)  # the ids of the study's own metrics and estimands
     # The fingerprints of the metrics that a folder of version 1 had in its keys. None until it is first run.
     first_metrics: dict[str, str] | None = None
+    imports: dict[str, Any] = field(default_factory=dict)  # what importing the plug-ins' whole files loads
+
+    def as_text(self) -> str:
+        return json.dumps({"format": FORMAT, "version": FORMAT_VERSION} | vars(self), indent=1) + "\n"
 
 
 class Store:
@@ -72,8 +76,7 @@ class Store:
         }
 
     def save_manifest(self) -> None:
-        content = {"format": FORMAT, "version": FORMAT_VERSION} | vars(self.manifest)
-        self.write(MANIFEST, json.dumps(content, indent=1) + "\n")
+        self.write(MANIFEST, self.manifest.as_text())
 
     def write(self, name: str, text: str) -> None:
         replace_file(self.folder / name, text.encode())
@@ -144,6 +147,7 @@ def read_manifest(folder: Path) -> Manifest:
         check_version(content["version"], str(path))
         if content["version"] == 1:
             content |= {"measures": [], "first_metrics": None}
+        content.setdefault("imports", {})  # since version 3
         return Manifest(**{name: content[name] for name in asdict(Manifest())})
     except CapgmError:
         raise

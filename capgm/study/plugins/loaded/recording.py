@@ -82,6 +82,11 @@ def note_program(files: Iterable[str], packages: dict[str, str]) -> None:
             recording.files[path] = _EDITED
 
 
+def loaded_by_importing(names: Iterable[str]) -> Loaded:
+    """Of modules that this process has imported already."""
+    return _summary(_Recording(imports=set(names)))
+
+
 def merged(parts: Iterable[Loaded]) -> Loaded:
     whole: Loaded = {}
     for part in parts:
