@@ -19,7 +19,7 @@ STUDY_LAYERS = [
         "signatures",
     ),
     *("measures", "plugins", "plan", "spec", "record", "fitting", "compat", "stored_results", "archive"),
-    *("tracking", "execution", "remote", "driver"),
+    *("tracking", "slurm", "execution", "remote", "driver"),
 ]
 
 
@@ -59,6 +59,16 @@ def test_common_helpers_import_no_layer():
 def test_one_package_talks_to_ray_and_one_to_mlflow():
     users = {(name[0], *place[:2]) for place, name in imports() if name[0] in ("ray", "mlflow", "pickle")}
     assert users == {("ray", "study", "execution"), ("mlflow", "study", "tracking")}
+
+
+def test_private_names_of_ray_and_mlflow_are_imported_in_one_file_each():
+    users = {
+        place[-1]
+        for place, name in imports()
+        if (name[0] == "ray" and any(part.startswith(("_", "experimental")) for part in name))
+        or name[:2] == ["mlflow", "store"]
+    }
+    assert users == {"ray_internals.py", "mlflow_internals.py"}
 
 
 def test_a_worker_loads_the_estimators_only_for_a_fit_that_needs_them():

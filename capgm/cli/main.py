@@ -56,7 +56,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns the exit status: 0, 1 for failed fits, 2 for an error, 128 + the signal if stopped."""
-    arguments = build_parser().parse_args(argv)
+    arguments = build_parser().parse_args(_with_values_attached(sys.argv[1:] if argv is None else argv))
     _let_any_text_out()
     atexit.register(gc.freeze)  # or Python takes seconds to take its libraries apart
     try:
@@ -74,6 +74,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("capgm: interrupted", file=sys.stderr)
         return 128 + signal.SIGINT
+
+
+def _with_values_attached(argv: Sequence[str]) -> list[str]:
+    """argparse would take the value in `--sbatch --partition=long` for a flag."""
+    words: list[str] = []
+    for word in argv:
+        words.append(f"{words.pop()}={word}" if words[-1:] == ["--sbatch"] else word)
+    return words
 
 
 def _let_any_text_out() -> None:

@@ -57,7 +57,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     ray.add_argument(
         "--address",
         metavar="RAY_ADDRESS",
-        help="join this cluster (default: RAY_ADDRESS, or else start a private Ray on this machine)",
+        help="join this cluster (default: RAY_ADDRESS, or else start a private Ray on this machine, or on "
+        "all the nodes of the Slurm job that this runs in)",
     )
     ray.add_argument("--workers", type=positive, metavar="N", help="tasks at once (default: one a core)")
 

@@ -1,4 +1,4 @@
-"""Run a study on a cluster through Ray's Jobs API, and bring its results back.
+"""Run a study as a job on a Ray cluster or, with --slurm, on a Slurm cluster, and follow it.
 
 The job outlives this command. Give the same command again to follow it.
 """
@@ -7,14 +7,16 @@ import argparse
 import sys
 
 from capgm.cli import run as run_here
+from capgm.errors import CapgmError
 
-_NOT_PASSED_ON = ("study", "out", "data", "address", "tracking_uri")
+_NOT_PASSED_ON = ("study", "out", "data", "address", "tracking_uri", "dry_run")
+_OF_RAY, _OF_SLURM = ("address", "remote_out", "fetch"), ("nodes", "cpus", "time", "sbatch")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.conflict_handler = "resolve"  # --address is the dashboard's here
     run_here.add_arguments(parser)
-    job = parser.add_argument_group("the job")
+    job = parser.add_argument_group("a job on a Ray cluster")
     job.add_argument(
         "--address", metavar="URL", help="the head's dashboard (default: http://127.0.0.1:8265, or Ray's own)"
     )
@@ -23,18 +25,51 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     job.add_argument("--fetch", action="store_true", help="start nothing; bring back the results so far")
 
+    slurm = parser.add_argument_group("a job on a Slurm cluster")
+    slurm.add_argument("--slurm", action="store_true", help="submit with sbatch; --dry-run prints the script")
+    slurm.add_argument("--nodes", type=run_here.positive, metavar="N", help="default: 1")
+    slurm.add_argument("--cpus", type=run_here.positive, metavar="N", help="on each node (default: 8)")
+    slurm.add_argument(
+        "--time",
+        metavar="H:MM:SS",
+        help="the limit, after which the job is requeued (default: the partition's)",
+    )
+    slurm.add_argument(
+        "--sbatch",
+        action="append",
+        metavar="OPTIONS",
+        help='more options for sbatch, such as "--partition=long"',
+    )
+
 
 def run(arguments: argparse.Namespace) -> int:
+    from capgm.study.slurm.script import USUAL_CPUS, Request
     from capgm.workflows.run import RunOptions
     from capgm.workflows.study_outputs import closing_text
     from capgm.workflows.submit import submit_study
+    from capgm.workflows.submit_slurm import submit_to_slurm, write_script
 
-    if arguments.dry_run:
+    for name in _OF_RAY if arguments.slurm else _OF_SLURM:
+        if getattr(arguments, name):
+            relation = "cannot go with" if arguments.slurm else "needs"
+            raise CapgmError(f"--{name.replace('_', '-')} {relation} --slurm.")
+    if arguments.dry_run and not arguments.slurm:
         return run_here.run(arguments)
     study, folder = run_here.checked_study(arguments)
     options = RunOptions(**{name: getattr(arguments, name) for name in RunOptions._fields})
     flags = flags_for_head(arguments)
-    status, results = submit_study(study, folder, options, flags, arguments.remote_out, arguments.fetch)
+    if arguments.slurm:
+        request = Request(
+            arguments.nodes or 1, arguments.cpus or USUAL_CPUS, arguments.time, arguments.sbatch or []
+        )
+        data = [f"--data={arguments.data}"] if arguments.data else []
+        script = write_script(study, folder, options, request, [arguments.study, *flags, *data])
+        if arguments.dry_run:
+            print(script, end="")
+            return 0
+        status, results = submit_to_slurm(study, folder, options, script)
+    else:
+        status, results = submit_study(study, folder, options, flags, arguments.remote_out, arguments.fetch)
     if results is not None:
         print(closing_text(results, folder, arguments.published), end="")
         _say(f"{len(results.frame):,} of the {results.about['planned']:,} fits are in {folder}.")

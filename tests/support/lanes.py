@@ -9,7 +9,7 @@ ON_THE_CLUSTER = ["test_driver_faults", "test_full_disk", "test_tracking_outage"
 # A long file that started last would leave one process to end alone.
 LONG_FILES = [
     *ON_THE_CLUSTER,
-    *("test_ui", "test_driver", "test_docs", "test_collapsed", "test_reference", "test_geweke"),
+    *("test_ui", "test_driver", "test_slurm", "test_docs", "test_collapsed", "test_reference", "test_geweke"),
     *("test_notebook", "test_cluster", "test_geweke_response", "test_reproduction", "test_exact_posterior"),
 ]
 

@@ -8,13 +8,16 @@ from contextlib import ExitStack, contextmanager
 
 import ray
 import ray.util.client
+from joblib import cpu_count
 
 from capgm.errors import CapgmWarning
 from capgm.study.environment import require_posix, source_version
 from capgm.study.execution.connecting import join, private_ray
 from capgm.study.execution.ray_internals import reread_environment
+from capgm.study.execution.slurm_nodes import ray_on_allocation
 from capgm.study.execution.worker import Setup
 from capgm.study.overriding import overriding, restoring
+from capgm.study.slurm.allocation import Share, current_allocation
 
 
 class _Connection:
@@ -46,16 +49,21 @@ def ray_session(address: str | None, workers: int | None) -> Iterator[Setup]:
 
 
 def _connect(stack: ExitStack, address: str | None, workers: int | None) -> Setup:
-    address = address or os.environ.get("RAY_ADDRESS") or "local"
+    address = address or os.environ.get("RAY_ADDRESS")
     stack.enter_context(restoring(os.environ, "PYTHONBREAKPOINT", "RAY_CLIENT_MODE"))  # Ray sets these
     # The scheduler drops the results of tasks that no longer matter, and Ray would print their errors.
     stack.enter_context(overriding(os.environ, {"RAY_IGNORE_UNHANDLED_ERRORS": "1"}))
     stack.callback(reread_environment)
-    if address != "local":
+    if address and address != "local":
         stack.callback(ray.shutdown)
         join(address)
         return Setup(source_version(), home=None)
-    stack.enter_context(private_ray(workers))
+    allocation = None if address else current_allocation()
+    here = allocation.here if allocation else Share("", cpu_count())  # unlike Ray, joblib respects affinity
+    if allocation and allocation.others and (workers is None or workers > here.n_cores):
+        stack.enter_context(ray_on_allocation(allocation))
+    else:
+        stack.enter_context(private_ray(here._replace(n_cores=workers or here.n_cores)))
     return Setup(source_version(), home=os.path.expanduser("~"))
 
 

@@ -15,13 +15,13 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import ray
-from joblib import cpu_count
 
 from capgm.errors import CapgmError
 from capgm.study.execution import ray_internals
 from capgm.study.execution.scratch import scratch_folder
 from capgm.study.overriding import overriding
 from capgm.study.process_group import process_group
+from capgm.study.slurm.allocation import Share
 from capgm.study.stopping import Stopped
 from capgm.study.threads import ONE_THREAD
 
@@ -36,14 +36,15 @@ _OF_OTHER_CLUSTERS = (
 
 
 @contextmanager
-def private_ray(n_cores: int | None) -> Iterator[None]:
-    """A Ray for this process alone, which ends with it."""
+def private_ray(share: Share, ip: str = LOOPBACK, token: str | None = None) -> Iterator[None]:
+    """A Ray for this process alone, which ends with it. `share` is what it may use of this machine."""
     with scratch_folder() as scratch, process_group(scratch) as group:
         try:
-            with node_settings(scratch, group, LOOPBACK, secrets.token_hex(32)):
+            with node_settings(scratch, group, ip, token or secrets.token_hex(32)):
                 _start_head(
-                    num_cpus=n_cores or cpu_count(),  # unlike Ray, joblib respects CPU affinity
-                    **ray_internals.head_options(LOOPBACK, str(scratch), None),
+                    num_cpus=share.n_cores,
+                    object_store_memory=share.store_memory,
+                    **ray_internals.head_options(ip, str(scratch), share.task_memory),
                 )
             yield
         finally:

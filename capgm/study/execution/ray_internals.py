@@ -8,9 +8,8 @@ from functools import partial
 from typing import Any
 
 import ray
-from ray._private import ray_constants, services
+from ray._private import parameter, ray_constants, services
 from ray._private.node import Node
-from ray._private.parameter import RayParams
 from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 from ray.experimental import internal_kv
 
@@ -50,12 +49,13 @@ def head_options(ip: str, folder: str, memory: int | None) -> dict[str, Any]:
 def starting_node(group: int, is_loopback: bool) -> Iterator[None]:
     """A node that starts in the block has its processes in `group`, and no autoscaler or dashboard.
 
-    A private Ray needs neither, and they take two seconds to start.
+    A private Ray needs neither, and they take two seconds to start. Nor does it take any fixed port.
     """
     with (
         # Ray read these two from the environment when it was imported.
         _replacing(ray_constants, ENABLE_RAY_CLUSTER=not is_loopback, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False),
         _replacing(Node, start_monitor=_do_nothing, start_api_server=_do_nothing),
+        _replacing(parameter, RayParams=partial(parameter.RayParams, dashboard_agent_listen_port=0)),
         _replacing(services, ConsolePopen=partial(services.ConsolePopen, process_group=group)),
     ):
         yield
@@ -87,7 +87,7 @@ class WorkerNode:
 
     def __init__(self, **options: Any) -> None:
         any_port = {"node_manager_port": 0, "min_worker_port": 0, "max_worker_port": 0}
-        parameters = RayParams(**options, **any_port, dashboard_agent_listen_port=None)  # type: ignore[arg-type]
+        parameters = parameter.RayParams(**options | any_port, dashboard_agent_listen_port=0)
         self._node = Node(parameters, head=False, shutdown_at_exit=False)
 
     @property

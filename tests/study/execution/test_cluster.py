@@ -60,6 +60,7 @@ found["left"] = [process.name() for process in psutil.wait_procs(children, timeo
 from capgm.study.execution.connecting import private_ray
 from capgm.study.execution.nodes import Nodes
 from capgm.study.execution.watch import Watch
+from capgm.study.slurm.allocation import Share
 from ray._private.node import Node
 
 def time_out_once(node, *arguments, start_raylet=Node.start_raylet, **options):
@@ -68,7 +69,7 @@ def time_out_once(node, *arguments, start_raylet=Node.start_raylet, **options):
     raise Exception("The current node timed out during startup.")
 
 Node.start_raylet, half_started = time_out_once, []
-with private_ray(1):
+with private_ray(Share("", 1)):
     found["half_started"] = [process.is_running() for process in half_started]
     with ray_session(None, None) as setup:
         nodes = Nodes(setup, watch := Watch("none"))

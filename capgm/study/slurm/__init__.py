@@ -1,0 +1,1 @@
+"""Slurm: the allocation that a process is in, and a study as a batch job."""

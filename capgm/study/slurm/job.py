@@ -1,0 +1,97 @@
+"""What a batch job runs: `capgm run`, which it stops shortly before the time limit, to be requeued."""
+
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+from capgm.common.keeping import CHECKPOINTS
+from capgm.errors import CapgmError
+from capgm.study.record.store import RECORDS, Store
+from capgm.study.slurm.commands import call
+
+FOLDER = "slurm"  # in the study's folder
+SECONDS_OF_WARNING = 60
+OUT_OF_TIME = 75  # the job's exit status if it could go on, but Slurm would not requeue it
+NO_PROGRESS = (
+    "The job ran out of time before it had finished a fit or reached a checkpoint, so another like it would "
+    "not help. Give --time a longer limit."
+)
+_STATUS = "status"
+_BEFORE_REFIT = "records-before-refit"
+
+
+def progress_mark(folder: Path) -> tuple[object, ...]:
+    """It changes when a study gets further, and not when a fit that had failed fails again."""
+    entries = Store(folder).journal.entries
+    checkpoints = sorted(map(str, (folder / CHECKPOINTS).rglob("*")))
+    return len(entries), sum(entry.ok for entry in entries.values()), checkpoints
+
+
+def exit_status(folder: Path) -> int | None:
+    """Of the latest job, if it got as far as to end by itself."""
+    try:
+        return int((folder / FOLDER / _STATUS).read_text())
+    except (OSError, ValueError):
+        return None
+
+
+def forget_earlier_jobs(folder: Path) -> None:
+    for name in (_STATUS, _BEFORE_REFIT):
+        (folder / FOLDER / name).unlink(missing_ok=True)
+
+
+def run_job(folder: Path, arguments: list[str]) -> int:
+    (folder / FOLDER).mkdir(parents=True, exist_ok=True)
+    (folder / FOLDER / _STATUS).unlink(missing_ok=True)
+    before = progress_mark(folder)
+    status, was_warned = _run_until_warned(folder, _refitting_once(folder, arguments))
+    if status in (0, 1):
+        forget_earlier_jobs(folder)
+    elif was_warned and progress_mark(folder) == before:
+        _say(f"capgm: error: {NO_PROGRESS}")
+        status = 2
+    elif was_warned:
+        status = OUT_OF_TIME
+    (folder / FOLDER / _STATUS).write_text(f"{status}\n")
+    if status == OUT_OF_TIME:
+        _say("The job's time is nearly up. It goes back in the queue, and will do the rest.")
+        call("scontrol", "requeue", os.environ["SLURM_JOB_ID"])
+    return status
+
+
+def _run_until_warned(folder: Path, arguments: list[str]) -> tuple[int, bool]:
+    def stop(number: int, _frame: object) -> None:
+        received.add(number)
+        driver.terminate()
+
+    received: set[int] = set()
+    command = [sys.executable, "-m", "capgm", "run", f"--out={folder}", *arguments]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as driver:  # the tables are in the folder
+        for number in (signal.SIGUSR1, signal.SIGTERM):
+            signal.signal(number, stop)
+        status = driver.wait()
+    return status if status >= 0 else 128 - status, signal.SIGUSR1 in received
+
+
+def _refitting_once(folder: Path, arguments: list[str]) -> list[str]:
+    """A job that starts again must not withdraw the fits that it has made."""
+    mark, records = folder / FOLDER / _BEFORE_REFIT, folder / RECORDS
+    size = str(records.stat().st_size if records.exists() else 0)
+    if not mark.exists():
+        mark.write_text(size)
+    has_begun = mark.read_text() != size
+    return [argument for argument in arguments if not (has_begun and argument.startswith("--refit="))]
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(run_job(Path(sys.argv[1]), sys.argv[2:]))
+    except (CapgmError, OSError) as error:
+        _say(f"capgm: error: {error}")
+        sys.exit(2)

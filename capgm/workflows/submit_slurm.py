@@ -1,0 +1,80 @@
+"""Runs a study as a Slurm job, follows it, and submits it again if Slurm ended it before it was done."""
+
+import shlex
+import sys
+from pathlib import Path
+
+from capgm.errors import CapgmError
+from capgm.study.plan import StudyPlan
+from capgm.study.record.store import open_store, own_store
+from capgm.study.slurm.commands import require_program
+from capgm.study.slurm.job import NO_PROGRESS, OUT_OF_TIME, exit_status, forget_earlier_jobs, progress_mark
+from capgm.study.slurm.queue import INTERRUPTED, Job
+from capgm.study.slurm.script import LOG, Request, batch_script
+from capgm.study.stored_results import stored_results
+from capgm.study.tracking import choose_destination
+from capgm.study.tracking.credentials import hide_in_uri
+from capgm.workflows.run import RunOptions, rehearse
+from capgm.workflows.submit import Submitted
+
+
+def write_script(
+    study: StudyPlan, folder: Path, options: RunOptions, request: Request, arguments: list[str]
+) -> str:
+    """`arguments` are those of `capgm run`, but for --out and --tracking-uri."""
+    if options.tracking_uri and not _secret_variables(options):
+        arguments = [*arguments, f"--tracking-uri={options.tracking_uri}"]
+    return batch_script(study, folder, request, arguments)
+
+
+def submit_to_slurm(study: StudyPlan, folder: Path, options: RunOptions, script: str) -> Submitted:
+    require_program("sbatch")
+    if job := Job.at_work_on(folder):
+        _say(f"Job {job.id} is already at work on {folder}. Following it, and submitting nothing.")
+    else:
+        # What the job would refuse is refused now, and not after a wait in the queue.
+        if not options.no_tracking:
+            choose_destination(folder, options.tracking_uri, options.experiment or study.name)
+        rehearse(study, folder, options)
+        with own_store(folder):
+            forget_earlier_jobs(folder)
+            job = _submit(folder, script, options)
+    while True:
+        before = progress_mark(folder)
+        state = _follow(job)
+        status = 0 if state == "COMPLETED" else exit_status(folder)
+        if status in (0, 1):
+            return Submitted(status, stored_results(open_store(folder)))
+        if state == "CANCELLED" or not (state in INTERRUPTED or status == OUT_OF_TIME):
+            _say(f"capgm: job {job.id} did not finish ({state.lower()}). The same command resumes it.")
+            return Submitted(status or 2, None)
+        if status != OUT_OF_TIME and progress_mark(folder) == before:
+            said = f"Job {job.id} got no further ({state.lower()}). The same command resumes it."
+            raise CapgmError(NO_PROGRESS if state == "TIMEOUT" else said)
+        _say(f"Job {job.id} ended before the study did. Another will do the rest.")
+        job = _submit(folder, script, options)
+
+
+def _submit(folder: Path, script: str, options: RunOptions) -> Job:
+    job = Job.submit(folder, script, _secret_variables(options))
+    _say(f"Submitted job {job.id}. Its log is {job.folder / LOG}.")
+    return job
+
+
+def _secret_variables(options: RunOptions) -> dict[str, str]:
+    """A password stays out of the script, which is a file."""
+    uri = options.tracking_uri
+    return {"MLFLOW_TRACKING_URI": uri} if uri and hide_in_uri(uri) != uri else {}
+
+
+def _follow(job: Job) -> str:
+    try:
+        return job.follow()
+    except KeyboardInterrupt:
+        cancel = shlex.join(["scancel", *job.selectors, job.id])
+        _say(f"The job goes on, and the same command follows it again. To end it: {cancel}")
+        raise
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr)
