@@ -1,5 +1,6 @@
 """The baselines' intervals and quantiles, on data for which each is the right model or near it."""
 
+import pickle
 import sys
 
 import numpy as np
@@ -70,6 +71,17 @@ def test_the_quantile_forest_has_a_forests_mean_and_nearly_the_true_quantiles():
     assert built_in(model, TRAIN, TEST).metrics["crps_test"] == pytest.approx(1 / np.sqrt(np.pi), rel=0.15)
 
 
+def test_the_quantile_forest_agrees_with_the_library_and_stays_small_with_many_zeros():
+    from quantile_forest import RandomForestQuantileRegressor
+
+    y, levels = np.where(TRAIN.X["X1"] < np.median(TRAIN.X["X1"]), 0, np.exp(TRAIN.y)), np.linspace(0, 1, 21)
+    model = QuantileForest(n_estimators=10, random_state=0).fit(TRAIN.X, y)
+    peer = RandomForestQuantileRegressor(max_samples_leaf=None, **model.get_params()).fit(TRAIN.X, y)
+    theirs = peer.predict(TEST.X[:100], levels.tolist(), weighted_leaves=True)
+    assert model.predict_quantiles(TEST.X[:100], levels) == pytest.approx(theirs, rel=1e-8, abs=1e-8)
+    assert len(pickle.dumps(model)) < 10 * len(y) * 50  # 50 bytes for each tree and row
+
+
 def test_bart_on_the_logarithm_answers_in_the_responses_own_units():
     settings = {"n_warm_starts": 2, "n_burn": 20, "n_draws": 20, "random_state": 2**32 - 1}
     plain = BART(**settings).fit(TRAIN.X, np.log(np.exp(TRAIN.y)))
@@ -90,8 +102,7 @@ def test_bart_takes_a_frame_of_one_column():
     assert model.predict(TEST.X[["X1"]]).shape == TEST.y.shape
 
 
-@pytest.mark.parametrize(("baseline", "module"), [(BART, "stochtree"), (QuantileForest, "quantile_forest")])
-def test_a_missing_library_is_named_with_its_extra(monkeypatch, baseline, module):
-    monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(CapgmError, match=rf"needs {module}.*capgm\[real\]"):
-        baseline()
+def test_a_missing_library_is_named_with_its_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "stochtree", None)
+    with pytest.raises(CapgmError, match=r"needs stochtree.*capgm\[real\]"):
+        BART()
