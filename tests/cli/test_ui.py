@@ -123,6 +123,15 @@ def test_a_refused_token_is_explained_and_not_shown(served, tmp_path, monkeypatc
     assert "wrong-token" not in str(caught[0].message) and "Bearer ***" in str(caught[0].message)
 
 
+def test_a_host_name_that_the_server_does_not_allow_is_explained(served, tmp_path):
+    store = record_here(write_study(tmp_path), tmp_path / "out")
+    with (
+        Gateway(f"http://{urlsplit(served[1]).netloc}", host="mlflow.lab.test") as gateway,
+        pytest.warns(CapgmWarning, match="403.*--allowed-hosts"),
+    ):
+        track(store, Destination(gateway.uri, "small"))
+
+
 def test_a_study_on_a_server_gives_its_page_there(served, tmp_path, capsys):
     destination = Destination(f"http://{urlsplit(served[1]).netloc}", "another")
     store = record_here(write_study(tmp_path, effects=[1], methods={"mean": MEAN}), tmp_path / "out")

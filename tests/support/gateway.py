@@ -10,11 +10,12 @@ from urllib.parse import urlsplit
 class Gateway(ThreadingHTTPServer):
     """`losing_answer_to_run` counts requests to create a run. That one is carried out, and answered 502."""
 
-    def __init__(self, server_uri, token=None, refusing_every=None, losing_answer_to_run=None):
+    def __init__(self, server_uri, token=None, refusing_every=None, losing_answer_to_run=None, host=None):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.uri = f"http://127.0.0.1:{self.server_port}"
         self.statuses = Counter()
         self._server, self._token = urlsplit(server_uri).netloc, token
+        self._host = host or self._server  # the name by which it calls the server
         self._refusing_every, self._runs_until_loss = refusing_every, losing_answer_to_run or -1
 
     def __enter__(self):
@@ -32,7 +33,8 @@ class Gateway(ThreadingHTTPServer):
         if self._refusing_every and (self.statuses.total() + 1) % self._refusing_every == 0:
             return 429, b"Slow down"
         connection = http.client.HTTPConnection(self._server, timeout=60)
-        connection.request(method, path, body, {"Content-Type": headers["Content-Type"] or "text/plain"})
+        passed_on = {"Content-Type": headers["Content-Type"] or "text/plain", "Host": self._host}
+        connection.request(method, path, body, passed_on)
         response = connection.getresponse()
         if path.endswith("runs/create"):
             self._runs_until_loss -= 1

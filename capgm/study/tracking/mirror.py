@@ -11,7 +11,7 @@ from capgm.study.tracking.comparison.summaries import Summaries
 from capgm.study.tracking.destination import Destination
 from capgm.study.tracking.parent import ParentRun
 from capgm.study.tracking.runs import KeyedRuns
-from capgm.study.tracking.sqlite import SqliteRuns
+from capgm.study.tracking.sqlite import SqliteRuns, has_known_tables
 
 _SECONDS_BETWEEN_SUMMARIES = 5
 _SECONDS_BETWEEN_UPLOADS = 30
@@ -46,9 +46,9 @@ class Mirror:
         self._parent = parent = ParentRun(destination, store.folder, store.manifest, create=True)
         file = destination.sqlite_file
         writer = (
-            ClientRuns(parent.client, parent.experiment_id)
-            if file is None
-            else SqliteRuns(file, parent.experiment_id)
+            SqliteRuns(file, parent.experiment_id)
+            if file is not None and has_known_tables(file)
+            else ClientRuns(parent.client, parent.experiment_id)
         )
         self._fit_runs, self._summary_runs = KeyedRuns(writer), KeyedRuns(writer)
         self._summaries = Summaries(store)

@@ -14,6 +14,7 @@ from pathlib import Path
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.study.tracking.destination import DATABASE, Destination, checked_destination, sqlite_uri
 from capgm.study.tracking.library import Client, import_mlflow
+from capgm.study.tracking.mlflow_internals import upgrade_database
 from capgm.study.tracking.problems import StoreRefused
 from capgm.study.tracking.schema import APPLICATION_ID, check_schema, is_ours
 
@@ -24,6 +25,11 @@ def choose_destination(folder: Path, uri: str | None, experiment: str) -> Destin
         raise CapgmError("An MLflow experiment's name must have from 1 to 500 characters.")
     uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or sqlite_uri(folder / DATABASE)
     destination = checked_destination(uri, experiment)
+    if uri.startswith("databricks") and not experiment.startswith("/"):
+        raise CapgmError(
+            "Databricks names an experiment by its absolute path in the workspace. Give one, such as "
+            f"--experiment /Users/YOUR_LOGIN/{experiment}."
+        )
     _require_usable(destination)
     return destination
 
@@ -101,13 +107,10 @@ def _upgrade(file: Path) -> None:
 
 
 def _copy_upgraded(file: Path, copy: Path) -> None:
-    import sqlalchemy
-    from mlflow.store.db.utils import _upgrade_db
-
     original = sqlite3.connect(f"{file.resolve().as_uri()}?mode=ro", uri=True, timeout=30)
     with closing(original), closing(sqlite3.connect(copy)) as target:
         original.backup(target)
-    _upgrade_db(sqlalchemy.create_engine(sqlite_uri(copy), poolclass=sqlalchemy.NullPool))
+    upgrade_database(sqlite_uri(copy))
     _mark(copy)
 
 

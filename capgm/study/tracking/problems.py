@@ -13,6 +13,10 @@ _CREDENTIALS = (
 )
 # Every kind of store raises its own exceptions, which MLflow flattens to text.
 _REMEDIES = {
+    r"Invalid Host header": (
+        "The server does not know itself by this name. Add the URI's host and port to its `mlflow server "
+        "--allowed-hosts`, or use a name that it allows"
+    ),
     r"error code 40[13]\b|PERMISSION_DENIED|UNAUTHENTICATED|UNAUTHORIZED": _CREDENTIALS,
     r"authentication failed|Access denied for user|no password supplied": (
         "Give the URI with the right password in MLFLOW_TRACKING_URI"
@@ -26,6 +30,10 @@ _REMEDIES = {
     r"not a database|is malformed": "Move that file away, or give --tracking-uri another",
     r"readonly database|unable to open database|Permission denied|permission denied|Read-only file": (
         "Get permission to write there, or give --tracking-uri another store"
+    ),
+    r"disk I/O error|locking protocol": (
+        "If the file is on a network file system, its locks may not serve SQLite: give --tracking-uri a "
+        "server or a file on a local disk"
     ),
     r"disk is full|No space left": "Free some space",
 }

@@ -7,7 +7,6 @@ only a database that capgm made is ever upgraded.
 import json
 import sqlite3
 from contextlib import closing
-from functools import cache
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -15,6 +14,7 @@ from capgm.study.record.store import MANIFEST
 from capgm.study.tracking import layout
 from capgm.study.tracking.destination import DATABASE, Destination
 from capgm.study.tracking.library import import_mlflow
+from capgm.study.tracking.mlflow_internals import known_revisions, table_names
 from capgm.study.tracking.problems import StoreRefused
 
 APPLICATION_ID = int.from_bytes(b"CAPG", "big")  # in the header of each SQLite file that capgm makes
@@ -56,21 +56,9 @@ def check_schema(destination: Destination) -> State:
             "It is left as it is, since after a migration its own MLflow could not open it",
             f"{_TO_THE_SERVER}. If it is yours alone, back it up and run `mlflow db upgrade` on it",
         )
-    from mlflow.store.db.utils import Base
-
-    if missing := sorted(set(Base.metadata.tables) - tables):
+    if missing := sorted(table_names() - tables):
         raise StoreRefused(f"the database lacks MLflow's table {missing[0]}", _TO_THE_SERVER)
     return "current"
-
-
-@cache
-def known_revisions() -> list[str]:
-    """Those of the installed MLflow, the latest first."""
-    import_mlflow()
-    from alembic.script import ScriptDirectory
-    from mlflow.store.db.utils import _get_alembic_config
-
-    return [step.revision for step in ScriptDirectory.from_config(_get_alembic_config("")).walk_revisions()]
 
 
 def is_ours(file: Path) -> bool:

@@ -1,7 +1,7 @@
 """Runs written straight into MLflow's SQLite tables, many to a transaction.
 
-MLflow's client commits several times a run, at a cost that is a large share of a fit's. The tables are
-those of the pinned MLflow, which creates and checks them; a test compares this with what its client writes.
+MLflow's client commits several times a run, at a cost that is a large share of a fit's. MLflow creates and
+checks the tables, and a test compares this with what its client writes.
 """
 
 import math
@@ -17,6 +17,15 @@ from capgm.study.tracking import layout
 from capgm.study.tracking.comparison.views import FITS_VIEW, view_tag
 from capgm.study.tracking.layout import LoggedRun, RunChange, RunContent
 
+# The schema's revisions from MLflow 3.16.0 to 3.18.2. Add one once that test has passed with it.
+_KNOWN_REVISIONS = {
+    "b7e2c1a4d9f3",
+    "75868b020152",
+    "dc11669786a5",
+    "e7d1f4b2a9c6",
+    "8b6ad64cb8f5",
+    "f4a9b2c7d1e6",
+}
 _SURVEYED_TAGS = (
     layout.FIT_TAG,
     layout.SUMMARY_TAG,
@@ -24,6 +33,11 @@ _SURVEYED_TAGS = (
     layout.PARENT_TAG,
     layout.CURRENT_TAG,
 )
+
+
+def has_known_tables(file: Path) -> bool:
+    with _transaction(file) as database:
+        return database.execute("SELECT version_num FROM alembic_version").fetchone()[0] in _KNOWN_REVISIONS
 
 
 class SqliteRuns:
@@ -135,6 +149,8 @@ def _storable(value: float) -> float:
 
 def follow_move(file: Path, artifacts: Path) -> None:
     """MLflow stores absolute paths to artifacts. Correct them if the folder has been moved or copied."""
+    if not has_known_tables(file):
+        return
     new = artifacts.resolve().as_uri()
     with _transaction(file) as database:
         moved = database.execute(

@@ -14,7 +14,7 @@ from capgm.study.tracking import choose_destination, layout, log_study_files, re
 from capgm.study.tracking.client import ClientRuns
 from capgm.study.tracking.library import import_mlflow
 from capgm.study.tracking.opening import open_client
-from capgm.study.tracking.sqlite import SqliteRuns
+from capgm.study.tracking.sqlite import SqliteRuns, has_known_tables
 from tests.support.running import (
     MEAN,
     SHIFTED,
@@ -99,6 +99,22 @@ def test_direct_writes_equal_those_of_mlflows_client(tmp_path, out, destination)
             change(writer, run_id)
         assert not any(logged.current for logged in writers[0].survey("fit", "abc"))
     assert [list(writer.survey("fit", "abc")) for writer in writers] == [[], []]
+
+
+def test_tables_of_an_unknown_revision_are_written_through_the_client(
+    tmp_path, out, destination, monkeypatch
+):
+    assert has_known_tables(destination.sqlite_file)
+    monkeypatch.setattr("capgm.study.tracking.sqlite._KNOWN_REVISIONS", set())
+    monkeypatch.delattr(SqliteRuns, "__init__")
+    track(record_here(write_study(tmp_path, replicates=1), out), destination)
+    assert_mirrored(out, destination)
+
+
+def test_databricks_needs_a_path_for_its_experiment(out):
+    with pytest.raises(CapgmError, match="--experiment /Users/YOUR_LOGIN/small"):
+        choose_destination(out, "databricks://lab", "small")
+    assert choose_destination(out, "databricks", "/Shared/small").experiment == "/Shared/small"
 
 
 def test_half_written_doubled_and_deleted_runs_are_put_right(tmp_path, out, destination):
