@@ -15,7 +15,7 @@ methods:
   bcf: {method: causal.py:BCF}
   ols: {method: causal.py:LeastSquares}
   capgm:
-    settings: {adjust: all}
+    settings: {adjust: all, treatment: z}
 
 estimands:
   ate: causal.py:ate
