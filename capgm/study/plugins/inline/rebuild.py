@@ -80,7 +80,9 @@ def dispatcher(by_type: dict[type, Callable[..., Any]]) -> Any:
 
 
 def global_generator() -> np.random.RandomState:
-    return np.random.mtrand._rand
+    from sklearn.utils import check_random_state  # NumPy has no public name for it
+
+    return check_random_state(None)
 
 
 def compile_only(dispatcher: Any, signatures: list[str]) -> None:

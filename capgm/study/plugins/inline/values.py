@@ -33,7 +33,8 @@ def express(program: Program, value: Any, name: str) -> str:
         return _scalar(program, value)
     if kind in (list, tuple, set, dict):
         return _collection(program, value, name)
-    if value is rebuild.global_generator():  # SciPy's distributions hold it, and each fit seeds it
+    # SciPy's distributions hold NumPy's global generator, and each fit seeds it.
+    if isinstance(value, np.random.RandomState) and value is rebuild.global_generator():
         return f"{program.expression(rebuild.global_generator)}()"
     _refuse_shared_state(program, value)
     if isinstance(value, ModuleType):
