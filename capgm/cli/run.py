@@ -19,7 +19,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a YAML file, a bundled study such as quick, or an archive, whose code is then run",
     )
     parser.add_argument("--out", type=Path, metavar="DIR", help="default: results/<study name>")
-    parser.add_argument("--dry-run", action="store_true", help="list what would run, and stop")
+    parser.add_argument(
+        "--dry-run", action="store_true", help="list what would run, forecast its time and memory, and stop"
+    )
     parser.add_argument("--published", action="store_true", help="set the paper's figures beside ours")
     parser.add_argument(
         "--rescore", action="store_true", help="fit again those that lack newer metrics (default: leave them)"

@@ -1,14 +1,17 @@
 """What `--dry-run` says: the fits that a run would compute, and what they would take."""
 
+import math
 import shutil
 from collections import Counter
 from collections.abc import Iterator
+from functools import reduce
 from itertools import groupby
 from pathlib import Path
 
 from joblib import cpu_count
 
-from capgm.study.driver.forecast import format_duration
+from capgm.study.driver.estimates import Estimate, estimate_cells, reserved_memory
+from capgm.study.driver.forecast import Span, format_span
 from capgm.study.driver.notices import NEW, REPEATED, describe_repeats, kind_of_work
 from capgm.study.driver.preview import CellPreview
 from capgm.study.plan import StudyPlan
@@ -23,24 +26,27 @@ def describe_preview(study: StudyPlan, folder: Path, options: RunOptions) -> str
 def _lines(study: StudyPlan, folder: Path, options: RunOptions) -> Iterator[str]:
     previews = rehearse(study, folder, options)
     to_run = [preview for preview in previews if preview.remaining]
+    estimates = estimate_cells(study, to_run)
     if to_run:
-        yield as_columns(["Method", "Data", "Replicates", "Time on one core"], list(map(_row, to_run))) + "\n"
+        header = ["Method", "Data", "Replicates", "CPU time", "Memory per task"]
+        yield as_columns(header, list(map(_row, to_run, estimates))) + "\n"
     work = Counter(kind_of_work(fit) for preview in to_run for fit in preview.remaining)
     n_done = sum(preview.n_done for preview in previews)
     yield f"{work[NEW] + work[REPEATED]:,} fits to run, and {n_done:,} done, in {folder}."
     yield from describe_repeats(work)
     if to_run:
-        yield _time_estimate(to_run, options.workers or cpu_count())
+        yield from _totals(estimates, options.workers or cpu_count())
+        yield from _memory_advice(to_run, estimates)
     if study.keep:
         yield from _disk_estimate(previews, folder)
     if to_run and (target := study.target):
         yield f"Batches of {target.batch} replicates may follow, up to {target.max_replicates}."
 
 
-def _row(preview: CellPreview) -> list[str]:
-    seconds = "unknown" if preview.core_seconds is None else format_duration(preview.core_seconds)
+def _row(preview: CellPreview, estimate: Estimate) -> list[str]:
     replicates = _ranges([fit.replicate for fit in preview.remaining])
-    return [preview.cell.label, describe_factors(preview.cell.scenario), replicates, seconds]
+    needs = format_span(estimate.seconds), format_size(estimate.memory)
+    return [preview.cell.label, describe_factors(preview.cell.scenario), replicates, *needs]
 
 
 def _disk_estimate(previews: list[CellPreview], folder: Path) -> Iterator[str]:
@@ -55,12 +61,31 @@ def _disk_estimate(previews: list[CellPreview], folder: Path) -> Iterator[str]:
         yield f"Of these only draws_ are kept. A metric that needs more fits them again: {', '.join(others)}."
 
 
-def _time_estimate(to_run: list[CellPreview], n_cores: int) -> str:
-    known = [preview.core_seconds for preview in to_run if preview.core_seconds is not None]
-    if not known:
-        return "There is no basis for a time estimate yet. `--replicates 1` would give one."
-    bound = "About" if len(known) == len(to_run) else "At least"
-    return f"{bound} {format_duration(sum(known) / n_cores)} on {n_cores} core(s), going by earlier fits."
+def _totals(estimates: list[Estimate], n_cores: int) -> Iterator[str]:
+    total = reduce(Span.plus, (estimate.seconds for estimate in estimates))
+    bases = sorted({"short pilots" if estimate.is_piloted else "earlier fits" for estimate in estimates})
+    yield (
+        f"CPU time: {format_span(total)}, or {format_span(total.times(1 / n_cores))} on {n_cores} core(s), "
+        f"going by {' and '.join(bases)}."
+    )
+    if math.isinf(total.high):
+        yield "A pilot failed or did not end in time. A run with `--replicates 1` would give a basis."
+    elif total.high > 1.5 * total.low:
+        yield "The range is wide where a fit's length is not fixed. It narrows as the folder gains fits."
+    largest = max(estimate.memory for estimate in estimates)
+    together = format_size(n_cores * largest)
+    yield f"Memory: up to {format_size(largest)} per task, or {together} on {n_cores} core(s)."
+
+
+def _memory_advice(to_run: list[CellPreview], estimates: list[Estimate]) -> Iterator[str]:
+    short = {
+        preview.cell.label: estimate.memory
+        for preview, estimate in zip(to_run, estimates, strict=True)
+        if estimate.memory > 1.5 * reserved_memory(preview.cell)
+    }
+    for label, memory in short.items():
+        with_margin = math.ceil(1.2 * memory / 1e8) / 10
+        yield f"{label} took more memory than is reserved for it. Give it `memory: {with_margin:g}GB`."
 
 
 def _ranges(numbers: list[int]) -> str:

@@ -88,8 +88,8 @@ def run_study(
     >>> import capgm
     >>> spec = {"replicates": 3, "effects": [2], "data": {"generator": "study1"}, "methods": ["dp"]}
     >>> capgm.run_study(spec, out="results/mine", dry_run=True)  # doctest: +ELLIPSIS
-    Method  Data      Replicates  Time on one core
-    dp      effect 2  1-3         unknown
+    Method  Data      Replicates  CPU time ...
+    dp      effect 2  1-3 ...
     ...
     """
     if workers is not None and (

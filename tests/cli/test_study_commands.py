@@ -6,7 +6,10 @@ import sys
 import pytest
 
 from capgm.cli.main import COMMANDS, main
+from capgm.study.driver.estimates import estimate_cells
+from capgm.study.driver.preview import preview_run
 from capgm.study.record.store import own_store
+from capgm.study.spec import load_study
 from capgm.study.stored_results import read_results
 from tests.support.running import MEAN, PLUGINS, record_here, write_study
 
@@ -56,16 +59,50 @@ def test_bad_input_is_refused_before_anything_starts(capgm, tmp_path, arguments,
 def test_a_dry_run_lists_what_is_missing_and_writes_nothing(capgm, tmp_path):
     path = write_study(tmp_path)
     status, out, _ = capgm("run", path, "--dry-run", "--out", "out")
-    assert status == 0 and "8 fits to run, and 0 done" in out and "no basis" in out
+    assert status == 0 and "8 fits to run, and 0 done" in out and "going by short pilots" in out
     assert not (tmp_path / "out").exists()
 
     store = record_here(path, tmp_path / "out")
     store.journal.append([record | {"seconds": 10.0} for record in store.records()])
     before = {file: file.read_bytes() for file in store.folder.iterdir()}
     _, out, _ = capgm("run", path, "--dry-run", "--out", "out", "--replicates", 5, "--workers", 2)
-    assert ["shifted", "effect", "2", "3-5", "30", "s"] in map(str.split, out.splitlines())
-    assert "12 fits to run, and 8 done" in out and "About 60 s on 2 core" in out
+    assert ["shifted", "effect", "2", "3-5", "30", "s", "350", "MB"] in map(str.split, out.splitlines())
+    assert "12 fits to run, and 8 done" in out and "or 60 s on 2 core(s), going by earlier fits" in out
     assert before == {file: file.read_bytes() for file in store.folder.iterdir()}
+
+
+PILOTED = """
+
+import time
+
+
+class Heavy(Mean):
+    def fit(self, X, y):
+        if len(y) > 100:
+            np.ones(60_000_000).sum()
+            time.sleep(self.shift)
+        return super().fit(X, y)
+"""
+
+
+def test_a_dry_run_forecasts_time_and_memory_from_pilots(tmp_path, monkeypatch):
+    methods = {
+        "heavy": {"method": "mine.py:Heavy", "settings": {"shift": 0.2}},
+        "fixed": {"method": "dp", "settings": {"n_burn": 100, "n_draws": 100, "thin": 1}},
+        "free": {"method": "dp", "settings": {"n_chains": 1}},
+    }
+    data = {"generator": "mine.py:line", "n": 200, "n_test": 30}
+    study = load_study(write_study(tmp_path, PILOTED, methods=methods, data=data, effects=[1], replicates=50))
+    heavy, fixed, free = estimate_cells(study, preview_run(study, tmp_path / "out"))
+    assert 50 * 0.2 <= heavy.seconds.low == heavy.seconds.high and 480e6 < heavy.memory < 1e9
+    assert 0 < fixed.seconds.low == fixed.seconds.high < free.seconds.high
+    assert 0 < free.seconds.low < free.seconds.high <= 20 * free.seconds.low  # 2,000 to 40,000 sweeps
+
+    monkeypatch.setattr("capgm.study.driver.pilots._SECONDS_FOR_ANOTHER", 2)
+    methods = {"slow": {"method": "mine.py:Heavy", "settings": {"shift": 1000}}}
+    study = load_study(write_study(tmp_path, PILOTED, methods=methods, data=data, effects=[1], replicates=50))
+    [slow] = estimate_cells(study, preview_run(study, tmp_path / "out"))
+    assert slow.seconds.low == 50 * 2
 
 
 def test_status_tells_finished_from_stopped_and_running(capgm, tmp_path):

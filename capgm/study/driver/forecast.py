@@ -1,7 +1,9 @@
 """How long the remaining fits will take, judged by those that have finished."""
 
-from collections import defaultdict
+import math
+from collections import Counter, defaultdict
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from capgm.study.plan import Fit
 from capgm.study.record.journal import Journal
@@ -14,6 +16,7 @@ class Forecast:
     def __init__(self) -> None:
         self._seconds: dict[str, float] = defaultdict(float)
         self._cost: dict[str, float] = defaultdict(float)
+        self.n_timed = Counter[str]()  # by label
         self._remaining: dict[str, float] = defaultdict(float)
 
     @classmethod
@@ -48,6 +51,7 @@ class Forecast:
         return max(0.0, sum(self.core_seconds(label, cost) or 0 for label, cost in self._remaining.items()))
 
     def _observe(self, label: str, cost: float, seconds: float) -> None:
+        self.n_timed[label] += 1
         self._cost[label] += cost
         self._seconds[label] += seconds
 
@@ -58,3 +62,28 @@ def format_duration(seconds: float) -> str:
     if seconds < 90 * 60:
         return f"{seconds / 60:.0f} min"
     return f"{seconds / 3600:.1f} h"
+
+
+class Span(NamedTuple):
+    """A forecast from `low` to `high`, which is infinite if nothing bounds it."""
+
+    low: float
+    high: float
+
+    @classmethod
+    def exactly(cls, value: float) -> "Span":
+        return cls(value, value)
+
+    def times(self, factor: float) -> "Span":
+        return Span(self.low * factor, self.high * factor)
+
+    def plus(self, other: "Span") -> "Span":
+        return Span(self.low + other.low, self.high + other.high)
+
+
+def format_span(seconds: Span) -> str:
+    low = format_duration(seconds.low)
+    if math.isinf(seconds.high):
+        return f"over {low}" if seconds.low >= 1 else "unknown"
+    high = format_duration(seconds.high)
+    return low if low == high else f"{low} to {high}"

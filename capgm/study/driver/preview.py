@@ -22,6 +22,7 @@ class CellPreview(NamedTuple):
     remaining: list[Fit]  # each with its order
     core_seconds: float | None  # None until the folder holds a finished fit of the method
     model_bytes: int  # of the models that it will keep
+    n_timed: int  # the finished fits on which `core_seconds` rests
 
 
 def preview_run(study: StudyPlan, folder: Path, rescore: bool = False) -> list[CellPreview]:
@@ -45,7 +46,8 @@ def preview_run(study: StudyPlan, folder: Path, rescore: bool = False) -> list[C
         seconds = forecast.core_seconds(cell.label, cost, by_other_methods=False) if remaining else 0.0
         n_to_keep = sum(fit.order.keep and not fit.order.from_kept for fit in remaining)
         model_bytes = n_to_keep and n_to_keep * _bytes_a_model(cell, fits[:_MODELS_WEIGHED], folder)
-        previews.append(CellPreview(cell, len(fits) - len(remaining), remaining, seconds, model_bytes))
+        n_done, n_timed = len(fits) - len(remaining), forecast.n_timed[cell.label]
+        previews.append(CellPreview(cell, n_done, remaining, seconds, model_bytes, n_timed))
     return previews
 
 

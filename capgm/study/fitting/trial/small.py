@@ -10,8 +10,8 @@ TEST_ROWS = 40
 SHORT_CHAIN = {"n_burn": 20, "n_draws": 20, "thin": 1, "max_sweeps": None, "n_chains": 1}
 
 
-def small_fit(cell: Cell, table: Dataset | None) -> tuple[Fit, Dataset | None]:
-    n_train, n_test = min(cell.data.n_train, TRAINING_ROWS), min(cell.data.n_test, TEST_ROWS)
+def small_fit(cell: Cell, table: Dataset | None, n_rows: int = TRAINING_ROWS) -> tuple[Fit, Dataset | None]:
+    n_train, n_test = min(cell.data.n_train, n_rows), min(cell.data.n_test, TEST_ROWS)
     method = cell.method
     if method.is_sampler:
         method = replace(method, settings=method.settings | SHORT_CHAIN)
