@@ -102,7 +102,7 @@ def test_a_dry_run_forecasts_time_and_memory_from_pilots(tmp_path, monkeypatch):
     methods = {"slow": {"method": "mine.py:Heavy", "settings": {"shift": 1000}}}
     study = load_study(write_study(tmp_path, PILOTED, methods=methods, data=data, effects=[1], replicates=50))
     [slow] = estimate_cells(study, preview_run(study, tmp_path / "out"))
-    assert slow.seconds.low == 50 * 2
+    assert slow.seconds == pytest.approx((50 * 2, float("inf")))
 
 
 def test_status_tells_finished_from_stopped_and_running(capgm, tmp_path):

@@ -69,9 +69,8 @@ def _run_another(cell: Cell, table: Dataset | None) -> Pilot:
     seconds, memory = attempt.value
     if n_rows == n_train:
         return Pilot(Span.exactly(seconds), memory)
-    return Pilot(
-        Span(_SECONDS_FOR_ANOTHER, max(_SECONDS_FOR_ANOTHER, seconds * (n_train / n_rows) ** 2)), memory
-    )
+    scaled = seconds * (n_train / n_rows) ** 2
+    return Pilot(Span(_SECONDS_FOR_ANOTHER, scaled if scaled > _SECONDS_FOR_ANOTHER else math.inf), memory)
 
 
 def _time_fit(fit: Fit, table: Dataset | None) -> tuple[float, int]:
