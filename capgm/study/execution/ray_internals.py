@@ -86,8 +86,13 @@ class WorkerNode:
     """A node that joins a head. `ray start` would take fixed ports, and will not keep to loopback."""
 
     def __init__(self, **options: Any) -> None:
-        any_port = {"node_manager_port": 0, "min_worker_port": 0, "max_worker_port": 0}
-        parameters = parameter.RayParams(**options | any_port, dashboard_agent_listen_port=0)
+        parameters = parameter.RayParams(
+            node_manager_port=0,
+            min_worker_port=0,
+            max_worker_port=0,
+            dashboard_agent_listen_port=0,
+            **options,
+        )
         self._node = Node(parameters, head=False, shutdown_at_exit=False)
 
     @property
