@@ -184,7 +184,9 @@ if sys.version_info >= (3, 12):
     PROGRAMS["type parameters"] = """
         class Box[T]:
             def __init__(self, item: T): self.item = item
-            def get[U](self, other: U) -> T | U: return self.item or other
+            def get[U](self, other: U) -> T | U:
+                item: T = self.item
+                return item or other
         class Whole(Box[int]): pass
         def f[T](): return Box[int](1).get(2), Whole(0).get(2)
     """

@@ -126,9 +126,16 @@ def test_an_edit_to_what_a_metric_loaded_is_followed_in_a_copy_of_the_project(pr
     assert reproducible_results(copy / "out")["shift"].tolist() == [7, 7]
 
 
-def test_what_a_method_writes_for_itself_is_no_edit(project):
-    top = "def count():\n    (log := HERE / 'shift.txt').write_text(log.read_text() + '1')\n    return 0"
-    write_study(project, constant("count()", top), effects=[1], methods=["own.py:Constant"])
+@pytest.mark.parametrize(
+    "writing",
+    [
+        "(log := HERE / 'shift.txt').write_text(log.read_text() + '1')",
+        "subprocess.run(['sh', '-c', 'sleep 0.05; echo 1 >> $0', HERE / 'shift.txt'])",
+    ],
+)
+def test_what_a_method_writes_for_itself_is_no_edit(project, writing):
+    source = constant("count()", f"def count():\n    {writing}\n    return 0")
+    write_study(project, source, effects=[1], methods=["own.py:Constant"])
     assert [len(computed(project)), len(computed(project))] == [2, 0]
 
 

@@ -41,7 +41,8 @@ class Gathering:
         self._files: dict[Path, bytes] = {}
         self._left_out: dict[Path, str] = {}
         self._python_path: list[Path] = []
-        self._working, self._given_table = self._folder, None
+        self._working = self._folder
+        self._given_table: Path | None = None
         self._renamed: dict[str, str] = {}  # references in the study file
         self._read_as: dict[Path, Path] = {}  # where each file was when the fits read it
         self.text: str = snapshot["text"]
@@ -166,9 +167,8 @@ class Gathering:
 
     def _if_moved(self, place: Path) -> list[Path]:
         """Where a file may be if the project has been moved, to here or along with its results."""
-        homes = [Path.cwd(), *self._store.folder.resolve().parents[:2]]
-        paths = [os.path.relpath(place, start) for start in (self._folder, self._working)]
-        return [Path(os.path.normpath(home / path)) for home in homes for path in paths]
+        homes = [Path.cwd(), *self._store.folder.resolve().parents[:3]]
+        return [home / place.relative_to(start) for start in reversed(place.parents) for home in homes]
 
     def with_new_references(self, text: str) -> str:
         for reference in sorted(self._renamed, key=len, reverse=True):

@@ -120,7 +120,7 @@ def _described(entries: dict[str, Any]) -> str:
 
 
 def _completed(entry: str, given: dict[str, Any]) -> dict[str, float]:
-    open_ends = {part: end for part, end in _OPEN_ENDS.items() if np.array_equal(given.get(part), end)}
+    open_ends = {part: end for part, end in _OPEN_ENDS.items() if np.array_equal(given.get(part, 0), end)}
     parts = {part: open_ends.get(part) or finite_number(f"{entry}_{part}", given[part]) for part in given}
     if parts.get("se", 0) < 0:
         raise CapgmError(f"The estimand {entry} has a negative se, {parts['se']:g}.")

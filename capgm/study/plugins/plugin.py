@@ -76,6 +76,7 @@ class Plugin:
         module_name = self._module_name(file)
         if module_name in sys.modules:
             return sys.modules[module_name]
+        note_code(())  # which starts the watch for what the file reads
         source, path = self.sources[file], str(Path(self.folder, file))
         module = sys.modules[module_name] = ModuleType(module_name)
         vars(module).update(__file__=path, __builtins__={**vars(builtins), "__import__": self._import})

@@ -9,7 +9,7 @@ import inspect
 import sys
 from pathlib import PurePath
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, ParamSpec, TypeVar, TypeVarTuple
 
 import numpy as np
 import pandas as pd
@@ -60,6 +60,8 @@ def _data(value: Any) -> Call | None:
         return _call(kind, value.item())
     if isinstance(value, PurePath) and kind.__module__.startswith("pathlib"):
         return _call(kind, *value.parts)  # as Python 3.11 takes one apart, and later versions do not
+    if kind in (TypeVar, ParamSpec, TypeVarTuple):  # whose bounds change no result
+        return _call(kind, value.__name__)
     if kind is frozenset:
         return _call(frozenset, set(value))
     if kind is MappingProxyType:

@@ -22,7 +22,8 @@ _ALWAYS_RECORDED = {*LIBRARIES, "sklearn", "capgm", *sys.stdlib_module_names}
 
 def modules_reached(names: Iterable[str]) -> tuple[dict[str, str], dict[str, str]]:
     """Among the modules that are loaded: the file of each local one, and the version of each package."""
-    files, versions = {}, {}
+    files: dict[str, str] = {}
+    versions: dict[str, str] = {}
     pending, seen = list(names), {""}
     while pending:
         if (name := pending.pop()) in seen:

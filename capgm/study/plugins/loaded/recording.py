@@ -34,6 +34,7 @@ class _Recording:
     started: float = field(default_factory=time.time)
     files: dict[str, str] = field(default_factory=dict)
     packages: dict[str, str] = field(default_factory=dict)
+    handed_on: set[str] = field(default_factory=set)  # to a program or library, which may write to them
     imports: set[str] = field(default_factory=set)
     code: list[tuple[str, Collection[str]]] = field(default_factory=list)  # files, with the names used
 
@@ -50,7 +51,6 @@ _written: set[str] = set()  # the code's own output, such as a log or a cache
 @contextmanager
 def recorded_loads() -> Iterator[Loaded]:
     """What it gives is filled in when the block ends."""
-    _watch()
     loaded: Loaded = {}
     _recordings.append(recording := _Recording())
     try:
@@ -63,6 +63,7 @@ def recorded_loads() -> Iterator[Loaded]:
 def note_code(imports: Iterable[str], files: Iterable[str] = (), names: Collection[str] = ()) -> None:
     """The work uses these modules, and the definitions with these names in these plug-ins' files."""
     if _recordings:
+        _watch()  # only now, so that a worker that runs nothing but capgm's samplers is not slowed
         _recordings[-1].imports.update(imports)
         _recordings[-1].code += [(file, names) for file in files]
 
@@ -96,7 +97,9 @@ def merged(parts: Iterable[Loaded]) -> Loaded:
 
 
 def _summary(recording: _Recording) -> Loaded:
-    files, modules, packages = {}, {}, recording.packages
+    files: dict[str, str] = {}
+    modules, packages = {}, recording.packages
+    _written.update(path for path in recording.handed_on if _is_changed_since(path, recording.started))
     for file, names in recording.code:
         for name in _read_by[file].keys() & {_AT_IMPORT, *names}:
             files |= _read_by[file][name]
@@ -134,6 +137,8 @@ def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
                 _written.add(path)
             elif caller.f_globals.get("__name__") != "tokenize":  # which reads source for a traceback
                 _note_read(path, caller)
+                if event != "open" and not is_code(path):
+                    _recordings[-1].handed_on.add(path)
     _in_hook.is_busy = False
 
 
@@ -175,4 +180,4 @@ def _users_frames(frame: FrameType | None) -> Iterator[FrameType]:
 
 
 def _is_changed_since(path: str, moment: float) -> bool:
-    return moment < os.stat(path).st_mtime <= time.time()
+    return os.path.exists(path) and moment < os.stat(path).st_mtime <= time.time()

@@ -51,7 +51,7 @@ def run_r(job: dict[str, Any], seconds: float | None = None) -> dict[str, Any]:
 
 def _users_files(folder: Path, libraries: list[str]) -> Iterator[str]:
     """Those that R opened, but for its own, its packages' and the job's."""
-    others = {Path(library).resolve() for library in (folder, *libraries)}
+    others = {folder.resolve(), *(Path(library).resolve() for library in libraries)}
     for name in filter(None, (folder / "opened").read_bytes().split(b"\0")):
         if others.isdisjoint(Path(os.fsdecode(name)).resolve().parents):
             yield os.path.normpath(os.fsdecode(name))
