@@ -49,6 +49,9 @@ class Keeper:
 
     n_threads: int | None = None  # in place of the fit's n_jobs
 
+    def __init__(self) -> None:
+        self.spent: list[Spent] = []
+
     def read(self, name: str) -> bytes | None:
         return None
 
@@ -60,12 +63,14 @@ class Keeper:
 
     def count(self, spent: Spent) -> None:
         """Work that a clock around the fit misses: that in a checkpoint, or done by threads side by side."""
+        self.spent.append(spent)
 
 
 class CheckpointFolder(Keeper):
     """A folder that is made when it is first needed. Files that are not checkpoints are left alone."""
 
     def __init__(self, path: Path) -> None:
+        super().__init__()
         self.path, self._has_failed = path, False
 
     def names(self) -> list[str]:

@@ -20,8 +20,8 @@ _MANY_ROWS = 2000  # with more, a chain seldom leaves its first mode, so it gets
 _ROW_SWEEPS_AT_CAP, _LEAST_CAP, _GREATEST_CAP = 100_000_000, 12_000, 40_000
 _LEAST_GROWTH, _GREATEST_GROWTH = 1.5, 2.5
 _DROPPED_SHARE = 1 / 6  # of the draws, after each round, so that the burn-in grows with the chain
-# Work is counted in sweeps of one row under CAPGM's default sampler. A core does about 3 million a second.
-WORK_BETWEEN_STOPS, WORK_BEFORE_CHECKPOINTS = 25_000_000, 70_000_000
+# Work is counted in sweeps of one row under CAPGM's default sampler. A core does a few million a second.
+WORK_BETWEEN_STOPS, WORK_BEFORE_CHECKPOINTS = 12_500_000, 25_000_000
 _MOST_STOPS = 20  # in a round
 
 

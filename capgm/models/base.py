@@ -116,6 +116,7 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
     transform = _HiddenSetting()
     missing: str
     n_atoms: int
+    sampler: str
     n_burn: int | None
     n_draws: int | None
     thin: int | None
@@ -450,7 +451,11 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         """Roughly, in the units of `run_length.py`. It spaces the checkpoints, and changes no draw."""
         n_terms = training.adjustment.n_columns if training.adjustment else 0
         n_rows, width = training.own_design.shape
-        return max(n_rows, _LEAST_ROWS) * (1 + (width + 3 * n_terms) / 100)
+        work = max(n_rows, _LEAST_ROWS) * (1 + self._values_per_row(n_rows, width + 3 * n_terms) / 100)
+        return work / 4 if self.sampler == "published" else work
+
+    def _values_per_row(self, n_rows: int, n_columns: int) -> float:
+        return n_columns
 
     def _with_verdict(self) -> Self:
         if not self.diagnostics_.converged:

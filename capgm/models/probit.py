@@ -13,8 +13,6 @@ from capgm.posterior.dependent import DependentPosterior
 
 
 class _Probit(MixtureRegressor):
-    sampler: str
-
     def check_settings(self) -> None:
         super().check_settings()
         if self.missing == "split":
@@ -146,8 +144,8 @@ class PSBPLGP(_Probit):
     ) -> None:
         self._store(locals())
 
-    def _sweep_work(self, training: Training) -> float:
-        return super()._sweep_work(training) + len(training.y) ** 2 / 250
+    def _values_per_row(self, n_rows: int, n_columns: int) -> float:
+        return 0.4 * n_rows
 
     def _check_rows(self, n_rows: int) -> None:
         probit.check_gp_rows(n_rows)

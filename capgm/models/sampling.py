@@ -96,7 +96,7 @@ class Sampling:
         self._meter = Meter(len(chains), show_progress, keeper)
         self._n_judged = -1  # stretches of the round under way
         for number, chain in enumerate(chains):
-            chain.log = keeper and ChainLog(keeper, identity, number)
+            chain.log = ChainLog(keeper, identity, number) if keeper else None
 
     @property
     def has_replayed(self) -> bool:

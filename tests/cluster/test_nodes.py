@@ -1,3 +1,4 @@
+import copy
 import os
 import platform
 import re
@@ -8,11 +9,15 @@ from pathlib import Path
 
 import pytest
 
+from capgm.cli.main import main
+from capgm.common.keeping import Spent
 from capgm.mcmc.compilation import _fingerprint, cache_folder
+from capgm.models.saving.checkpoints import checkpoint_file, read_checkpoint
 from capgm.posterior import dahl
+from capgm.study.stored_results import read_results
 from tests.support.held_study import HeldStudy
 from tests.support.lanes import compile_once
-from tests.support.nodes import CORES_A_NODE, ROOT, pretend_python_3_0_1
+from tests.support.nodes import CORES_A_NODE, ROOT, pretend_python_3_0_1, widen_at_once
 
 # Chains this long go to their node's object store, and not to the driver.
 SAMPLED = {
@@ -58,6 +63,69 @@ def test_a_node_is_removed_with_the_draws_that_it_holds(cluster, run, nearly_com
     cluster.nodes[cluster.node_of(worker)].kill()
     study.release()
     driver.ends_with(0)
+    study.assert_nothing_lost()
+
+
+LONG_FIT = """
+
+def long_line(rng, n, effect):
+    if on_a_worker():
+        from tests.support.long_fit import hold_at_gate
+
+        hold_at_gate(Path(__file__).with_name("gate"))
+    return line(rng, n, effect)
+"""
+
+
+def test_a_long_fit_spreads_over_free_cpus_and_outlives_its_driver_and_its_worker(
+    cluster, run, nearly_compiled, tmp_path, capsys
+):
+    cluster.have_workers(1)
+    study = HeldStudy(
+        tmp_path,
+        replicates=1,
+        effects=[2],
+        time_limit=3000,
+        data={"generator": "mine.py:long_line", "n": 60, "n_test": 30},
+        methods={"capgm": {"settings": {"n_chains": 2, "max_sweeps": 800}}, "mean": "mine.py:Mean"},
+    )
+    with (tmp_path / "mine.py").open("a") as file:
+        file.write(LONG_FIT)
+    gate, checkpoints = tmp_path / "gate", study.out / "checkpoints"
+
+    def status():
+        main(["status", str(study.out)])
+        return capsys.readouterr().out
+
+    def have_reached(n_sweeps, n_chains):
+        return len(list(checkpoints.glob(f"*/*-{n_sweeps}.checkpoint"))) == n_chains
+
+    for hold in ("100-1", "600-2", "700-1"):
+        (gate / hold).touch()
+    driver = run(study, workers=2, prepare=widen_at_once)  # the fit gets the second CPU when `mean` has ended
+    shown = r"on 2 CPUs: 600 of at most 800 sweeps, R-hat \d\.\d+, ESS \d"
+    driver.wait_for(lambda: have_reached(600, 2) and re.search(shown, status()))
+    driver.kill()
+
+    # A copy of the folder, whose fit has already had its time.
+    late = copy.copy(study)
+    late.out = shutil.copytree(study.out, tmp_path / "late")
+    [path] = late.out.glob("checkpoints/*/*chain0-600.checkpoint")
+    stretch = read_checkpoint(path.read_bytes(), path.name)
+    path.write_bytes(checkpoint_file(stretch._replace(spent=Spent(3000, 3000, 3000)), path.name))
+    run(late, "--no-tracking").ends_with(1)
+    assert read_results(late.out).frame["error"].str.contains("time limit of 3000").sum() == 1
+
+    for path in (*gate.glob("held-*"), gate / "written"):
+        path.unlink()
+    driver = run(study)
+    driver.wait_for(lambda: have_reached(700, 1))
+    os.kill(max(study.held_workers()), signal.SIGKILL)
+    (gate / "700-1").unlink()
+    driver.ends_with(0)
+    written = re.findall(r"chain(\d)-(\d+)", (gate / "written").read_text())
+    assert sorted(written) == [(chain, str(sweeps)) for chain in "01" for sweeps in range(650, 801, 50)]
+    assert not checkpoints.exists() and not (late.out / "checkpoints").exists()
     study.assert_nothing_lost()
 
 

@@ -68,16 +68,13 @@ class Mortal(CheckpointFolder):
 
     def __init__(self, path, lifetime=None):
         super().__init__(path)
-        self.lifetime, self.written, self.spent = lifetime, [], []
+        self.lifetime, self.written = lifetime, []
 
     def write(self, name, checkpoint):
         if self.lifetime is not None and len(self.written) >= self.lifetime:
             raise Killed
         self.written.append(name)
         super().write(name, checkpoint)
-
-    def count(self, spent):
-        self.spent.append(spent)
 
 
 def killed(model, X, y, folder, lifetime):

@@ -127,3 +127,9 @@ def limit_uploads(n_bytes):
     from capgm.study.remote import submission
 
     submission.MOST_UPLOAD_BYTES = n_bytes
+
+
+def widen_at_once():
+    from capgm.study.execution import scheduler
+
+    scheduler._SECONDS_BEFORE_WIDENING = 0

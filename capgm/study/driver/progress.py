@@ -93,7 +93,11 @@ class Progress:
         if self._done > 10 * n_cores:
             # By now the cores' actual yield is known, overhead and all.
             speed = min(speed, self._busy_seconds / (now - self._first_result + 1e-9)) or speed
-        return f"{text}, about {format_duration(max(work / speed, 1))} remaining on {n_cores} core(s)"
+        text = f"{text}, about {format_duration(max(work / speed, 1))} remaining on {n_cores} core(s)"
+        longest = next((task for task in self._under_way if task.progress), None)
+        if longest and longest.seconds >= _SECONDS_BETWEEN_LINES:
+            return f"{text}; {_describe_task(longest)}"
+        return text
 
     def _show(self, text: str) -> None:
         if self._bar.disable:
@@ -140,7 +144,7 @@ class Progress:
 
 def _describe_task(task: "UnderWay") -> str:
     fit, chain = task.fit, "" if task.chain is None else f", chain {task.chain + 1}"
-    return (
-        f"fit {fit.key} ({fit.label}, replicate {fit.replicate}{chain}) has run for "
-        f"{format_duration(task.seconds)}"
-    )
+    cpus = f" on {task.n_cpus} CPUs" if task.n_cpus > 1 else ""
+    named = f"fit {fit.key} ({fit.label}, replicate {fit.replicate}{chain})"
+    text = f"{named} has run for {format_duration(task.seconds)}{cpus}"
+    return f"{text}: {task.progress}" if task.progress else text

@@ -17,6 +17,7 @@ from capgm.study.driver.session import Session
 from capgm.study.fitting import load_tables
 from capgm.study.plan import Fit, StudyPlan
 from capgm.study.record.activity import ACTIVITY
+from capgm.study.record.checkpoints import StudyCheckpoints
 from capgm.study.record.kept_models import with_its_model
 from capgm.study.record.results import StudyResults, results_csv
 from capgm.study.record.store import RESULTS, Store, own_store
@@ -97,7 +98,7 @@ def _compute(
     store = session.store
     earlier_keys = store.planned_keys()
     forecast = Forecast.from_earlier_runs(store.manifest.plan, store.journal)
-    work, scheduler = Counter[str](), None
+    work, scheduler, checkpoints = Counter[str](), None, StudyCheckpoints(store.folder)
     with ExitStack() as stack:
         stack.enter_context(sifted_to_stderr())
         for fits in batches(study, session.ledger):
@@ -106,30 +107,47 @@ def _compute(
             announce_work(study.name, missing, len(fits))
             if not missing:
                 continue
-            scheduler = scheduler or _connect(stack, study, address, workers)
+            scheduler = scheduler or _connect(stack, study, checkpoints, address, workers)
             if tracker:
                 tracker.start()
-            _run_fits(missing, scheduler, session, forecast, stop)
+            _run_fits(missing, scheduler, session, checkpoints, forecast, stop)
             work.update(map(kind_of_work, missing))
+    # Those that are left are of earlier settings, unless flags have made this run pass over some fits.
+    checkpoints.remove(
+        key for key in checkpoints.fit_keys if not study.overrides or key in store.journal.entries
+    )
     give_closing_notices(session, earlier_keys)
     return work
 
 
-def _connect(stack: ExitStack, study: StudyPlan, address: str | None, workers: int | None) -> "Scheduler":
+def _connect(
+    stack: ExitStack,
+    study: StudyPlan,
+    checkpoints: StudyCheckpoints,
+    address: str | None,
+    workers: int | None,
+) -> "Scheduler":
     from capgm.study.execution.cluster import ray_session
     from capgm.study.execution.scheduler import Scheduler
     from capgm.study.execution.worker import with_kernels
 
     setup = stack.enter_context(ray_session(address, workers))
-    return stack.enter_context(closing(Scheduler(with_kernels(setup, study), load_tables(study), workers)))
+    scheduler = Scheduler(with_kernels(setup, study), load_tables(study), checkpoints, workers)
+    return stack.enter_context(closing(scheduler))
 
 
 def _run_fits(
-    fits: list[Fit], scheduler: "Scheduler", session: Session, forecast: Forecast, stop: StopRequests
+    fits: list[Fit],
+    scheduler: "Scheduler",
+    session: Session,
+    checkpoints: StudyCheckpoints,
+    forecast: Forecast,
+    stop: StopRequests,
 ) -> None:
     with closing(Progress(fits, forecast)) as progress, stop.deferred():
         for ended in scheduler.run(with_its_model(fit, session.store.folder) for fit in fits):
             session.record(ended, scheduler.n_cores)
+            checkpoints.remove(fit.key for fit, _ in ended)
             progress.update(ended, scheduler.n_cores, scheduler.under_way)
             session.report(progress.describe_under_way)
             stop.check()

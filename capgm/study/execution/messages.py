@@ -13,7 +13,7 @@ from ray import cloudpickle
 
 from capgm.study.execution.ray_internals import delete_keys, get_value, list_keys, put_value
 
-BEGAN = "began"
+BEGAN, PROGRESS, CHECKPOINT = "began", "progress", "checkpoint"
 _outlets: list[Callable[[str, Any], None]] = []
 
 

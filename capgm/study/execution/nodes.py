@@ -29,15 +29,16 @@ class Nodes:
         self._setup, self._watch = setup, watch
         self._probes: list[Any] = []
         self._n_lost_probes = 0
-        self._functions: dict[tuple[int, int], Any] = {}
+        self._functions: dict[tuple[int, int, int], Any] = {}
         self._said: set[str] = set()
         self._last_result = time.monotonic()
-        self._take_survey()
+        self._take_survey(0)
 
-    def take_new_survey(self) -> bool:
+    def take_new_survey(self, n_ours: int) -> bool:
+        """`n_ours` is the CPUs that the study's tasks have asked for."""
         if self._surveyed is self._watch.nodes:
             return False
-        self._take_survey()
+        self._take_survey(n_ours)
         if time.monotonic() - self._last_result > _SECONDS_OF_PATIENCE:
             self._explain_wait()
         return True
@@ -60,7 +61,7 @@ class Nodes:
                 raise losses.cannot_run(error) from error
             return
         self._watch.survey()
-        self._take_survey()
+        self._take_survey(n_probes)
         self.are_ready = self.n_cores > 0
         if self.are_ready:
             self._probes = []  # they are left to end: a worker that ignores SIGINT cannot be interrupted
@@ -79,22 +80,26 @@ class Nodes:
         rounded = 2 ** (math.ceil(2 * math.log2(needed)) / 2)
         return int(min(max(rounded, at_least), self.largest_memory))
 
+    def free_on_one_node(self, n_ours: int) -> int:
+        """The CPUs that some node must have free, wherever the other tasks are."""
+        return math.ceil((self.n_cores - self._n_foreign - n_ours) / max(len(self.working), 1))
+
     def submit(
-        self, task: Callable[..., Any], arguments: list[Any], memory: int, n_results: int
+        self, task: Callable[..., Any], arguments: list[Any], memory: int, n_results: int, n_cpus: int = 1
     ) -> list[Any]:
         """References to the results of `task(setup, *arguments)`, as `worker.run_task` gives them."""
-        if (memory, n_results) not in self._functions:
+        if (demand := (memory, n_results, n_cpus)) not in self._functions:
             options: dict[str, Any] = {"memory": memory} if memory else {}
             if self._setup.shares_workers:
                 # An environment of our own gets us workers of our own, so the user's are left as they are.
                 options["runtime_env"] = {"env_vars": ONE_THREAD}
-            self._functions[memory, n_results] = ray.remote(
-                num_cpus=1,
+            self._functions[demand] = ray.remote(
+                num_cpus=n_cpus,
                 num_returns=n_results,
                 max_retries=0,  # Ray would also retry a task that ran out of time
                 **options,
             )(worker.run_task)
-        references = self._functions[memory, n_results].remote(task, n_results, self._setup, *arguments)
+        references = self._functions[demand].remote(task, n_results, self._setup, *arguments)
         return references if n_results > 1 else [references]
 
     def note_result(self, environment: dict[str, str]) -> None:
@@ -106,10 +111,12 @@ class Nodes:
                     "may depend on where it ran. Each record names the versions that made it."
                 )
 
-    def _take_survey(self) -> None:
+    def _take_survey(self, n_ours: int) -> None:
         self._surveyed = self._watch.nodes
         self.working = [node for node in self._surveyed if node["Resources"].get("CPU", 0) >= 1]
         self.n_cores = int(sum(node["Resources"]["CPU"] for node in self.working))
+        self.most_cores = max((int(node["Resources"]["CPU"]) for node in self.working), default=0)
+        self._n_foreign = max(0, self.n_cores - int(self._watch.free.get("CPU", 0)) - n_ours)
         self.largest_memory = max(
             (int(node["Resources"].get("memory", 0)) for node in self.working), default=0
         )

@@ -9,17 +9,21 @@ from typing import Any, NamedTuple
 
 import ray
 
+from capgm.common.keeping import FitProgress
 from capgm.study.environment import merge_environments
 from capgm.study.execution import losses, messages, tasks
+from capgm.study.execution.keeper import CheckpointPart
 from capgm.study.execution.nodes import Nodes
 from capgm.study.execution.supervision import Death
 from capgm.study.execution.watch import Watch
 from capgm.study.execution.worker import Setup
 from capgm.study.plan import Fit
+from capgm.study.record.checkpoints import StudyCheckpoints
 from capgm.study.record.outcome import Failure, Outcome
 
 _WAIT_SECONDS = 0.25
 _TRIES_BESIDE_OTHERS = 3  # of a fit that runs out of memory
+_SECONDS_BEFORE_WIDENING = 15  # which costs a fit a new worker, so it must have shown itself to be long
 _FEWEST_SUBMITTED = 8  # an autoscaler sizes the cluster by the tasks that are waiting
 
 
@@ -46,9 +50,12 @@ class _Submitted:
     name: str
     since: float
     memory: int
+    n_cpus: int
+    is_resumed: bool
     draws: Any = None
     began: float | None = None
-    news: dict[str, Any] = field(default_factory=dict)  # the latest message of each kind
+    progress: FitProgress | None = None
+    checkpoint_parts: list[bytes] = field(default_factory=list)
 
 
 class UnderWay(NamedTuple):
@@ -57,13 +64,21 @@ class UnderWay(NamedTuple):
     fit: Fit
     chain: int | None
     seconds: float
-    news: dict[str, Any]
+    n_cpus: int
+    progress: FitProgress | None  # of a sampler
 
 
 class Scheduler:
     """`max_tasks` limits how much of a shared cluster is used."""
 
-    def __init__(self, setup: Setup, tables: dict[str, Any], max_tasks: int | None = None) -> None:
+    def __init__(
+        self,
+        setup: Setup,
+        tables: dict[str, Any],
+        checkpoints: StudyCheckpoints,
+        max_tasks: int | None = None,
+    ) -> None:
+        self._checkpoints = checkpoints
         self._tables = {key: ray.put(table) for key, table in tables.items()}
         self._max_tasks = max_tasks
         self._waiting: deque[_Task] = deque()
@@ -82,7 +97,7 @@ class Scheduler:
         """The longest first."""
         now = time.monotonic()
         begun = [
-            UnderWay(one.task.attempt.fit, one.task.chain, now - one.began, one.news)
+            UnderWay(one.task.attempt.fit, one.task.chain, now - one.began, one.n_cpus, one.progress)
             for one in self._submitted.values()
             if one.began is not None and not one.task.attempt.over
         ]
@@ -131,37 +146,61 @@ class Scheduler:
     def _take_back_oversized(self) -> None:
         """Ray would hold for ever a task that was sized for a node that has gone."""
         for reference, submitted in reversed(list(self._submitted.items())):
-            if submitted.memory > self._nodes.largest_memory:
-                ray.cancel(reference, force=True)
-                del self._submitted[reference]
-                self._waiting.appendleft(submitted.task)
+            if submitted.memory > self._nodes.largest_memory or submitted.n_cpus > self._nodes.most_cores:
+                self._take_back(reference)
+
+    def _take_back(self, reference: Any) -> None:
+        ray.cancel(reference, force=True)
+        self._waiting.appendleft(self._submitted.pop(reference).task)
 
     def _top_up(self, remaining: Iterator[Fit]) -> bool:
         """Submit what there is room for. Returns whether any work is left."""
         self._watch.wait_for_head()
         while self._watch.messages:
             self._receive(self._watch.messages.popleft())
-        if self._nodes.take_new_survey():
+        if self._nodes.take_new_survey(self._cpus_asked_for()):
             self._take_back_oversized()
-        while len(self._submitted) < self._room():
-            if not self._waiting:
-                if (fit := next(remaining, None)) is None:
-                    break
-                self._begin(_Attempt(fit))
-            if not self._nodes.are_ready:
-                break
-            task = self._waiting.popleft()
-            if not task.attempt.over:
-                self._submit(task)
+        self._waiting = deque(task for task in self._waiting if not task.attempt.over)
+        while len(self._submitted) + len(self._waiting) < self._room() and (fit := next(remaining, None)):
+            self._begin(_Attempt(fit))
+        while self._waiting and len(self._submitted) < self._room() and self._nodes.are_ready:
+            self._submit(self._waiting.popleft())
         return bool(self._submitted or self._waiting)
+
+    def _cpus_asked_for(self) -> int:
+        return sum(submitted.n_cpus for submitted in self._submitted.values())
+
+    def _cpus_for(self, fit: Fit, n_held: int = 0) -> int:
+        """Its share of the CPUs that no task needs, if it gave up the `n_held` that it has."""
+        if fit.most_threads == 1 or len(self._submitted) + len(self._waiting) >= self.n_cores:
+            return 1
+        n_taken = self._cpus_asked_for() - n_held
+        n_narrow = sum(task.attempt.fit.most_threads == 1 for task in self._waiting)
+        share = (self.n_cores - n_taken - n_narrow) // (1 + len(self._waiting) - n_narrow)
+        return max(1, min(fit.most_threads, share, self._nodes.free_on_one_node(n_taken)))
 
     def _receive(self, message: messages.Message) -> None:
         if (submitted := self._named.get(message.task_name)) is None:
             return
         if message.kind == messages.BEGAN:
             submitted.began = time.monotonic()
-        else:
-            submitted.news[message.kind] = message.value
+        elif message.kind == messages.CHECKPOINT:
+            self._keep(submitted, message.value)
+        elif message.kind == messages.PROGRESS:
+            submitted.progress = message.value
+
+    def _keep(self, submitted: _Submitted, part: CheckpointPart) -> None:
+        """A long fit that could now have twice the CPUs starts again with them, at this checkpoint."""
+        submitted.checkpoint_parts.append(part.content)
+        if not part.is_last:
+            return
+        fit, chain = submitted.task.attempt.fit, submitted.task.chain
+        self._checkpoints.write(fit.key, chain, part.name, b"".join(submitted.checkpoint_parts))
+        submitted.checkpoint_parts.clear()
+        is_long = submitted.began and time.monotonic() - submitted.began >= _SECONDS_BEFORE_WIDENING
+        if is_long and self._cpus_for(fit, submitted.n_cpus) >= 2 * submitted.n_cpus:
+            for reference in [reference for reference, one in self._submitted.items() if one is submitted]:
+                self._take_back(reference)
 
     def _begin(self, attempt: _Attempt) -> None:
         n_chains = attempt.fit.n_chains
@@ -171,7 +210,8 @@ class Scheduler:
     def _submit(self, task: _Task) -> None:
         attempt, fit, name = task.attempt, task.attempt.fit, f"{self._prefix}-{uuid.uuid4().hex}"
         has_died = any(cause != losses.NODE for cause in attempt.losses)
-        ticket = tasks.Ticket(name, is_supervised=has_died or fit.cell.key in self._crashing)
+        is_supervised, n_cpus = has_died or fit.cell.key in self._crashing, self._cpus_for(fit)
+        ticket = tasks.Ticket(name, is_supervised, n_cpus, self._checkpoints.read(fit.key, task.chain))
         arguments: list[Any] = [ticket, fit, None if fit.table is None else self._tables[fit.table]]
         function: Callable[..., Any]
         if task.chain is not None:
@@ -183,9 +223,9 @@ class Scheduler:
         else:
             function, needed, n_results = tasks.whole_fit, max(fit.memory, fit.scoring_memory), 1
         memory = self._nodes.memory_to_declare(needed, self._memory_after_losses(attempt))
-        reference, *draws = self._nodes.submit(function, arguments, memory, n_results)
+        reference, *draws = self._nodes.submit(function, arguments, memory, n_results, n_cpus)
         self._submitted[reference] = self._named[name] = _Submitted(
-            task, name, time.monotonic(), memory, *draws
+            task, name, time.monotonic(), memory, n_cpus, bool(ticket.checkpoints), *draws
         )
         attempt.task_names.append(name)
 
@@ -228,8 +268,12 @@ class Scheduler:
         attempt, now = submitted.task.attempt, time.monotonic()
         limit, cell = attempt.fit.time_limit, attempt.fit.cell.key
         has_died = loss.cause in (losses.WORKER, losses.CRASH)
-        could_have_overrun = has_died and limit is not None and now - submitted.since >= limit
-        if could_have_overrun and (stack := losses.find_overrun(submitted.name, self._nodes.working)):
+        could_have_overrun = limit is not None and (submitted.is_resumed or now - submitted.since >= limit)
+        if (
+            has_died
+            and could_have_overrun
+            and (stack := losses.find_overrun(submitted.name, self._nodes.working))
+        ):
             return Failure(
                 f"TimeoutError: still running at its time limit of {limit:g} seconds", stack, limit
             )

@@ -4,6 +4,7 @@ import faulthandler
 import os
 import signal
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -74,19 +75,26 @@ def load_kernels(own: "Kernels", of_study: tuple["Kernels", ...]) -> None:
 
 
 @contextmanager
-def time_limit(seconds: float | None, task_name: str) -> Iterator[None]:
+def time_limit(seconds: float | None, task_name: str) -> Iterator[Callable[[float], None]]:
     """End this process if the block takes longer, leaving its stack for `read_overrun`.
 
+    It gives a function that takes off the seconds of work that the task has taken up from checkpoints.
     A compiled loop never returns to Python to take an exception. faulthandler's timer needs no GIL.
     """
     if seconds is None:
-        yield
+        yield lambda spent: None
         return
-    path = _node_folder() / task_name
+    path, deadline = _node_folder() / task_name, time.monotonic() + min(seconds, 1e9)
+
+    def spend(spent: float) -> None:
+        nonlocal deadline
+        deadline -= spent
+        faulthandler.dump_traceback_later(max(deadline - time.monotonic(), 1e-3), file=file, exit=True)
+
     with path.open("w") as file:
-        faulthandler.dump_traceback_later(min(seconds, 1e9), file=file, exit=True)
+        spend(0)
         try:
-            yield
+            yield spend
         finally:
             faulthandler.cancel_dump_traceback_later()
             path.unlink(missing_ok=True)

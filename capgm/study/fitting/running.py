@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from capgm.common.keeping import Keeper
 from capgm.data.dataset import Dataset
 from capgm.data.generators import Sample
 from capgm.errors import CapgmError
@@ -19,7 +20,7 @@ from capgm.study.fitting.competitors import (
 from capgm.study.fitting.keeping import kept_of, restored
 from capgm.study.fitting.measuring import Fitted, measure
 from capgm.study.fitting.seeding import seeded_globals
-from capgm.study.fitting.steps import Step, timed, totals
+from capgm.study.fitting.steps import Step, timed, totals, with_unclocked
 from capgm.study.plan import Fit, StudyPlan
 from capgm.study.plan.data import TableSplit
 from capgm.study.plan.fits import Order
@@ -35,16 +36,19 @@ def load_tables(study: StudyPlan) -> dict[str, Dataset]:
     return study.tables
 
 
-def run_fit(fit: Fit, table: Dataset | None = None, forgiving: bool = False) -> dict[str, Any]:
+def run_fit(
+    fit: Fit, table: Dataset | None = None, forgiving: bool = False, keeper: Keeper | None = None
+) -> dict[str, Any]:
     """All of a fit in this process. Unless `forgiving`, an own measure that raises fails the fit."""
     if fit.order.from_kept:
         if (outcome := _measure_kept(fit, table)) is not None:
             return outcome
         fit = fit._replace(order=Order(keep=True, is_repeat=True))
-    return score_fit(fit, [run_chain(fit, chain, table) for chain in range(fit.n_chains)], table, forgiving)
+    chains = [run_chain(fit, chain, table, keeper) for chain in range(fit.n_chains)]
+    return score_fit(fit, chains, table, forgiving)
 
 
-def run_chain(fit: Fit, chain: int, table: Dataset | None = None) -> Step:
+def run_chain(fit: Fit, chain: int, table: Dataset | None = None, keeper: Keeper | None = None) -> Step:
     """Its result is a chain's draws, or the `Fitted` of a method that is fitted in one go."""
     method = fit.cell.method
     seed = np.random.SeedSequence(fit.seeds["method_seed"], spawn_key=(chain,))
@@ -55,10 +59,14 @@ def run_chain(fit: Fit, chain: int, table: Dataset | None = None) -> Step:
     earlier = [*importing, *drawing]
     if method.is_sampler:
         sampler = method.build()
-        if method.schedule:
-            return timed(lambda: sampler.sample_chain(train.X, train.y, seed), earlier, loaded)
-        sampler.set_params(random_state=fit.seeds["method_seed"], n_jobs=1, progress=False)
-        return timed(lambda: Fitted(_fit_quietly(sampler, train), train, test), earlier, loaded)
+
+        def sample() -> Any:
+            if method.schedule:
+                return sampler.sample_chain(train.X, train.y, seed, checkpoints=keeper)
+            sampler.set_params(random_state=fit.seeds["method_seed"], n_jobs=1, progress=False)
+            return Fitted(_fit_quietly(sampler, train, keeper), train, test)
+
+        return with_unclocked(timed(sample, earlier, loaded), keeper)
     if method.own_chains:
         return timed(lambda: sample_own_chain(method, numeric_samples(train, test)[0], seed), earlier, loaded)
     with seeded_globals(fit.seeds["method_seed"], method.plugin):
@@ -131,12 +139,12 @@ def _measure_kept(fit: Fit, table: Dataset | None) -> dict[str, Any] | None:
     return None if lacked else step.result | totals([step])
 
 
-def _fit_quietly(sampler: Any, train: Sample) -> Any:
+def _fit_quietly(sampler: Any, train: Sample, keeper: Keeper | None) -> Any:
     from sklearn.exceptions import ConvergenceWarning  # a second to import, which other methods may not need
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the record has the verdict and the advice
-        return sampler.fit(train.X, train.y)
+        return sampler.fit(train.X, train.y, checkpoints=keeper)
 
 
 def _pool(fit: Fit, chains: Sequence[Step], table: Dataset | None) -> Fitted:

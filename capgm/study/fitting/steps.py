@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
+from capgm.common.keeping import Keeper
 from capgm.study.plugins.clock import cpu_seconds
 from capgm.study.plugins.loaded import Loaded, merged, recorded_loads
 from capgm.study.plugins.notices import recorded_notices
@@ -27,6 +28,17 @@ def timed(work: Callable[[], Any], earlier_notices: Iterable[str] = (), *earlier
         result = work()
         wall, cpu = time.perf_counter() - wall, cpu_seconds() - cpu
     return Step(result, wall, cpu, [*earlier_notices, *notices], (*earlier_loads, loaded))
+
+
+def with_unclocked(step: Step, keeper: Keeper | None) -> Step:
+    """So that a fit's times depend neither on its threads nor on whether it was resumed."""
+    if keeper is None:
+        return step
+    spent, keeper.spent = keeper.spent, []
+    return step._replace(
+        seconds=step.seconds + sum(part.seconds for part in spent),
+        cpu_seconds=step.cpu_seconds + sum(part.cpu_seconds for part in spent),
+    )
 
 
 def totals(steps: list[Step]) -> dict[str, Any]:

@@ -172,6 +172,13 @@ class Fit(NamedTuple):
         return 1 if self.order.from_kept else self.cell.method.n_chains
 
     @property
+    def most_threads(self) -> int:
+        """A sampler's chains that run until they converge share one task, and can each use a CPU of it."""
+        method = self.cell.method
+        is_shared = method.is_sampler and not method.schedule and not self.order.from_kept
+        return method.settings["n_chains"] if is_shared else 1
+
+    @property
     def needs_kernels(self) -> bool:
         return self.cell.method.is_sampler
 
