@@ -18,6 +18,7 @@ from capgm.study.stored_results import read_results
 from tests.support.held_study import HeldStudy
 from tests.support.lanes import compile_once
 from tests.support.nodes import CORES_A_NODE, ROOT, pretend_python_3_0_1, widen_at_once
+from tests.support.running import MEAN, record_here, reproducible_results
 
 # Chains this long go to their node's object store, and not to the driver.
 SAMPLED = {
@@ -87,7 +88,7 @@ def test_a_long_fit_spreads_over_free_cpus_and_outlives_its_driver_and_its_worke
         effects=[2],
         time_limit=3000,
         data={"generator": "mine.py:long_line", "n": 60, "n_test": 30},
-        methods={"capgm": {"settings": {"n_chains": 2, "max_sweeps": 800}}, "mean": "mine.py:Mean"},
+        methods={"capgm": {"settings": {"n_chains": 2, "max_sweeps": 800}}, "mean": MEAN},
     )
     with (tmp_path / "mine.py").open("a") as file:
         file.write(LONG_FIT)
@@ -102,7 +103,8 @@ def test_a_long_fit_spreads_over_free_cpus_and_outlives_its_driver_and_its_worke
 
     for hold in ("100-1", "600-2", "700-1"):
         (gate / hold).touch()
-    driver = run(study, workers=2, prepare=widen_at_once)  # the fit gets the second CPU when `mean` has ended
+    # The fit gets the second CPU when `mean` has ended.
+    driver = run(study, "--no-tracking", workers=2, prepare=widen_at_once)
     shown = r"on 2 CPUs: 600 of at most 800 sweeps, R-hat \d\.\d+, ESS \d"
     driver.wait_for(lambda: have_reached(600, 2) and re.search(shown, status()))
     driver.kill()
@@ -118,7 +120,7 @@ def test_a_long_fit_spreads_over_free_cpus_and_outlives_its_driver_and_its_worke
 
     for path in (*gate.glob("held-*"), gate / "written"):
         path.unlink()
-    driver = run(study)
+    driver = run(study, "--no-tracking")
     driver.wait_for(lambda: have_reached(700, 1))
     os.kill(max(study.held_workers()), signal.SIGKILL)
     (gate / "700-1").unlink()
@@ -126,7 +128,8 @@ def test_a_long_fit_spreads_over_free_cpus_and_outlives_its_driver_and_its_worke
     written = re.findall(r"chain(\d)-(\d+)", (gate / "written").read_text())
     assert sorted(written) == [(chain, str(sweeps)) for chain in "01" for sweeps in range(650, 801, 50)]
     assert not checkpoints.exists() and not (late.out / "checkpoints").exists()
-    study.assert_nothing_lost()
+    undisturbed = reproducible_results(record_here(study.path, tmp_path / "undisturbed").folder)
+    assert set(undisturbed["status"]) == {"ok"} and reproducible_results(study.out).equals(undisturbed)
 
 
 def test_a_worker_is_killed(run, study):
