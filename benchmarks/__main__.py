@@ -16,6 +16,8 @@ PARTS = {
     "probit": "benchmarks.probit:measure",
     "probit-mixing": "benchmarks.probit_mixing:measure",
     "real-tables": "benchmarks.real_tables:measure",
+    "repeats": "benchmarks.findings:measure_tables",
+    "designs": "benchmarks.findings:measure_designs",
     "starts": "benchmarks.starts:measure",
     "summaries": "benchmarks.fits:measure_summaries",
     "rows": "benchmarks.fits:measure_rows",

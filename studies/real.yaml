@@ -25,6 +25,9 @@ methods:
   capgm-adjusted:
     method: capgm
     settings: {family: location-scale, transform: auto, adjust: all}
+  capgm-preset:
+    method: capgm
+    settings: {preset: auto}
   least-squares:
   quantile-forest:
   bart:

@@ -14,7 +14,7 @@ from capgm.cli.read_flags import add_read_flags, comma_list, read_options
 from capgm.errors import CapgmError, CapgmWarning
 
 _SCHEDULE = {
-    "n_chains": ("--chains", "number of chains (default: 4)"),
+    "n_chains": ("--chains", "number of chains (default: 4, or 16 until stable)"),
     "max_sweeps": (
         "--max-sweeps",
         "the cap on each chain (default: 40,000, or down to 12,000 for many rows)",
@@ -23,7 +23,7 @@ _SCHEDULE = {
     "n_draws": ("--draws", "draws kept from each chain (default: 1000)"),
     "thin": ("--thin", "sweeps between draws (default: 10)"),
 }
-_MODEL = ("transform", "adjust", "interactions", "exposure", "treatment")
+_MODEL = ("preset", "until", "transform", "adjust", "interactions", "exposure", "treatment")
 _NAMING_COLUMNS = {
     "response": "--response",
     "adjust": "--adjust",
@@ -54,6 +54,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--drop-missing", action="store_true", help="leave out the rows that have missing values")
 
     add = parser.add_argument_group("the model").add_argument
+    add(
+        "--preset",
+        choices=["auto"],
+        help="choose the family, transform, terms, interactions and stopping rule, where no flag gives them; "
+        "start here (default: none, the paper's model)",
+    )
     add("--transform", choices=["log", "auto"], help="model the response's logarithm (default: no transform)")
 
     add(
@@ -84,13 +90,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
     add = parser.add_argument_group(
-        "sampling", "The chains run until they converge, unless --burn, --draws or --thin fixes their length."
+        "sampling", "The chains run as --until says, unless --burn, --draws or --thin fixes their length."
     ).add_argument
+    add(
+        "--until",
+        choices=["converged", "stable"],
+        help="stable stops once the answers do, which is quicker and a weaker claim (default: converged)",
+    )
     add(
         "--continue",
         dest="continues",
         action="store_true",
-        help="go on with the same fit in DIR, until converged or for --draws more (default: fit anew)",
+        help="go on with the same fit in DIR, as --until says or for --draws more (default: fit anew)",
     )
     for setting, (flag, meaning) in _SCHEDULE.items():
         add(flag, dest=setting, type=int, metavar="N", help=meaning)

@@ -5,13 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 
+from capgm.common.counts import looks_like_counts
 from capgm.data.reading import limits
 from capgm.data.reading.cells.sorting import label
 from capgm.data.reading.names import listed, notice, quoted, rows_named
 from capgm.errors import CapgmError
 from capgm.mcmc.families import FAMILIES
 
-_LARGEST_TYPICAL_COUNT = 100
 _EVENT = re.compile(
     r"(?i)(yes|y|true|t|ja|oui|s[ií]|sim|tak|да|wahr|vrai|pos|positive|present|case|event|success|dead|died"
     r"|high)\b|\+$"
@@ -39,8 +39,7 @@ def choose_family(y: pd.Series, *, has_exposure: bool = False, is_logged: bool =
     if y.empty or y.min() < 0 or (y != np.floor(y)).any():
         notice(f"Using the normal family, since the values of {y.name!r} are not all counts.")
         return "normal"
-    # Ages and blood pressures are whole numbers too, but lie far from zero; money runs far beyond counts.
-    if y.min() <= 1 and y[y > 0].median() <= _LARGEST_TYPICAL_COUNT:
+    if looks_like_counts(y.to_numpy(float)):
         notice(
             f"Using the negative binomial family, since {y.name!r} looks like counts ({y.min():g} to "
             f"{y.max():g}). If it is a measurement or a score, give --family normal."

@@ -1,4 +1,4 @@
-"""How long the chains run: for a given length, or in rounds until they converge or reach a cap.
+"""How long the chains run: for a given length, or in rounds until they converge, are stable or reach a cap.
 
 Each round's length follows from the draws so far and never from the clock, so that a seed gives one result.
 """
@@ -14,15 +14,27 @@ from capgm.mcmc.runs import STOP_GRID
 
 # What stands for the lengths that are left out, when one of them is given.
 USUAL_SCHEDULE = Schedule(n_burn=2000, n_draws=1000, thin=10)
-MOST_DRAWS = 1000  # a chain; longer chains are thinned to this
-_FIRST_DRAWS, _FIRST_THIN = 500, 2
+MANY_CHAINS = 16  # for a fit that runs until it is stable
 _MANY_ROWS = 2000  # with more, a chain seldom leaves its first mode, so it gets the longer race of starts
 _ROW_SWEEPS_AT_CAP, _LEAST_CAP, _GREATEST_CAP = 100_000_000, 12_000, 40_000
-_LEAST_GROWTH, _GREATEST_GROWTH = 1.5, 2.5
-_DROPPED_SHARE = 1 / 6  # of the draws, after each round, so that the burn-in grows with the chain
+_LEAST_SHORT_CAP = 1500
+_GREATEST_GROWTH = 2.5
 # Work is counted in sweeps of one row under CAPGM's default sampler. A core does a few million a second.
 WORK_BETWEEN_STOPS, WORK_BEFORE_CHECKPOINTS = 12_500_000, 25_000_000
 _MOST_STOPS = 20  # in a round
+
+
+class Pace(NamedTuple):
+    """How the rounds go under one stopping rule."""
+
+    first: Schedule
+    most_draws: int  # of a chain; longer chains are thinned to this
+    least_growth: float
+    dropped_share: float  # of the draws, after each round, so that the burn-in grows with the chain
+
+
+LONG_CHAINS = Pace(Schedule(n_burn=1000, n_draws=500, thin=2), 1000, 1.5, 1 / 6)
+SHORT_CHAINS = Pace(Schedule(n_burn=250, n_draws=100, thin=4), 250, 2.0, 1 / 3)
 
 
 class RunLength(NamedTuple):
@@ -41,6 +53,11 @@ class RunLength(NamedTuple):
     def is_at_cap(self) -> bool:
         """Whether there is no room for a draw, even after one more halving of the draws."""
         return self.max_sweeps is None or self.n_sweeps + 2 * self.thin > self.max_sweeps
+
+    @property
+    def most_growth(self) -> float:
+        """How many times as many sweeps as now the draws could span at the cap."""
+        return 1 + max((self.max_sweeps or 0) - self.n_sweeps, 0) / (self.n_draws * self.thin)
 
 
 class Round(NamedTuple):
@@ -64,32 +81,39 @@ class Round(NamedTuple):
         return [*range(step, self.n_sweeps, step), self.n_sweeps]
 
 
+def pace_of(settings: Mapping[str, Any]) -> Pace:
+    return SHORT_CHAINS if settings.get("until") == "stable" else LONG_CHAINS
+
+
 def given_schedule(settings: Mapping[str, Any]) -> Schedule | None:
     """None if the settings give no length."""
     given = {name: int(settings[name]) for name in Schedule._fields if settings[name] is not None}
     return USUAL_SCHEDULE._replace(**given) if given else None
 
 
-def default_cap(n_rows: int) -> int:
-    return min(max(_ROW_SWEEPS_AT_CAP // n_rows, _LEAST_CAP), _GREATEST_CAP)
+def default_cap(n_rows: int, pace: Pace = LONG_CHAINS, n_chains: int = 1) -> int:
+    """Short chains share what one long chain may take."""
+    cap = min(max(_ROW_SWEEPS_AT_CAP // n_rows, _LEAST_CAP), _GREATEST_CAP)
+    return cap if pace is LONG_CHAINS else max(cap // n_chains, _LEAST_SHORT_CAP)
 
 
-def first_schedule(n_rows: int, max_sweeps: int) -> Schedule:
-    n_burn = min(USUAL_SCHEDULE.n_burn // (1 if n_rows > _MANY_ROWS else 2), max_sweeps // 2)
-    return Schedule(n_burn, min(_FIRST_DRAWS, (max_sweeps - n_burn) // _FIRST_THIN), _FIRST_THIN)
+def first_schedule(n_rows: int, max_sweeps: int, pace: Pace = LONG_CHAINS) -> Schedule:
+    n_burn, n_draws, thin = pace.first
+    n_burn = min(n_burn * (2 if n_rows > _MANY_ROWS else 1), max_sweeps // 2)
+    return Schedule(n_burn, min(n_draws, (max_sweeps - n_burn) // thin), thin)
 
 
 def first_round(schedule: Schedule, max_sweeps: int | None = None) -> Round:
     return Round(np.arange(0), schedule.n_draws, RunLength.of(schedule, max_sweeps), schedule.n_burn)
 
 
-def next_round(length: RunLength, shortfall: float, n_rows: int) -> Round:
+def next_round(length: RunLength, shortfall: float, n_rows: int, pace: Pace = LONG_CHAINS) -> Round:
     """`shortfall` is how many times as long the chains seem to need to be."""
-    most_draws, room = max(MOST_DRAWS, length.n_draws), (length.max_sweeps or 0) - length.n_sweeps
+    most_draws, room = max(pace.most_draws, length.n_draws), (length.max_sweeps or 0) - length.n_sweeps
     can_join = _keeps_all_labels(most_draws, n_rows)
-    n_old = length.n_draws - int(length.n_draws * _DROPPED_SHARE) if can_join else 0
-    growth = min(max(shortfall, _LEAST_GROWTH), _GREATEST_GROWTH)
-    n_sweeps = int(max(growth * length.n_draws - n_old, _FIRST_DRAWS / 2) * length.thin)
+    n_old = length.n_draws - int(length.n_draws * pace.dropped_share) if can_join else 0
+    growth = min(max(shortfall, pace.least_growth), _GREATEST_GROWTH)
+    n_sweeps = int(max(growth * length.n_draws - n_old, pace.first.n_draws / 2) * length.thin)
     # A last round too short to better the verdict is made part of this one.
     if n_sweeps * (1.25 if can_join else 2) > room:
         n_sweeps = room

@@ -26,6 +26,7 @@ from capgm.mcmc.run_length import (
     first_round,
     first_schedule,
     given_schedule,
+    pace_of,
     round_of,
 )
 from capgm.mcmc.runs import Arrays, ChainRun
@@ -46,6 +47,7 @@ from capgm.models.predictors.inputs import (
     require_positive,
 )
 from capgm.models.predictors.term_notices import far_value_notices
+from capgm.models.preset import CHOSEN, UNSET, choose, doubt_about, is_unset, open_to_choice
 from capgm.models.response_shape import prefers_logarithm
 from capgm.models.sampling import Chain, Checkpoints, SampledChain, Sampling, keeper_of
 from capgm.models.saving.checkpoints import fit_identity
@@ -54,6 +56,7 @@ from capgm.models.saving.storage import write_model
 from capgm.models.settings import check_continuation, check_settings, seed_sequence
 from capgm.models.summaries import Summaries
 from capgm.models.transforms import TRANSFORMS, Transform
+from capgm.models.unset import HiddenSetting, Setting
 from capgm.posterior.base import Posterior
 from capgm.posterior.convergence import Mixing
 
@@ -90,19 +93,6 @@ class Training(NamedTuple):
         return self.design[:, : -self.adjustment.width] if self.adjustment else self.design
 
 
-class _HiddenSetting:
-    """A setting that `hasattr` does not find: to scikit-learn, whatever has `transform` is a transformer."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
-
-    def __get__(self, model: object, owner: type) -> Any:
-        raise AttributeError(f"Read the setting as get_params()[{self.name!r}], or as fitted, {self.name}_.")
-
-    def __set__(self, model: object, value: object) -> None:
-        vars(model)[self.name] = value
-
-
 class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEstimator):
     """The base of the five estimators."""
 
@@ -111,9 +101,9 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
     _draws_type: ClassVar[Any]
     _posterior_type: ClassVar[type[Posterior]]
 
-    family: str
+    family, n_chains = Setting(), Setting()
     family_prior: dict[str, float] | None
-    transform = _HiddenSetting()
+    transform = HiddenSetting()
     missing: str
     n_atoms: int
     sampler: str
@@ -121,15 +111,14 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
     n_draws: int | None
     thin: int | None
     max_sweeps: int | None
-    n_chains: int
     n_jobs: int | None
     progress: bool | None
     random_state: Any
 
     def fit(self, X: Any, y: Any, *, checkpoints: Checkpoints = None) -> Self:
-        """Sample the chains: until they converge, unless a length is given.
+        """Sample the chains: until they converge or are stable, unless a length is given.
 
-        It warns with `NotConvergedWarning`, and says what to do, if they have not converged.
+        It warns with `NotConvergedWarning`, and says what to do, if they fall short.
 
         Parameters
         ----------
@@ -155,6 +144,10 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         >>> model.diagnostics_.converged
         True
         """
+        if self._is_undecided:
+            with self._deciding(X, y) as decided:
+                decided.fit(X, y, checkpoints=checkpoints)
+            return self
         training = self._prepare(X, y)
         notice_misaligned(X, y)
         _give_notices(training)
@@ -162,8 +155,9 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         if schedule := given_schedule(vars(self)):
             plan = first_round(schedule)
         else:
-            cap = int(self.max_sweeps or default_cap(n_rows))
-            plan = first_round(first_schedule(n_rows, cap), cap)
+            pace = pace_of(self.get_params())
+            cap = int(self.max_sweeps or default_cap(n_rows, pace, self.n_chains))
+            plan = first_round(first_schedule(n_rows, cap, pace), cap)
         # With no random_state any seed will do, so the fit may take up the chains of an earlier call.
         origin = None if self.random_state is None else [seeds[0].entropy, seeds[0].spawn_key]
         with self._sampling(training, [Chain(seed) for seed in seeds], checkpoints, origin) as sampling:
@@ -171,7 +165,12 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         return self._with_verdict()
 
     def continue_fit(
-        self, n_draws: int | None = None, *, max_sweeps: int | None = None, checkpoints: Checkpoints = None
+        self,
+        n_draws: int | None = None,
+        *,
+        max_sweeps: int | None = None,
+        until: str | None = None,
+        checkpoints: Checkpoints = None,
     ) -> Self:
         """Run the chains on from where they stopped, with the data and settings of the fit.
 
@@ -181,9 +180,11 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         ----------
         n_draws : int, optional
             Add this many draws to each chain, at its present thinning. By default the chains run until
-            they converge.
+            they converge or are stable.
         max_sweeps : int, optional
             Without `n_draws`, the most sweeps to add to each chain. The default is that of `fit`.
+        until : {"converged", "stable"}, optional
+            Another stopping rule than the fit's own.
         checkpoints : str or path, optional
             As for `fit`.
 
@@ -204,6 +205,10 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         fit, n_rows = self._fitted, len(self._fitted.response)
         check_continuation(n_draws, max_sweeps, fit.length.n_draws, len(fit.posterior.chains))
         as_fitted = copy.copy(self).set_params(**fit.settings)
+        if until is not None:
+            if "until" not in fit.settings:
+                raise CapgmError(f"{type(self).__name__} has one stopping rule, so leave out until.")
+            as_fitted.set_params(until=until).check_settings()
         training = as_fitted._training(
             fit.encoding, fit.posterior.family, fit.transform, fit.response, fit.pieces
         )
@@ -212,12 +217,15 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         origin = [fit.length, n_draws, max_sweeps, [chain.seed.entropy for chain in chains]]
         try:
             if n_draws is None:
-                cap = fit.length.n_sweeps + int(max_sweeps or default_cap(n_rows))
+                usual = default_cap(n_rows, pace_of(as_fitted.get_params()), len(chains))
+                cap = fit.length.n_sweeps + int(max_sweeps or usual)
                 as_fitted._adopt(
                     training, fit.posterior.chains, fit.length._replace(max_sweeps=cap), fit.states
                 )
             plan = (
-                as_fitted._fit.next_round() if n_draws is None else round_of(fit.length, int(n_draws), n_rows)
+                as_fitted._fit.next_round(may_give_up=False)
+                if n_draws is None
+                else round_of(fit.length, int(n_draws), n_rows)
             )
             with as_fitted._sampling(training, chains, checkpoints, origin) as sampling:
                 as_fitted._run_rounds(training, sampling, plan, goes_on=n_draws is None)
@@ -236,6 +244,7 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         Returns
         -------
         dict
+            A setting that is left to a preset, or to `until`, has the value "<unset>".
 
         Examples
         --------
@@ -243,7 +252,7 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         >>> capgm.CAPGM(transform="log").get_params()["transform"]
         'log'
         """
-        return {name: vars(self)[name] for name in self._get_param_names()}
+        return {name: self._setting(name) for name in self._get_param_names()}
 
     def check_settings(self) -> None:
         """Refuse any setting that is out of range, without data and without compiling.
@@ -258,7 +267,8 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         >>> import capgm
         >>> capgm.CAPGM(max_depth=4).check_settings()
         """
-        check_settings(self.get_params())
+        settings = self.get_params()
+        check_settings(settings | choose(settings, None))
 
     def sample_chain(
         self, X: Any, y: Any, seed: np.random.SeedSequence, *, checkpoints: Checkpoints = None
@@ -291,6 +301,8 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         >>> len(chains)
         2
         """
+        if self._is_undecided:
+            return self._decided(X, y).sample_chain(X, y, seed, checkpoints=checkpoints)
         training, chain = self._prepare(X, y), Chain(seed_sequence(seed))
         origin = ["alone", chain.seed.entropy, chain.seed.spawn_key]
         with self._sampling(training, [chain], checkpoints, origin, is_quiet=True) as sampling:
@@ -322,6 +334,10 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         >>> model.fit_chains(X, y, chains).traces_["beta"].shape
         (2, 100)
         """
+        if self._is_undecided:
+            with self._deciding(X, y) as decided:
+                decided.fit_chains(X, y, chains)
+            return self
         training = self._prepare(X, y)
         length = RunLength.of(self._schedule)
         sampled = [c if isinstance(c, SampledChain) else SampledChain(c, None) for c in chains]
@@ -351,7 +367,8 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         >>> capgm.DP().corrected_defaults([[0], [1]] * 25, [*range(49), 99999])
         ['family_prior']
         """
-        return self._corrected_defaults(self._prepare(X, y))
+        decided = self._decided(X, y)
+        return decided._corrected_defaults(decided._prepare(X, y))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, training rows included, to one file that `capgm.load` reads.
@@ -381,6 +398,38 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         for name, value in arguments.items():
             if name != "self":
                 setattr(self, name, value)
+
+    def _setting(self, name: str) -> Any:
+        value = vars(self)[name]
+        is_default = name in CHOSEN and is_unset(value) and name not in open_to_choice(vars(self))
+        return self._default_settings()[name] if is_default else value
+
+    @property
+    def _open_defaults(self) -> dict[str, str]:
+        """What the settings that are open to choice would be, had they not been given."""
+        return dict.fromkeys(open_to_choice(vars(self)), UNSET)
+
+    @property
+    def _is_undecided(self) -> bool:
+        return any(is_unset(vars(self)[name]) for name in open_to_choice(vars(self)))
+
+    def _decided(self, X: Any, y: Any) -> Self:
+        """A copy in which every choice has been made."""
+        self.check_settings()
+        response = as_response(y, len(as_frame(X)[0]), "normal", is_training=True)
+        choices = choose(self.get_params(), response)
+        if "family" in choices and (doubt := doubt_about(choices["family"], self.get_params())):
+            warnings.warn(doubt, CapgmWarning, stacklevel=5)
+        return copy.copy(self).set_params(**choices)
+
+    @contextmanager
+    def _deciding(self, X: Any, y: Any) -> Iterator[Self]:
+        """That copy, whose fit becomes this estimator's, even after an interrupt."""
+        decided, settings = self._decided(X, y), {name: vars(self)[name] for name in self._get_param_names()}
+        try:
+            yield decided
+        finally:
+            self.__dict__ = vars(decided) | settings
 
     def _settings_as(self, kind: Any) -> Any:
         """A sampler's named tuple of settings, in the types of its defaults, which numba has compiled for."""
@@ -458,7 +507,7 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         return n_columns
 
     def _with_verdict(self) -> Self:
-        if not self.diagnostics_.converged:
+        if not (self.diagnostics_.converged or self.diagnostics_.stable):
             warnings.warn(str(self.diagnostics_), NotConvergedWarning, stacklevel=3)
         elif self.diagnostics_.advice:
             warnings.warn(" ".join(self.diagnostics_.advice), CapgmWarning, stacklevel=3)
@@ -507,7 +556,7 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         return self._encoding_type(columns, codes, is_named, self._encoding_options(self._roles(columns)))
 
     def _choose_transform(self, encoding: Encoding, response: np.ndarray, given: Any) -> Transform:
-        wanted = vars(self)["transform"]
+        wanted = self._setting("transform")
         if wanted == "auto":
             is_continuous = not FAMILIES[self.family].counts
             wanted = (
@@ -559,6 +608,12 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
             self.feature_names_in_ = np.array(encoding.names, object)
         elif hasattr(self, "feature_names_in_"):
             del self.feature_names_in_
+
+    def __sklearn_clone__(self) -> Self:
+        """A preset that is set on the clone must still know which settings were not given."""
+        clone = super().__sklearn_clone__()
+        vars(clone).update({name: UNSET for name in CHOSEN if is_unset(vars(self).get(name))})
+        return clone
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -1,6 +1,7 @@
 """What a fitted estimator holds."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -8,18 +9,21 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 
 from capgm.mcmc.families.outliers import bulk
-from capgm.mcmc.run_length import Round, RunLength, next_round
+from capgm.mcmc.run_length import SHORT_CHAINS, Round, RunLength, next_round
 from capgm.mcmc.runs import Arrays
 from capgm.mcmc.terms.bases import Piece
 from capgm.models.predictors.adjusting import Roles
 from capgm.models.predictors.encoding import DummyEncoding, Encoding
+from capgm.models.preset import ADVICE
 from capgm.models.response_shape import needs_logarithm
 from capgm.models.transforms import Transform
+from capgm.models.watched_answers import judge_answers
 from capgm.posterior.base import Posterior
 from capgm.posterior.convergence import LENIENT, STRICT
 from capgm.posterior.diagnostics import Diagnostics, diagnose
 from capgm.posterior.expectations import draws_of_expectation
 from capgm.posterior.nested import TreePosterior
+from capgm.posterior.stability import Stability
 
 # The inclusion of a predictor is diagnosed if it is in doubt by at least this much.
 _DOUBT = 0.1
@@ -70,10 +74,34 @@ class FittedState:
         settings = {**self.settings, **self.length._asdict(), "n_chains": len(chains)}
         settings["n_burn"] = self.length.n_sweeps - self.length.n_draws * self.length.thin
         settings["is_at_cap"] = self.length.is_at_cap
-        return diagnose(self.traces, moves, truncation, settings, self.shape_advice, self.standard)
+        settings["has_stalled"] = self._has_stalled
+        found = diagnose(
+            self.traces, moves, truncation, settings, self.shape_advice, self.standard, self.stability
+        )
+        is_in_trouble = self.shape_advice or found.stopped == "cap"
+        if is_in_trouble and self.could_take_preset:
+            return replace(found, advice=(*found.advice, ADVICE))
+        return found
 
-    def next_round(self) -> Round | None:
-        """The stopping rule. None if the chains have converged, or have no room for more sweeps."""
+    @property
+    def could_take_preset(self) -> bool:
+        """Whether the method has one, and this fit has neither it nor its additive terms."""
+        return self.settings.get("preset", "auto") is None and not self.roles.adjusted
+
+    @cached_property
+    def stability(self) -> Stability | None:
+        return judge_answers(self) if self.settings.get("until") == "stable" else None
+
+    @property
+    def _has_stalled(self) -> bool:
+        return self.stability is not None and self.stability.has_stalled(self.length.most_growth)
+
+    def next_round(self, *, may_give_up: bool = True) -> Round | None:
+        """The stopping rules. None if the fit has met its own, or has no room for enough sweeps."""
+        if self.stability is not None:
+            if self.length.is_at_cap or self.stability.is_stable or (may_give_up and self._has_stalled):
+                return None
+            return next_round(self.length, self.stability.shortfall, len(self.response), SHORT_CHAINS)
         if self.length.is_at_cap or (shortfall := self.shortfall()) <= 1:
             return None
         return next_round(self.length, shortfall, len(self.response))

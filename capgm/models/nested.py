@@ -18,9 +18,11 @@ from capgm.models.predictors.adjusting import Roles, find_roles, means_all, with
 from capgm.models.predictors.columns import NUMBER, Predictor
 from capgm.models.predictors.encoding import Encoding, EncodingOptions, GroupEncoding
 from capgm.models.predictors.tree_encoding import TreeEncoding
+from capgm.models.preset import CHOSEN
 from capgm.models.settings import whole
 from capgm.models.terms import AdjustmentTerms
 from capgm.models.tree import Tree, describe_tree
+from capgm.models.unset import Setting, remembers_unset
 from capgm.posterior.nested import GivenGroupsPosterior, NestedPosterior, TreePosterior
 
 # The values that keep a model the paper's. With any other, its tree may take subsets and redraw its rules.
@@ -45,12 +47,17 @@ def _departures(settings: dict[str, Any]) -> list[str]:
 
 
 class _Nested(MixtureRegressor, AdjustmentTerms):
-    adjust: Any
-    interactions: str | None
+    adjust, interactions, until = Setting(), Setting(), Setting()
     exposure: str | int | None
     treatment: str | int | None
     _draws_type = NestedDraws
     _posterior_type: ClassVar[type[NestedPosterior]]
+
+    @property
+    def preset_(self) -> dict[str, Any]:
+        """The settings that `preset` chooses, as this fit used them. Empty for a fit without a preset."""
+        settings = self._fitted.settings | {"transform": self.transform_}
+        return {name: settings[name] for name in CHOSEN} if settings["preset"] else {}
 
     def _roles(self, columns: Sequence[Predictor]) -> Roles:
         return with_treatment(find_roles(columns, self.adjust, self.exposure), columns, self.treatment)
@@ -131,13 +138,15 @@ class CAPGM(_Grouped):
     A tree with one rule a level sorts the rows into groups. Groups that have the same weights on a
     common set of atoms form a distribution cluster, and the rows on one atom form a cluster.
 
-    The defaults give the paper's model. For a real table with a continuous response, start from
-    ``CAPGM(family="location-scale", transform="auto", adjust="all")``.
+    The defaults give the paper's model. For a real table, start from ``CAPGM(preset="auto")``.
 
     Parameters
     ----------
     family : {"normal", "location-scale", "negative-binomial", "bernoulli"}, default "normal"
         An atom's distribution. Normal atoms share one variance, and location-scale atoms each have their own.
+    preset : {None, "auto"}, default None
+        Choose `family`, `transform`, `adjust`, `interactions`, `until` and `n_chains` to suit the response.
+        Any of them that is given stays as it is, even at its default. `preset_` says what was used.
     family_prior : dict, optional
         The atoms' prior, by key. What is left out scales with the response.
     transform : {None, "log", "auto"}, default None
@@ -171,13 +180,17 @@ class CAPGM(_Grouped):
         Of the tree moves grow, prune, resplit and change.
     sampler : {"collapsed", "published"}, default "collapsed"
         Ours, or the paper's algorithm. The posterior is the same.
+    until : {"converged", "stable"}, default "converged"
+        When to stop. "stable" runs many short chains until the predictions, effects and inclusion
+        probabilities stop moving, which is quicker and a weaker claim.
     n_burn, n_draws, thin : int, optional
         If any is given, each chain makes `n_burn + n_draws * thin` sweeps, with 2000, 1000 and 10 for the
-        others. If none is, the chains run until they converge or reach `max_sweeps`.
+        others. If none is, the chains run as `until` says, or up to `max_sweeps`.
     max_sweeps : int, optional
         The cap on each chain. The default is 40,000, falling to 12,000 for large tables.
+        With `until="stable"` all chains share that, and each may make at least 1,500.
     n_chains : int, default 4
-        The number of chains.
+        The number of chains. With `until="stable"` the default is 16.
     n_jobs : int, optional
         Threads for the chains, by default one a core. The draws do not depend on it.
     progress : bool, optional
@@ -198,7 +211,7 @@ class CAPGM(_Grouped):
     tree_settings_ : dict
         What the other settings made of the tree's prior and moves.
     diagnostics_ : Diagnostics
-        Whether the chains have converged, and what to do if not.
+        Whether the chains have converged or their answers are stable, and what to do if not.
 
     Examples
     --------
@@ -219,10 +232,12 @@ class CAPGM(_Grouped):
     _encoding_type = TreeEncoding
     _posterior_type = TreePosterior
 
+    @remembers_unset
     def __init__(
         self,
         family: str = "normal",
         *,
+        preset: str | None = None,
         family_prior: dict[str, float] | None = None,
         transform: str | None = None,
         adjust: str | Sequence[str | int] | None = None,
@@ -241,6 +256,7 @@ class CAPGM(_Grouped):
         nominal: str = "auto",
         move_probabilities: tuple[float, float, float, float] = (0.25, 0.25, 0.25, 0.25),
         sampler: str = "collapsed",
+        until: str = "converged",
         n_burn: int | None = None,
         n_draws: int | None = None,
         thin: int | None = None,
@@ -348,9 +364,9 @@ class CAM(_Grouped):
         With "split", a missing value is a group of its own.
     family, family_prior, transform, interactions, exposure, treatment
         As for `CAPGM`.
-    n_atoms, n_distributions, alpha_prior, beta_prior
+    preset, n_atoms, n_distributions, alpha_prior, beta_prior
         As for `CAPGM`.
-    sampler, n_burn, n_draws, thin, max_sweeps, n_chains, n_jobs, progress, random_state
+    sampler, until, n_burn, n_draws, thin, max_sweeps, n_chains, n_jobs, progress, random_state
         As for `CAPGM`.
 
     Examples
@@ -367,10 +383,12 @@ class CAM(_Grouped):
     _encoding_type = GroupEncoding
     _posterior_type = GivenGroupsPosterior
 
+    @remembers_unset
     def __init__(
         self,
         family: str = "normal",
         *,
+        preset: str | None = None,
         family_prior: dict[str, float] | None = None,
         transform: str | None = None,
         adjust: str | Sequence[str | int] | None = None,
@@ -383,6 +401,7 @@ class CAM(_Grouped):
         alpha_prior: tuple[float, float] = (2.0, 1.5),
         beta_prior: tuple[float, float] = (1.5, 2.0),
         sampler: str = "collapsed",
+        until: str = "converged",
         n_burn: int | None = None,
         n_draws: int | None = None,
         thin: int | None = None,
@@ -432,7 +451,7 @@ class DP(_Nested):
         Makes it an additive regression on these columns, whose errors are the mixture.
     family, family_prior, transform, interactions, exposure, treatment, missing, n_atoms, beta_prior, sampler
         As for `CAPGM`.
-    n_burn, n_draws, thin, max_sweeps, n_chains, n_jobs, progress, random_state
+    preset, until, n_burn, n_draws, thin, max_sweeps, n_chains, n_jobs, progress, random_state
         As for `CAPGM`.
 
     Examples
@@ -447,10 +466,12 @@ class DP(_Nested):
     _encoding_type = Encoding
     _posterior_type = NestedPosterior
 
+    @remembers_unset
     def __init__(
         self,
         family: str = "normal",
         *,
+        preset: str | None = None,
         family_prior: dict[str, float] | None = None,
         transform: str | None = None,
         adjust: str | Sequence[str | int] | None = None,
@@ -461,6 +482,7 @@ class DP(_Nested):
         n_atoms: int = 30,
         beta_prior: tuple[float, float] = (1.5, 2.0),
         sampler: str = "collapsed",
+        until: str = "converged",
         n_burn: int | None = None,
         n_draws: int | None = None,
         thin: int | None = None,

@@ -10,6 +10,7 @@ import numpy as np
 from capgm.errors import CapgmError
 from capgm.mcmc.families import FAMILIES
 from capgm.mcmc.run_length import USUAL_SCHEDULE, given_schedule
+from capgm.models.preset import choose, is_unset
 
 # Each draw stores its atoms' weights, so this bounds a fit's memory.
 MAX_POOLED_DRAWS = 1_000_000
@@ -71,6 +72,8 @@ _GAMMA = Requirement(
 )
 
 RULES = {
+    "preset": one_of("auto").or_none(),
+    "until": one_of("converged", "stable"),
     "family": one_of(*FAMILIES),
     "transform": one_of("log", "auto").or_none(),
     "adjust": Requirement('"all" or a list of columns, by name or position', _are_columns).or_none(),
@@ -116,6 +119,10 @@ RULES = {
 
 
 def check_settings(settings: Mapping[str, Any]) -> None:
+    if is_unset(settings["family"]):
+        if settings["family_prior"]:
+            raise CapgmError("family_prior belongs to one family, so give family too.")
+        settings = {**settings, **choose(settings, np.array([0.5]))}  # any response will do for a check
     for name, value in settings.items():
         if name in RULES:
             RULES[name].check(name, value)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from capgm.posterior.convergence import LENIENT, Mixing, Standard
+from capgm.posterior.stability import Stability
 
 MAX_TRUNCATED_SHARE = 0.05
 _RHAT_OF_MODES = 1.2
@@ -23,7 +24,10 @@ _LIMITS = {
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """Whether every watched quantity meets the `standard`, and what to do if not."""
+    """Whether every watched quantity meets the `standard`, and what to do if not.
+
+    A fit with `until="stable"` is judged by its `answers()`. It may be `stable`, and never `converged`.
+    """
 
     converged: bool
     advice: tuple[str, ...]
@@ -33,8 +37,16 @@ class Diagnostics:
     truncation: dict[str, float]  # by setting, the share of draws that reached it
     tail_ess: dict[str, float] = field(default_factory=dict)  # if the standard asks for it
     standard: Standard = LENIENT
-    stopped: str = "length"  # by the given "length", "convergence", the "cap" or an "interrupt"
+    stopped: str = (
+        "length"  # by the given "length", "convergence", "stability", a "stall", the "cap" or an "interrupt"
+    )
     n_sweeps: int = 0  # of each chain
+    stability: Stability | None = None
+
+    @property
+    def stable(self) -> bool | None:
+        """None unless the fit has `until="stable"`."""
+        return None if self.stability is None else self.stability.is_stable
 
     @property
     def max_rhat(self) -> float:
@@ -52,11 +64,17 @@ class Diagnostics:
     @property
     def verdict(self) -> str:
         if not self.rhat:
-            return "Not converged: there are too few draws to tell."
-        when = {"length": "", "cap": f" at the cap of {self.n_sweeps:,} sweeps a chain"}
+            return f"Not {'stable' if self.stability else 'converged'}: there are too few draws to tell."
+        by_cause = {"length": "", "cap": f" at the cap of {self.n_sweeps:,} sweeps a chain"}
+        when = by_cause.get(self.stopped, f" after {self.n_sweeps:,} sweeps a chain")
+        if self.stability:
+            return (
+                f"{'Stable' if self.stable else 'Not stable'}{when}. {self.stability.in_words()} "
+                f"Stability is a weaker claim than convergence: the largest R-hat is {self.max_rhat:.3f} "
+                f"and the smallest effective sample size is {int(self.min_ess):,}."
+            )
         return (
-            f"{'Converged' if self.converged else 'Not converged'}"
-            f"{when.get(self.stopped, f' after {self.n_sweeps:,} sweeps a chain')}: "
+            f"{'Converged' if self.converged else 'Not converged'}{when}: "
             f"the largest R-hat is {self.max_rhat:.3f} (at most {self.standard.max_rhat} passes) and "
             f"the smallest effective sample size is {int(self.min_ess):,} "
             f"(at least {self.standard.min_ess} passes)."
@@ -67,6 +85,10 @@ class Diagnostics:
             {"tail_ess": self.tail_ess} if self.tail_ess else {}
         )
         return pd.DataFrame(columns, dtype=float).rename_axis("quantity")
+
+    def answers(self) -> pd.DataFrame:
+        """With `until="stable"`: each answer's Monte Carlo `error` and `drift`, and if it is `stable`."""
+        return (self.stability or Stability(())).table()
 
     def __str__(self) -> str:
         return " ".join([self.verdict, *self.advice])
@@ -79,6 +101,7 @@ def diagnose(
     settings: Mapping[str, Any],
     shape_advice: str = "",
     standard: Standard = LENIENT,
+    stability: Stability | None = None,
 ) -> Diagnostics:
     """`traces` are (chains, draws), `moves` has each chain's tallies, and `settings` are the estimator's.
 
@@ -88,7 +111,7 @@ def diagnose(
     names = dict.fromkeys(name for chain in moves for name in chain)
     tallies = {name: np.sum([chain.get(name, (0, 0)) for chain in moves], axis=0) for name in names}
     acceptance = {name: float(accepted / made) for name, (made, accepted) in tallies.items() if made}
-    to_mix = _mixing_advice(mixing, settings)
+    to_mix = _stability_advice(stability, settings) if stability else _mixing_advice(mixing, settings)
     limits = []
     for name, share in truncation.items():
         if shape_advice and name == "n_atoms":
@@ -99,9 +122,13 @@ def diagnose(
             limits.append(f"{share:.0%} of the draws {reached}: raise {name} from {settings[name]}.")
     stopped = "length"
     if settings.get("max_sweeps") is not None:
-        stopped = "convergence" if not to_mix else "cap" if settings["is_at_cap"] else "interrupt"
+        met, unmet = (
+            "stability" if stability else "convergence",
+            "stall" if settings.get("has_stalled") else "interrupt",
+        )
+        stopped = met if not to_mix else "cap" if settings["is_at_cap"] else unmet
     return Diagnostics(
-        converged=not to_mix,
+        converged=not to_mix and stability is None,
         advice=tuple(filter(None, [shape_advice, *to_mix, *limits])),
         rhat=mixing.rhat,
         ess=mixing.ess,
@@ -111,7 +138,22 @@ def diagnose(
         standard=standard,
         stopped=stopped,
         n_sweeps=settings.get("n_sweeps", 0),
+        stability=stability,
     )
+
+
+def _stability_advice(stability: Stability, settings: Mapping[str, Any]) -> list[str]:
+    if stability.is_stable:
+        return []
+    if settings.get("max_sweeps") is None:
+        return ["Leave out n_burn, n_draws and thin, so that the chains run until they are stable."]
+    if settings["has_stalled"]:
+        return [
+            "The chains are in different modes, which longer chains will hardly join. The error falls as the "
+            f"root of their number: raise n_chains (--chains) from {settings['n_chains']}."
+        ]
+    fault = "Some answers still drift" if stability.is_drifting else "The chains are too short"
+    return [f"{fault}: go on with continue_fit() or capgm fit --continue, or raise max_sweeps."]
 
 
 def _mixing_advice(mixing: Mixing, settings: Mapping[str, Any]) -> list[str]:

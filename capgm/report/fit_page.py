@@ -84,6 +84,7 @@ def fit_page(
         profile=fit_tables.predictor_table(model, profiled if has_tree(model) else "cluster"),
         counts=fit_tables.counts_table(model),
         sampling=[
+            *([fit_tables.answers_table(model)] if model.diagnostics_.stability else []),
             fit_tables.diagnostics_table(model),
             fit_tables.moves_table(model),
             fit_tables.truncation_table(model),

@@ -69,5 +69,10 @@ def describe_fit(model: Model) -> str:
         f"a {model.family_.name} response"
         f"{' fitted on the log scale and reported in its own units' if model.transform_ else ''}"
         f"{f' with the exposure {exposure}' if exposure else ''}, "
-        f"{counted(n_chains, 'chain')} of {counted(n_draws, 'draw')}."
+        f"{counted(n_chains, 'chain')} of {counted(n_draws, 'draw')}.{_preset_in_words(model)}"
     )
+
+
+def _preset_in_words(model: Model) -> str:
+    used = ", ".join(f"{name}={value}" for name, value in getattr(model, "preset_", {}).items())
+    return f" The preset chose whichever of these were not given: {used}." if used else ""

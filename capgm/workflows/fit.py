@@ -22,7 +22,7 @@ from capgm.data.reading.reader import Selection, SourceTable, naming, read_selec
 from capgm.data.response import choose_family
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.mcmc.families import FAMILIES
-from capgm.models import METHODS, MixtureRegressor, NotConvergedWarning, load
+from capgm.models import METHODS, MixtureRegressor, NotConvergedWarning, load, preset
 from capgm.report.fit_page import fit_page
 from capgm.report.fit_text import fit_text
 from capgm.workflows import fit_folder
@@ -63,7 +63,12 @@ def fit_file(request: FitRequest, folder: Path, say: Callable[[str], None]) -> s
         if request.continues:
             asked, model = model, _same_fit(model, request, data, folder)
             say(f"Continuing the fit of {request.method} to {_describe(data)}.")
-            model.continue_fit(asked.n_draws, max_sweeps=asked.max_sweeps, checkpoints=keeper)
+            model.continue_fit(
+                asked.n_draws,
+                max_sweeps=asked.max_sweeps,
+                until=request.settings.get("until"),
+                checkpoints=keeper,
+            )
         else:
             say(f"Fitting {request.method} to {_describe(data)}.")
             model.fit(data.X, data.y, checkpoints=keeper)
@@ -129,7 +134,7 @@ def _same_fit(asked: MixtureRegressor, request: FitRequest, data: Dataset, folde
             map(str, data.X[name].astype(values.dtype).astype(object))
         ):
             raise CapgmError(f"{name!r} has changed since the fit in {folder}. {remedy}")
-    for name in {"family", *request.settings} - {"n_draws", "max_sweeps", "n_jobs", "progress"}:
+    for name in {"family", *request.settings} - {"n_draws", "max_sweeps", "until", "n_jobs", "progress"}:
         now, then = asked.get_params()[name], model.get_params()[name]
         if not np.array_equal(now, then):
             raise CapgmError(f"The fit in {folder} has {name}={then!r}, not {now!r}. {remedy}")
@@ -151,7 +156,8 @@ def _load(request: FitRequest, notices: list[str]) -> tuple[SourceTable, Dataset
     )
     with naming(request.file):
         response = find_column(request.response, table.frame.columns)
-        family = request.family or choose_family(
+        family = request.family or _family_of_preset(request, table.frame[response])
+        family = family or choose_family(
             table.frame[response], has_exposure=bool(exposure), is_logged=is_logged
         )
         data = split_table(
@@ -166,6 +172,16 @@ def _load(request: FitRequest, notices: list[str]) -> tuple[SourceTable, Dataset
                 "No column is left as a predictor. Add some, or use --method dp, which needs none."
             )
     return table, data, family
+
+
+def _family_of_preset(request: FitRequest, y: pd.Series) -> str | None:
+    """None without a preset, and for a response that has yet to be coded as 0 and 1."""
+    if not (request.settings.get("preset") and pd.api.types.is_numeric_dtype(y) and y.nunique() > 2):
+        return None
+    family = preset.choose(request.settings, y.dropna().to_numpy(float))["family"]
+    if doubt := preset.doubt_about(family, request.settings):
+        notice(doubt)
+    return family
 
 
 def _cautions(request: FitRequest, table: SourceTable, data: Dataset, family: str) -> list[str]:

@@ -169,6 +169,7 @@ MEASURES = (
 
     Measure("rhat", "R-hat", decimals=3, better=LOWER),
     Measure("ess", "ESS", decimals=0, better=HIGHER),
+    Measure("answers_stable", "Stable", decimals=2, better=HIGHER),
 )
 TIMES = (
     Measure("cpu_seconds", "CPU seconds", better=LOWER),

@@ -61,8 +61,9 @@ class Adjustment:
         self.n_columns = int(self._starts[-1])
         self._usual_exposure = training[:, -1].mean() if has_exposure else 1.0
 
-    @property
+    @cached_property
     def training_design(self) -> TermDesign:
+        """All chains share it, and none writes to it."""
         return self.design(self.training)
 
     def design(self, rows: np.ndarray) -> TermDesign:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from capgm.models import CAM, CAPGM, DP
+from capgm.models import CAM, CAPGM, DP, preset
 from capgm.models.response_shape import needs_logarithm
 from capgm.posterior.leave_one_out import MIN_DRAWS
 from capgm.report.fit.fitted import Model, has_tree, is_adjusted, is_count
@@ -35,7 +35,7 @@ def can_be_checked(model: Model) -> bool:
 
 class Calibration:
     def __init__(self, model: Model) -> None:
-        self.model, self.settings = model, model.get_params()
+        self.model, self.settings = model, model._fitted.settings
         self.left_out = model.leave_one_out(MOST_ROWS)
         X, y = model.training_data_
         self.X, self.y = X.iloc[self.left_out.index], y[self.left_out.index]
@@ -71,7 +71,11 @@ class Calibration:
 
     @property
     def advice(self) -> list[str]:
-        return [*self.faults, *self._trend_in_tree()]
+        advice = [*self.faults, *self._trend_in_tree()]
+        is_said = any(preset.ADVICE in said for said in self.model.diagnostics_.advice)
+        return advice + [preset.ADVICE] * bool(
+            advice and self.model._fitted.could_take_preset and not is_said
+        )
 
     def table(self) -> Table:
         n_rows, logs = len(self.y), self.left_out["log_density"]

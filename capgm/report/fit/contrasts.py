@@ -9,11 +9,12 @@ from capgm.models.caching import once_per_fit
 from capgm.models.effects import USUAL_LEAVES, expectation_totals, find_subgroups
 from capgm.models.fitted import FittedState
 from capgm.models.predictors.columns import CATEGORY, NUMBER, Predictor
+from capgm.models.watched_answers import codes_to_compare
 from capgm.posterior.expectations import summarise
 from capgm.posterior.nested import NestedPosterior, TreePosterior
 from capgm.report.formats.layout import rounded
 
-MOST_PREDICTORS, MOST_CATEGORIES = 15, 8
+MOST_PREDICTORS = 15
 MOST_ROWS, MOST_PROBIT_ROWS = 1000, 200
 _LEAST_INCLUSION, _LIKELY = 0.05, 0.8
 _ROUNDING = 1e-6  # of an effect, in the many draws that may give none at all
@@ -78,18 +79,6 @@ def candidates(fit: FittedState) -> list[int]:
         and j not in fit.roles.treatment
         and len(codes_to_compare(encoding.columns[j], encoding.codes[:, j])) > 1
     ]
-
-
-def codes_to_compare(column: Predictor, codes: np.ndarray) -> np.ndarray:
-    """The commonest categories, that of reference first; or a number's low, middle and high values."""
-    known = codes[~np.isnan(codes)]
-    values, counts = np.unique(known, return_counts=True)
-    if len(values) <= 2:
-        return values
-    if column.kind == CATEGORY:
-        return values[np.argsort(-counts, kind="stable")[:MOST_CATEGORIES]]
-    usual = np.unique(np.quantile(known, [0.05, 0.5, 0.95], method="nearest"))
-    return usual if len(usual) > 1 else values[[0, -1]]
 
 
 def change_in_words(column: Predictor, before: float, after: float) -> str:

@@ -165,6 +165,22 @@ def diagnostics_table(model: Model) -> Table:
     return simple_table("R-hat and effective draws", ["Quantity", "R-hat", "Effective draws"], rows)
 
 
+def answers_table(model: Model) -> Table:
+    rows = [
+        [
+            f"{kind} of {name}" if name else kind,
+            number(error, 3),
+            number(drift, 3),
+            "yes" if is_stable else "no",
+        ]
+        for kind, name, error, drift, is_stable in model.diagnostics_.answers().itertuples(index=False)
+        if math.isfinite(error)
+    ]
+    notes = ["In posterior standard deviations or, for an inclusion, as a probability."]
+    headings = ["Answer", "Monte Carlo error", "Drift", "Stable"]
+    return simple_table("Which answers are stable", headings, rows, notes=notes)
+
+
 def moves_table(model: Model) -> Table:
     rows = [
         [move, f"{rate:.1%}"] for move, rate in model.diagnostics_.acceptance.items() if not math.isnan(rate)
@@ -173,7 +189,7 @@ def moves_table(model: Model) -> Table:
 
 
 def truncation_table(model: Model) -> Table:
-    settings = model.get_params()
+    settings = model._fitted.settings
     rows = [
         [name, str(settings[name]), f"{share:.1%}"] for name, share in model.diagnostics_.truncation.items()
     ]
@@ -183,7 +199,7 @@ def truncation_table(model: Model) -> Table:
 def settings_table(model: Model) -> Table:
     settings = {
         name: value
-        for name, value in model.get_params().items()
+        for name, value in model._fitted.settings.items()
         if name not in ("progress", "n_jobs", "family_prior", "n_burn", "n_draws", "thin", "max_sweeps")
     }
     length = model._fitted.length

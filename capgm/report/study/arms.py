@@ -83,6 +83,11 @@ class Arm:
         return sum(str(verdict).lower() in ("false", "0", "0.0") for verdict in verdicts)
 
     @property
+    def n_stable(self) -> int:
+        """Those that ran until their answers were stable. They count as unconverged too."""
+        return int(np.nansum(self.values("answers_stable"))) if "answers_stable" in self.fits else 0
+
+    @property
     def counts(self) -> list[str]:
         """The cells under COUNT_HEADINGS."""
         return [

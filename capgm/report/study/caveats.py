@@ -44,7 +44,10 @@ def failure_caveats(selection: Selection) -> list[str]:
 
 def convergence_caveats(selection: Selection) -> list[str]:
     unconverged = shares(selection.arms, lambda arm: arm.n_unconverged, selection.method_label)
-    return [f"Not converged, and kept in: {unconverged}."] if unconverged else []
+    caveats = [f"Not converged, and kept in: {unconverged}."] if unconverged else []
+    if stable := shares(selection.arms, lambda arm: arm.n_stable, selection.method_label):
+        caveats.append(f"Of those, stopped with stable answers, which is a weaker claim: {stable}.")
+    return caveats
 
 
 def design_caveats(selection: Selection) -> list[str]:

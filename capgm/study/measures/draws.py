@@ -92,6 +92,8 @@ def _by_diagnostics(model: Any) -> Verdict:
     if not hasattr(found, "max_rhat"):
         return Verdict()
     measured = _extremes(float(found.max_rhat), float(found.min_ess))
+    if getattr(found, "stable", None) is not None:
+        measured.metrics["answers_stable"] = int(found.stable)
     mixing = Mixing(STRICT, *(getattr(found, part, {}) for part in ("rhat", "ess", "tail_ess")))
     traces = model.traces_ if is_capgm_estimator(model) else {}
     return Verdict(bool(found.converged), " ".join(found.advice), measured, mixing, traces)

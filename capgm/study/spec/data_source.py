@@ -16,6 +16,7 @@ class Scenario(NamedTuple):
     factors: dict[str, Any]
     example: Sample | None
     table: Dataset | None = None
+    names_family: bool = False  # whether its block gives `family`
 
 
 def check_family(family: str, location: Location) -> str:

@@ -4,6 +4,8 @@ import inspect
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from capgm.study.plan.identity import as_scalar, plain_numbers
 from capgm.study.plan.methods import BASELINES, Columns, Method, estimator_factory
 from capgm.study.plugins import PluginFolder
@@ -65,13 +67,14 @@ class MethodEntry:
     def method_for(self, scenario: Scenario, swept: dict[str, Any]) -> Method:
         family = {"family": scenario.data.family} if self.is_sampler else {}
         for_effect = self.by_effect.get(scenario.factors["effect"], {})
-        settings = chosen = merged(family, self.defaults, self.block.settings, for_effect, swept)
+        given = merged(self.defaults, self.block.settings, for_effect, swept)
+        settings = chosen = merged(family, given)
         if isinstance(self.plugin, RPlugin):
             # In R a dot is part of a name, as in n.trees.
             settings = chosen = {**self.block.settings, **for_effect, **swept}
         if self.is_sampler:
             usual = {name: plain_numbers(parameter.default) for name, parameter in self.parameters.items()}
-            settings = {**usual, **plain_numbers(settings)}
+            settings = {**usual, **_with_choices(plain_numbers(settings), scenario, given)}
             settings["family_prior"] = settings["family_prior"] or None
             chosen = {name: value for name, value in settings.items() if value != usual[name]}
         method = Method(self.name, self.plugin, self.is_sampler, settings, chosen, self.columns)
@@ -129,6 +132,19 @@ class MethodEntry:
         keyword = block.predictors in (["all"], ["relevant"])
         predictors = block.predictors[0] if keyword else tuple(sorted(block.predictors))
         return Columns(predictors, tuple(sorted(block.exclude or ())))
+
+
+def _with_choices(settings: dict[str, Any], scenario: Scenario, given: dict[str, Any]) -> dict[str, Any]:
+    """What a preset or a stopping rule chooses, so that a fit's key holds it.
+
+    Only the response of a user's generator is not known yet, and its family is then chosen at each fit.
+    """
+    from capgm.models.preset import choose
+
+    is_assumed = "family" not in given and not scenario.names_family and scenario.data.family == "normal"
+    if is_assumed and settings.get("preset"):
+        settings = {name: value for name, value in settings.items() if name != "family"}
+    return settings | choose(settings, None if scenario.example is None else np.asarray(scenario.example.y))
 
 
 def sampler_settings(sampler: Any) -> dict[str, inspect.Parameter]:

@@ -55,7 +55,9 @@ def expand_scenarios(
             scenarios, tables[key] = table_scenarios(
                 block, key, plugins.folder, given, location, _splits_missing(file)
             )
-        named += [(_name(block), scenario) for scenario in scenarios]
+        named += [
+            (_name(block), scenario._replace(names_family=bool(block.family))) for scenario in scenarios
+        ]
         check_cell_count(len(named), location)
 
     swept = list(

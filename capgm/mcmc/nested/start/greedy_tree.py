@@ -90,7 +90,7 @@ class _Scorer:
 
     def draw_rule(self, gains: np.ndarray, temperature: float) -> Rule | None:
         """None if the rules, averaged over their prior, gain nothing."""
-        if special.logsumexp(gains) < np.log(gains.size) + 1:
+        if gains.max() + np.log(np.exp(gains - gains.max()).mean()) < 1:
             return None
         best = np.argmax(gains / temperature + self.rng.gumbel(size=gains.shape))
         return self.candidates.rule(*divmod(int(best), CELLS))

@@ -9,7 +9,8 @@ from capgm.report.study.summary import StudySummary
 STANDARDS = (
     f"A fit has converged if every quantity has an R-hat of at most {STRICT.max_rhat}, and bulk and tail "
     f"effective sample sizes (ESS) of at least {STRICT.min_ess}, as Stan advises. For capgm's own models "
-    f"at a fixed length, the limits are {LENIENT.max_rhat} and {LENIENT.min_ess}."
+    f"at a fixed length, the limits are {LENIENT.max_rhat} and {LENIENT.min_ess}. A fit that ran until "
+    "its answers were stable never counts as converged."
 )
 
 
