@@ -148,6 +148,7 @@ def pooled_contributions(vector: str, elements: Sequence[str], fits: Any) -> dic
     pooled = {}
     for part in ("mse", "coverage", "width"):
         values = np.array([apart[name][f"{name}_{part}"] for name in elements])
+        values[:, np.isinf(values).any(axis=0)] = np.nan  # a one-sided interval has no width
         with np.errstate(invalid="ignore"):
             pooled[f"{vector}_{part}"] = np.nansum(values, axis=0) / (~np.isnan(values)).sum(axis=0)
     return pooled | {f"{vector}_rmse": _root_of_mean(pooled[f"{vector}_mse"])}

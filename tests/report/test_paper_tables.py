@@ -193,3 +193,12 @@ def test_coverage_axes_stay_within_0_and_1(tables, options):
         ax.get_ylim() if "x" in options else ax.get_xlim() for ax in (axes[0], axes[-1])
     )
     assert 0 <= low < high == 1 < other
+
+
+def test_one_sided_intervals_have_no_width_and_are_drawn(tables):
+    frame = with_vector(made_up_results(["a"], effects=[1.0], n_predictors=3), 4)
+    for j in range(1, 5):
+        frame[f"beta_{j}_lower"], frame[f"beta_{j}_upper"] = frame[f"beta_{j}_estimate"] - 0.2, np.inf
+    assert "No beta width for a: the intervals are one-sided." in tables(frame, "--metrics beta_width")
+    lines = capgm.open_study("mine.csv").plot("beta").axes[0].collections
+    assert sum(len(segment) == 2 for some in lines for segment in some.get_segments()) == 24

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from capgm.report.formats.layout import in_words
@@ -43,19 +44,20 @@ def blank_reason(study: StudySummary, arm: Arm, metric: str) -> str:
         return ""
     if reason := recorded_reason(arm, metric):
         return reason
-    for name in study.estimands:
-        if (
-            metric.startswith(f"{name}_")
-            and not arm.estimate(metric).n
-            and arm.estimate(f"{name}_estimate").n
-        ):
-            return _estimand_reason(arm, name, metric.removeprefix(f"{name}_"))
+    name = study.estimand_of(metric)
+    part = metric.removeprefix(f"{name}_")
+    if name in study.vectors:
+        return blank_reason(study, arm, f"{study.vectors[name][0]}_{part}")
+    if name and not arm.estimate(metric).n and arm.estimate(f"{name}_estimate").n:
+        return _estimand_reason(arm, name, part)
     return "It was not measured in every fit." if arm.estimate(metric).n else "It was not measured."
 
 
 def _estimand_reason(arm: Arm, name: str, part: str) -> str:
     if part in ("bias", "mse", "rmse", "coverage", "truth") and not arm.estimate(f"{name}_truth").n:
         return "The true value is not known."
+    if part == "width" and np.isinf([arm.values(f"{name}_lower"), arm.values(f"{name}_upper")]).any():
+        return "The intervals are one-sided."
     if part != "empirical_se" and not arm.estimate(f"{name}_se").n:
         return "The estimates have no standard errors."
     return "It needs estimates that vary over two or more replicates."

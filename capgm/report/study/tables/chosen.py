@@ -176,7 +176,8 @@ def chosen_decimals(selection: Selection, metric: str, asked: Decimals = None) -
     figures = [arm.estimate(metric) for arm in selection.arms]
     usual = selection.study.measure(metric).decimals
     usual = decimals_for((figure.mean for figure in figures), 3) if usual is None else usual
-    errors = [figure.se for figure in figures if math.isfinite(figure.se) and figure.se > 0]
+    # Equal values can have a standard error of rounding alone.
+    errors = [se for mean, se, _ in figures if math.isfinite(se) and se > 1e-12 * abs(mean)]
     if not errors:
         return usual
     by_error = min(decimals_for([min(errors)], 1), decimals_for(errors, 2))
