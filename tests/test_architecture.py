@@ -1,6 +1,8 @@
 import ast
+import re
 import subprocess
 import sys
+from collections import namedtuple
 from pathlib import Path
 
 import capgm
@@ -74,3 +76,28 @@ def test_private_names_of_ray_and_mlflow_are_imported_in_one_file_each():
 def test_a_worker_loads_the_estimators_only_for_a_fit_that_needs_them():
     program = "import sys, capgm.study.execution.tasks; print({'sklearn', 'capgm.models'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_private_names_of_libraries_are_used_only_where_the_manual_lists_them():
+    own, used = set(), {}
+    for path in PACKAGE.rglob("*.py"):
+        names = used[path.relative_to(PACKAGE).as_posix()] = set()
+        for node in ast.walk(ast.parse(path.read_text())):
+            match node:
+                case ast.FunctionDef(name) | ast.ClassDef(name) | ast.Name(name, ast.Store()):
+                    own.add(name)
+                case ast.Attribute(ast.Name("self"), name, ast.Store()):
+                    own.add(name)
+                case ast.Attribute(ast.Name(module)) if module in sys.stdlib_module_names:
+                    pass
+                case ast.Attribute(_, name) | ast.alias(name) | ast.ImportFrom(name):
+                    names.update(name.split("."))
+                case ast.Call(ast.Name("getattr" | "hasattr" | "setattr"), [_, ast.Constant(name), *_]):
+                    names.add(name)
+    own |= {*dir(namedtuple("Any", [])), "_exit"}  # public in Python and in C
+    users = {
+        file for file, names in used.items() if any(re.fullmatch(r"_\w*[^_]", name) for name in names - own)
+    }
+    manual = (Path(__file__).parents[1] / "docs/architecture.md").read_text()
+    listed = re.findall(r"`(\S+\.py)`", manual[manual.index("| Library |") : manual.index("## Layout")])
+    assert "mcmc/kernel_cache.py" in users and users - set(listed) == set()

@@ -1,5 +1,7 @@
 """Clusterers, classifiers, warnings and convergence of methods from outside capgm."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from capgm import Sample
 from capgm.study.fitting import run_fit
 from capgm.study.fitting.competitors import numeric_samples
 from capgm.study.plan import plan_fits
+from capgm.study.plugins.adapters import kind_of
 from tests.support.study_files import first_records, load
 
 SOURCE = """
@@ -148,3 +151,7 @@ def test_a_missing_category_does_not_pass_for_the_first_level():
     )
     shown, _ = numeric_samples(Sample(X, np.zeros(3)), Sample(X, np.zeros(3)))
     np.testing.assert_array_equal(shown.X[["site=b", "stage"]], [[0, 0], [1, np.nan], [np.nan, 1]])
+
+
+def test_an_estimator_from_before_scikit_learns_tags_keeps_its_kind():
+    assert kind_of(SimpleNamespace(_estimator_type="classifier", predict=len)) == "classifier"
