@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from capgm.data.dataset import Dataset
-from capgm.mcmc.run_length import MOST_DRAWS, USUAL_SCHEDULE, RunLength, default_cap, first_schedule
+from capgm.mcmc.run_length import LONG_CHAINS, USUAL_SCHEDULE, RunLength, default_cap, first_schedule
 from capgm.study.driver.forecast import Span
 from capgm.study.fitting.running import run_chain, run_fit, score_fit
 from capgm.study.fitting.trial.process import TrialProcess
@@ -105,8 +105,10 @@ def _time_sampler(cell: Cell, table: Dataset | None) -> Span:
     rough_sweep = cell.demands.cost * method.n_chains / n_chains
     rough_sweep /= RunLength.of(method.schedule or USUAL_SCHEDULE).n_sweeps
     sweeps = _sweeps_per_chain(cell)
-    n_sweeps = max(int(min(_SECONDS_OF_SWEEPS / rough_sweep, sweeps.low, 2 * MOST_DRAWS)), _FEWEST_SWEEPS)
-    n_draws = n_chains * (method.schedule.n_draws if method.schedule else MOST_DRAWS)
+    n_sweeps = max(
+        int(min(_SECONDS_OF_SWEEPS / rough_sweep, sweeps.low, 2 * LONG_CHAINS.most_draws)), _FEWEST_SWEEPS
+    )
+    n_draws = n_chains * (method.schedule.n_draws if method.schedule else LONG_CHAINS.most_draws)
     n_scored = min(n_draws, _MOST_SCORED // (cell.data.n_train + cell.data.n_test))
     n_new = max(min(n_sweeps // 2, n_scored), _BASELINE_SWEEPS // 2)
     n_copies = min(math.ceil(n_scored / n_new), 1000) or 1
