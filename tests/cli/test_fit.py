@@ -5,11 +5,13 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import capgm
 from capgm.cli.main import main
+from capgm.report.formats.html import Picture
 from tests.support.tables import clinic
 
 EARLIER_FIT = Path(__file__).parents[1] / "fixtures" / "fit-v1"
@@ -203,3 +205,29 @@ def test_an_interrupted_fit_resumes_and_leaves_what_a_whole_one_does(fit, plain_
     assert set(contents(folder)) == FILES
     for name, trace in capgm.load(folder / "model.capgm").traces_.items():
         assert trace.tolist() == expected[name].tolist()
+
+
+@pytest.mark.parametrize("flags", [[], ["--exclude", "animal"], ["--predictors", "arm"]])
+def test_repeated_rows_get_a_caution_even_if_their_column_is_left_out(fit, tmp_path, monkeypatch, flags):
+    monkeypatch.setattr("capgm.report.fit_page.picture", lambda _, text: Picture("", text, ""))
+    rng, animal = np.random.default_rng(0), np.repeat(np.arange(20), 4)
+    table = pd.DataFrame(
+        {"animal": animal, "arm": animal % 2, "y": rng.normal(0, 5, 20)[animal] + rng.normal(size=80)}
+    )
+    status, out, err = fit(*flags, table=table, response="y")
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert status == 0 and "20 values of 'animal'" in err and "Caution: The rows repeat" in out
+    assert page.index('id="design"') < page.index("The rows repeat") < page.index('id="verdict"')
+
+
+def test_a_second_response_gets_a_notice(fit, plain_page):
+    status, out, err = fit("--response", "Age")
+    assert status == 0 and "fit of Age" in out and "--response was given more than once" in err
+
+
+@pytest.mark.parametrize("flags", [[], ["--ordered", "pain=mild,moderate,severe"]])
+def test_a_response_of_three_levels_is_refused_and_not_called_binary(fit, flags):
+    status, _, err = fit(
+        *flags, table=clinic().assign(pain=["mild", "moderate", "severe"] * 40), response="pain"
+    )
+    assert status == 2 and "'pain'" in err and "binary" not in err

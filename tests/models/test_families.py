@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import capgm
 from capgm.errors import CapgmError
@@ -19,21 +20,28 @@ def test_each_atom_learns_its_own_variance():
     np.testing.assert_allclose(upper - lower, 2 * 1.2816 * np.array([0.2, 3]), rtol=0.2)
 
 
-def clusters_and_least_sd(y):
-    model = pooled(short("dp", "location-scale", thin=20), X, y)
-    least_sd = np.sqrt(model._posterior.mixture.atoms[..., 1].min())
-    return model.count_summary().loc["n_clusters_1pct", "mean"], least_sd / (1 - 1e-9)
+def fit_beside_untied_twin(y, twin):
+    """How many clusters a shape takes is up to the prior. A collapse would add one for each tied value."""
+    model, untied = (pooled(short("dp", "location-scale", thin=20), X, values) for values in (y, twin))
+    counts = [each.count_summary().loc["n_clusters_1pct", "mean"] for each in (model, untied)]
+    assert counts[0] < counts[1] + 1
+    return model, np.sqrt(model._posterior.mixture.atoms[..., 1].min()) / (1 - 1e-9)
 
 
-def test_rounding_collapses_no_atom_and_adds_less_than_a_cluster():
-    n_clusters, least_sd = clusters_and_least_sd(np.round(NOISE))
-    assert least_sd >= 0.5 and n_clusters < clusters_and_least_sd(NOISE)[0] + 1
+def test_rounding_collapses_no_atom_and_leaves_the_density_smooth():
+    y = np.round(NOISE)
+    model, least_sd = fit_beside_untied_twin(y, NOISE)
+    assert least_sd >= 0.5
+    points = np.arange(-1, 1.1, 0.5)
+    density = model.predictive_density(X[:1], points)[0]
+    np.testing.assert_allclose(density, norm.pdf(points, y.mean(), y.std()), rtol=0.15)
 
 
 def test_many_zeros_collapse_no_atom_and_leave_the_rest_its_shape():
     y = np.maximum(NOISE, 0)
-    model = pooled(short("dp", "location-scale", thin=20), X, y)
-    assert np.sqrt(model._posterior.mixture.atoms[..., 1].min()) > 0.025
+    narrowest = 0.05 * y.std()
+    model, least_sd = fit_beside_untied_twin(y, np.where(y > 0, y, narrowest * NOISE[::-1]))
+    assert least_sd >= narrowest
     shares = [0.25, 0.75, 0.9]
     np.testing.assert_allclose(model.predict_quantiles(X[:1], shares)[0], np.quantile(y, shares), atol=0.1)
 

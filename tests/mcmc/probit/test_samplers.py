@@ -86,15 +86,27 @@ def test_any_truncation_level(method, n_atoms):
     [
         lambda X, y: (X[:, :0], y),
         lambda X, y: (np.ones_like(X), y),
-        lambda X, y: (np.c_[X, X, X.sum(axis=1)] * 30 + 300, y),
         lambda X, y: (X, np.r_[y[:-1], 1e9]),
         lambda X, y: (X[:2], y[:2]),
     ],
-    ids=["no predictor", "constant", "large and collinear", "outlier", "two rows"],
+    ids=["no predictor", "constant", "outlier", "two rows"],
 )
 def test_awkward_data_gives_finite_predictions(method, family, awkward):
     X, y = awkward(*two_groups(60))
     y = (y > 15).astype(float) if FAMILIES[family].binary else y
+    assert np.isfinite(run(method, X, y, family)[1].scores(X, y)).all()
+
+
+@each_method
+@pytest.mark.parametrize("family", FAMILIES)
+def test_each_sampler_copes_with_the_largest_collinear_predictors_that_it_is_given(method, family):
+    X, y = two_groups(60)
+    X, y = np.c_[X, X, X.sum(axis=1)] * 1e6 + 1e7, 1.0 * (y > 15) if FAMILIES[family].binary else y
+    if method in ("reg", "reg, wide"):  # larger scores go to the published sampler
+        settings = probit.RegressionSettings()
+        X *= 0.999 * runs.LARGEST_SCORE / np.linalg.norm(X, axis=1).max()
+        assert probit.regression_run("collapsed", X, settings) is not probit.RegressionRun
+        assert probit.regression_run("collapsed", 1.002 * X, settings) is probit.RegressionRun
     assert np.isfinite(run(method, X, y, family)[1].scores(X, y)).all()
 
 
