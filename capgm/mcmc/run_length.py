@@ -85,6 +85,12 @@ def pace_of(settings: Mapping[str, Any]) -> Pace:
     return SHORT_CHAINS if settings.get("until") == "stable" else LONG_CHAINS
 
 
+def typical_schedule(settings: Mapping[str, Any]) -> Schedule:
+    """The given length or else a typical one, by which a study plans its time and memory."""
+    short = SHORT_CHAINS.first._replace(n_draws=SHORT_CHAINS.most_draws)
+    return given_schedule(settings) or (short if pace_of(settings) is SHORT_CHAINS else USUAL_SCHEDULE)
+
+
 def given_schedule(settings: Mapping[str, Any]) -> Schedule | None:
     """None if the settings give no length."""
     given = {name: int(settings[name]) for name in Schedule._fields if settings[name] is not None}

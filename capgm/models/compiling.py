@@ -8,6 +8,7 @@ import numpy as np
 
 from capgm.common.gc_threshold import collecting_rarely
 from capgm.mcmc.families import FAMILIES
+from capgm.models.preset import is_unset
 from capgm.models.registry import METHODS
 from capgm.posterior import dahl
 from capgm.posterior.partitions import Partitions
@@ -26,7 +27,9 @@ class Kernels(NamedTuple):
     @classmethod
     def of(cls, method: str, settings: Mapping[str, Any]) -> "Kernels":
         has_terms = any(settings.get(name) is not None for name in ("adjust", "exposure", "treatment"))
-        return cls(method, settings["family"], has_terms, settings.get("sampler") == "published")
+        # A preset may have yet to see the response, which is most often continuous.
+        family = "location-scale" if is_unset(settings["family"]) else settings["family"]
+        return cls(method, family, has_terms, settings.get("sampler") == "published")
 
     @property
     def sampler(self) -> str:

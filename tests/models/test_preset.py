@@ -14,6 +14,7 @@ from sklearn.base import clone
 import capgm
 from capgm.cli.main import main
 from capgm.errors import CapgmError, CapgmWarning
+from capgm.models.compiling import Kernels, compile_kernels
 from capgm.study.fitting.running import run_fit
 from capgm.study.plan import plan_fits
 from capgm.study.spec import load_study
@@ -155,6 +156,16 @@ def test_a_study_resolves_the_preset_before_it_makes_a_key():
     normal = planned(capgm.CAPGM("normal", preset="auto"))
     assert normal.cell.method.settings["family"] == "normal"
     assert normal.key == planned(preset, family="normal").key != fit.key
+
+
+def coin_tosses(rng, n):
+    return rng.random((n, 2)), rng.integers(2, size=n)
+
+
+def test_the_family_for_a_generator_of_ones_own_is_chosen_at_each_fit():
+    fit = planned(capgm.CAPGM(preset="auto", **TINY), generator=coin_tosses)
+    compile_kernels([Kernels.of("capgm", fit.cell.method.settings)])
+    assert run_fit(fit)["metrics"]["width_y"] <= 1  # a normal's intervals would be twice as wide
 
 
 def test_a_study_records_a_stable_fit_as_not_converged():

@@ -6,7 +6,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from capgm.data.dataset import Dataset
-from capgm.mcmc.run_length import LONG_CHAINS, USUAL_SCHEDULE, RunLength, default_cap, first_schedule
+from capgm.mcmc.run_length import (
+    LONG_CHAINS,
+    RunLength,
+    default_cap,
+    first_schedule,
+    pace_of,
+    typical_schedule,
+)
 from capgm.study.driver.forecast import Span
 from capgm.study.fitting.running import run_chain, run_fit, score_fit
 from capgm.study.fitting.trial.process import TrialProcess
@@ -49,8 +56,9 @@ def _sweeps_per_chain(cell: Cell) -> Span:
     """A sampler's given length, or else from its first round to its cap."""
     if schedule := cell.method.schedule:
         return Span.exactly(RunLength.of(schedule).n_sweeps)
-    cap = cell.method.settings["max_sweeps"] or default_cap(cell.data.n_train)
-    return Span(RunLength.of(first_schedule(cell.data.n_train, cap)).n_sweeps, cap)
+    settings, n_rows = cell.method.settings, cell.data.n_train
+    cap = settings["max_sweeps"] or default_cap(n_rows, pace_of(settings), settings["n_chains"])
+    return Span(RunLength.of(first_schedule(n_rows, cap, pace_of(settings))).n_sweeps, cap)
 
 
 def _run_another(cell: Cell, table: Dataset | None) -> Pilot:
@@ -103,12 +111,12 @@ def _time_sampler(cell: Cell, table: Dataset | None) -> Span:
     """Two short chains give the time of a sweep. Copies of one stand for all the draws that are scored."""
     method, n_chains = cell.method, cell.method.settings["n_chains"]
     rough_sweep = cell.demands.cost * method.n_chains / n_chains
-    rough_sweep /= RunLength.of(method.schedule or USUAL_SCHEDULE).n_sweeps
+    rough_sweep /= RunLength.of(typical_schedule(method.settings)).n_sweeps
     sweeps = _sweeps_per_chain(cell)
     n_sweeps = max(
         int(min(_SECONDS_OF_SWEEPS / rough_sweep, sweeps.low, 2 * LONG_CHAINS.most_draws)), _FEWEST_SWEEPS
     )
-    n_draws = n_chains * (method.schedule.n_draws if method.schedule else LONG_CHAINS.most_draws)
+    n_draws = n_chains * typical_schedule(method.settings).n_draws
     n_scored = min(n_draws, _MOST_SCORED // (cell.data.n_train + cell.data.n_test))
     n_new = max(min(n_sweeps // 2, n_scored), _BASELINE_SWEEPS // 2)
     n_copies = min(math.ceil(n_scored / n_new), 1000) or 1

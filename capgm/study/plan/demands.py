@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from capgm.mcmc.draws import LABEL_BYTES_PER_CHAIN
-from capgm.mcmc.run_length import SHORT_CHAINS, USUAL_SCHEDULE, RunLength, pace_of
+from capgm.mcmc.run_length import RunLength, typical_schedule
 from capgm.study.plan.methods import Method
 
 # A worker with NumPy, pandas, scikit-learn and numba loaded.
@@ -29,9 +29,7 @@ def estimate_demands(method: Method, n_train: int, n_test: int, n_predictors: in
 
     settings, cost = method.settings, COSTS[METHODS[method.name]]
     size = Size(n_train, n_predictors, settings["n_atoms"], settings.get("n_distributions", 1))
-    short = SHORT_CHAINS.first._replace(n_draws=SHORT_CHAINS.most_draws)
-    schedule = method.schedule or (short if pace_of(settings) is SHORT_CHAINS else USUAL_SCHEDULE)
-    n_chains = settings["n_chains"]
+    schedule, n_chains = typical_schedule(settings), settings["n_chains"]
     sweep_seconds = cost.row_seconds * n_train + cost.pair_seconds * n_train**2
     if settings["sampler"] == "collapsed":
         sweep_seconds *= cost.collapsed_slowdown
