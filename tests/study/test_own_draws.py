@@ -13,6 +13,7 @@ from arviz_stats import ess, rhat
 import capgm
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.study.fitting import keeping, run_fit
+from capgm.study.fitting.trial import try_plugins
 from capgm.study.measures import convergence
 from capgm.study.plan import plan_fits
 from capgm.study.record.draws_file import draws_as_bytes, draws_from_bytes
@@ -206,6 +207,12 @@ def test_bad_or_huge_draws_cost_no_fit_and_are_not_tried_again(tmp_path, monkeyp
     for notices, said in zip(results["notices"], ("has shape", "NaN", "too large to keep"), strict=True):
         assert said in notices
     assert record_here(path, tmp_path / "out").work == []
+
+
+def test_the_trial_tells_of_bad_draws_before_the_study_starts(tmp_path):
+    path = study_file(tmp_path, {"m": {"method": "mine.py:Whole", "settings": {"fault": "flat"}}})
+    with pytest.warns(CapgmWarning, match=r"In its trial, m got no R-hat. .* has shape \(500,\)"):
+        try_plugins(load_study(path))
 
 
 def test_the_first_version_of_the_draws_file_is_read_and_a_later_one_refused(tmp_path):

@@ -58,7 +58,7 @@ def convergence(model: Any) -> Verdict:
     """From the method's draws, its diagnostics and its own word. It has converged if none says otherwise."""
     verdicts = [_by_draws(model), _by_diagnostics(model), _by_its_word(model)]
     said = [verdict.converged for verdict in verdicts if verdict.converged is not None]
-    judged = next((verdict for verdict in verdicts if verdict.mixing), verdicts[0])
+    judged = next((verdict for verdict in verdicts if verdict.measured.metrics), verdicts[0])
     advice = " ".join(verdict.advice for verdict in verdicts if verdict.advice)
     return judged._replace(converged=all(said) if said else None, advice=advice)
 
@@ -91,12 +91,11 @@ def _by_diagnostics(model: Any) -> Verdict:
     found: Any = getattr(model, "diagnostics_", None)
     if not hasattr(found, "max_rhat"):
         return Verdict()
-    measured = _extremes(float(found.max_rhat), float(found.min_ess))
-    if getattr(found, "stable", None) is not None:
-        measured.metrics["answers_stable"] = int(found.stable)
-    mixing = Mixing(STRICT, *(getattr(found, part, {}) for part in ("rhat", "ess", "tail_ess")))
-    traces = model.traces_ if is_capgm_estimator(model) else {}
-    return Verdict(bool(found.converged), " ".join(found.advice), measured, mixing, traces)
+    verdict = Verdict(bool(found.converged), " ".join(found.advice), _extremes(found.max_rhat, found.min_ess))
+    if not is_capgm_estimator(model):
+        return verdict
+    mixing = Mixing(found.standard, found.rhat, found.ess, found.tail_ess)
+    return verdict._replace(mixing=mixing, traces=model.traces_)
 
 
 def _by_draws(model: Any) -> Verdict:
@@ -133,7 +132,7 @@ def _unjudged(reason: str, converged: bool | None) -> Verdict:
 def _extremes(rhat: float, ess: float) -> Measured:
     """Too few draws leave these undefined, which is no failure of the fit."""
     return Measured(
-        {name: value for name, value in (("rhat", rhat), ("ess", ess)) if math.isfinite(value)}, {}
+        {name: float(value) for name, value in (("rhat", rhat), ("ess", ess)) if math.isfinite(value)}, {}
     )
 
 

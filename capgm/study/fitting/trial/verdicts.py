@@ -14,6 +14,7 @@ from capgm.study.fitting.trial.process import Attempt, TrialProcess
 from capgm.study.fitting.trial.randomness import check_randomness
 from capgm.study.fitting.trial.small import small_fit
 from capgm.study.fitting.trial.truth import DIFFERENT_TRUTHS, truths_differ
+from capgm.study.measures import Measured
 from capgm.study.plan import Cell, Fit, StudyPlan
 from capgm.study.plan.data import Simulation
 from capgm.study.plan.own_measures import METRIC
@@ -107,7 +108,7 @@ class _Trial:
     def repeat_methods(self) -> None:
         for (fit, table), first in self.fitted:
             again = self._call(_fit, fit, table)
-            if again.passed and (differing := differing_metrics(first, again.value)):
+            if again.passed and (differing := differing_metrics(first.metrics, again.value.metrics)):
                 _warn(f"The method {fit.label} {NOT_REPEATABLE.format(differing[0])}")
 
     def try_bundled_methods_on(self, cells: list[Cell]) -> None:
@@ -137,6 +138,8 @@ class _Trial:
             self.metrics_tried = True
             if not method.is_bundled:
                 self.fitted.append(self._last_call)
+                if fault := self._last_call[1].blanks.get("rhat"):
+                    _warn(f"In its trial, {label} got no R-hat. {fault}")
 
     def _try(self, subject: str, name: str, work: Callable[..., Any], cells: list[Cell]) -> Fit | None:
         """The fit on which `work` passed, or None if time ran out."""
@@ -191,11 +194,14 @@ def _select_columns(fit: Fit, table: Dataset | None) -> None:
     draw_samples(fit, table)
 
 
-def _fit(fit: Fit, table: Dataset | None) -> dict[str, float]:
-    """The values that must repeat. A user's own metric may be a time."""
+def _fit(fit: Fit, table: Dataset | None) -> Measured:
+    """The values that must repeat, and the blanks. A user's own metric may be a time."""
     outcome = run_fit(fit, table)
     own = [outcome["measures"][one.id]["metrics"] for one in fit.cell.measures if one.kind == METRIC]
-    return {name: value for name, value in outcome["metrics"].items() if not any(name in one for one in own)}
+    values = {
+        name: value for name, value in outcome["metrics"].items() if not any(name in one for one in own)
+    }
+    return Measured(values, outcome["blanks"])
 
 
 def _compile(fit: Fit, table: Dataset | None) -> None:
