@@ -33,6 +33,7 @@ def _edits(fit: Fit, table: Dataset | None) -> bool:
         model = fit.cell.method.build().fit(train.X, train.y)
     else:
         model, train, test = fit_competitor(fit.cell.method, train, test, np.random.SeedSequence(0))
+    assert test is not None  # the first release had no studies without test rows
     handed_train, handed_test = copy.deepcopy((train, test))
     with suppress(AttributeError):
         model.predict(handed_test.X)

@@ -145,7 +145,7 @@ def _quantities(draws: Draws) -> dict[str, np.ndarray]:
     traces = {}
     for name, values in draws.items():
         for place in np.linspace(0, sizes[name] - 1, min(sizes[name], most)).round().astype(int):
-            index = np.unravel_index(place, values.shape[2:]) if values.ndim > 2 else ()
+            index: Any = np.unravel_index(place, values.shape[2:]) if values.ndim > 2 else ()
             label = f"{name}[{','.join(str(i + 1) for i in index)}]" if index else name
             traces[label] = values[:, :, *index].astype(float)
     if max(sizes.values()) > most:

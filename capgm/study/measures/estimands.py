@@ -19,7 +19,7 @@ _OPEN_ENDS = {"lower": -np.inf, "upper": np.inf}  # of a one-sided interval
 
 def estimand_values(name: str, returned: Any, reason: str, train: Sample) -> Measured:
     """`reason` says why, if `returned` is None."""
-    truth = (train.estimands or {}).get(name)
+    truth: Any = (train.estimands or {}).get(name)
     if isinstance(returned, tuple) and np.ndim(truth) == 0:
         finite_number(f"{name}_estimate", returned)  # raises, since (estimate, se) must not pass for a vector
     parts = {} if returned is None else _given_parts(name, returned)
@@ -30,7 +30,8 @@ def estimand_values(name: str, returned: Any, reason: str, train: Sample) -> Mea
         _check_match(name, by_part, true_values)
         reason = f"The estimand {name} gives no such entry."
 
-    metrics, blanks = {}, {}
+    metrics: dict[str, float] = {}
+    blanks: dict[str, str] = {}
     for entry in true_values | by_part.get("estimate", {}) or [name]:
         given = _completed(
             entry, {part: values[entry] for part, values in by_part.items() if entry in values}
