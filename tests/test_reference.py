@@ -43,10 +43,10 @@ def each_fit_made_once():
     """Most examples begin with the same seeded fit."""
     real_fit, fitted = MixtureRegressor.fit, {}
 
-    def fit(model, X, y):
-        key = joblib.hash([type(model), model.get_params(), X, y])
+    def fit(model, X, y, **event):
+        key = joblib.hash([type(model), model.get_params(), X, y, event])
         if key not in fitted:
-            fitted[key] = copy.deepcopy(real_fit(model, X, y))
+            fitted[key] = copy.deepcopy(real_fit(model, X, y, **event))
         vars(model).update(vars(copy.deepcopy(fitted[key])))
         return model
 

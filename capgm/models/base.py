@@ -16,8 +16,9 @@ from sklearn.exceptions import ConvergenceWarning
 
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.mcmc.draws import Schedule
-from capgm.mcmc.families import FAMILIES, Family
+from capgm.mcmc.families import FAMILIES, Family, family_for
 from capgm.mcmc.families.outliers import gross_outliers
+from capgm.mcmc.observations import Observations
 from capgm.mcmc.run_length import (
     USUAL_SCHEDULE,
     Round,
@@ -33,9 +34,9 @@ from capgm.mcmc.runs import Arrays, ChainRun
 from capgm.mcmc.terms.adjustment import Adjustment
 from capgm.mcmc.terms.bases import Piece
 from capgm.models.checking import Checking
+from capgm.models.events import as_events
 from capgm.models.fitted import FittedState
 from capgm.models.outliers import outlier_notices
-from capgm.models.predictions import Predictions
 from capgm.models.predictors.adjusting import Roles
 from capgm.models.predictors.columns import Predictor
 from capgm.models.predictors.encoding import Encoding, EncodingOptions, read_columns
@@ -46,6 +47,7 @@ from capgm.models.predictors.inputs import (
     notice_misaligned,
     require_positive,
 )
+from capgm.models.predictors.subjects import check_subjects, subject_notices, with_subjects_as_categories
 from capgm.models.predictors.term_notices import far_value_notices
 from capgm.models.preset import CHOSEN, UNSET, choose, doubt_about, is_unset, open_to_choice
 from capgm.models.response_shape import prefers_logarithm
@@ -53,8 +55,9 @@ from capgm.models.sampling import Chain, Checkpoints, SampledChain, Sampling, ke
 from capgm.models.saving.checkpoints import fit_identity
 from capgm.models.saving.consistency import fits
 from capgm.models.saving.storage import write_model
-from capgm.models.settings import check_continuation, check_settings, seed_sequence
+from capgm.models.settings import check_censoring, check_continuation, check_settings, seed_sequence
 from capgm.models.summaries import Summaries
+from capgm.models.survival import Survival
 from capgm.models.transforms import TRANSFORMS, Transform
 from capgm.models.unset import HiddenSetting, Setting
 from capgm.posterior.base import Posterior
@@ -79,7 +82,7 @@ class NotConvergedWarning(CapgmWarning, ConvergenceWarning):
 class Training(NamedTuple):
     encoding: Encoding
     design: np.ndarray
-    y: np.ndarray  # on the model's scale
+    observed: Observations  # on the model's scale
     family: Family
     transform: Transform
     response: np.ndarray  # in its own units
@@ -88,12 +91,25 @@ class Training(NamedTuple):
     notices: tuple[str, ...] = ()  # about its values
 
     @property
+    def y(self) -> np.ndarray:
+        return self.observed.values
+
+    @property
     def own_design(self) -> np.ndarray:
-        """The columns from which the method makes its groups or weights."""
-        return self.design[:, : -self.adjustment.width] if self.adjustment else self.design
+        """The columns from which the method makes its groups or weights, with a row for each unit."""
+        own = self.design[:, : self.design.shape[1] - self.roles.n_appended]
+        return own[self.observed.first_rows] if self.roles.subject else own
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether what a file held has a value for each row, and subjects without gaps."""
+        parts = (part for part in vars(self.observed).values() if part is not None)
+        if any(part.shape != self.design.shape[:1] for part in parts):
+            return False
+        return np.array_equal(np.unique(self.observed.unit_of_row), np.arange(self.observed.n_units))
 
 
-class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEstimator):
+class MixtureRegressor(Survival, Summaries, Checking, RegressorMixin, BaseEstimator):
     """The base of the five estimators."""
 
     method: ClassVar[str]
@@ -115,7 +131,7 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
     progress: bool | None
     random_state: Any
 
-    def fit(self, X: Any, y: Any, *, checkpoints: Checkpoints = None) -> Self:
+    def fit(self, X: Any, y: Any, *, event: Any = None, checkpoints: Checkpoints = None) -> Self:
         """Sample the chains: until they converge or are stable, unless a length is given.
 
         It warns with `NotConvergedWarning`, and says what to do, if they fall short.
@@ -126,6 +142,10 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
             Numbers, booleans, text or categories.
         y : array or series of shape (rows,)
             The response, paired with `X` by position.
+        event : array or series of shape (rows,), optional
+            For times that are censored on the right: 1 or True where the event was seen, and 0 or False where
+            it was not. 2 and 1, or two words such as dead and alive, are read too. The times are then
+            modelled on the log scale. It is for CAPGM, CAM and DP.
         checkpoints : str or path, optional
             A folder in which a long fit keeps its progress. After a kill, the same call resumes from
             there and gives the same draws. The fit removes its checkpoints when it ends.
@@ -145,10 +165,10 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         True
         """
         if self._is_undecided:
-            with self._deciding(X, y) as decided:
-                decided.fit(X, y, checkpoints=checkpoints)
+            with self._deciding(X, y, event) as decided:
+                decided.fit(X, y, event=event, checkpoints=checkpoints)
             return self
-        training = self._prepare(X, y)
+        training = self._prepare(X, y, event)
         notice_misaligned(X, y)
         _give_notices(training)
         seeds, n_rows = seed_sequence(self.random_state).spawn(self.n_chains), len(training.y)
@@ -210,7 +230,7 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
                 raise CapgmError(f"{type(self).__name__} has one stopping rule, so leave out until.")
             as_fitted.set_params(until=until).check_settings()
         training = as_fitted._training(
-            fit.encoding, fit.posterior.family, fit.transform, fit.response, fit.pieces
+            fit.encoding, fit.posterior.family, fit.transform, fit.response, fit.pieces, fit.observed.event
         )
         as_fitted.set_params(n_jobs=self.n_jobs, progress=self.progress)
         chains = list(map(Chain.after, fit.posterior.chains, fit.states))
@@ -271,7 +291,13 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         check_settings(settings | choose(settings, None))
 
     def sample_chain(
-        self, X: Any, y: Any, seed: np.random.SeedSequence, *, checkpoints: Checkpoints = None
+        self,
+        X: Any,
+        y: Any,
+        seed: np.random.SeedSequence,
+        *,
+        event: Any = None,
+        checkpoints: Checkpoints = None,
     ) -> Any:
         """One chain's draws, for `fit_chains`. The estimator is left as it was.
 
@@ -279,7 +305,7 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
 
         Parameters
         ----------
-        X, y
+        X, y, event
             As for `fit`.
         seed : numpy.random.SeedSequence
             A different one for each chain.
@@ -302,19 +328,19 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         2
         """
         if self._is_undecided:
-            return self._decided(X, y).sample_chain(X, y, seed, checkpoints=checkpoints)
-        training, chain = self._prepare(X, y), Chain(seed_sequence(seed))
+            return self._decided(X, y, event).sample_chain(X, y, seed, event=event, checkpoints=checkpoints)
+        training, chain = self._prepare(X, y, event), Chain(seed_sequence(seed))
         origin = ["alone", chain.seed.entropy, chain.seed.spawn_key]
         with self._sampling(training, [chain], checkpoints, origin, is_quiet=True) as sampling:
             sampling.run_round(first_round(self._schedule), is_last=True)
         return SampledChain(chain.draws, chain.state)
 
-    def fit_chains(self, X: Any, y: Any, chains: Sequence[Any]) -> Self:
+    def fit_chains(self, X: Any, y: Any, chains: Sequence[Any], *, event: Any = None) -> Self:
         """Pool the chains that `sample_chain` gave for the same data and settings.
 
         Parameters
         ----------
-        X, y
+        X, y, event
             As for `fit`.
         chains : list
             What `sample_chain` returned.
@@ -335,10 +361,10 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         (2, 100)
         """
         if self._is_undecided:
-            with self._deciding(X, y) as decided:
-                decided.fit_chains(X, y, chains)
+            with self._deciding(X, y, event) as decided:
+                decided.fit_chains(X, y, chains, event=event)
             return self
-        training = self._prepare(X, y)
+        training = self._prepare(X, y, event)
         length = RunLength.of(self._schedule)
         sampled = [c if isinstance(c, SampledChain) else SampledChain(c, None) for c in chains]
         draws = [chain.draws for chain in sampled]
@@ -413,19 +439,22 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
     def _is_undecided(self) -> bool:
         return any(is_unset(vars(self)[name]) for name in open_to_choice(vars(self)))
 
-    def _decided(self, X: Any, y: Any) -> Self:
+    def _decided(self, X: Any, y: Any, event: Any) -> Self:
         """A copy in which every choice has been made."""
         self.check_settings()
         response = as_response(y, len(as_frame(X)[0]), "normal", is_training=True)
-        choices = choose(self.get_params(), response)
+        choices = choose(self.get_params(), response, is_censored=event is not None)
         if "family" in choices and (doubt := doubt_about(choices["family"], self.get_params())):
             warnings.warn(doubt, CapgmWarning, stacklevel=5)
         return copy.copy(self).set_params(**choices)
 
     @contextmanager
-    def _deciding(self, X: Any, y: Any) -> Iterator[Self]:
+    def _deciding(self, X: Any, y: Any, event: Any) -> Iterator[Self]:
         """That copy, whose fit becomes this estimator's, even after an interrupt."""
-        decided, settings = self._decided(X, y), {name: vars(self)[name] for name in self._get_param_names()}
+        decided, settings = (
+            self._decided(X, y, event),
+            {name: vars(self)[name] for name in self._get_param_names()},
+        )
         try:
             yield decided
         finally:
@@ -480,7 +509,8 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
             for name in ("n_jobs", "progress", "random_state"):
                 settings.pop(name, None)
             about = [self.method, settings, [(c.name, c.kind, c.levels) for c in encoding.columns], origin]
-            return fit_identity(about, [encoding.codes, training.response])
+            events = [] if training.observed.event is None else [training.observed.event]
+            return fit_identity(about, [encoding.codes, training.response, *events])
 
         def judge(draws: list[Any], plan: Round) -> Mixing:
             so_far = self._new_fit(training, draws, plan.after)
@@ -513,23 +543,34 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
             warnings.warn(" ".join(self.diagnostics_.advice), CapgmWarning, stacklevel=3)
         return self
 
-    def _prepare(self, X: Any, y: Any) -> Training:
+    def _prepare(self, X: Any, y: Any, event: Any = None) -> Training:
         self.check_settings()
         frame, is_named = as_frame(X)
         self._check_rows(len(frame))
-        response = as_response(y, len(frame), self.family, is_training=True)
+        response, is_seen, reading = as_response(y, len(frame), self.family, is_training=True), None, ""
+        if event is not None:
+            check_censoring(self.get_params())
+            is_seen, reading = as_events(event, len(frame), is_training=True)
+            require_positive(response, y, "Times must be above 0. Give an event at once a small time.")
+        frame = with_subjects_as_categories(frame, vars(self).get("subject"))
         encoding = self._new_encoding(*read_columns(frame, self.missing == "split"), is_named)
-        roles = self._roles(encoding.columns)
-        roles.check_exposure(encoding, encoding.codes, frame.index)
-        transform = self._choose_transform(encoding, response, y)
-        modelled = transform.forward(response)
-        family = FAMILIES[self.family].for_response(modelled, self.family_prior)
+        roles = self._roles(encoding.columns, encoding.codes)
+        roles.check_values(encoding, encoding.codes, frame.index)
+        check_subjects(encoding, roles)
+        transform = self._choose_transform(encoding, response, y) if event is None else TRANSFORMS["log"]
+        observed = roles.observations(encoding.codes, transform.forward(response), is_seen)
+        kind = family_for(self.family, event is not None, bool(roles.subject))
+        family = kind.for_observed(observed, self.family_prior)
         notices = (
-            *outlier_notices(response, y, modelled),
+            *filter(None, [reading]),
+            *subject_notices(encoding, roles),
+            *([] if family.lowest == 0 else outlier_notices(response, y, observed.values)),
             *far_value_notices(encoding, roles.adjusted, frame.index),
         )
-        training = self._training(encoding, family, transform, response, roles.pieces(encoding, family))
-        return training._replace(notices=notices)
+        pieces = roles.pieces(encoding, family)
+        return self._training(encoding, family, transform, response, pieces, is_seen)._replace(
+            notices=notices
+        )
 
     def _training(
         self,
@@ -538,27 +579,29 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         transform: Transform,
         response: np.ndarray,
         pieces: Sequence[Piece],
+        event: np.ndarray | None = None,
     ) -> Training:
-        roles = self._roles(encoding.columns)
+        roles = self._roles(encoding.columns, encoding.codes)
         design = roles.design(encoding, encoding.codes)
+        observed = roles.observations(encoding.codes, transform.forward(response), event)
         adjustment = roles.adjustment(design, pieces)
-        return Training(
-            encoding, design, transform.forward(response), family, transform, response, roles, adjustment
-        )
+        return Training(encoding, design, observed, family, transform, response, roles, adjustment)
 
-    def _roles(self, columns: Sequence[Predictor]) -> Roles:
+    def _roles(self, columns: Sequence[Predictor], codes: np.ndarray) -> Roles:
         return Roles()
 
     def _encoding_options(self, roles: Roles) -> EncodingOptions:
-        return EncodingOptions(allows_missing=self.missing == "split", unused=roles.exposure)
+        unused = roles.not_predictors + roles.varying
+        return EncodingOptions(self.missing == "split", unused=unused, may_be_empty=bool(roles.subject))
 
     def _new_encoding(self, columns: Sequence[Predictor], codes: np.ndarray, is_named: bool) -> Encoding:
-        return self._encoding_type(columns, codes, is_named, self._encoding_options(self._roles(columns)))
+        options = self._encoding_options(self._roles(columns, codes))
+        return self._encoding_type(columns, codes, is_named, options)
 
     def _choose_transform(self, encoding: Encoding, response: np.ndarray, given: Any) -> Transform:
         wanted = self._setting("transform")
         if wanted == "auto":
-            is_continuous = not FAMILIES[self.family].counts
+            is_continuous = FAMILIES[self.family].normal
             wanted = (
                 "log" if is_continuous and prefers_logarithm(encoding.training_frame(), response) else None
             )
@@ -582,7 +625,11 @@ class MixtureRegressor(Predictions, Summaries, Checking, RegressorMixin, BaseEst
         raise NotImplementedError
 
     def _can_adopt(self, training: Training, chains: Sequence[Any], length: RunLength) -> bool:
-        sizes = length.n_draws, self.n_atoms, training.own_design, training.adjustment
+        sizes = (
+            (length.n_draws, self.n_atoms, training.family.n_parameters),
+            training.own_design,
+            training.adjustment,
+        )
         return len(chains) > 0 and all(isinstance(c, self._draws_type) and fits(c, *sizes) for c in chains)
 
     def _new_posterior(self, training: Training, chains: Sequence[Any]) -> Posterior:

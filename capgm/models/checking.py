@@ -29,6 +29,8 @@ class Checking(HoldsFit):
             Indexed by the rows' positions. `log_density` is in the response's own units, and its sum
             compares fits: higher is better. `pit` is the predicted chance of a smaller response, which is
             uniform if the model is right. Where `pareto_k` is above 0.7, the row's values are unreliable.
+            A censored time has the log of its chance of being passed. With `subject`, whole subjects are left
+            out: each has one row of the table, with the density of all their visits and the `pit` of one.
 
         Examples
         --------
@@ -40,14 +42,18 @@ class Checking(HoldsFit):
         (10, 3)
         """
         whole(1).or_none().check("max_rows", max_rows)
-        fit, n_rows = self._fitted, len(self._fitted.response)
+        fit, units = self._fitted, self._posterior.observed.unit_of_row
         if fit.posterior.n_draws < MIN_DRAWS:
             raise CapgmError(f"Leaving rows out needs {MIN_DRAWS} draws or more. Raise n_draws.")
-        n_checked = min(n_rows, max_rows or n_rows)
+        n_checked = min(fit.observed.n_units, max_rows or len(units))
         if n_checked not in fit.left_out:
-            rows = np.sort(np.random.default_rng(CHECKING_SEED).permutation(n_rows)[:n_checked])
+            rows = np.random.default_rng(CHECKING_SEED).permutation(len(units))
+            if fit.roles.subject:  # one visit of each, with subjects of few and of many visits as likely
+                rows = rows[np.unique(units[rows], return_index=True)[1]]
+                rows = np.random.default_rng(CHECKING_SEED).permutation(rows)
+            rows = np.sort(rows[:n_checked])
             table = pd.DataFrame(leave_one_out(fit.posterior, rows)._asdict(), pd.Index(rows, name="row"))
-            table["log_density"] += fit.transform.log_jacobian(fit.response[rows])
+            table["log_density"] += fit.transform.unit_jacobians(fit.observed)[units[rows]]
             fit.left_out[n_checked] = table
         return fit.left_out[n_checked].copy()
 
@@ -63,7 +69,8 @@ class Checking(HoldsFit):
         Returns
         -------
         xarray.DataTree
-            `posterior` holds `traces_`. `observed_data` and `log_likelihood` each hold `y`.
+            `posterior` holds `traces_`. `observed_data` and `log_likelihood` each hold `y`. With `subject`
+            the log likelihood is of each subject, and the responses are called `visits`.
 
         Examples
         --------
@@ -92,8 +99,9 @@ class Checking(HoldsFit):
                 stacklevel=2,
             )
         elif log_likelihood:
-            logs = posterior.log_densities(posterior.X, posterior.y) + fit.transform.log_jacobian(
-                fit.response
-            )
-            groups["log_likelihood"] = {"y": logs.reshape(len(posterior.chains), -1, len(fit.response))}
-        return from_dict(groups, dims={"y": ["row"]})
+            logs = posterior.log_densities(posterior.X, posterior.observed)
+            logs += fit.transform.unit_jacobians(fit.observed)
+            groups["log_likelihood"] = {"y": logs.reshape(len(posterior.chains), -1, logs.shape[1])}
+        if fit.roles.subject:
+            groups["observed_data"] = {"visits": groups["observed_data"]["y"]}
+        return from_dict(groups, dims={"y": ["subject" if fit.roles.subject else "row"], "visits": ["row"]})

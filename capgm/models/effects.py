@@ -40,6 +40,8 @@ class Effects(HoldsFit):
         set to `reference`. It is causal only if the predictors include everything that influences both
         this one and the response, none is a consequence of it, and rows of every kind could have had
         either value. Priors shrink an effect towards zero, unless the column is the fit's `treatment`.
+        For censored times it is a difference in the restricted mean up to `horizon_`. With `subject` it is
+        that for new subjects, and `by` the time gives it visit by visit.
 
         Parameters
         ----------
@@ -73,11 +75,15 @@ class Effects(HoldsFit):
         name, X = fit.encoding.names[source], fit.encoding.training_frame()
         if source in fit.roles.exposure:
             raise CapgmError(f"{quoted(name)} is the exposure, which is no predictor.")
+        if source in fit.roles.subject:
+            raise CapgmError(f"{quoted(name)} is the subject, which is no predictor.")
         for given in (reference, value):
             _check_value(fit, source, given)
         labels, index = _strata(fit, by, name)
         before, after = (
-            expectation_totals(fit, design_of(fit, _with_value(X, name, given), type(self).__name__), labels)
+            expectation_totals(
+                fit, design_of(fit, _with_value(X, name, given), type(self).__name__, True), labels
+            )
             for given in (reference, value)
         )
         return _averages(fit, after - before, labels, probability, "estimate").set_axis(index)
@@ -87,6 +93,7 @@ class Effects(HoldsFit):
 
         They are the leaves of a regression tree on the posterior mean, so another seed gives much the same.
         A split is kept only if its sides clearly differ. `partition("subgroup")` gives each row's subgroup.
+        For censored times the mean is restricted to `horizon_`, and with `time` it is that at `horizon_`.
         No rule names the fit's `treatment`, so that its effect can be compared among them.
 
         Parameters
@@ -127,12 +134,17 @@ class Effects(HoldsFit):
 def find_subgroups(fit: FittedState, max_leaves: int) -> Subgroups:
     posterior = _with_joint_draws(fit, "subgroups").posterior
     exposures = fit.roles.exposures(fit.encoding.codes)
-    means = expectation(posterior, posterior.X, fit.transform.atom_means(posterior)) / exposures
+    design = posterior.X
+    if fit.roles.time:  # or the subgroups would differ in when they were seen
+        codes = fit.encoding.codes.copy()
+        codes[:, fit.roles.time] = posterior.horizon
+        design = fit.roles.design(fit.encoding, codes)
+    means = expectation(posterior, design, fit.transform.atom_means(posterior)) / exposures
     sources = [
-        j for j in range(len(fit.encoding.columns)) if j not in fit.roles.exposure + fit.roles.treatment
+        j for j in range(len(fit.encoding.columns)) if j not in fit.roles.not_predictors + fit.roles.treatment
     ]
     tree = SummaryTree(fit.encoding, sources, means, exposures, max_leaves)
-    totals = tree.prune(expectation_totals(fit, posterior.X, tree.labels()))
+    totals = tree.prune(expectation_totals(fit, design, tree.labels()))
     labels, leaves = tree.labels(), tree.root.leaves()
     order = np.argsort(totals.mean(axis=0) / np.bincount(labels, exposures), kind="stable")
     conditions = [tree.conditions(leaves[place]) for place in order]

@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 
 from capgm.mcmc.families.outliers import bulk
+from capgm.mcmc.observations import Observations
 from capgm.mcmc.run_length import SHORT_CHAINS, Round, RunLength, next_round
 from capgm.mcmc.runs import Arrays
 from capgm.mcmc.terms.bases import Piece
@@ -49,6 +50,11 @@ class FittedState:
         self.length, self.standard = length, LENIENT if length.max_sweeps is None else STRICT
         self.states = states  # of the chains, from which they go on
         self.left_out: dict[int, Any] = {}  # the tables of `leave_one_out`, by their number of rows
+
+    @property
+    def observed(self) -> Observations:
+        """In the response's own units."""
+        return replace(self.posterior.observed, values=self.response)
 
     @property
     def pieces(self) -> list[Piece]:
@@ -133,7 +139,7 @@ class FittedState:
     def shape_advice(self) -> str:
         """Why the family does not suit the response, if that is plain from the response."""
         y = bulk(self.posterior.y)
-        if self.posterior.family.counts or self.transform.name or len(y) < len(self.response):
+        if not self.posterior.family.normal or self.transform.name or len(y) < len(self.response):
             return ""
         if len(np.unique(y)) == 2:
             return (

@@ -4,6 +4,7 @@ import numpy as np
 
 from capgm.mcmc.families import Family
 from capgm.mcmc.nested.start.term_starts import fit_terms_alone
+from capgm.mcmc.observations import Observations
 from capgm.mcmc.terms.adjustment import Adjustment
 from capgm.mcmc.terms.bases import CURVE, Piece
 from capgm.mcmc.terms.surface import SURFACE, new_axis
@@ -12,7 +13,7 @@ from capgm.mcmc.terms.surface_search import find_surface
 _FEWEST_ROWS, _MOST_ROWS = 30, 4000
 
 
-def with_interactions(adjustment: Adjustment, y: np.ndarray, family: Family) -> Adjustment:
+def with_interactions(adjustment: Adjustment, y: Observations, family: Family) -> Adjustment:
     """The choice depends on the rows alone, so every chain and every seed has the same terms."""
     axes = []
     for piece in adjustment.pieces:

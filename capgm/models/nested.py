@@ -17,6 +17,7 @@ from capgm.models.interactions import with_interactions
 from capgm.models.predictors.adjusting import Roles, find_roles, means_all, with_treatment
 from capgm.models.predictors.columns import NUMBER, Predictor
 from capgm.models.predictors.encoding import Encoding, EncodingOptions, GroupEncoding
+from capgm.models.predictors.subjects import with_subjects
 from capgm.models.predictors.tree_encoding import TreeEncoding
 from capgm.models.preset import CHOSEN
 from capgm.models.settings import whole
@@ -24,6 +25,7 @@ from capgm.models.terms import AdjustmentTerms
 from capgm.models.tree import Tree, describe_tree
 from capgm.models.unset import Setting, remembers_unset
 from capgm.posterior.nested import GivenGroupsPosterior, NestedPosterior, TreePosterior
+from capgm.posterior.subjects import WITH_SUBJECTS
 
 # The values that keep a model the paper's. With any other, its tree may take subsets and redraw its rules.
 _PAPERS_SETTINGS = {
@@ -32,6 +34,7 @@ _PAPERS_SETTINGS = {
     "adjust": (None,),
     "exposure": (None,),
     "treatment": (None,),
+    "subject": (None,),
     "missing": ("refuse",),
     "nominal": ("auto", "dummies"),
 }
@@ -50,6 +53,8 @@ class _Nested(MixtureRegressor, AdjustmentTerms):
     adjust, interactions, until = Setting(), Setting(), Setting()
     exposure: str | int | None
     treatment: str | int | None
+    subject: str | int | None
+    time: str | int | None
     _draws_type = NestedDraws
     _posterior_type: ClassVar[type[NestedPosterior]]
 
@@ -59,27 +64,30 @@ class _Nested(MixtureRegressor, AdjustmentTerms):
         settings = self._fitted.settings | {"transform": self.transform_}
         return {name: settings[name] for name in CHOSEN} if settings["preset"] else {}
 
-    def _roles(self, columns: Sequence[Predictor]) -> Roles:
-        return with_treatment(find_roles(columns, self.adjust, self.exposure), columns, self.treatment)
+    def _roles(self, columns: Sequence[Predictor], codes: np.ndarray) -> Roles:
+        roles = with_treatment(find_roles(columns, self.adjust, self.exposure), columns, self.treatment)
+        return with_subjects(roles, columns, codes, self)
 
-    def _prepare(self, X: Any, y: Any) -> Training:
-        training = super()._prepare(X, y)
+    def _prepare(self, X: Any, y: Any, event: Any = None) -> Training:
+        training = super()._prepare(X, y, event)
         if self.interactions is None or training.adjustment is None:
             return training
         return training._replace(
-            adjustment=with_interactions(training.adjustment, training.y, training.family)
+            adjustment=with_interactions(training.adjustment, training.observed, training.family)
         )
 
     def _new_posterior(self, training: Training, chains: Sequence[Any]) -> NestedPosterior:
-        return self._posterior_type(chains, training.family, training.design, training.y, training.adjustment)
+        kind = WITH_SUBJECTS[self._posterior_type] if training.roles.subject else self._posterior_type
+        return kind(chains, training.family, training.design, training.observed, training.adjustment)
 
     def _groups(self, training: Training) -> TreeGroups | np.ndarray | None:
         return None
 
     def _new_run(self, training: Training, seed: np.random.SeedSequence, earlier: Any) -> ChainRun:
         groups, settings = self._groups(training), self._settings_as(NestedSettings)
-        terms = training.adjustment.training_design if training.adjustment else None
-        return NestedRun(training.y, groups, training.family, settings, seed, terms, earlier)
+        adjustment, rows = training.adjustment, training.observed.order
+        terms = adjustment.design(adjustment.training[rows]) if adjustment else None
+        return NestedRun(training.observed[rows], groups, training.family, settings, seed, terms, earlier)
 
 
 class _Grouped(_Nested):
@@ -142,8 +150,9 @@ class CAPGM(_Grouped):
 
     Parameters
     ----------
-    family : {"normal", "location-scale", "negative-binomial", "bernoulli"}, default "normal"
+    family : {"normal", "location-scale", "negative-binomial", "bernoulli", "two-part"}, default "normal"
         An atom's distribution. Normal atoms share one variance, and location-scale atoms each have their own.
+        Two-part atoms are zero or else lognormal, which suits costs.
     preset : {None, "auto"}, default None
         Choose `family`, `transform`, `adjust`, `interactions`, `until` and `n_chains` to suit the response.
         Any of them that is given stays as it is, even at its default. `preset_` says what was used.
@@ -160,6 +169,11 @@ class CAPGM(_Grouped):
         For counts, a column of X to which the mean is proportional. It is no predictor.
     treatment : column, optional
         A predictor whose `effect` is wanted. It gets an additive term that is not shrunk towards zero.
+    subject : column, optional
+        For repeated measures, the column of X that says whose row each is. Subjects are then what is
+        clustered, and their rows are correlated. A predictor that varies within one gets an additive term.
+    time : column, optional
+        With `subject`, the column of X that says when each row was observed. An atom is then a curve.
     missing : {"refuse", "split"}, default "refuse"
         With "split", a rule learns which side missing values take, or splits on missingness itself.
     n_atoms, n_distributions : int, default 30 and 40
@@ -244,6 +258,8 @@ class CAPGM(_Grouped):
         interactions: str | None = None,
         exposure: str | int | None = None,
         treatment: str | int | None = None,
+        subject: str | int | None = None,
+        time: str | int | None = None,
         missing: str = "refuse",
         n_atoms: int = 30,
         n_distributions: int = 40,
@@ -318,7 +334,9 @@ class CAPGM(_Grouped):
         depths = np.arange(settings["max_depth"] + 1)
         reached = np.cumprod(settings["split_probability"] * depths[1:] ** -float(settings["split_decay"]))
         depth_prior = -np.diff([1, *reached, 0])
-        shares = np.bincount(encoding.sources, minlength=len(encoding.columns)) / len(encoding.sources)
+        shares = np.bincount(encoding.sources, minlength=len(encoding.columns)) / max(
+            len(encoding.sources), 1
+        )
         return (1 - (1 - shares[:, None]) ** depths) @ depth_prior
 
     def predictor_combinations(self, top: int = 10) -> pd.DataFrame:
@@ -362,7 +380,7 @@ class CAM(_Grouped):
         and leaves the categorical ones to define the groups.
     missing : {"refuse", "split"}, default "refuse"
         With "split", a missing value is a group of its own.
-    family, family_prior, transform, interactions, exposure, treatment
+    family, family_prior, transform, interactions, exposure, treatment, subject, time
         As for `CAPGM`.
     preset, n_atoms, n_distributions, alpha_prior, beta_prior
         As for `CAPGM`.
@@ -395,6 +413,8 @@ class CAM(_Grouped):
         interactions: str | None = None,
         exposure: str | int | None = None,
         treatment: str | int | None = None,
+        subject: str | int | None = None,
+        time: str | int | None = None,
         missing: str = "refuse",
         n_atoms: int = 30,
         n_distributions: int = 40,
@@ -413,12 +433,14 @@ class CAM(_Grouped):
     ) -> None:
         self._store(locals())
 
-    def _roles(self, columns: Sequence[Predictor]) -> Roles:
-        roles = super()._roles(columns)
+    def _roles(self, columns: Sequence[Predictor], codes: np.ndarray) -> Roles:
+        roles = super()._roles(columns, codes)
         if means_all(self.adjust):
-            kept = (j for j in roles.adjusted if columns[j].kind == NUMBER or j in roles.treatment)
+            kept = (
+                j for j in roles.adjusted if columns[j].kind == NUMBER or j in roles.treatment + roles.varying
+            )
             roles = roles._replace(adjusted=tuple(kept))
-        if roles.adjusted and len(roles.adjusted) + len(roles.exposure) == len(columns):
+        if roles.adjusted and len(roles.adjusted) + len(roles.not_predictors) == len(columns):
             raise CapgmError(
                 "CAM's groups come from the columns that are not in adjust, and none is left. List only the "
                 'others in adjust, or make the columns of the groups categories with .astype("category").'
@@ -426,10 +448,10 @@ class CAM(_Grouped):
         return roles
 
     def _encoding_options(self, roles: Roles) -> EncodingOptions:
-        return super()._encoding_options(roles)._replace(unused=roles.adjusted + roles.exposure)
+        return super()._encoding_options(roles)._replace(unused=roles.adjusted + roles.not_predictors)
 
     def _groups(self, training: Training) -> np.ndarray:
-        return training.design[:, 0].astype(np.int64)
+        return training.own_design[:, 0].astype(np.int64)
 
     @property
     def group_names_(self) -> list[str]:
@@ -450,6 +472,8 @@ class DP(_Nested):
     adjust : "all" or list of columns, optional
         Makes it an additive regression on these columns, whose errors are the mixture.
     family, family_prior, transform, interactions, exposure, treatment, missing, n_atoms, beta_prior, sampler
+        As for `CAPGM`.
+    subject, time
         As for `CAPGM`.
     preset, until, n_burn, n_draws, thin, max_sweeps, n_chains, n_jobs, progress, random_state
         As for `CAPGM`.
@@ -478,6 +502,8 @@ class DP(_Nested):
         interactions: str | None = None,
         exposure: str | int | None = None,
         treatment: str | int | None = None,
+        subject: str | int | None = None,
+        time: str | int | None = None,
         missing: str = "refuse",
         n_atoms: int = 30,
         beta_prior: tuple[float, float] = (1.5, 2.0),

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,11 @@ from sklearn.utils.metaestimators import available_if
 
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.mcmc.families import FAMILIES
+from capgm.mcmc.observations import Observations
+from capgm.models.events import as_events
 from capgm.models.fitted import FittedState, HoldsFit
 from capgm.models.predictors.inputs import as_numbers, as_response, notice_misaligned, require_positive
+from capgm.models.predictors.subjects import notice_new_times, subjects_of, with_subject_column
 from capgm.models.predictors.term_notices import notice_new_values
 from capgm.models.settings import PROBABILITY, seed_sequence, whole
 from capgm.posterior import predictive
@@ -25,6 +29,7 @@ from capgm.posterior.expectations import (
     summarise_expectation,
 )
 from capgm.posterior.sampled_quantiles import sampled_quantiles
+from capgm.posterior.subjects import SubjectPosterior
 
 _INTERVAL_DRAWS = 500
 _LEAST_PROBABILITY = 1e-15
@@ -40,6 +45,9 @@ def _is_binary(model: Any) -> bool:
 class Predictions(HoldsFit):
     def predict(self, X: Any) -> np.ndarray:
         """The posterior mean of E[y | x].
+
+        For censored times it is the restricted mean, up to `horizon_`. With `subject`, a subject of the
+        training rows is predicted given those rows. Any other is new, as all are if X lacks that column.
 
         Parameters
         ----------
@@ -191,7 +199,8 @@ class Predictions(HoldsFit):
             It is given arrays of the atoms' two parameters, and returns one value for each atom. They are the
             mean and variance for a continuous response, p and r for counts, and p and 1 for the Bernoulli
             family. With a `transform` they are those of the transformed response, and with `adjust` or
-            `exposure` they are the row's own.
+            `exposure` they are the row's own. The two-part family has four: the mean and variance of
+            the positive part's logarithm, the chance of zero, and the loading.
         probability : float, default 0.95
             Of the equal-tailed interval.
         log_scale : bool, default False
@@ -235,9 +244,9 @@ class Predictions(HoldsFit):
                 stacklevel=2,
             )
         summary = summarise_expectation(self._posterior, self._design(X), AtomFunction(checked), probability)
-        return pd.DataFrame(summary, index=_index_of(X), columns=["mean", "lower", "upper"])
+        return pd.DataFrame(summary, index=index_of(X), columns=["mean", "lower", "upper"])
 
-    def predictive_scores(self, X: Any, y: Any) -> Scores:
+    def predictive_scores(self, X: Any, y: Any, event: Any = None) -> Scores:
         """Each row's predicted mean and two log scores, in one pass over the draws.
 
         Parameters
@@ -246,6 +255,8 @@ class Predictions(HoldsFit):
             The new rows' predictors.
         y : array of shape (rows,)
             Their responses.
+        event : array of shape (rows,), optional
+            As for `fit`. By default no time is censored.
 
         Returns
         -------
@@ -268,14 +279,14 @@ class Predictions(HoldsFit):
         """
         design = self._design(X)
         notice_misaligned(X, y)
-        response, transform = self._response(y, len(design)), self._fitted.transform
-        scores = self._posterior.scores(design, transform.forward(response))
+        observed, transform = self._observed(y, event, len(design)), self._fitted.transform
+        scores = self._posterior.scores(design, replace(observed, values=transform.forward(observed.values)))
         if transform.name is None:
             return scores
-        log_jacobian = transform.log_jacobian(response)
+        log_jacobian = transform.unit_jacobians(observed)
         return Scores(self._means(design), scores.lpds + log_jacobian, scores.lppd + log_jacobian)
 
-    def log_predictive_density(self, X: Any, y: Any) -> np.ndarray:
+    def log_predictive_density(self, X: Any, y: Any, event: Any = None) -> np.ndarray:
         """The mean over draws of each row's log density. The sum is the paper's LPDS.
 
         Parameters
@@ -284,6 +295,8 @@ class Predictions(HoldsFit):
             The new rows' predictors.
         y : array of shape (rows,)
             Their responses.
+        event : array of shape (rows,), optional
+            As for `fit`. By default no time is censored.
 
         Returns
         -------
@@ -300,7 +313,7 @@ class Predictions(HoldsFit):
         >>> bool(likely > unlikely)
         True
         """
-        return self.predictive_scores(X, y).lpds
+        return self.predictive_scores(X, y, event).lpds
 
     def predictive_density(self, X: Any, values: Any) -> np.ndarray:
         """The predictive density of the response. For counts it is a probability.
@@ -398,7 +411,7 @@ class Predictions(HoldsFit):
             predictive.sample(self._posterior, self._design(X), n_samples, rng)
         )
 
-    def membership_probabilities(self, X: Any, y: Any = None) -> pd.DataFrame:
+    def membership_probabilities(self, X: Any, y: Any = None, event: Any = None) -> pd.DataFrame:
         """The probability that each row joins each cluster of `labels_`, or a "new" one.
 
         Parameters
@@ -407,6 +420,9 @@ class Predictions(HoldsFit):
             The new rows' predictors.
         y : array of shape (rows,), optional
             Their responses. Without them, the probabilities rest on the predictors alone.
+            With `subject`, all of a subject's rows here count together.
+        event : array of shape (rows,), optional
+            As for `fit`. By default no time is censored.
 
         Returns
         -------
@@ -424,12 +440,15 @@ class Predictions(HoldsFit):
         """
         design = self._design(X)
         notice_misaligned(X, y)
-        response = None if y is None else self._response(y, len(design))
-        if response is not None and self._fitted.transform.name:
-            require_positive(response, y)
-            response = self._fitted.transform.forward(response)
-        shares = predictive.memberships(self._posterior, design, response)
-        return pd.DataFrame(shares, index=_index_of(X), columns=[*range(shares.shape[1] - 1), "new"])
+        observed = None if y is None else self._observed(y, event, len(design))
+        if observed is not None and self._fitted.transform.name:
+            require_positive(observed.values, y)
+            observed = replace(observed, values=self._fitted.transform.forward(observed.values))
+        if observed is not None and isinstance(self._posterior, SubjectPosterior):
+            subjects, times = self._posterior.subjects_and_times(design)
+            observed = replace(observed, subject=np.unique(subjects, return_inverse=True)[1], time=times)
+        shares = predictive.memberships(self._posterior, design, observed)
+        return pd.DataFrame(shares, index=index_of(X), columns=[*range(shares.shape[1] - 1), "new"])
 
     def _means(self, design: np.ndarray) -> np.ndarray:
         posterior, transform = self._posterior, self._fitted.transform
@@ -443,14 +462,23 @@ class Predictions(HoldsFit):
     def _response(self, y: Any, n_rows: int) -> np.ndarray:
         return as_response(y, n_rows, self._posterior.family.name, is_training=False)
 
+    def _observed(self, y: Any, event: Any, n_rows: int) -> Observations:
+        if event is not None and self._posterior.observed.event is None:
+            raise CapgmError("event is for a model that was fitted with event.")
+        is_seen = None if event is None else as_events(event, n_rows, is_training=False).is_seen
+        return Observations(self._response(y, n_rows), is_seen)
 
-def design_of(fit: FittedState, X: Any, owner: str) -> np.ndarray:
+
+def design_of(fit: FittedState, X: Any, owner: str, as_new_subjects: bool = False) -> np.ndarray:
     """New rows as the posterior takes them, with a notice for any value that the training rows lacked."""
+    X = with_subject_column(X, fit.encoding, fit.roles)
     codes = fit.encoding.read(X, owner)
-    fit.roles.check_exposure(fit.encoding, codes, _index_of(X))
+    fit.roles.check_values(fit.encoding, codes, index_of(X))
     notice_new_values(fit.encoding, fit.roles.adjusted, codes)
-    return fit.roles.design(fit.encoding, codes)
+    notice_new_times(fit.encoding, fit.roles, codes)
+    subjects = None if as_new_subjects else subjects_of(X, codes, fit.encoding, fit.roles)
+    return fit.roles.design(fit.encoding, codes, subjects)
 
 
-def _index_of(X: Any) -> pd.Index | None:
+def index_of(X: Any) -> pd.Index | None:
     return X.index if isinstance(X, pd.DataFrame) else None

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from typing import NamedTuple
 
-from capgm.mcmc.families import FAMILIES
+from capgm.mcmc.families import family_for
 from capgm.mcmc.run_length import RunLength
 from capgm.mcmc.terms.bases import Piece
 from capgm.models.base import MixtureRegressor
@@ -83,16 +83,18 @@ def load(path: str | os.PathLike[str]) -> MixtureRegressor:
         model = METHODS[about["method"]](**settings)
         columns = [Predictor(c["name"], c["kind"], tuple(c["levels"])) for c in about["columns"]]
         encoding = model._new_encoding(columns, saved.array("predictors"), about["columns_are_named"])
-        family = FAMILIES[model.family](**about["prior"])
+        event = saved.array("event").astype(bool) if saved.holds("event") else None
+        roles = model._roles(columns, encoding.codes)
+        family = family_for(model.family, event is not None, bool(roles.subject))(**about["prior"])
         transform, response = TRANSFORMS[about.get("transform")], saved.array("response")
         if "terms" in about:
             pieces = [Piece(**piece) for piece in about["terms"]]
         else:
-            pieces = model._roles(columns).pieces(encoding, family, as_in_version_2=True)
-        training = model._training(encoding, family, transform, response, pieces)
+            pieces = roles.pieces(encoding, family, as_in_version_2=True)
+        training = model._training(encoding, family, transform, response, pieces, event)
         chains = saved.chains(model._draws_type)
         length = RunLength(**about["length"]) if "length" in about else RunLength.of(model._schedule)
-        if training.y.shape != encoding.codes.shape[:1] or not model._can_adopt(training, chains, length):
+        if not training.is_whole or not model._can_adopt(training, chains, length):
             raise ValueError("its arrays do not fit one another")
         model._adopt(training, chains, length, saved.states())
     return model

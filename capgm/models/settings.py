@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from capgm.errors import CapgmError
-from capgm.mcmc.families import FAMILIES
+from capgm.mcmc.families import CENSORED, FAMILIES, REPEATED
 from capgm.mcmc.run_length import USUAL_SCHEDULE, given_schedule
 from capgm.models.preset import choose, is_unset
 
@@ -65,7 +65,7 @@ def _are_columns(values: Any) -> bool:
 
 
 PROBABILITY = Requirement("a number above 0 and below 1", lambda value: _is_number(value) and 0 < value < 1)
-_POSITIVE = Requirement("a positive number", lambda value: _is_number(value) and value > 0)
+POSITIVE = Requirement("a positive number", lambda value: _is_number(value) and value > 0)
 _FLAG = Requirement("True or False", lambda value: isinstance(value, bool | np.bool_))
 _GAMMA = Requirement(
     "a positive shape and rate, such as (2, 1.5)", lambda pair: _are_numbers(pair, 2) and min(pair) > 0
@@ -80,6 +80,8 @@ RULES = {
     "interactions": one_of("auto").or_none(),
     "exposure": Requirement("a column's name or position", _is_column).or_none(),
     "treatment": Requirement("a column's name or position", _is_column).or_none(),
+    "subject": Requirement("a column's name or position", _is_column).or_none(),
+    "time": Requirement("a column's name or position", _is_column).or_none(),
     "n_atoms": whole(2, 255),
     "n_burn": whole(0).or_none(),
     "n_draws": whole(1, MAX_POOLED_DRAWS).or_none(),
@@ -111,10 +113,10 @@ RULES = {
         lambda p: _are_numbers(p, 4) and min(p) >= 0 < min(p[:2]) and math.isclose(sum(p), 1, abs_tol=1e-6),
     ),
     "coefficient_mean": Requirement("a number", _is_number),
-    "coefficient_variance": _POSITIVE,
+    "coefficient_variance": POSITIVE,
     "standardize": _FLAG,
-    "kernel_variance": _POSITIVE,
-    "length_scale": _POSITIVE.or_none(),
+    "kernel_variance": POSITIVE,
+    "length_scale": POSITIVE.or_none(),
 }
 
 
@@ -126,7 +128,7 @@ def check_settings(settings: Mapping[str, Any]) -> None:
     for name, value in settings.items():
         if name in RULES:
             RULES[name].check(name, value)
-    FAMILIES[settings["family"]].check_prior(settings["family_prior"])
+    _check_response_options(settings)
     if settings.get("transform") == "log" and FAMILIES[settings["family"]].counts:
         raise CapgmError(
             f'transform="log" is for a continuous response, not the {settings["family"]} family.'
@@ -143,6 +145,30 @@ def check_settings(settings: Mapping[str, Any]) -> None:
             "length. Give one or the other."
         )
     _check_pooled_draws(settings["n_chains"] * (schedule or USUAL_SCHEDULE).n_draws)
+
+
+def _check_response_options(settings: Mapping[str, Any]) -> None:
+    name, has_subject = settings["family"], settings.get("subject") is not None
+    if FAMILIES[name].lowest == 0 and "subject" not in settings:
+        raise CapgmError(f"The {name} family is for CAPGM, CAM and DP, not for the PSBP models.")
+    if FAMILIES[name].lowest == 0 and settings.get("transform") == "log":
+        raise CapgmError(f'The {name} family takes the logarithm itself. Leave out transform="log".')
+    if has_subject and name not in REPEATED:
+        raise CapgmError(f"subject is for the {' or '.join(REPEATED)} family, not the {name} one.")
+    if has_subject and settings["interactions"] is not None:
+        raise CapgmError("interactions cannot be combined with subject. The tree finds those with time.")
+    (REPEATED if has_subject else FAMILIES)[name].check_prior(settings["family_prior"])
+
+
+def check_censoring(settings: Mapping[str, Any]) -> None:
+    if "subject" not in settings:
+        raise CapgmError("event is for CAPGM, CAM and DP, not for the PSBP models.")
+    if settings["subject"] is not None:
+        raise CapgmError("event cannot be combined with subject. Give one row per subject.")
+    if settings["family"] not in CENSORED:
+        raise CapgmError(
+            f"event is for the {' or '.join(CENSORED)} family, not the {settings['family']} one."
+        )
 
 
 def check_continuation(n_draws: Any, max_sweeps: Any, n_earlier: int, n_chains: int) -> None:

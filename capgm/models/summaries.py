@@ -193,6 +193,7 @@ class Summaries(Effects):
         pandas.DataFrame
             A row a part: its `rows` and `share`, and its response's mean, sd, median and range.
             With an exposure, also its total `exposure` and its `rate`: the total count over that.
+            With `event` also its `events`, and with `subject` its `subjects`.
             Groups and distribution clusters also have their rows' shares of each cluster.
 
         Examples
@@ -210,6 +211,10 @@ class Summaries(Effects):
         table = table.add_prefix("response_")
         table.insert(0, "rows", response.size())
         table.insert(1, "share", table["rows"] / len(labels))
+        if (observed := self._posterior.observed).event is not None:
+            table["events"] = np.bincount(labels, observed.event).astype(int)
+        if observed.subject is not None:
+            table["subjects"] = np.bincount(labels[observed.first_rows])
         if self._fitted.roles.exposure:
             table["exposure"] = np.bincount(labels, self._fitted.roles.exposures(self._fitted.encoding.codes))
             table["rate"] = response.sum() / table["exposure"]
@@ -240,6 +245,7 @@ class Summaries(Effects):
         [0.0, 1.0]
         """
         frame = self._fitted.encoding.training_frame()
+        frame = frame.drop(columns=frame.columns[list(self._fitted.roles.subject)])
         missing = frame.isna().loc[:, frame.isna().any()].add_suffix(" is missing")
         frame = pd.concat(
             [pd.get_dummies(frame, prefix_sep=" = ") if frame.shape[1] else frame, missing], axis=1

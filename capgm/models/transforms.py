@@ -1,11 +1,13 @@
 """The scale on which a response is modelled, and the way back to its own units."""
 
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 
-from capgm.posterior.base import Posterior, evenly_spaced
+from capgm.mcmc.observations import Observations
+from capgm.posterior.base import Posterior
 from capgm.posterior.expectations import AtomFunction, mean_of, times_exponential
+from capgm.posterior.survival import restricted_mean
 
 
 class Transform:
@@ -22,6 +24,13 @@ class Transform:
     def log_jacobian(self, y: np.ndarray) -> np.ndarray:
         """What turns a log density of `forward(y)` into one of y."""
         return np.zeros(len(y))
+
+    def unit_jacobians(self, observed: Observations) -> np.ndarray:
+        """The same for each unit's likelihood, from values in their own units. A probability needs none."""
+        by_row = self.log_jacobian(observed.values)
+        return np.bincount(
+            observed.unit_of_row, by_row if observed.event is None else by_row * observed.event
+        )
 
     def atom_means(self, posterior: Posterior) -> AtomFunction:
         """An atom's mean in the response's own units."""
@@ -45,10 +54,11 @@ class Logarithm(Transform):
         """The lognormal mean, but no more than the largest training response, less its shift.
 
         An atom with few rows or none is drawn much as from the prior, and its exponential can be so vast
-        that it outweighs all the others.
+        that it outweighs all the others. Censored times say little of their mean, so theirs is restricted.
         """
-        family, draws = posterior.family, evenly_spaced(posterior.n_draws, 8)
-        largest = (posterior.y - posterior.shifts(posterior.X, draws).mean(axis=0)).max()
+        if posterior.observed.event is not None:
+            return restricted_mean(posterior.family, cast(float, posterior.horizon))
+        family, largest = posterior.family, posterior.largest_location()
 
         def of_atoms(atoms: np.ndarray) -> np.ndarray:
             return np.exp(np.minimum(family.mean(atoms) + family.variance(atoms) / 2, largest))

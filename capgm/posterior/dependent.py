@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from capgm.mcmc.families import Family
+from capgm.mcmc.observations import Observations, Observed
 from capgm.mcmc.probit import GPDraws
 from capgm.posterior.base import Posterior, Scores, evenly_spaced
 from capgm.posterior.probit import ProbitPredictor
 
 
 class DependentPosterior(Posterior):
-    def __init__(self, chains: Sequence[Any], family: Family, X: np.ndarray, y: np.ndarray) -> None:
+    def __init__(self, chains: Sequence[Any], family: Family, X: np.ndarray, y: Observed) -> None:
         super().__init__(chains, family, X, y)
         self._predictor = ProbitPredictor(self.chains, family)
         self.has_joint_draws = not isinstance(self.chains[0], GPDraws)
@@ -23,14 +24,14 @@ class DependentPosterior(Posterior):
     def mean(self, X: np.ndarray) -> np.ndarray:
         return self._predictor.mean(X)
 
-    def scores(self, X: np.ndarray, y: np.ndarray) -> Scores:
-        return Scores(*self._predictor.scores(X, y))
+    def scores(self, X: np.ndarray, y: Observed) -> Scores:
+        return Scores(*self._predictor.scores(X, Observations.of(y).values))
 
     def expectation_draws(self, X: np.ndarray, values: np.ndarray) -> Iterator[np.ndarray]:
         return self._predictor.expectation_draws(X, values)
 
-    def log_densities(self, X: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return self._predictor.log_densities(X, y)
+    def log_densities(self, X: np.ndarray, y: Observed) -> np.ndarray:
+        return self._predictor.log_densities(X, Observations.of(y).values)
 
 
 def thinned(posterior: Posterior, max_draws: int) -> Posterior:

@@ -14,6 +14,7 @@ class AtomFunction(NamedTuple):
     # From its weighted mean over unshifted atoms and a shift, that over the shifted ones, if that follows.
     with_shift: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
     is_probability: bool = False  # to whose log odds a shift adds
+    is_interpolated: bool = False  # between shifts on the log scale, since it is smooth and expensive
 
 
 def times_exponential(values: np.ndarray, shifts: np.ndarray) -> np.ndarray:
@@ -23,6 +24,8 @@ def times_exponential(values: np.ndarray, shifts: np.ndarray) -> np.ndarray:
 def mean_of(family: Family) -> AtomFunction:
     if family.additive:
         return AtomFunction(family.mean, np.add)
+    if family.lowest == 0:
+        return AtomFunction(family.mean, is_interpolated=True)
     return AtomFunction(family.mean, times_exponential if family.proportional else None, family.binary)
 
 
@@ -62,6 +65,13 @@ def summarise(draws: np.ndarray, probability: float) -> np.ndarray:
 
 def _shifted_draws(posterior: Posterior, X: np.ndarray, function: AtomFunction) -> Iterator[np.ndarray]:
     """(M, rows), in blocks of rows."""
+    if posterior.observed.subject is not None:
+        yield from posterior.row_expectations(X, function)
+        return
+    if function.is_interpolated:
+        for rows in blocks(len(X), 2 * posterior.n_draws):
+            yield posterior.interpolated_means(X[rows], function.of_atoms)
+        return
     if function.with_shift is None and not function.is_probability:
         for rows, weights in posterior.weight_blocks(X):
             values = function.of_atoms(posterior.atoms_at(X[rows]))

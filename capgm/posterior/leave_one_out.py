@@ -26,9 +26,10 @@ class LeftOut(NamedTuple):
 
 
 def leave_one_out(posterior: Posterior, rows: np.ndarray) -> LeftOut:
+    """With subjects, each of the `rows` is left out with all its subject's, whose density is given."""
     from arviz_stats.base import array_stats  # slow to import, and it loads matplotlib
 
-    logs, below = _densities_and_ranks(posterior, posterior.X[rows], posterior.y[rows])
+    logs, below = _densities_and_ranks(posterior, rows)
     log_weights, pareto_k = np.zeros_like(logs), np.zeros(len(rows))
     for row in np.flatnonzero(np.ptp(logs, axis=0) > 0):
         try:
@@ -39,18 +40,20 @@ def leave_one_out(posterior: Posterior, rows: np.ndarray) -> LeftOut:
     return LeftOut(logsumexp(log_weights + logs, axis=0), (np.exp(log_weights) * below).sum(axis=0), pareto_k)
 
 
-def _densities_and_ranks(posterior: Posterior, X: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _densities_and_ranks(posterior: Posterior, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Under evenly spaced draws, each row's log density and chance of a smaller response: (draws, rows)."""
     draws, family = np.arange(0, posterior.n_draws, -(-posterior.n_draws // _MOST_DRAWS)), posterior.family
-    logs, below = np.empty((2, len(draws), len(y)))
+    X, observed = posterior.X[chosen], posterior.observed[chosen]
+    logs, below = np.empty((2, len(draws), len(X)))
     for rows, weights in posterior.weight_blocks(X):
-        weights, values, atoms = (
-            weights[draws].astype(float),
-            y[rows, None],
-            posterior.atoms_at(X[rows], draws),
-        )
-        logs[:, rows] = logsumexp(family.log_density(values, atoms), axis=2, b=weights)
-        below[:, rows] = (weights * family.cdf(values, atoms)).sum(axis=2)
-    if family.counts:  # a random share of the ties counts as smaller, which makes the ranks uniform
-        below -= np.random.default_rng(CHECKING_SEED).random(len(y)) * np.exp(logs)
+        weights, atoms = weights[draws].astype(float), posterior.atoms_at(X[rows], draws)
+        logs[:, rows] = logsumexp(family.log_likelihood(observed[rows], atoms), axis=2, b=weights)
+        below[:, rows] = (weights * family.cdf(observed.values[rows, None], atoms)).sum(axis=2)
+    # A random share of a tie, or of what lies beyond a censored value, keeps the ranks uniform.
+    if (sides := family.mass_sides(observed)).any():
+        below += sides * np.random.default_rng(CHECKING_SEED).random(len(X)) * np.exp(logs)
+    if observed.subject is not None:
+        whole = np.isin(posterior.observed.unit_of_row, posterior.observed.unit_of_row[chosen])
+        parts = posterior.joint_blocks(posterior.X[whole], posterior.observed[whole], draws)
+        logs = np.hstack([logsumexp(terms, axis=2) for _, terms in parts])[:, observed.subject]
     return logs, below.clip(0, 1)

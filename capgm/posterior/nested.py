@@ -1,13 +1,15 @@
 """The posterior of the nested mixtures: DP, and on it CAM and CAPGM, which add groups."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy.special import logsumexp
 
 from capgm.mcmc.draws import LABEL_BYTES_PER_CHAIN, NestedDraws
 from capgm.mcmc.families.base import Family
+from capgm.mcmc.observations import Observations, Observed
 from capgm.mcmc.terms.adjustment import Adjustment
 from capgm.posterior.base import Posterior, Scores, blocks, evenly_spaced, join, weighted_means
 from capgm.posterior.expectations import expectation, mean_of
@@ -17,6 +19,7 @@ from capgm.posterior.partitions import Partitions
 from capgm.posterior.scoring import add_components, mean_of_components, score_by_table, score_normals
 
 _ROWS_FOR_SPREAD = 1000
+_LATTICE_STEP = 1 / 8  # of shifts on the log scale
 
 
 class NestedPosterior(Posterior):
@@ -27,7 +30,7 @@ class NestedPosterior(Posterior):
         chains: Sequence[NestedDraws],
         family: Family,
         X: np.ndarray,
-        y: np.ndarray,
+        y: Observed,
         adjustment: Adjustment | None = None,
     ) -> None:
         super().__init__(chains, family, X, y)
@@ -62,6 +65,32 @@ class NestedPosterior(Posterior):
         if self.adjustment is None:
             return super().shifts(X, draws)
         return self.adjustment.shifts(X[:, -self.adjustment.width :], self.coefficients, draws)
+
+    def interpolated_means(self, X: np.ndarray, of_atoms: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """(M, rows): the weighted means of a smooth function of the shifted atoms.
+
+        A component's mean depends on a row through its shift alone. So it is found on a fixed lattice of
+        shifts, and is cubic in between.
+        """
+        places = self.shifts(X) / _LATTICE_STEP
+        below, components, out = np.floor(places), self.components(X), np.zeros(places.shape)
+        t = places - below
+        shares = (
+            -t * (t - 1) * (t - 2),
+            3 * (t * t - 1) * (t - 2),
+            -3 * t * (t + 1) * (t - 2),
+            t * (t * t - 1),
+        )
+        knots = np.unique(np.add.outer(pd.unique(below.ravel()), [-1, 0, 1, 2]))
+        firsts = np.searchsorted(knots, below - 1)
+        for some in blocks(self.n_draws, len(knots) * self.mixture.atoms[0].size):
+            weights = self.component_weights[some]
+            values = of_atoms(self.family.shifted(self.mixture.atoms[some, :, None], knots * _LATTICE_STEP))
+            table = weights @ values / weights.sum(axis=2, dtype=float, keepdims=True)
+            own = np.arange(len(table))[:, None], components[some]
+            for step, share in enumerate(shares):
+                out[some] += table[*own, firsts[some] + step] * share[some] / 6
+        return out
 
     def shifted_probabilities(self, X: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
         return shifted_probabilities(
@@ -111,9 +140,10 @@ class NestedPosterior(Posterior):
             cell_of_row
         ]
 
-    def scores(self, X: np.ndarray, y: np.ndarray) -> Scores:
-        is_training = np.array_equal(y, self.y) and np.array_equal(X, self.X, equal_nan=True)
-        lpds, lppd, _ = self._training_scores if is_training else self._score(X, y)
+    def scores(self, X: np.ndarray, y: Observed) -> Scores:
+        observed = Observations.of(y)
+        is_training = observed == self.observed and np.array_equal(X, self.X, equal_nan=True)
+        lpds, lppd, _ = self._training_scores if is_training else self._score(X, observed)
         return Scores(self.mean(X), lpds.copy(), lppd.copy())
 
     def log_likelihood(self) -> np.ndarray:
@@ -121,10 +151,11 @@ class NestedPosterior(Posterior):
 
     @cached_property
     def _training_scores(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return self._score(self.X, self.y)
+        return self._score(self.X, self.observed)
 
-    def _score(self, X: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _score(self, X: np.ndarray, observed: Observations) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each row's lpds and lppd, and each draw's log likelihood."""
+        y = observed.values
         sums, log_likelihood = np.empty((len(y), 2)), np.zeros(self.n_draws)
         order, atoms = np.argsort(y, kind="stable"), self.mixture.atoms
         for block in blocks(len(y), self.n_draws if self.is_shifted else self.n_draws // 2):
@@ -132,7 +163,8 @@ class NestedPosterior(Posterior):
             shifts = self.shifts(X[rows]) if self.is_shifted else np.zeros((0, 0))
             mixtures, totals = (self.components(X[rows]), self.component_weights), np.zeros((len(rows), 2))
             if self.family.tabulated:
-                response = self.family.prepare(y[rows], shifts[0] if self.is_shifted else None)
+                response = self.family.observe(observed[rows], shifts[0] if self.is_shifted else None)
+                shifts = self.shifts(X[rows]) / response.scale if response.shifts.size else shifts
                 standard = self.family.standardise(atoms, response)
                 score_by_table(response, shifts, *mixtures, standard, totals, log_likelihood)
             else:
@@ -141,7 +173,7 @@ class NestedPosterior(Posterior):
         lpds, lppd = sums[:, 0] / self.n_draws, np.log(sums[:, 1] / self.n_draws)
         far = np.flatnonzero(np.isnan(lpds))
         for block in blocks(len(far), self.n_draws):
-            logs = self.log_densities(X[far[block]], y[far[block]])
+            logs = self.log_densities(X[far[block]], observed[far[block]])
             lpds[far[block]], lppd[far[block]] = logs.mean(axis=0), logsumexp(logs, 0, 1 / self.n_draws)
         return lpds, lppd, log_likelihood
 
@@ -223,7 +255,7 @@ class TreePosterior(GroupedPosterior):
         return {**super().counts(), "n_groups": self.n_groups, "tree_depth": self.tree.depth}
 
     def truncation(self) -> dict[str, float]:
-        deepest = self.tree.depth == self.tree.predictors.shape[1]
+        deepest = self.tree.depth == max(self.tree.predictors.shape[1], 1)
         return {**super().truncation(), "max_depth": float(deepest.mean())}
 
     def included(self, source_of_column: np.ndarray, n_sources: int) -> np.ndarray:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from capgm.mcmc.observations import Observations, Observed
 from capgm.posterior.base import Posterior, blocks
 from capgm.posterior.shifted import row_mixtures
 
@@ -16,11 +17,24 @@ def density(posterior: Posterior, X: np.ndarray, points: np.ndarray) -> np.ndarr
     def of_atoms(y: np.ndarray, atoms: np.ndarray) -> np.ndarray:
         return np.exp(posterior.family.log_density(y, atoms))
 
+    return _at_points(posterior, X, points, of_atoms)
+
+
+def distribution(posterior: Posterior, X: np.ndarray, points: np.ndarray) -> np.ndarray:
+    return _at_points(posterior, X, points, posterior.family.cdf)
+
+
+def _at_points(
+    posterior: Posterior,
+    X: np.ndarray,
+    points: np.ndarray,
+    function: Callable[[np.ndarray, np.ndarray], np.ndarray],
+) -> np.ndarray:
     if posterior.is_shifted:
         parts = row_mixtures(posterior, X)
-        return np.array([part.average(of_atoms, row, points) for part in parts for row in range(part.n_rows)])
+        return np.array([part.average(function, row, points) for part in parts for row in range(part.n_rows)])
     X, cell_of_row = posterior.cells(X)
-    return _average(posterior, X, points, of_atoms)[cell_of_row]
+    return _average(posterior, X, points, function)[cell_of_row]
 
 
 def quantiles(posterior: Posterior, X: np.ndarray, shares: np.ndarray) -> np.ndarray:
@@ -45,6 +59,10 @@ def _bisect(
     wanted = np.broadcast_to(shares, (n_rows, len(shares)))
     low, high = np.full(wanted.shape, -1.0 if counts else -np.inf), np.full(wanted.shape, np.inf)
     at_low, at_high = np.zeros(wanted.shape), np.ones(wanted.shape)
+    if np.isfinite(lowest := posterior.family.lowest):
+        low[:], at_low[:] = lowest, cdf(np.arange(n_rows), np.full(n_rows, lowest))[:, None]
+        is_lowest = wanted <= at_low
+        high[is_lowest], at_low[is_lowest], at_high[is_lowest] = lowest, 0, 1e-100  # a closed bracket
     for _ in range(_MAX_ROUNDS):
         if counts:
             is_open = high - low > 1
@@ -105,19 +123,19 @@ def sample(
             cumulative = weights[draws[some]].cumsum(axis=2, dtype=float)
             thresholds = rng.random(cumulative.shape[:2]) * cumulative[..., -1]
             chosen = (cumulative <= thresholds[..., None]).sum(axis=2)
-            atoms = posterior.mixture.atoms[draws[some, None], chosen]
-            if posterior.is_shifted:
-                atoms = posterior.family.shifted(atoms, posterior.shifts(X[rows], draws[some]))
+            atoms = posterior.atom_picker(X[rows], draws[some])(
+                *np.indices(chosen.shape, sparse=True), chosen
+            )
             out[rows, some] = posterior.family.sample(atoms, rng).T
     return out
 
 
-def memberships(posterior: Posterior, X: np.ndarray, y: np.ndarray | None) -> np.ndarray:
+def memberships(posterior: Posterior, X: np.ndarray, y: Observed | None) -> np.ndarray:
     """The probability (rows, clusters + 1) of joining each Dahl cluster, and last, an atom with no rows.
 
     A row that joins an atom counts towards the clusters in the proportions of that atom's training rows.
     """
-    clusters = posterior.dahl("cluster")[1]
+    clusters = posterior.dahl("cluster")[1][posterior.observed.first_rows]
     n_columns, draws = clusters.max() + 2, posterior.labelled_draws
     table = np.zeros((posterior.n_draws, posterior.n_atoms, n_columns))
     for draw, labels in zip(draws, posterior.mixture.labels, strict=True):
@@ -130,9 +148,10 @@ def memberships(posterior: Posterior, X: np.ndarray, y: np.ndarray | None) -> np
         X, cell_of_row = posterior.cells(X)
         out = posterior.average(X, table)[cell_of_row]
     else:
-        out = np.empty((len(X), n_columns))
-        for rows, weights in posterior.weight_blocks(X):
-            logs = posterior.log_joint(weights, X[rows], y[rows])[draws]
+        observed = Observations.of(y)
+        out = np.empty((observed.n_units, n_columns))
+        for units, logs in posterior.joint_blocks(X, observed, draws):
             joint = np.exp(logs - logs.max(axis=(0, 2), keepdims=True))
-            out[rows] = np.tensordot(joint, table[draws], axes=([0, 2], [0, 1]))
+            out[units] = np.tensordot(joint, table[draws], axes=([0, 2], [0, 1]))
+        out = out[observed.unit_of_row]
     return out / out.sum(axis=1, keepdims=True)

@@ -22,7 +22,6 @@ def sampled_quantiles(posterior: Posterior, X: np.ndarray, shares: np.ndarray) -
     rng, family = np.random.default_rng(0), posterior.family
     posterior = thinned(posterior, MAX_DRAWS)
     draws = evenly_spaced(posterior.n_draws, max(MAX_DRAWS, len(posterior.chains)))
-    atoms = posterior.mixture.atoms[draws].reshape(-1, posterior.mixture.atoms.shape[2])
     sampled, source_of_row = _rows_to_sample(posterior, X)
     X = X[sampled]
     wanted = np.clip(SAMPLES_IN_ALL // max(len(X), 1), FEWEST_SAMPLES, MOST_SAMPLES)
@@ -31,14 +30,13 @@ def sampled_quantiles(posterior: Posterior, X: np.ndarray, shares: np.ndarray) -
 
     out = np.empty((len(X), len(shares)))
     for first_row, weights, components in _mixtures(posterior, X, draws):
-        shifts = posterior.shifts(X[first_row : first_row + components.shape[1]], draws)
+        pick = posterior.atom_picker(X[first_row : first_row + components.shape[1]], draws)
         for start in range(0, components.shape[1], step := max(1, _SAMPLES_AT_ONCE // n_samples)):
             some = np.ascontiguousarray(components[:, start : start + step])
             rows = slice(first_row + start, first_row + start + some.shape[1])
-            chosen = atoms.take(_choose_atoms(weights, some, rng.random(some.shape), per_draw), axis=0)
-            if posterior.is_shifted:
-                chosen = family.shifted(chosen, shifts.T[start : start + step, :, None])
-            samples = family.sample(chosen, rng).reshape(-1, n_samples)
+            chosen = _choose_atoms(weights, some, rng.random(some.shape), per_draw)
+            row, draw = np.ogrid[start : start + some.shape[1], : len(draws)]
+            samples = family.sample(pick(draw[..., None], row[..., None], chosen), rng).reshape(-1, n_samples)
             out[rows] = quantiles_of_samples(samples, shares, interpolate=not family.counts)
     return out[source_of_row]
 
@@ -84,7 +82,7 @@ def _mixtures(
 
 @kernel
 def _choose_atoms(weights: np.ndarray, components: np.ndarray, starts: np.ndarray, count: int) -> np.ndarray:
-    """`count` atoms (rows, draws, count) for each row and draw, as places among the atoms of all draws.
+    """`count` atoms (rows, draws, count) for each row and draw.
 
     They are a systematic sample: the atoms at `count` evenly spaced points of the cumulative weights.
     """
@@ -101,5 +99,5 @@ def _choose_atoms(weights: np.ndarray, components: np.ndarray, starts: np.ndarra
                 while reached <= point and h < n_atoms - 1:
                     h += 1
                     reached += shares[h]
-                chosen[i, m, j] = m * n_atoms + h
+                chosen[i, m, j] = h
     return chosen

@@ -39,7 +39,7 @@ class RowMixtures(NamedTuple):
         """At pairs of a row and a point."""
         pairs, pair = np.unique(rows + 1j * points, return_inverse=True)
         rows, points = pairs.real.astype(np.int64), pairs.imag.copy()
-        if not self.family.tabulated:
+        if self.family.normal:
             out, work = np.empty(len(pairs)), np.empty(np.diff(self.offsets).max())
             _mix_normal_cdfs(self.offsets, self.weights, self.atoms, rows, points, out, work)
             return out[pair]
@@ -60,8 +60,7 @@ def row_mixtures(shifted: Posterior, X: np.ndarray) -> Iterator[RowMixtures]:
         weights = posterior.component_weights[draws, posterior.components(X[rows], draws).T]
         row, draw, atom = np.nonzero(weights > LEAST_WEIGHT)
         kept = weights[row, draw, atom].astype(float)
-        shifts = posterior.shifts(X[rows], draws)[draw, row]
-        atoms = posterior.family.shifted(posterior.mixture.atoms[draws[draw], atom], shifts)
+        atoms = posterior.atom_picker(X[rows], draws)(draw, row, atom)
         offsets = np.searchsorted(row, np.arange(len(weights) + 1))
         yield RowMixtures(posterior.family, offsets, kept / np.bincount(row, kept)[row], atoms)
 

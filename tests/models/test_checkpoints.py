@@ -26,6 +26,7 @@ FIXTURE = Path(__file__).parents[1] / "fixtures" / "checkpoints-v1"
 X, Y = clinic_table(n=60)
 COUNTS = clinic_table("negative-binomial", n=60)[1]
 GAPS = X.assign(age=X["age"].where(X["noise"] > 0.1))
+VISITS = X.assign(id=np.arange(60) % 20, ward=np.arange(60) % 2)
 WIDE = np.random.default_rng(0).normal(size=(60, 20))
 SAMPLERS = {
     "capgm": ("capgm", X, Y, {}),
@@ -34,6 +35,9 @@ SAMPLERS = {
     "capgm, exposure": ("capgm", X, COUNTS, {"family": "negative-binomial", "exposure": "age"}),
     "cam, binary": ("cam", X[["site", "noise"]], Y > 9, {"family": "bernoulli", "adjust": "all"}),
     "dp": ("dp", X, COUNTS, {"family": "negative-binomial"}),
+    "two-part": ("capgm", X, COUNTS, {"family": "two-part", "adjust": ["age"]}),
+    "curves": ("capgm", VISITS[["id", "noise", "ward"]], Y, {"subject": "id", "time": "noise"}),
+    "curves, terms": ("dp", VISITS, Y, {"subject": "id", "time": "noise", "family": "location-scale"}),
     "reg": ("psbp-reg", X, Y, {}),
     "reg, published": ("psbp-reg", X, COUNTS, {"sampler": "published", "family": "negative-binomial"}),
     "reg, wide": ("psbp-reg", WIDE, Y, {}),

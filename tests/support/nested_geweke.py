@@ -9,8 +9,10 @@ from capgm.mcmc.nested.start import starts
 from capgm.mcmc.nested.state import new_chain
 from capgm.mcmc.nested.tree.prior import CELLS, new_tree_prior, with_informed_proposals
 from capgm.mcmc.nested.tree.sides import Rule
+from capgm.mcmc.observations import Observations
 from capgm.mcmc.random import new_rng
 from capgm.mcmc.terms.state import KIND_SCALE, SCALE_LIMITS, TermDesign
+from capgm.mcmc.terms.subjects import for_subjects
 from capgm.mcmc.terms.update import start_terms
 from tests.support.exact_posterior import depth_prior
 from tests.support.geweke import geweke_scores
@@ -23,6 +25,26 @@ SETTINGS = NestedSettings(n_distributions=3, n_atoms=5, beta_prior=(2.0, 2.0))
 # Two effects and two curves, of which the first effect trades off with the tree.
 _COLUMNS = np.vstack([2 * X[:, 0] - 1, np.random.default_rng(1).normal(0, 0.6, (6, N_ROWS))])
 TERMS = TermDesign(_COLUMNS.astype(np.float32), np.array([0, 1, 3, 5, 7]), np.array([0, 2, 4]), X[:, 1] - 0.5)
+
+
+class Rows:
+    """How the atoms give rise to observations: here one value for each unit."""
+
+    terms = TERMS
+
+    def draw(self, family, atoms, shifts, rng):
+        return Observations(family.sample(atoms if shifts is None else family.shifted(atoms, shifts), rng))
+
+    def statistics(self, family, observed, atoms, labels, shifts):
+        own = atoms[labels] if shifts is None else family.shifted(atoms[labels], shifts)
+        found = {"fit": family.log_likelihood(observed, own[:, None]).mean()}
+        if not family.binary:
+            found["dispersion"] = np.log(atoms[labels[0], 1])
+            found["last dispersion"] = np.log(atoms[-1, 1])
+        return found
+
+
+ROWS = Rows()
 
 
 def terms_from_prior(rng):
@@ -46,18 +68,16 @@ def term_statistics(terms):
     }
 
 
-def statistics(chain, family, y, method):
+def statistics(chain, family, observed, method, rows):
     atoms = family.restore(chain.atoms.parameters, chain.response)
     labels, groups = chain.labels, chain.groups
     distributions = groups.distributions[groups.of_row]
     log_nu = chain.atom_sticks.log_weights.reshape(chain.atom_sticks.counts.shape)
-    own, has_terms = atoms[labels], chain.terms.coefficients.size > 0
+    shifts, has_terms = None, chain.terms.coefficients.size > 0
     if has_terms:
-        own = family.shifted(
-            own, TERMS.offsets + chain.response.scale * chain.terms.coefficients @ TERMS.columns
-        )
+        shifts = rows.terms.offsets + chain.response.scale * chain.terms.coefficients @ rows.terms.columns
     found = {
-        "fit": family.log_density(y, own).mean(),
+        **rows.statistics(family, observed, atoms, labels, shifts),
         "own weight": log_nu[distributions, labels].mean(),
         "first weight": np.exp(log_nu[0, 0]),
         "atoms used": len(set(labels)),
@@ -66,9 +86,6 @@ def statistics(chain, family, y, method):
         "last location": atoms[-1, 0] ** 2,
         "beta": np.log(chain.atom_sticks.concentration[0]),
     }
-    if not family.binary:
-        found["dispersion"] = np.log(atoms[labels[0], 1])
-        found["last dispersion"] = np.log(atoms[-1, 1])
     if has_terms:
         found |= term_statistics(chain.terms)
     if method != "dp":
@@ -97,10 +114,11 @@ def scores(
     sampled_terms=None,
     sampled_unit=1.0,
     repeats=REPEATS,
+    rows=ROWS,
 ):
     """The model generates the data; the sampler may be told something else.
 
-    With `sampled_terms` the model has TERMS.
+    With `sampled_terms` the model has the terms of `rows`.
     """
     settings = settings._replace(n_distributions=1) if method == "dp" else settings
     sampled_settings = sampled_settings or settings
@@ -125,17 +143,18 @@ def scores(
         labels = choose(log_nu[distributions], rng)
         told, terms = sampled_family or family, None
         if sampled_terms is None:
-            y = family.sample(atoms[labels], rng)
-            response = told.prepare(y)
+            observed = rows.draw(family, atoms[labels], None, rng)
+            response = told.observe(observed)
         else:
             truth = terms_from_prior(rng)
-            sums = truth[-1] @ TERMS.columns
-            y = family.sample(family.shifted(atoms[labels], TERMS.offsets + sums), rng)
-            response = told.prepare(y, sampled_terms.offsets + sums)
+            sums = truth[-1] @ rows.terms.columns
+            observed = rows.draw(family, atoms[labels], rows.terms.offsets + sums, rng)
+            response = told.observe(observed, sampled_terms.offsets + sums)
             # Two blocks, the second of which begins inside a piece.
             terms = start_terms(sampled_terms, told, response, settings.n_atoms)._replace(
                 unit=sampled_unit / response.scale, block_starts=np.array([0, 4, 7])
             )
+            terms = terms if observed.subject is None else for_subjects(terms)
             for state, values in zip(
                 (terms.kind_scales, terms.scales, terms.coefficients), truth, strict=True
             ):
@@ -154,8 +173,8 @@ def scores(
                 np.exp(logs).flat,
                 value,
             )
-        before = statistics(chain, family, y, method)
+        before = statistics(chain, family, observed, method, rows)
         advance(chain, settings.sampler == "collapsed", N_SWEEPS, new_record(chain, Schedule(0, 1), 1), 0, 1)
-        return before, statistics(chain, family, y, method)
+        return before, statistics(chain, family, observed, method, rows)
 
     return geweke_scores(before_and_after, repeats)

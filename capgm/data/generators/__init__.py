@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from capgm.data.generators import denti, functions, paper, stress
+from capgm.data.generators import denti, functions, paper, responses, stress
 from capgm.data.generators.sample import Sample
 
 __all__ = ["GENERATORS", "Design", "Sample"]
@@ -32,4 +32,7 @@ GENERATORS = {
     "linear": Design(functions.linear),
     "friedman": Design(functions.friedman),
     "denti-1a": Design(denti.scenario_1a),
+    "crossing-hazards": Design(responses.crossing_hazards),
+    "costs": Design(responses.costs, family="two-part"),
+    "trajectories": Design(responses.trajectories),
 }

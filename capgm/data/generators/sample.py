@@ -8,8 +8,8 @@ import pandas as pd
 
 from capgm.errors import CapgmError
 
-_BY_ROW = ("y", "clusters", "groups", "distributions", "mean", "log_density")
-_REAL_BY_ROW = ("y", "mean", "log_density")
+_BY_ROW = ("y", "clusters", "groups", "distributions", "mean", "log_density", "event", "survival")
+_REAL_BY_ROW = ("y", "mean", "log_density", "survival")
 
 
 class _Positional(NamedTuple):
@@ -45,7 +45,15 @@ class Sample(_Positional):
         Anything else that your own metrics need, of any shape. No method sees it.
     subject : str, optional
         The column of X that says whose row each is. Your own methods get it as whole numbers, and no
-        other method takes it for a predictor.
+        other method takes it for a predictor. With a normal family, CAPGM, CAM and DP cluster subjects.
+    time : str, optional
+        With `subject`, the column of X that says when each row was observed.
+    event : array (rows,), optional
+        1 where the time y was seen, and 0 where it was censored. A method's `fit` gets it as `event`.
+    horizon : float, optional
+        With `event`, the time at which survival is scored. The default is the training rows' median y.
+    survival : array (rows,), optional
+        The true probability of surviving past the `horizon`.
 
     Examples
     --------
@@ -64,6 +72,10 @@ class Sample(_Positional):
     estimands: Mapping[str, Any] | None = None
     truth: Any = None
     subject: str | None = None
+    time: str | None = None
+    event: Any = None
+    horizon: float | None = None
+    survival: Any = None
 
     def __new__(
         cls,
@@ -79,10 +91,15 @@ class Sample(_Positional):
         *,
         truth: Any = None,
         subject: str | None = None,
+        time: str | None = None,
+        event: Any = None,
+        horizon: float | None = None,
+        survival: Any = None,
     ) -> Self:
         sample = super().__new__(cls, X, y, clusters, groups, distributions, relevant)
         sample.mean, sample.log_density, sample.estimands = mean, log_density, estimands
-        sample.truth, sample.subject = truth, subject
+        sample.truth, sample.subject, sample.time = truth, subject, time
+        sample.event, sample.horizon, sample.survival = event, horizon, survival
         return sample
 
     def _asdict(self) -> dict[str, Any]:
@@ -98,6 +115,11 @@ class Sample(_Positional):
     __replace__ = _replace
 
 
+def event_of(sample: Sample) -> dict[str, np.ndarray]:
+    """The keyword that goes with y, if it is censored."""
+    return {} if sample.event is None else {"event": sample.event.copy()}
+
+
 def predictor_names(count: int) -> list[str]:
     return [f"X{number}" for number in range(1, count + 1)]
 
@@ -110,12 +132,16 @@ def checked_sample(returned: object) -> Sample:
     X = _as_frame(np.empty((len(sample.y), 0)) if sample.X is None else sample.X)
     relevant = None if sample.relevant is None else tuple(sample.relevant)
     roles = [(name, "relevant") for name in relevant or ()]
-    for name, role in roles if sample.subject is None else [*roles, (sample.subject, "the subject")]:
+    named = (sample.subject, "the subject"), (sample.time, "the time")
+    for name, role in [*roles, *((name, role) for name, role in named if name is not None)]:
         if not isinstance(name, str) or name not in X.columns:
             first = f" Its first column is {X.columns[0]!r}." if X.shape[1] else ""
             raise CapgmError(
                 f"The generator calls {name!r:.80} {role}, but X has no column of that name.{first}"
             )
+    for part, needed in (("time", "subject"), ("horizon", "event"), ("survival", "horizon")):
+        if getattr(sample, part) is not None and getattr(sample, needed) is None:
+            raise CapgmError(f"The generator gives `{part}`, which also needs `{needed}`.")
     checked = {"X": X, "relevant": relevant, "estimands": _checked_estimands(sample.estimands)}
     return Sample(**sample._asdict() | checked | _checked_by_row(sample, len(X)))
 
@@ -144,6 +170,10 @@ def _checked_by_row(sample: Sample, n_rows: int) -> dict[str, np.ndarray]:
         by_row[part] = np.asarray(values, dtype=float if part in _REAL_BY_ROW else None)
         if part in _REAL_BY_ROW and not np.isfinite(by_row[part]).all():
             raise CapgmError(f"The generator's {part} holds NaN or infinite values.")
+    if "event" in by_row:
+        if not np.isin(by_row["event"], (0, 1)).all():
+            raise CapgmError("The generator's event must be 1 where the time was seen, and 0 where censored.")
+        by_row["event"] = by_row["event"].astype(bool)
     return by_row
 
 

@@ -24,6 +24,23 @@ def crps(y: np.ndarray, quantiles: np.ndarray, levels: np.ndarray) -> float:
     return float(2 * np.mean(errors * (levels - (errors < 0))))
 
 
+def censored_brier(y: np.ndarray, event: np.ndarray, survival: np.ndarray, horizon: float) -> float:
+    """The Brier score of `survival` at the horizon (Graf and others, 1999).
+
+    A row whose state is known there is weighted by the inverse of its chance of being followed that long,
+    from these rows' Kaplan-Meier estimate of the censoring. At a tie, events come before censoring.
+    """
+    ends, counts = np.unique(y[~event], return_counts=True)
+    at_risk = len(y) - np.searchsorted(np.sort(y), ends, "right") + counts
+    followed = np.r_[1, np.cumprod(1 - counts / at_risk)]
+    has_died, is_alive = event & (y <= horizon), y > horizon
+    if not is_alive.any():
+        raise NotImplementedError(f"No test row was followed past the horizon, {horizon:g}.")
+    deaths = survival[has_died] ** 2 / followed[np.searchsorted(ends, y[has_died])]
+    survivors = (1 - survival[is_alive]) ** 2 / followed[np.searchsorted(ends, horizon, "right")]
+    return float((deaths.sum() + survivors.sum()) / len(y))
+
+
 def count_clusters(labels: ArrayLike, least_percent: int = 0) -> int:
     """The number of clusters that hold at least `least_percent` of the rows."""
     sizes = np.unique(labels, return_counts=True)[1]

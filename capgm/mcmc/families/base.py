@@ -11,6 +11,7 @@ import numpy as np
 
 from capgm.errors import CapgmError
 from capgm.mcmc.families.kernels import Response
+from capgm.mcmc.observations import Observations
 
 
 @dataclass(frozen=True)
@@ -26,9 +27,12 @@ class Family(ABC):
     counts: ClassVar[bool] = False  # whether the response is among 0, 1, 2, ...
     binary: ClassVar[bool] = False  # whether it is 0 or 1
     shares_variance: ClassVar[bool] = False  # whether all atoms have the same
-    tabulated: ClassVar[bool] = True  # or else its atoms are normal; see densities.py
+    tabulated: ClassVar[bool] = True  # or else the kernels take its atoms as normal; see densities.py
     additive: ClassVar[bool] = False  # whether a shift adds to the response
     proportional: ClassVar[bool] = False  # whether exp(shift) multiplies the mean, as an exposure must
+    normal: ClassVar[bool] = False  # whether a row's atoms are normal, as a mean and a variance
+    lowest: ClassVar[float] = -math.inf  # a value with a chance of its own, below a continuous range
+    n_parameters: ClassVar[int] = 2  # of an atom
     signed_fields: ClassVar[tuple[str, ...]] = ()
     fields_from_zero: ClassVar[tuple[str, ...]] = ()
 
@@ -38,8 +42,12 @@ class Family(ABC):
         return cls(**{**cls.default_prior(np.asarray(y, float)), **cls.check_prior(prior)})
 
     @classmethod
+    def for_observed(cls, observed: Observations, prior: Mapping[str, float] | None = None) -> Self:
+        return cls.for_response(observed.values, prior)
+
+    @classmethod
     def check_prior(cls, prior: Mapping[str, float] | None) -> dict[str, float]:
-        keys = [field.name for field in fields(cls)]
+        keys = [field.name for field in fields(cls) if field.type is float]
         if not isinstance(prior, Mapping | None):
             raise CapgmError(f"family_prior must map some of {', '.join(keys)} to numbers, not be {prior!r}.")
         for key, value in (prior or {}).items():
@@ -66,6 +74,10 @@ class Family(ABC):
     @abstractmethod
     def prepare(self, y: np.ndarray, shifts: np.ndarray | None = None) -> Response:
         """The response for the kernels, which this compiles. A sampler that will move shifts gives some."""
+
+    def observe(self, observed: Observations, shifts: np.ndarray | None = None) -> Response:
+        """`prepare`, for a family that reads more than the values."""
+        return self.prepare(observed.values, shifts)
 
     def restore(self, atoms: np.ndarray, response: Response) -> np.ndarray:
         """Atoms from a kernel, in the response's own units."""
@@ -98,6 +110,14 @@ class Family(ABC):
 
     @abstractmethod
     def log_density(self, y: np.ndarray | float, atoms: np.ndarray) -> np.ndarray: ...
+
+    def log_likelihood(self, observed: Observations, atoms: np.ndarray) -> np.ndarray:
+        """Of each row under its atoms (..., rows, H, parameters)."""
+        return self.log_density(observed.values[:, None], atoms)
+
+    def mass_sides(self, observed: Observations) -> np.ndarray:
+        """Where a row's likelihood is a probability, -1 if `cdf` includes it and 1 if not. Otherwise 0."""
+        return -1.0 * (self.counts | (observed.values == self.lowest))
 
     @abstractmethod
     def cdf(self, y: np.ndarray | float, atoms: np.ndarray) -> np.ndarray: ...

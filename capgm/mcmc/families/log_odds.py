@@ -17,6 +17,7 @@ from capgm.mcmc import random
 from capgm.mcmc.compilation import as_bool, inlined, reduction, step
 from capgm.mcmc.families.discrete import LOG_FACTORIAL, SMALLEST, WORK, discrete_response
 from capgm.mcmc.families.kernels import DISPERSION, LOCATION, Atoms, Response, count_values, start_by_updates
+from capgm.mcmc.families.unit_by_unit import no_evidence, no_line, softplus
 from capgm.mcmc.interfaces import as_named
 from capgm.mcmc.vector_math import exp, log, log_gamma
 
@@ -39,8 +40,8 @@ def shifted_response(y: np.ndarray, shifts: np.ndarray, prior: OddsPrior) -> Res
         prior,
         start_atoms=_start_atoms,
         update_atoms=_update_atoms,
-        log_evidence=_no_evidence,
-        expected_line=_no_line,
+        log_evidence=no_evidence,
+        expected_line=no_line,
         fill_gains=_fill_gains,
         tabulate=_tabulate,
         weigh_rows=_weigh_rows,
@@ -59,21 +60,6 @@ def _has_size(response: Response) -> bool:
     return as_named(OddsPrior, response.prior).size_shape > 0
 
 
-@inlined
-def _softplus(x: float) -> float:
-    return max(x, 0.0) + log(1 + exp(-abs(x)))
-
-
-@step
-def _no_evidence(response: Response, atom: np.ndarray, count: int, total: float) -> float:
-    return 0.0
-
-
-@step
-def _no_line(response: Response, atom: np.ndarray, count: int, total: float) -> tuple[float, float]:
-    return 0.0, 0.0
-
-
 @step
 def _fill_log_ways(response: Response, size: float) -> None:
     """By distinct value, in the response's scratch space. They stay 0 for a Bernoulli response."""
@@ -90,7 +76,7 @@ def _add_log_densities(response: Response, atom: np.ndarray, sign: float, out: n
     _fill_log_ways(response, size)
     for i in range(y.size):
         psi = log_odds + shifts[i]
-        out[i] += sign * (y[i] * psi - (counted * y[i] + size) * _softplus(psi))
+        out[i] += sign * (y[i] * psi - (counted * y[i] + size) * softplus(psi))
     for i in range(y.size):
         out[i] += sign * ways[value_of_row[i]]
 
@@ -134,10 +120,10 @@ def _weigh_rows(
 
 @step
 def _weigh_log_odds(prior: OddsPrior, log_odds: float) -> tuple[float, float, float]:
-    trials, softplus = prior.events + prior.others, _softplus(log_odds)
-    chance = exp(log_odds - softplus)
-    logarithm = prior.events * log_odds - trials * softplus
-    return logarithm, prior.events - trials * chance, trials * chance * exp(-softplus)
+    trials, log_total = prior.events + prior.others, softplus(log_odds)
+    chance = exp(log_odds - log_total)
+    logarithm = prior.events * log_odds - trials * log_total
+    return logarithm, prior.events - trials * chance, trials * chance * exp(-log_total)
 
 
 @step
@@ -172,7 +158,7 @@ def _score_trials(response: Response, labels: np.ndarray, atoms: Atoms) -> None:
     for i in range(y.size):
         h = labels[i]
         psi = log_odds[h] + response.shifts[i]
-        scores[h] += y[i] * psi - (counted * y[i] + sizes[h]) * _softplus(psi)
+        scores[h] += y[i] * psi - (counted * y[i] + sizes[h]) * softplus(psi)
 
 
 @step

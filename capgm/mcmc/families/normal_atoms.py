@@ -20,6 +20,7 @@ Kernel = Callable[..., Any]
 class NormalAtoms(Family):
     tabulated = False
     additive = True
+    normal = True
     signed_fields = ("atom_mean",)
 
     def restore(self, atoms: np.ndarray, response: Response) -> np.ndarray:

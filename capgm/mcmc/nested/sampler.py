@@ -13,6 +13,7 @@ from capgm.mcmc.nested.start.race import Race
 from capgm.mcmc.nested.start.term_starts import first_term_start
 from capgm.mcmc.nested.start.warm_up import new_inputs, resume, start_race
 from capgm.mcmc.nested.state import MOVES
+from capgm.mcmc.observations import Observed
 from capgm.mcmc.runs import Arrays, ChainRun, cut, cut_mixture, draws_made
 from capgm.mcmc.terms.state import TermDesign
 
@@ -24,7 +25,7 @@ class NestedRun(ChainRun):
 
     def __init__(
         self,
-        y: np.ndarray,
+        y: Observed,
         groups: TreeGroups | np.ndarray | None,
         family: Family,
         settings: NestedSettings,
@@ -99,7 +100,7 @@ class NestedRun(ChainRun):
 
 
 def sample_nested(
-    y: np.ndarray,
+    y: Observed,
     groups: TreeGroups | np.ndarray | None,
     family: Family,
     settings: NestedSettings,

@@ -7,7 +7,7 @@ import numpy as np
 
 from capgm.mcmc.families.outliers import gross_outliers
 from capgm.mcmc.terms import bases
-from capgm.mcmc.terms.bases import CURVE, EFFECT, Piece
+from capgm.mcmc.terms.bases import CURVE, EFFECT, OVER_TIME, Piece
 from capgm.mcmc.terms.far_values import far_values
 from capgm.mcmc.terms.state import TermDesign
 from capgm.mcmc.terms.surface import SURFACE, Surface
@@ -44,7 +44,7 @@ def choose_pieces(
 
 
 class Adjustment:
-    """A row has `width` values: the adjusted predictors' and then, if there is one, the exposure.
+    """A row has `width` values: the adjusted predictors' and then, if there is one, the exposure or time.
 
     The interactions' surface, if there is one, is the last piece.
     """
@@ -70,6 +70,8 @@ class Adjustment:
         columns = np.empty((self.n_columns, len(rows)), np.float32)
         for piece, own in self._placed():
             columns[own] = piece.basis(rows[:, piece.predictor]).T
+            if piece.form == OVER_TIME:
+                columns[own] *= (rows[:, -1] - piece.numbers["centre"]) / piece.numbers["spread"]
         if self.surface:
             columns[self._starts[-2] :] = self.surface.columns(rows, columns[: self._starts[-2]])
         # The sampler leaves the scales of the pieces before the first effect as they start.
@@ -87,7 +89,7 @@ class Adjustment:
         return shifts
 
     def term(self, predictor: int, values: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-        """One predictor's part (draws, values) of the shifts."""
+        """One predictor's part (draws, values) of the shifts, at the mean time if there are times."""
         total = np.zeros((len(coefficients), len(values)))
         for piece, own in self._placed(predictor):
             total += coefficients[:, own] @ piece.basis(values).T
@@ -105,7 +107,7 @@ class Adjustment:
 
     def _placed(self, predictor: int | None = None) -> Iterator[tuple[Piece, slice]]:
         for piece, first, stop in zip(self._additive, self._starts, self._starts[1:], strict=False):
-            if predictor in (None, piece.predictor):
+            if predictor is None or (predictor == piece.predictor and piece.form != OVER_TIME):
                 yield piece, slice(first, stop)
 
     def _unknown_values(self, rows: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:

@@ -14,6 +14,7 @@ from scipy.interpolate import BSpline
 FIXED, EFFECT, CURVE = -1, 0, 1
 # A term goes on straight for this share of the training range past either end, and is then level.
 REACH = 0.25
+OVER_TIME = "over time"
 _MOST_FAR_KNOTS = 10  # on either side
 # The heights of columns with a fixed prior: 4 makes its standard deviation one large effect.
 _ONE_EFFECT, _ON_LINK_SCALE, _TALLEST = 4.0, 12.0, 1e6
@@ -27,6 +28,8 @@ class Piece(NamedTuple):
 
     def basis(self, values: np.ndarray) -> np.ndarray:
         """(values, columns). Only the effect of being missing is other than 0 at NaN."""
+        if self.form == OVER_TIME:  # which `Adjustment` multiplies by the time
+            return self._replace(**self.numbers["of"]).basis(values)
         if self.form == "missing":
             return np.isnan(values)[:, None] - self.numbers["share"]
         is_missing = np.isnan(values)
@@ -105,6 +108,19 @@ def unshrunk(pieces: list[Piece], predictor: int) -> list[Piece]:
         return piece._replace(kind=FIXED, numbers=piece.numbers | change)
 
     return sorted(map(widened, pieces), key=lambda piece: piece.kind)
+
+
+def with_trends(pieces: list[Piece], predictors: set[int], times: np.ndarray) -> list[Piece]:
+    """Let these predictors' lines and categories change in a straight line over time, with the same prior."""
+    clock = {"centre": float(times.mean()), "spread": float(times.std())}
+    trends = [
+        piece._replace(
+            form=OVER_TIME, numbers={"of": {"form": piece.form, "numbers": piece.numbers}, **clock}
+        )
+        for piece in pieces
+        if piece.predictor in predictors and piece.form in ("line", "categories")
+    ]
+    return sorted([*pieces, *trends], key=lambda piece: piece.kind)
 
 
 def _categories(x: np.ndarray, codes: list[int], shares: list[float], height: float = 1.0) -> np.ndarray:

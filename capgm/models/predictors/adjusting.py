@@ -1,4 +1,4 @@
-"""Which columns of X get additive terms, and which one is the exposure."""
+"""Which columns of X get additive terms, and which ones are no predictors."""
 
 from collections.abc import Sequence
 from numbers import Integral
@@ -9,25 +9,50 @@ import pandas as pd
 
 from capgm.errors import CapgmError
 from capgm.mcmc.families import Family
+from capgm.mcmc.observations import Observations
 from capgm.mcmc.terms.adjustment import Adjustment, choose_pieces
-from capgm.mcmc.terms.bases import Piece, unshrunk
+from capgm.mcmc.terms.bases import Piece, unshrunk, with_trends
 from capgm.models.predictors.columns import CATEGORY, NUMBER, ORDERED, UNSEEN, Predictor
 from capgm.models.predictors.encoding import MAX_DESIGN_VALUES, Encoding, check_categories
-from capgm.models.predictors.inputs import quoted, refuse
+from capgm.models.predictors.inputs import quoted, refuse, refuse_missing
 
 
 class Roles(NamedTuple):
-    """Places among the columns of X. `exposure` and `treatment` have one or none. The latter is adjusted."""
+    """Places among the columns of X. Only the first and the last can have more than one."""
 
     adjusted: tuple[int, ...] = ()
     exposure: tuple[int, ...] = ()
-    treatment: tuple[int, ...] = ()
+    treatment: tuple[int, ...] = ()  # which is adjusted
+    subject: tuple[int, ...] = ()
+    time: tuple[int, ...] = ()
+    varying: tuple[int, ...] = ()  # within a subject, and so adjusted
+
+    @property
+    def not_predictors(self) -> tuple[int, ...]:
+        return self.exposure + self.subject + self.time
+
+    @property
+    def read_by_terms(self) -> tuple[int, ...]:
+        return self.adjusted + self.exposure + (self.time if self.adjusted else ())
+
+    @property
+    def n_appended(self) -> int:
+        """The columns that `design` adds to the method's own."""
+        return len(self.read_by_terms) + 2 * len(self.subject)
+
+    def observations(self, codes: np.ndarray, y: np.ndarray, event: np.ndarray | None) -> Observations:
+        subject = codes[:, self.subject[0]].astype(np.int64) if self.subject else None
+        return Observations(y, event, subject, codes[:, self.time[0]] if self.time else None)
 
     def exposures(self, codes: np.ndarray) -> np.ndarray:
         """Each row's, or ones."""
         return codes[:, self.exposure[0]] if self.exposure else np.ones(len(codes))
 
-    def check_exposure(self, encoding: Encoding, codes: np.ndarray, row_labels: pd.Index | None) -> None:
+    def check_values(self, encoding: Encoding, codes: np.ndarray, row_labels: pd.Index | None) -> None:
+        for source in self.time:
+            refuse_missing(
+                f"The time {quoted(encoding.names[source])}", pd.Series(codes[:, source], row_labels)
+            )
         for source in self.exposure:
             subject, values = (
                 f"The exposure {quoted(encoding.names[source])}",
@@ -35,12 +60,20 @@ class Roles(NamedTuple):
             )
             refuse(subject, values, ~(values > 0), "{value}", "It must be above 0 in every row.")
 
-    def design(self, encoding: Encoding, codes: np.ndarray) -> np.ndarray:
-        """The method's own design, and after it the values that an `Adjustment` reads."""
+    def design(self, encoding: Encoding, codes: np.ndarray, subjects: np.ndarray | None = None) -> np.ndarray:
+        """The method's own design, any subject and time, and last the values that an `Adjustment` reads.
+
+        `subjects` are as in posterior/subjects.py. By default all are new.
+        """
         design = encoding.design(codes)
         if not any(self):
             return design
-        values = codes[:, [*self.adjusted, *self.exposure]]
+        if self.subject:
+            times = codes[:, self.time[0]] if self.time else np.zeros(len(codes))
+            design = np.column_stack(
+                [design, np.full(len(codes), -1) if subjects is None else subjects, times]
+            )
+        values = codes[:, list(self.read_by_terms)]
         for place, source in enumerate(self.adjusted):
             if encoding.columns[source].kind == ORDERED and (is_new := values[:, place] == UNSEEN).any():
                 values[is_new, place] = np.nanquantile(encoding.codes[:, source], 0.5, method="lower")
@@ -59,13 +92,16 @@ class Roles(NamedTuple):
             if pd.Series(encoding.codes[:, source]).nunique() < 2:
                 raise CapgmError(f"The treatment {quoted(encoding.names[source])} never varies.")
             pieces = unshrunk(pieces, self.adjusted.index(source))
+        for source in self.time:
+            constant = {place for place, j in enumerate(self.adjusted) if j not in self.varying}
+            pieces = with_trends(pieces, constant, encoding.codes[:, source])
         return pieces
 
     def adjustment(self, design: np.ndarray, pieces: Sequence[Piece]) -> Adjustment | None:
         """For the training rows' design."""
-        if not any(self):
+        if not self.read_by_terms:
             return None
-        values = design[:, -len(self.adjusted) - len(self.exposure) :]
+        values = design[:, -len(self.read_by_terms) :]
         adjustment = Adjustment(values, pieces, bool(self.exposure))
         if adjustment.n_columns * len(design) > MAX_DESIGN_VALUES:
             raise CapgmError(

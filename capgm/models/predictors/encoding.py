@@ -36,6 +36,7 @@ class EncodingOptions(NamedTuple):
     allows_missing: bool = False
     subsets: bool = False  # whether a tree splits a nominal predictor by subsets, and not by dummies
     unused: tuple[int, ...] = ()  # the places of columns that have codes, and no part in the design
+    may_be_empty: bool = False  # whether the model has a use even if no predictor varies
 
 
 PLAIN = EncodingOptions()
@@ -99,7 +100,7 @@ class DummyEncoding(Encoding):
         super().__init__(columns, codes, is_named, options)
         is_missing = np.isnan(codes)
         varies = (np.fmax.reduce(codes) > np.fmin.reduce(codes)) | (is_missing != is_missing[0]).any(axis=0)
-        if not varies[self.used].any():
+        if not varies[self.used].any() and not options.may_be_empty:
             raise CapgmError("No predictor varies. Give one that does, or use DP, which needs none.")
         if constants := ", ".join(quoted(self.names[source]) for source in self.used if not varies[source]):
             self.notices.append(f"Constant predictors are left out: {constants}.")
@@ -112,7 +113,7 @@ class DummyEncoding(Encoding):
             else:
                 self.features.append(Feature(source))
         _check_width(len(codes), len(self.features))
-        self.sources = np.array([feature.source for feature in self.features])
+        self.sources = np.array([feature.source for feature in self.features], int)
 
     def categories(self, source: int) -> tuple[str, ...]:
         return self.columns[source].levels

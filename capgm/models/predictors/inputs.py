@@ -109,10 +109,10 @@ def as_numbers(subject: str, values: pd.Series, remedy: str = "It must hold numb
     return array
 
 
-def require_positive(numbers: np.ndarray, given: Any) -> None:
+def require_positive(numbers: np.ndarray, given: Any, remedy: str = "") -> None:
     """`given` is the response as the user passed it, whose index names the rows."""
     values = pd.Series(numbers, given.index if isinstance(given, pd.Series) else None)
-    remedy = 'transform="log" needs positive values. "auto" leaves such a response as it is.'
+    remedy = remedy or 'transform="log" needs positive values. "auto" leaves such a response as it is.'
     refuse("The response", values, numbers <= 0, "{value}", remedy)
 
 

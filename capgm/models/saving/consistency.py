@@ -12,8 +12,10 @@ from capgm.mcmc.terms.adjustment import Adjustment
 _MAX_DEPTH = 16
 
 
-def fits(chain: Any, n_draws: int, n_atoms: int, design: np.ndarray, adjustment: Adjustment | None) -> bool:
-    if not _mixture_fits(chain.mixture, n_draws, n_atoms, len(design)):
+def fits(chain: Any, shape: tuple[int, int, int], design: np.ndarray, adjustment: Adjustment | None) -> bool:
+    """`shape` is that of the atoms, and `design` has a row for each unit."""
+    n_draws, n_atoms, _ = shape
+    if chain.mixture.atoms.shape != shape or not _mixture_fits(chain.mixture, n_draws, n_atoms, len(design)):
         return False
     if isinstance(chain, NestedDraws):
         found = () if chain.coefficients is None else chain.coefficients.shape
@@ -35,10 +37,8 @@ def _within(values: np.ndarray, shape: tuple[int, ...], stop: int, start: int = 
 
 def _mixture_fits(mixture: MixtureDraws, n_draws: int, n_atoms: int, n_rows: int) -> bool:
     n_kept = -(-n_draws // Schedule(0, n_draws).label_stride(n_rows))
-    return (
-        mixture.atoms.shape == (n_draws, n_atoms, 2)
-        and mixture.atom_counts.shape == (n_draws, n_atoms)
-        and _within(mixture.labels, (n_kept, n_rows), n_atoms)
+    return mixture.atom_counts.shape == (n_draws, n_atoms) and _within(
+        mixture.labels, (n_kept, n_rows), n_atoms
     )
 
 

@@ -40,6 +40,8 @@ def write_model(path: str | os.PathLike[str], method: str, fit: FittedState) -> 
         "moves": [chain.moves for chain in posterior.chains],
     }
     arrays = {"predictors": fit.encoding.codes, "response": fit.response}
+    if posterior.observed.event is not None:
+        arrays["event"] = posterior.observed.event
     for number, chain in enumerate(posterior.chains):
         arrays.update(_flatten(f"chain{number}", chain))
     for number, state in enumerate(fit.states):
@@ -71,11 +73,11 @@ class SavedModel(Archive):
             if name == "moves":
                 parts[name] = moves
             # A part with a default may be absent: the model has none, or is of an earlier version.
-            elif name not in kind._field_defaults or self._holds(f"{prefix}/{name}"):
+            elif name not in kind._field_defaults or self.holds(f"{prefix}/{name}"):
                 parts[name] = self._unflatten(f"{prefix}/{name}", _without_none(part), moves)
         return kind(**parts)
 
-    def _holds(self, prefix: str) -> bool:
+    def holds(self, prefix: str) -> bool:
         return any(name.startswith((f"{prefix}.npy", f"{prefix}/")) for name in self._archive.namelist())
 
 

@@ -21,8 +21,10 @@ from capgm.mcmc.families.kernels import (
     weigh_rows,
 )
 from capgm.mcmc.intrinsics import by_reference
+from capgm.mcmc.observations import Observations, Observed
 from capgm.mcmc.random import new_rng
 from capgm.mcmc.terms.state import TermDesign, Terms, no_terms, update_terms
+from capgm.mcmc.terms.subjects import for_subjects
 from capgm.mcmc.terms.surface_search import AdditiveFit
 from capgm.mcmc.terms.update import start_terms
 
@@ -64,15 +66,17 @@ class TermStart(NamedTuple):
         return fitted
 
 
-def first_term_start(y: np.ndarray, family: Family, design: TermDesign | None, n_atoms: int) -> TermStart:
+def first_term_start(y: Observed, family: Family, design: TermDesign | None, n_atoms: int) -> TermStart:
     """With all terms at zero."""
-    response = family.prepare(y, None if design is None else design.offsets)
+    observed = Observations.of(y)
+    response = family.observe(observed, None if design is None else design.offsets)
     if design is None or not len(design.columns):
         return TermStart(family, response, no_terms())
-    return TermStart(family, response, start_terms(design, family, response, n_atoms))
+    terms = start_terms(design, family, response, n_atoms)
+    return TermStart(family, response, terms if observed.subject is None else for_subjects(terms))
 
 
-def fit_terms_alone(y: np.ndarray, family: Family, design: TermDesign) -> AdditiveFit:
+def fit_terms_alone(y: Observed, family: Family, design: TermDesign) -> AdditiveFit:
     """A quick fit with one atom, which is the same for every seed."""
     start = first_term_start(y, family, design, n_atoms=2)
     _, response, terms = start.fitted_beside(np.zeros(len(y)), np.random.default_rng(0))
