@@ -23,12 +23,25 @@ _SCHEDULE = {
     "n_draws": ("--draws", "draws kept from each chain (default: 1000)"),
     "thin": ("--thin", "sweeps between draws (default: 10)"),
 }
-_MODEL = ("preset", "until", "transform", "adjust", "interactions", "exposure", "treatment")
+_MODEL = (
+    "preset",
+    "until",
+    "transform",
+    "adjust",
+    "interactions",
+    "exposure",
+    "treatment",
+    "subject",
+    "time",
+)
 _NAMING_COLUMNS = {
     "response": "--response",
     "adjust": "--adjust",
     "exposure": "--exposure",
     "treatment": "--effect",
+    "subject": "--subject",
+    "time": "--time",
+    "event": "--event",
 }
 
 
@@ -44,7 +57,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--family",
         metavar="FAMILY",
-        help="normal, location-scale, negative-binomial or bernoulli (default: chosen from the response)",
+        help="normal, location-scale, negative-binomial, bernoulli, or two-part for costs with zeros "
+        "(default: chosen from the response)",
     )
     add("--method", default="capgm", metavar="M", help="capgm (default), cam, dp, psbp-reg or psbp-lgp")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
@@ -88,6 +102,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="keep rows with missing predictors, and let the tree place them (default: refuse them)",
     )
+
+    add = parser.add_argument_group("censored times and repeated measures").add_argument
+    column: dict[str, Any] = {"action": "append", "metavar": "COLUMN"}
+    add(
+        "--event",
+        action="append",
+        metavar="COLUMN[=VALUE]",
+        help="says which times were seen: 1 against 0, 2 against 1, true, a word such as dead, or VALUE "
+        "(default: none is censored)",
+    )
+    add("--subject", **column, help="says whose row each is; subjects are clustered (default: rows are)")
+    add("--time", **column, help="says when a subject's row was observed (default: no order)")
 
     add = parser.add_argument_group(
         "sampling", "The chains run as --until says, unless --burn, --draws or --thin fixes their length."
@@ -139,6 +165,7 @@ def run(arguments: argparse.Namespace) -> int:
         "seed",
         "predictors",
         "exclude",
+        "event",
         "drop_missing",
         "continues",
     )

@@ -1,10 +1,12 @@
 """Predict for new rows from a fit, as CSV on standard output.
 
 Gives each row's posterior mean response and its credible interval. Columns are matched by name and read
-as the same types as in the fit.
+as the same types as in the fit. For censored times it gives the restricted mean and the median, and for the
+two-part family also the chance of zero. A subject of the fit is forecast from their own rows.
 """
 
 import argparse
+import math
 import sys
 from pathlib import Path
 
@@ -23,6 +25,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="0.05,0.95",
         help="also give these quantiles of a new response (default: none)",
     )
+    add(
+        "--times",
+        type=lambda text: [_number(part) for part in comma_list(text)],
+        default=[],
+        metavar="365,1826",
+        help="also give the chance of surviving past each, with its interval (default: none)",
+    )
     add_read_flags(parser)
 
 
@@ -31,7 +40,12 @@ def run(arguments: argparse.Namespace) -> int:
     from capgm.workflows.predict import predict_file
 
     predictions = predict_file(
-        arguments.folder, arguments.file, read_options(arguments), arguments.probability, arguments.quantiles
+        arguments.folder,
+        arguments.file,
+        read_options(arguments),
+        arguments.probability,
+        arguments.quantiles,
+        arguments.times,
     )
     sys.stdout.write(to_csv(predictions))
     return 0
@@ -44,3 +58,12 @@ def _probability(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"{text!r} is not a probability between 0 and 1, such as 0.95")
+
+
+def _number(text: str) -> float:
+    try:
+        if math.isfinite(float(text)):
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number")

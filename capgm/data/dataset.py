@@ -26,12 +26,37 @@ class Dataset(NamedTuple):
     groupings: pd.DataFrame  # ready-made groups for CAM, one categorical column each
 
 
+class Layout(NamedTuple):
+    """The columns that say how the rows were observed. `event` is COLUMN, or COLUMN=VALUE for an event."""
+
+    subject: str | None = None
+    time: str | None = None
+    event: str | None = None
+    keeps_labels: bool = False  # whether subjects stay as they are written, and are not numbered
+
+    @property
+    def event_column(self) -> str | None:
+        return self.event and self.event.partition("=")[0].strip()
+
+    @property
+    def labelled(self) -> list[str]:
+        """The columns that are read as text."""
+        return [name for name in (self.subject, self.event_column) if name is not None]
+
+    @property
+    def columns(self) -> list[str]:
+        return self.labelled + ([] if self.time is None else [self.time])
+
+
+PLAIN_ROWS = Layout()
+
+
 def load_dataset(
     path: str | PathLike[str],
     response: str,
     *,
     family: str = "normal",
-    subject: str | None = None,
+    layout: Layout = PLAIN_ROWS,
     predictors: Sequence[str] | None = None,
     exclude: Sequence[str] = (),
     drop_missing: bool = False,
@@ -45,14 +70,14 @@ def load_dataset(
         exclude,
         options or ReadOptions(),
         may_be_binary=FAMILIES[family].binary,
-        subject=subject,
+        layout=layout,
     )
     with naming(path):
         return split_table(
             table.frame,
             response,
             family=family,
-            subject=subject,
+            layout=layout,
             drop_missing=drop_missing,
             keep_missing_predictors=keep_missing_predictors,
         )
@@ -66,23 +91,24 @@ def read_for_fit(
     options: ReadOptions,
     *,
     may_be_binary: bool = False,
-    subject: str | None = None,
+    layout: Layout = PLAIN_ROWS,
 ) -> SourceTable:
     """Read the response and the predictors: by default all other columns.
 
-    The response is numbers or, if it `may_be_binary`, two categories. The `subject` is read as text.
+    The response is numbers or, if it `may_be_binary`, two categories. Subjects and events are read as text.
     """
-    subjects = [] if subject is None else [subject]
-    if any(matching(name, exclude) for name in subjects):
-        raise CapgmError(f"{subject!r} names the subjects, so it cannot be left out.")
+    subjects = layout.labelled
+    for role, name in (("subjects", layout.subject), ("times", layout.time), ("events", layout.event_column)):
+        if name is not None and matching(name, exclude):
+            raise CapgmError(f"{name!r} names the {role}, so it cannot be left out.")
     roles = (
-        *subjects,
+        *layout.columns,
         *(predictors or ()),
         *exclude,
         *options.categorical,
         *([] if may_be_binary else options.ordered),
     )
-    columns = None if predictors is None else [response, *subjects, *predictors]
+    columns = None if predictors is None else [response, *layout.columns, *predictors]
     known = {response: BINARY_OR_NUMBER if may_be_binary else NUMBER}
     known = dict.fromkeys(subjects, ColumnType("identifier")) | known
     table = read_selection(path, Selection(columns, exclude, known=known, identifiers=bool(columns)), options)
@@ -131,24 +157,35 @@ def split_table(
     response: str,
     *,
     family: str = "normal",
-    subject: str | None = None,
+    layout: Layout = PLAIN_ROWS,
     drop_missing: bool = False,
     keep_missing_predictors: bool = False,
 ) -> Dataset:
     """Split a table as `read_table` gives it. Identifiers and empty columns are left out, with a notice.
 
-    With `keep_missing_predictors`, a row is incomplete only if it lacks the response or the subject.
-    The `subject` stays in X, as whole numbers.
+    With `keep_missing_predictors`, a row is incomplete only if it lacks the response or a column of the
+    `layout`. Those stay in X: the subject as whole numbers or categories, and the event as booleans.
     """
     response = find_column(response, table.columns)
     table = table.copy(deep=False)
     table[response] = as_numbers(table[response], family)
-    subjects = [] if subject is None else [find_column(subject, table.columns)]
-    for name in subjects:
-        table[name] = subject_numbers(table[name])
+    named = {name: find_column(name, table.columns) for name in layout.columns}
+    if len({response, *named.values()}) <= len(layout.columns):
+        raise CapgmError("The response, subject, time and event must be different columns.")
+    subjects = [] if layout.subject is None or layout.keeps_labels else [named[layout.subject]]
+    for name in map(named.__getitem__, layout.labelled):
+        if table[name].isna().all():
+            raise CapgmError(f"The column {name!r} has no values.")
+        table[name] = subject_numbers(table[name]) if name in subjects else table[name].astype("category")
     table = _without_useless_columns(table, response)
-    needed = [response, *subjects] if keep_missing_predictors else list(table)
+    needed = [response, *named.values()] if keep_missing_predictors else list(table)
     table = complete_rows(table, needed, drop_missing).astype(dict.fromkeys(subjects, int))
+    if layout.event and layout.event_column:
+        from capgm.models.events import read_events  # which loads scikit-learn
+
+        name, seen = named[layout.event_column], layout.event.partition("=")[2].strip()
+        table[name], reading = read_events(table[name], seen or None)
+        notice(reading)
     check_finite(table)
     y = table[response]
     check_response(y, family)
@@ -157,8 +194,6 @@ def split_table(
 
 def subject_numbers(subjects: pd.Series) -> pd.Series:
     """Labels that are distinct whole numbers stay. Others are numbered from 1, in order of appearance."""
-    if subjects.isna().all():
-        raise CapgmError(f"The subjects' column {subjects.name!r} has no values.")
     codes, labels = pd.factorize(subjects)
     numbers = pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce").astype(float)
     if not (numbers.is_unique and (numbers % 1 == 0).all() and (numbers.abs() < 2**31).all()):

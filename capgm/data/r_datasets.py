@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from capgm.common.extras import require_extra
-from capgm.data.dataset import Dataset, split_table
+from capgm.data.dataset import PLAIN_ROWS, Dataset, Layout, split_table
 from capgm.data.reading.names import find_column, listed
 from capgm.errors import CapgmError
 
@@ -20,7 +20,7 @@ def load_r_dataset(
     response: str,
     *,
     family: str = "normal",
-    subject: str | None = None,
+    layout: Layout = PLAIN_ROWS,
     predictors: Sequence[str] | None = None,
     exclude: Sequence[str] = (),
     drop_missing: bool = False,
@@ -35,7 +35,7 @@ def load_r_dataset(
     if response in wanted | unwanted:
         raise CapgmError(f"{response!r} is the response, so it cannot be a predictor or be left out.")
     kept = (wanted or set(table.columns)) - unwanted | {response}
-    kept |= set() if subject is None else {find_column(subject, table.columns)}
+    kept |= {find_column(name, table.columns) for name in layout.columns}
     table = table[[column for column in table.columns if column in kept]]
     text = table.select_dtypes(exclude=["number", "bool"]).columns
     table = table.astype({column: "category" if column in text else float for column in table.columns})
@@ -43,7 +43,7 @@ def load_r_dataset(
         table,
         response,
         family=family,
-        subject=subject,
+        layout=layout,
         drop_missing=drop_missing,
         keep_missing_predictors=keep_missing_predictors,
     )

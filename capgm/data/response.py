@@ -19,7 +19,9 @@ _EVENT = re.compile(
 _NO_EVENT = re.compile(r"(?i)(no|n|not|none|non|never|false|nein|nee|нет|neg|negative|absent|control)\b|-$")
 
 
-def choose_family(y: pd.Series, *, has_exposure: bool = False, is_logged: bool = False) -> str:
+def choose_family(
+    y: pd.Series, *, has_exposure: bool = False, is_logged: bool = False, has_subjects: bool = False
+) -> str:
     """The family for a response whose owner named none. The choice is announced."""
     if not pd.api.types.is_numeric_dtype(y) and y.nunique() != 2:
         raise _not_numbers(y)
@@ -35,6 +37,9 @@ def choose_family(y: pd.Series, *, has_exposure: bool = False, is_logged: bool =
             "--family normal."
         )
         return "bernoulli"
+    if has_subjects:
+        notice(f"Using the normal family, for the repeated measures of {y.name!r}.")
+        return "normal"
     y = y.dropna()
     if y.empty or y.min() < 0 or (y != np.floor(y)).any():
         notice(f"Using the normal family, since the values of {y.name!r} are not all counts.")

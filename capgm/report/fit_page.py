@@ -8,6 +8,7 @@ from capgm.report.figures.chains import traces_height
 from capgm.report.figures.inclusion import inclusion_height
 from capgm.report.figures.interactions import interactions_size
 from capgm.report.figures.predictive import densities_height, density_panels
+from capgm.report.figures.responses import panels_height
 from capgm.report.figures.terms import MOST_TERMS, terms_height
 from capgm.report.figures.tree import tree_height
 from capgm.report.fit import tables as fit_tables
@@ -16,13 +17,17 @@ from capgm.report.fit.findings import findings, standing_of_partitions
 from capgm.report.fit.fitted import (
     METHOD_NAMES,
     Model,
+    can_split,
     exposure_name,
     has_groups,
     has_tree,
     is_adjusted,
+    is_censored,
     ranked_terms,
     require,
+    subject_name,
     term_factor,
+    time_name,
 )
 from capgm.report.fit.headline_tables import headline_tables
 from capgm.report.fit.interactions import clear_pairs, interaction_remark
@@ -62,6 +67,8 @@ def fit_page(
         headline_tables=headline_tables(model, response),
         standing=standing_of_partitions(model),
         is_binary=model.family_.binary,
+        is_censored=is_censored(model),
+        unit="subject" if subject_name(model) else "row",
         exposure=exposure_name(model),
         term_factor=term_factor(model),
         diagnostics=model.diagnostics_,
@@ -80,7 +87,7 @@ def fit_page(
         },
         terms=fit_tables.terms_table(model, MOST_TERMS) if is_adjusted(model) else None,
         interactions=interaction_remark(model),
-        combinations=fit_tables.combinations_table(model) if has_tree(model) else None,
+        combinations=fit_tables.combinations_table(model) if can_split(model) else None,
         profile=fit_tables.predictor_table(model, profiled if has_tree(model) else "cluster"),
         counts=fit_tables.counts_table(model),
         sampling=[
@@ -107,14 +114,23 @@ def _pictures(model: Model, levels: list[str], response: str) -> dict[str, Pictu
         figure = style.new_figure(style.PAGE_WIDTH, tree_height(model))
         figures.plot_tree(model, figure.add_subplot())
         pictures["tree"] = picture(figure, "The groups, joined to their distribution clusters")
-    if has_tree(model):
+    if can_split(model):
         figure = style.new_figure(7.5, inclusion_height(model))
         figures.plot_inclusion(model, figure.add_subplot())
         pictures["inclusion"] = picture(figure, "Inclusion probability of each predictor")
 
-    figure = style.new_figure(style.PAGE_WIDTH, densities_height(len(density_panels(model))))
-    figures.plot_predictive_densities(model, figure, response=response)
-    pictures["densities"] = picture(figure, "Predictive densities against the observed responses")
+    if is_censored(model) or model.family_.lowest == 0:
+        figure = style.new_figure(style.PAGE_WIDTH, panels_height(len(model.subgroups())))
+        figures.plot_survival(model, figure, response=response)
+        pictures["survival"] = picture(figure, "Each subgroup's chance of passing a value, against the data")
+    elif time_name(model):
+        figure = style.new_figure(style.PAGE_WIDTH, panels_height(model.labels_.max() + 1))
+        figures.plot_trajectories(model, figure, response=response)
+        pictures["trajectories"] = picture(figure, "Each cluster's curve over its subjects' lines")
+    else:
+        figure = style.new_figure(style.PAGE_WIDTH, densities_height(len(density_panels(model))))
+        figures.plot_predictive_densities(model, figure, response=response)
+        pictures["densities"] = picture(figure, "Predictive densities against the observed responses")
 
     if can_be_checked(model):
         figure = style.new_figure(style.PAGE_WIDTH, CALIBRATION_HEIGHT)

@@ -63,9 +63,14 @@ def tree_text(tree: Tree) -> str:
 def describe_fit(model: Model) -> str:
     n_chains, n_draws = next(iter(model.traces_.values())).shape
     exposure = exposure_name(model)
-    n_predictors = len(model.predictor_names_) - bool(exposure)
+    n_predictors = len(model.predictor_names_) - len(model._fitted.roles.not_predictors)
+    observed, rows = model._fitted.observed, counted(len(model.labels_), "row")
+    if observed.subject is not None:
+        rows += f" of {counted(observed.n_units, 'subject')}"
+    if observed.event is not None:
+        rows += f" of which {(~observed.event).sum():,} are censored"
     return (
-        f"{counted(len(model.labels_), 'row')}, {counted(n_predictors, 'predictor')}, "
+        f"{rows}, {counted(n_predictors, 'predictor')}, "
         f"a {model.family_.name} response"
         f"{' fitted on the log scale and reported in its own units' if model.transform_ else ''}"
         f"{f' with the exposure {exposure}' if exposure else ''}, "

@@ -14,7 +14,7 @@ import pandas as pd
 from capgm.common.csv_text import to_csv
 from capgm.common.keeping import CHECKPOINTS
 from capgm.data.bundled import RANDHIE_CREDIT, RANDHIE_PATH, locate
-from capgm.data.dataset import Dataset, read_for_fit, split_table
+from capgm.data.dataset import Dataset, Layout, read_for_fit, split_table
 from capgm.data.design import design_cautions
 from capgm.data.reading.names import find_column, listed, notice
 from capgm.data.reading.options import ReadOptions
@@ -23,13 +23,14 @@ from capgm.data.response import choose_family
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.mcmc.families import FAMILIES
 from capgm.models import METHODS, MixtureRegressor, NotConvergedWarning, load, preset
+from capgm.models.settings import check_censoring
 from capgm.report.fit_page import fit_page
 from capgm.report.fit_text import fit_text
 from capgm.workflows import fit_folder
 from capgm.workflows.fit_progress import AnnouncingKeeper
 
 _MOST_BYTES_READ_TWICE = 50_000_000
-_ONE_COLUMN = ("exposure", "treatment")
+_ONE_COLUMN = ("exposure", "treatment", "subject", "time")
 _LABELS = {"cluster": "labels_", "group": "group_labels_", "distribution_cluster": "distribution_labels_"}
 
 
@@ -45,9 +46,15 @@ class FitRequest:
     settings: Mapping[str, Any] = field(default_factory=dict)
     predictors: Sequence[str] | None = None
     exclude: Sequence[str] = ()
+    event: str | None = None  # COLUMN, or COLUMN=VALUE
     drop_missing: bool = False
     continues: bool = False  # the fit that is in the folder
     options: ReadOptions = field(default_factory=ReadOptions)
+
+    @property
+    def layout(self) -> Layout:
+        subject, time = (self.settings.get(name) for name in ("subject", "time"))
+        return Layout(subject and str(subject), time and str(time), self.event, keeps_labels=True)
 
 
 def fit_file(request: FitRequest, folder: Path, say: Callable[[str], None]) -> str:
@@ -59,10 +66,16 @@ def fit_file(request: FitRequest, folder: Path, say: Callable[[str], None]) -> s
     with _recording_notices() as notices:
         table, data, family = _load(request, notices)
         model.set_params(family=family, **_column_settings(request.settings, data)).check_settings()
+        column = request.layout.event_column
+        event = None if column is None else data.X.pop(find_column(column, data.X.columns)).to_numpy(bool)
+        if data.X.columns.empty and request.method != "dp":
+            raise CapgmError(
+                "No column is left as a predictor. Add some, or use --method dp, which needs none."
+            )
         cautions = _cautions(request, table, data, family)
         if request.continues:
-            asked, model = model, _same_fit(model, request, data, folder)
-            say(f"Continuing the fit of {request.method} to {_describe(data)}.")
+            asked, model = model, _same_fit(model, request, data, event, folder)
+            say(f"Continuing the fit of {request.method} to {_describe(data, model)}.")
             model.continue_fit(
                 asked.n_draws,
                 max_sweeps=asked.max_sweeps,
@@ -70,8 +83,8 @@ def fit_file(request: FitRequest, folder: Path, say: Callable[[str], None]) -> s
                 checkpoints=keeper,
             )
         else:
-            say(f"Fitting {request.method} to {_describe(data)}.")
-            model.fit(data.X, data.y, checkpoints=keeper)
+            say(f"Fitting {request.method} to {_describe(data, model)}.")
+            model.fit(data.X, data.y, event=event, checkpoints=keeper)
     with fit_folder.staging(folder) as stage:
         model.save(stage / fit_folder.MODEL)
         response = str(data.y.name)
@@ -104,6 +117,8 @@ def _build_model(request: FitRequest) -> MixtureRegressor:
         if name not in settable:
             raise CapgmError(f"{request.method} has no setting {name!r}. It has {', '.join(settable)}.")
     model.set_params(**request.settings)
+    if request.event is not None:
+        check_censoring(model.get_params())
     if model.family_prior and request.family is None:
         raise CapgmError("family_prior belongs to one family, so give --family too.")
     if request.family or not request.settings.get("exposure"):  # else the family is yet to be chosen
@@ -122,12 +137,15 @@ def _column_settings(settings: Mapping[str, Any], data: Dataset) -> dict[str, An
     return named | ({"adjust": list(map(spelt, adjust))} if isinstance(adjust, list) else {})
 
 
-def _same_fit(asked: MixtureRegressor, request: FitRequest, data: Dataset, folder: Path) -> MixtureRegressor:
+def _same_fit(
+    asked: MixtureRegressor, request: FitRequest, data: Dataset, event: Any, folder: Path
+) -> MixtureRegressor:
     """The folder's model, which must be of these rows and of the settings that were given."""
     model = load(fit_folder.model_path(folder, fit_folder.read_record(folder)))
     remedy = "Give the file and flags of that fit, or leave out --continue to fit anew."
     X, y = model.training_data_
-    if model.method != asked.method or list(X) != list(data.X) or not np.array_equal(y, data.y):
+    is_alike = np.array_equal(y, data.y) and np.array_equal(event, model._fitted.observed.event)
+    if model.method != asked.method or list(X) != list(data.X) or not is_alike:
         raise CapgmError(f"The fit in {folder} is of other data, or by another method. {remedy}")
     for name, values in X.items():
         if list(map(str, values.astype(object))) != list(
@@ -146,31 +164,38 @@ def _load(request: FitRequest, notices: list[str]) -> tuple[SourceTable, Dataset
     if path == RANDHIE_PATH:
         notices.append(f"Data: {RANDHIE_CREDIT}")
     exposure, is_logged = request.settings.get("exposure"), request.settings.get("transform") == "log"
+    is_logged, layout = is_logged or request.event is not None, request.layout
     predictors = request.predictors
     if predictors is not None:
         named = (request.settings.get(name) for name in _ONE_COLUMN)
         predictors = [*predictors, *(column for column in named if isinstance(column, str))]
     may_be_binary = FAMILIES[request.family].binary if request.family else not (exposure or is_logged)
     table = read_for_fit(
-        path, request.response, predictors, request.exclude, request.options, may_be_binary=may_be_binary
+        path,
+        request.response,
+        predictors,
+        request.exclude,
+        request.options,
+        may_be_binary=may_be_binary,
+        layout=layout,
     )
     with naming(request.file):
         response = find_column(request.response, table.frame.columns)
         family = request.family or _family_of_preset(request, table.frame[response])
         family = family or choose_family(
-            table.frame[response], has_exposure=bool(exposure), is_logged=is_logged
+            table.frame[response],
+            has_exposure=bool(exposure),
+            is_logged=is_logged,
+            has_subjects=bool(layout.subject),
         )
         data = split_table(
             table.frame,
             response,
             family=family,
+            layout=layout,
             drop_missing=request.drop_missing,
             keep_missing_predictors=request.settings.get("missing") == "split",
         )
-        if data.X.columns.empty and request.method != "dp":
-            raise CapgmError(
-                "No column is left as a predictor. Add some, or use --method dp, which needs none."
-            )
     return table, data, family
 
 
@@ -178,7 +203,7 @@ def _family_of_preset(request: FitRequest, y: pd.Series) -> str | None:
     """None without a preset, and for a response that has yet to be coded as 0 and 1."""
     if not (request.settings.get("preset") and pd.api.types.is_numeric_dtype(y) and y.nunique() > 2):
         return None
-    family = preset.choose(request.settings, y.dropna().to_numpy(float))["family"]
+    family = preset.choose(request.settings, y.dropna().to_numpy(float), request.event is not None)["family"]
     if doubt := preset.doubt_about(family, request.settings):
         notice(doubt)
     return family
@@ -194,7 +219,7 @@ def _cautions(request: FitRequest, table: SourceTable, data: Dataset, family: st
             frame = frame.join(left_out)
     exposure = _column_settings(request.settings, data).get("exposure")
     others = frame.loc[data.y.index, [name for name in frame if name not in (data.y.name, exposure)]]
-    cautions = design_cautions(others, data.y, family)
+    cautions = design_cautions(others, data.y, family, request.layout)
     for caution in cautions:
         notice(caution)
     return cautions
@@ -214,9 +239,10 @@ def _record(request: FitRequest, table: SourceTable, data: Dataset, family: str)
     )
 
 
-def _describe(data: Dataset) -> str:
-    categorical = data.X.select_dtypes("category").columns
-    described = f"{data.y.name!r} in {len(data.y):,} rows, with {data.X.shape[1]:,} predictor(s)"
+def _describe(data: Dataset, model: MixtureRegressor) -> str:
+    X = data.X.drop(columns=[model.get_params().get(name) for name in ("subject", "time")], errors="ignore")
+    categorical = X.select_dtypes("category").columns
+    described = f"{data.y.name!r} in {len(data.y):,} rows, with {X.shape[1]:,} predictor(s)"
     return described + (f"; categorical: {listed(categorical, 12)}" if len(categorical) else "")
 
 

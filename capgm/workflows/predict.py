@@ -14,7 +14,12 @@ from capgm.workflows.fit_folder import model_path, read_record
 
 
 def predict_file(
-    folder: Path, file: str, options: ReadOptions, probability: float = 0.95, quantiles: Sequence[float] = ()
+    folder: Path,
+    file: str,
+    options: ReadOptions,
+    probability: float = 0.95,
+    quantiles: Sequence[float] = (),
+    times: Sequence[float] = (),
 ) -> pd.DataFrame:
     """A line for each row of the file: its number and identifiers, its mean and the mean's interval."""
     folder = folder.expanduser()
@@ -29,8 +34,22 @@ def predict_file(
     table, X = read_for_prediction(
         locate(file), record.columns, options, keep_missing_predictors=splits_missing
     )
-    predictions = pd.DataFrame({"mean": model.predict(X)}, index=X.index)
+    if (subject := model.get_params().get("subject")) in table.frame:
+        X = X.assign(**{str(subject): table.frame[subject].astype(object).fillna("")})  # a blank is a new one
+    is_censored = model._fitted.observed.event is not None
+    predictions = pd.DataFrame({"restricted_mean" if is_censored else "mean": model.predict(X)}, X.index)
     predictions[["lower", "upper"]] = model.predict_interval(X, probability)
+    if is_censored:
+        predictions["horizon"] = model.horizon_
+        predictions[["median", "median_lower", "median_upper"]] = model.predict_median(X, probability)
+    if model.family_.lowest == 0:
+        predictions["zero_probability"] = model.predict_zero_probability(X)
+    for time in dict.fromkeys(times):
+        name = f"survival_{time:.12g}"
+        predictions[name] = model.predict_survival(X, [time])[:, 0]
+        predictions[[f"{name}_lower", f"{name}_upper"]] = model.predict_survival_interval(
+            X, [time], probability
+        )[:, 0]
     if quantiles := list(dict.fromkeys(quantiles)):
         predictions[[f"quantile_{q}" for q in quantiles]] = model.predict_quantiles(X, quantiles)
     return table.beside(predictions)

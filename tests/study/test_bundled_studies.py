@@ -52,7 +52,17 @@ def test_randhie_follows_the_hrs_design():
 
 
 def test_stress_has_every_design_beyond_the_papers_and_quick_every_method():
-    elsewhere = {"study1", "study2", "step", "linear", "friedman", "denti-1a"}
+    elsewhere = {
+        "study1",
+        "study2",
+        "step",
+        "linear",
+        "friedman",
+        "denti-1a",
+        "crossing-hazards",
+        "costs",
+        "trajectories",
+    }
     assert {cell.data.generator for cell in load_study("stress").cells} == {*GENERATORS} - elsewhere
     assert set(load_study("quick").methods.values()) == set(METHODS)
 

@@ -33,7 +33,8 @@ def censoring_caution(columns: pd.DataFrame, y: pd.Series) -> str | None:
             return (
                 f"{quoted(y.name)} looks like an event indicator, with its follow-up time in {quoted(time)}. "
                 "A row without the event is then censored, and may yet have it. The probabilities ignore "
-                f"how long each row was followed, and {quoted(time)} is an outcome, not a predictor."
+                f"how long each row was followed, and {quoted(time)} is an outcome, not a predictor. "
+                f"Fit the time itself: --response {quoted(time)} --event {quoted(y.name)}."
             )
         return None
     events = (str(name) for name, values in columns.items() if _is_time_of(y, values, columns))
@@ -41,7 +42,7 @@ def censoring_caution(columns: pd.DataFrame, y: pd.Series) -> str | None:
         return (
             f"{quoted(y.name)} looks like a time to an event, and {quoted(event)} like its indicator. The "
             "model takes censored times for the times of events, so its means and quantiles are too short, "
-            f"and {quoted(event)} is an outcome, not a predictor."
+            f"and {quoted(event)} is an outcome, not a predictor. Give --event {quoted(event)}."
         )
     return None
 

@@ -41,7 +41,9 @@ def subject_caution(columns: pd.DataFrame, y: pd.Series) -> str | None:
         f"The rows repeat {len(best.sizes):,} values of {quoted(best.values.name)}, as if those were "
         f"subjects or clusters, with {best.sizes.mean():.1f} rows each. The model takes all rows as "
         "independent, so its intervals may be too narrow, and a predictor that is constant within subjects "
-        "can seem to matter when it does not. Fit one row per subject, such as its mean or its last visit."
+        "can seem to matter when it does not. For a continuous response, give "
+        f"--subject {quoted(best.values.name)}, with --time if the rows are visits. For another, fit one row "
+        "per subject."
     )
 
 

@@ -75,6 +75,24 @@ class Answers:
     def is_binary(self) -> bool:
         return all(np.isin(sample.y, (0, 1)).all() for sample in (self.train, self._test) if sample)
 
+    @property
+    def is_censored(self) -> bool:
+        return self.train.event is not None
+
+    @property
+    def horizon(self) -> float:
+        return float(np.median(self.train.y) if self.train.horizon is None else self.train.horizon)
+
+    @_asked_once
+    def survival(self) -> np.ndarray:
+        """Each test row's chance of surviving past the horizon."""
+        found = self.attribute("predict_survival")(self.test.X.copy(), np.array([self.horizon]))
+        return _finite(_in_row_order(found, self.test.X), (len(self.test.y),), "survival probabilities")
+
+    def survival_intervals(self) -> np.ndarray:
+        found = self.attribute("predict_survival_interval")(self.test.X.copy(), np.array([self.horizon]))
+        return _finite(found, (len(self.test.y), 1, 2), "limits of survival")[:, 0]
+
     def knows(self, rows: str, truth: str) -> bool:
         """Whether the generator gives this part of the truth, even if there are no test rows."""
         return getattr(self._test if rows == "test" and self._test else self.train, truth) is not None

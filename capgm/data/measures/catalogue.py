@@ -42,11 +42,20 @@ class Measure(NamedTuple):
 
     @property
     def needs_test_rows(self) -> bool:
-        return self.spanner == "Test" or self.table in ("mean", "distribution")
+        return self.spanner == "Test" or self.table in ("mean", "distribution", "survival")
 
 
 def _knows(rows: str, truth: str) -> Callable[[Answers], bool]:
     return lambda answers: answers.knows(rows, truth)
+
+
+def _is_exact(answers: Answers) -> bool:
+    """A censored time is no target for a prediction."""
+    return not answers.is_censored
+
+
+def _brier_of_survival(answers: Answers) -> float:
+    return formulas.censored_brier(answers.test.y, answers.test.event, answers.survival(), answers.horizon)
 
 
 def _rmspe(rows: str, answers: Answers) -> float:
@@ -92,9 +101,8 @@ def _inclusion_of_irrelevant(answers: Answers) -> Any:
 
 
 def _irrelevant_columns(train: Sample) -> list[str]:
-    return [
-        column for column in train.X.columns if _predictor_of(column, train) not in (train.relevant or ())
-    ]
+    others = (*(train.relevant or ()), train.subject, train.time)
+    return [column for column in train.X.columns if _predictor_of(column, train) not in others]
 
 
 def _predictor_of(column: str, train: Sample) -> str:
@@ -102,11 +110,12 @@ def _predictor_of(column: str, train: Sample) -> str:
     return column if column in (train.relevant or ()) else column.partition("=")[0]
 
 
-_prediction = partial(Measure, table="prediction")
+_prediction = partial(Measure, table="prediction", applies=_is_exact)
 _clusters = partial(Measure, table="clusters", decimals=2)
 _tree = partial(Measure, table="tree", decimals=2)
-_mean = partial(Measure, table="mean", applies=_knows("test", "mean"), version=2)
-_distribution = partial(Measure, table="distribution", version=2)
+_mean = partial(Measure, table="mean", applies=lambda a: a.knows("test", "mean") and _is_exact(a), version=2)
+_distribution = partial(Measure, table="distribution", applies=_is_exact, version=2)
+_survival = partial(Measure, table="survival", applies=_knows("test", "survival"), version=3)
 _selection = partial(Measure, table="selection", decimals=3, version=2)
 _posterior = partial(Measure, table="posterior", decimals=2)
 
@@ -115,7 +124,7 @@ MEASURES = (
     # A closer fit to the training rows may be overfitting, so those scores rank nothing.
     _prediction("rmspe_train", "RMSPE", "Training", compute=partial(_rmspe, "train")),
     _prediction("lpds_train", "LPDS", "Training", 1, compute=lambda a: a.lpds("train").sum()),
-    Measure("lppd_train", "LPPD", "Training", 1, compute=lambda a: a.lppd("train").sum()),
+    Measure("lppd_train", "LPPD", "Training", 1, applies=_is_exact, compute=lambda a: a.lppd("train").sum()),
     _prediction("rmspe_test", "RMSPE", "Test", better=LOWER, compute=partial(_rmspe, "test")),
     _prediction("lpds_test", "LPDS", "Test", 1, HIGHER, compute=lambda a: a.lpds("test").sum()),
     _prediction("lppd_test", "LPPD", "Test", 1, HIGHER, compute=lambda a: a.lppd("test").sum()),
@@ -148,10 +157,18 @@ MEASURES = (
                   compute=lambda a: _intervals_of_y(a)[1]),
     _distribution("crps_test", "CRPS", "Test", better=LOWER,
                   compute=lambda a: formulas.crps(a.test.y, a.quantiles(), QUANTILE_LEVELS)),
-    _distribution("kl_test", "KL", "Test", 4, LOWER, applies=_knows("test", "log_density"),
+    _distribution("kl_test", "KL", "Test", 4, LOWER,
+                  applies=lambda a: a.knows("test", "log_density") and _is_exact(a),
                   compute=lambda a: np.mean(a.test.log_density - a.log_densities())),
     _distribution("brier_test", "Brier score", "Test", 4, LOWER, applies=lambda a: a.is_binary,
                   compute=lambda a: np.mean((a.means("test") - a.test.y) ** 2)),
+
+    _survival("brier_survival", "Brier score", "", 4, LOWER, "Brier score of survival",
+              applies=lambda a: a.is_censored, compute=_brier_of_survival),
+    _survival("rmse_survival", "RMSE", decimals=4, better=LOWER, long_heading="RMSE of survival",
+              compute=lambda a: formulas.rmspe(a.test.survival, a.survival())),
+    _survival("coverage_survival", "Coverage", "95% intervals", 3, NOMINAL, "Coverage of survival",
+              compute=lambda a: formulas.coverage_and_width(a.test.survival, *a.survival_intervals().T)[0]),
 
     _selection("tpr", "TPR", better=HIGHER, applies=lambda a: bool(a.train.relevant),
                compute=lambda a: _selection_rates(a)[0]),

@@ -4,9 +4,9 @@ from capgm.data.measures.catalogue import INCLUSION_PREFIX, MEASURES, TIMES, Mea
 
 # The metrics of the paired tables, and those that the answer judges by.
 HEADLINE = ("rmspe_test", "lpds_test", "ari_oc")
-MAIN = ("rmspe_test", "lpds_test", "crps_test", "coverage_mean", "coverage_y", "ari_oc")
+MAIN = ("rmspe_test", "lpds_test", "crps_test", "brier_survival", "coverage_mean", "coverage_y", "ari_oc")
 
-_TABLES = ("prediction", "mean", "distribution", "clusters", "tree", "selection", "posterior")
+_TABLES = ("prediction", "mean", "distribution", "survival", "clusters", "tree", "selection", "posterior")
 _BY_NAME = {measure.name: measure for measure in (*MEASURES, *TIMES)}
 
 

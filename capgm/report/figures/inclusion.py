@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from capgm.errors import CapgmError
 from capgm.report.fit.fitted import Model, ranked_inclusion, require
 from capgm.report.formats import style
 
@@ -37,6 +38,8 @@ def plot_inclusion(model: Model, ax: Axes | None = None, *, top: int = MOST_PRED
     require(model, "plot_inclusion", ("capgm",))
     style.require_positive("top", top)
     ranked = ranked_inclusion(model)
+    if not ranked:
+        raise CapgmError("plot_inclusion needs a model with predictors.")
     names, probabilities = zip(*ranked[:top], strict=True)
     ax = style.axis_or_new(ax, 6.5, inclusion_height(model, top))
     shades = [style.colour(0) if probability >= 0.5 else style.PALE_BLUE for probability in probabilities]

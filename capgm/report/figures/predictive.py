@@ -20,8 +20,10 @@ from capgm.report.fit.fitted import (
     exposure_name,
     exposures,
     has_groups,
+    is_censored,
     is_count,
     largest_labels,
+    population,
     require,
 )
 from capgm.report.formats import style
@@ -67,7 +69,9 @@ def plot_predictive_densities(
     >>> figure = plot_predictive_densities(model)
     """
     require(model, "plot_predictive_densities")
-    X, y = model.training_data_
+    if is_censored(model) or model.family_.lowest == 0:
+        raise CapgmError("A histogram cannot show censored times or a spike at zero. Use plot_survival.")
+    X, y = population(model), model.training_data_[1]
     panels = density_panels(model, by)
     edges, grid = _bins_and_grid(y, model.family_)
     figure = style.figure_or_new(figure, style.PAGE_WIDTH, densities_height(len(panels)))

@@ -14,7 +14,7 @@ from scipy import stats
 from capgm.models import CAM, CAPGM, DP, preset
 from capgm.models.response_shape import needs_logarithm
 from capgm.posterior.leave_one_out import MIN_DRAWS
-from capgm.report.fit.fitted import Model, has_tree, is_adjusted, is_count
+from capgm.report.fit.fitted import Model, has_tree, is_adjusted, is_censored, population, subject_name
 from capgm.report.fit.regions import Region, find_regions
 from capgm.report.formats.layout import Table, counted, number, rounded, simple_table
 
@@ -37,7 +37,7 @@ class Calibration:
     def __init__(self, model: Model) -> None:
         self.model, self.settings = model, model._fitted.settings
         self.left_out = model.leave_one_out(MOST_ROWS)
-        X, y = model.training_data_
+        X, y = population(model), model.training_data_[1]
         self.X, self.y = X.iloc[self.left_out.index], y[self.left_out.index]
         self.pit = self.left_out["pit"].to_numpy()
         self.scores = stats.norm.ppf(self.pit.clip(_PIT_LIMIT, 1 - _PIT_LIMIT))
@@ -79,11 +79,20 @@ class Calibration:
 
     def table(self) -> Table:
         n_rows, logs = len(self.y), self.left_out["log_density"]
+        unit = "subject" if subject_name(self.model) else "row"
         rows = [[f"Rows in their {level:.0%} interval", f"{self.coverage(level):.1%}"] for level in LEVELS]
-        rows.append(["Log density per row (standard error)", f"{number(logs.mean(), 3)} ({logs.sem():.3f})"])
-        notes = [f"From {counted(n_rows, 'row')}. Of two fits to one table, prefer the higher log density."]
+        rows.append(
+            [f"Log density per {unit} (standard error)", f"{number(logs.mean(), 3)} ({logs.sem():.3f})"]
+        )
+        notes = [f"From {counted(n_rows, unit)}. Of two fits to one table, prefer the higher log density."]
         if n_unreliable := int((self.left_out["pareto_k"] > UNRELIABLE_K).sum()):
-            notes.append(f"For {counted(n_unreliable, 'row')}, leaving it out could only be roughly judged.")
+            notes.append(f"For {counted(n_unreliable, unit)}, leaving it out could only be roughly judged.")
+        if subject_name(self.model):
+            notes.append("Whole subjects are left out, and one visit of each is set against its interval.")
+        if is_censored(self.model):
+            notes.append(
+                "A censored row counts as a draw from the model's times beyond it, so the check is weaker."
+            )
         return simple_table("Predictions of rows left out", ["", "Value"], rows, notes=notes)
 
     def _spread_faults(self) -> list[str]:
@@ -146,7 +155,7 @@ class Calibration:
     def _spread_advice(self) -> str:
         if not isinstance(self.model, CAPGM | CAM | DP):
             return "Try CAPGM, which has options for this."
-        can_take_logarithm = not is_count(self.model) and not self.model.transform_ and self.y.min() > 0
+        can_take_logarithm = self.model.family_.normal and not self.model.transform_ and self.y.min() > 0
         if can_take_logarithm and needs_logarithm(self.X, self.y):
             return 'Fit the logarithm of this skewed response: transform="log" (--transform log).'
         if self.model.family_.shares_variance:

@@ -67,7 +67,9 @@ def candidates(fit: FittedState) -> list[int]:
     rules = find_subgroups(fit, USUAL_LEAVES).conditions
     in_rules = [encoding.names.index(name) for rule in rules for name in rule]
     by_term = sorted(fit.roles.adjusted, key=lambda source: -_term_size(fit, source))
-    in_weights = [] if type(posterior) is NestedPosterior else encoding.used
+    in_weights = (
+        [] if isinstance(posterior, NestedPosterior) and len(posterior.levels) == 1 else encoding.used
+    )
     if isinstance(posterior, TreePosterior):
         inclusion = fit.included.mean(axis=0)
         in_weights = [j for j in np.argsort(-inclusion, kind="stable") if inclusion[j] >= _LEAST_INCLUSION]

@@ -13,7 +13,11 @@ from capgm.report.fit.fitted import (
     has_groups,
     has_tree,
     is_adjusted,
+    is_censored,
     mean_in_words,
+    population,
+    subject_name,
+    time_name,
     treatment_name,
 )
 from capgm.report.fit.headline_tables import (
@@ -41,7 +45,7 @@ def findings(model: Model, response: str) -> list[str]:
         _subgroups_finding(model, response),
         no_effect_remark(model) or (_predictor_finding(model) if has_tree(model) else ""),
         spread_finding(model, response),
-        _error_finding(model),
+        "" if is_censored(model) else _error_finding(model),
     ]
     return list(filter(None, found))
 
@@ -72,7 +76,7 @@ def spread_finding(model: Model, response: str) -> str:
         names = ["the group"] * (len(rules) == 1)
     if not names:
         return ""
-    X, y = model.training_data_
+    X, y = population(model), model.training_data_[1]
     errors = y - model.predict(X)
     finding = (
         f"The spread or shape of {response} differs by {in_words(names)}, although no clear difference "
@@ -81,7 +85,7 @@ def spread_finding(model: Model, response: str) -> str:
     labels = model.group_labels_
     sizes = np.bincount(labels)
     spreads = {group: errors[labels == group].std() for group in np.flatnonzero(sizes >= SMALL_GROUP)}
-    if len(spreads) < 2:
+    if len(spreads) < 2 or is_censored(model) or time_name(model):
         return finding
     extent = " to ".join(
         f"{rounded(spreads[group])} ({model.group_names_[group]}; {counted(sizes[group], 'row')})"
@@ -160,7 +164,9 @@ def _subgroups_finding(model: Model, response: str) -> str:
     cells = estimate_cells(with_interval(subgroups))
     rules, sizes = subgroups["rule"].tolist(), subgroups["rows"].tolist()
     low, high = (f"{' '.join(cells[end])} ({rules[end]}; {counted(sizes[end], 'row')})" for end in (0, -1))
-    return f"Among {len(subgroups)} subgroups, {mean_in_words(model, response)} runs from {low} to {high}."
+    return (
+        f"Among {len(subgroups)} subgroups, {mean_in_words(model, response, True)} runs from {low} to {high}."
+    )
 
 
 def _supported(model: Model) -> dict[str, float]:
@@ -181,7 +187,7 @@ def _predictor_finding(model: Model) -> str:
 
 
 def _error_finding(model: Model) -> str:
-    X, y = model.training_data_
+    X, y = population(model), model.training_data_[1]
     predicted, overall = model.predict(X), exposures(model) * y.sum() / exposures(model).sum()
     own, plain = (np.mean((y - means) ** 2) for means in (predicted, overall))
     if model.family_.binary:
@@ -192,4 +198,5 @@ def _error_finding(model: Model) -> str:
             f"the root mean squared error is {rounded(own**0.5)}, against {rounded(plain**0.5)} "
             f"from the overall {baseline}"
         )
-    return f"On the rows fitted, {errors} alone. Expect a larger error on new rows."
+    rows = "the rows fitted, taken as those of new subjects" if subject_name(model) else "the rows fitted"
+    return f"On {rows}, {errors} alone. Expect a larger error on new rows."

@@ -34,6 +34,11 @@ def has_tree(model: Model) -> bool:
     return model.method == "capgm"
 
 
+def can_split(model: Model) -> bool:
+    """Repeated measures may have no predictor for the tree."""
+    return has_tree(model) and len(model._fitted.encoding.sources) > 0
+
+
 def is_adjusted(model: Model) -> bool:
     return bool(model._fitted.roles.adjusted)
 
@@ -46,12 +51,34 @@ def exposure_name(model: Model) -> str:
     return "".join(model.predictor_names_[source] for source in model._fitted.roles.exposure)
 
 
+def subject_name(model: Model) -> str:
+    return "".join(model.predictor_names_[source] for source in model._fitted.roles.subject)
+
+
+def time_name(model: Model) -> str:
+    return "".join(model.predictor_names_[source] for source in model._fitted.roles.time)
+
+
+def is_censored(model: Model) -> bool:
+    return model._fitted.observed.event is not None
+
+
+def population(model: Model) -> pd.DataFrame:
+    """The training predictors, as those of new subjects."""
+    X, name = model.training_data_[0], subject_name(model)
+    return X.assign(**{name: pd.Categorical(["\0"] * len(X))}) if name else X
+
+
 def exposures(model: Model) -> np.ndarray:
     """Each training row's, or ones."""
     return model._fitted.roles.exposures(model._fitted.encoding.codes)
 
 
-def mean_in_words(model: Model, response: str) -> str:
+def mean_in_words(model: Model, response: str, of_subgroups: bool = False) -> str:
+    if is_censored(model):
+        return f"the restricted mean of {response} up to {model.horizon_:,.12g}"
+    if of_subgroups and time_name(model):
+        return f"the mean of {response} where {time_name(model)} is {model.horizon_:,.12g}"
     if exposure_name(model):
         return f"the rate of {response} per unit of {exposure_name(model)}"
     return f"the {'probability' if model.family_.binary else 'mean'} of {response}"
@@ -69,6 +96,8 @@ def term_factor(model: Model) -> str:
         return "odds"
     if model.family_.proportional:
         return "rate" if exposure_name(model) else "mean"
+    if model.family_.lowest == 0:
+        return "positive part"
     return "response" if model.transform_ else ""
 
 
@@ -96,7 +125,8 @@ def evenly_spaced(rows: np.ndarray, most: int) -> np.ndarray:
 
 def ranked_inclusion(model: Model) -> list[tuple[str, float]]:
     named = zip(model.predictor_names_, map(float, model.inclusion_probabilities_), strict=True)
-    return sorted((pair for pair in named if pair[0] != exposure_name(model)), key=lambda pair: -pair[1])
+    others = exposure_name(model), subject_name(model), time_name(model)
+    return sorted((pair for pair in named if pair[0] not in others), key=lambda pair: -pair[1])
 
 
 def ranked_terms(model: Model) -> list[tuple[str, pd.DataFrame]]:

@@ -7,7 +7,15 @@ import pandas as pd
 
 from capgm.models.predictors.columns import CATEGORY, NUMBER
 from capgm.report.fit import contrasts
-from capgm.report.fit.fitted import Model, exposure_name, has_tree, mean_in_words, treatment_name
+from capgm.report.fit.fitted import (
+    Model,
+    can_split,
+    exposure_name,
+    mean_in_words,
+    subject_name,
+    time_name,
+    treatment_name,
+)
 from capgm.report.formats.layout import Table, counted, decimals_for, in_words, interval, number, simple_table
 
 FEWEST_PREDICTORS, MOST_PREDICTORS = 10, 20
@@ -23,7 +31,7 @@ def headline_tables(model: Model, response: str) -> list[Table]:
         treatment_table(model, response) if treatment_name(model) else None,
         effects_table(model, response) if contrasts.contrasts_that_matter(model._fitted) else None,
         subgroups_table(model, response) if has_subgroups(model) else None,
-        inclusion_table(model) if has_tree(model) else None,
+        inclusion_table(model) if can_split(model) else None,
     ]
     return [table for table in tables if table]
 
@@ -108,7 +116,8 @@ def shrinkage_remark(model: Model) -> str:
     others = [
         name
         for name in model.predictor_names_
-        if name not in {*shown, treatment_name(model), exposure_name(model)}
+        if name
+        not in {*shown, treatment_name(model), exposure_name(model), subject_name(model), time_name(model)}
     ]
     remark = "The prior shrinks weak effects towards zero"
     if others:
@@ -126,8 +135,8 @@ def subgroups_table(model: Model, response: str) -> Table:
     ]
     heading = "Rate" if exposure_name(model) else "Probability" if model.family_.binary else "Mean"
     notes = [
-        f"They sum up how the model's estimate of {mean_in_words(model, response)} differs among the rows, "
-        f"and explain {subgroups.attrs['explained']:.0%} of its variance."
+        f"They sum up how the model's estimate of {mean_in_words(model, response, True)} differs among "
+        f"the rows, and explain {subgroups.attrs['explained']:.0%} of its variance."
     ]
     return simple_table("Subgroups", ["Rule", "Rows", heading, "95% interval"], rows, notes=notes)
 

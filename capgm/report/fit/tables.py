@@ -20,6 +20,7 @@ from capgm.report.fit.fitted import (
     largest_labels,
     ranked_terms,
     term_factor,
+    time_name,
 )
 from capgm.report.formats.layout import Table, counted, decimals_for, interval, number, rounded, simple_table
 
@@ -48,6 +49,8 @@ def terms_table(model: Model, most: int) -> Table:
     notes = [f"Each multiplies the {factor}."] if factor else []
     if has_tree(model):
         notes.append("A term may be only part of an effect, since the tree can take the rest.")
+    if time_name(model):
+        notes.append(f"Terms are shown at the mean {time_name(model)}, and may rise or fall with it.")
     if len(ranked) > most:
         notes.append(f"Not shown: {counted(len(ranked) - most, 'smaller term')}.")
     return simple_table("Additive terms", ["Predictor", "Lowest", "Highest"], rows, notes=notes)
@@ -75,6 +78,11 @@ def partition_table(model: Model, level: str, response: str, most: int) -> Table
     decimals = decimals_for([float(np.std(bulk(model.training_data_[1])))], 3)
     labels = [(LEVEL_NAMES[level], list(map(str, shown.index)))]
     sizes = [("Rows", [f"{rows:,}" for rows in shown["rows"]])]
+    sizes += [
+        (name.title(), [f"{size:,}" for size in shown[name]])
+        for name in ("subjects", "events")
+        if name in shown
+    ]
     responses = [
         ("Mean", [number(value, decimals) for value in shown["response_mean"]]),
         ("SD", [number(value, decimals) for value in shown["response_sd"]]),
@@ -104,6 +112,8 @@ def partition_table(model: Model, level: str, response: str, most: int) -> Table
         table.notes = [f"Not shown: the smallest {n_hidden:,}, with {counted(n_rows, 'row')}."]
     if exposure_name(model):
         table.notes.append(f"A rate is the total count per unit of {exposure_name(model)}.")
+    if "events" in shown:
+        table.notes.append("These are the times as observed, censored or not, so they understate survival.")
     if level == "cluster" and is_adjusted(model):
         table.notes.append("Clusters differ in what the terms leave over, so their ranges may overlap.")
     return table

@@ -10,6 +10,7 @@ import pandas as pd
 
 from capgm.data.dataset import subject_numbers
 from capgm.data.generators import Sample
+from capgm.data.generators.sample import event_of
 from capgm.errors import CapgmError
 from capgm.study.fitting.seeding import seeded_globals
 from capgm.study.plan import Cell
@@ -17,6 +18,7 @@ from capgm.study.plan.methods import Method, estimator_factory
 from capgm.study.plugins.adapters import CLASSIFIER, CLUSTERER, Classifier, Clusterer
 from capgm.study.plugins.notices import recorded_notices, says_unconverged
 from capgm.study.plugins.r.method import RMethod
+from capgm.study.signatures import named_parameters
 
 ADAPTERS = {CLUSTERER: Clusterer, CLASSIFIER: Classifier}
 
@@ -33,7 +35,8 @@ def fit_competitor(
     method: Method, train: Sample, test: Sample | None, seed: np.random.SeedSequence
 ) -> tuple[Any, Sample, Sample | None]:
     """The fitted model, and the rows as it is shown them."""
-    estimator = method.build()
+    estimator = method.build(train)
+    event = _event_for(estimator.fit, train)
     if isinstance(estimator, RMethod):
         return estimator.fit(train, test, seed), train, test
     train, test = numeric_samples(train, test)
@@ -41,7 +44,7 @@ def fit_competitor(
     model = ADAPTERS[method.kind](estimator) if method.kind in ADAPTERS else estimator
     with _noting_convergence(model):
         # Copies, because the rows are scored afterwards and some estimators centre them in place.
-        model.fit(train.X.copy(), train.y.copy())
+        model.fit(train.X.copy(), train.y.copy(), **event)
     # One that finds no labels is no clusterer after all, and is scored on the study's own measures.
     return estimator if method.kind == CLUSTERER and model.labels_ is None else model, train, test
 
@@ -51,7 +54,8 @@ def sample_own_chain(method: Method, train: Sample, seed: np.random.SeedSequence
     with seeded_globals(int(seed.generate_state(1, np.uint64)[0]), method.plugin):
         estimator = method.build()
         _seed_estimator(estimator, seed)
-        if (chain := estimator.sample_chain(train.X, train.y, seed)) is None:
+        event = _event_for(estimator.sample_chain, train)
+        if (chain := estimator.sample_chain(train.X, train.y, seed, **event)) is None:
             raise CapgmError("The method's sample_chain returned None. It returns a dict of arrays by name.")
         return chain
 
@@ -62,11 +66,22 @@ def pool_own_chains(method: Method, train: Sample, chains: list[Any], seed: np.r
     _seed_estimator(estimator, seed)
     if hasattr(estimator, "fit_chains"):
         with _noting_convergence(estimator):
-            estimator.fit_chains(train.X.copy(), train.y.copy(), chains)
+            estimator.fit_chains(
+                train.X.copy(), train.y.copy(), chains, **_event_for(estimator.fit_chains, train)
+            )
     if getattr(estimator, "draws_", None) is None:
         with suppress(AttributeError):
             estimator.draws_ = _stacked(chains)
     return estimator
+
+
+def _event_for(function: Any, train: Sample) -> dict[str, np.ndarray]:
+    if train.event is not None and "event" not in named_parameters(function):
+        raise CapgmError(
+            f"These times are censored, and the method's {function.__name__} takes no `event`, so it would "
+            "take them for exact. Give it that argument, or keep it from these data with `only`."
+        )
+    return event_of(train)
 
 
 def _stacked(chains: list[Any]) -> Any:

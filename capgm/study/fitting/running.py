@@ -9,6 +9,7 @@ import numpy as np
 from capgm.common.keeping import Keeper
 from capgm.data.dataset import Dataset
 from capgm.data.generators import Sample
+from capgm.data.generators.sample import event_of
 from capgm.errors import CapgmError
 from capgm.study.fitting.competitors import (
     fit_competitor,
@@ -24,7 +25,7 @@ from capgm.study.fitting.steps import Step, timed, totals, with_unclocked
 from capgm.study.plan import Fit, StudyPlan
 from capgm.study.plan.data import TableSplit
 from capgm.study.plan.fits import Order
-from capgm.study.plan.shown import shown_columns
+from capgm.study.plan.shown import as_new_subjects, shown_columns
 from capgm.study.plugins.loaded import recorded_loads
 from capgm.study.plugins.notices import recorded_notices
 from capgm.study.plugins.r.plugin import RPlugin
@@ -58,11 +59,11 @@ def run_chain(fit: Fit, chain: int, table: Dataset | None = None, keeper: Keeper
             train, test = draw_samples(fit, table)
     earlier = [*importing, *drawing]
     if method.is_sampler:
-        sampler = method.build()
+        sampler = method.build(train)
 
         def sample() -> Any:
             if method.schedule:
-                return sampler.sample_chain(train.X, train.y, seed, checkpoints=keeper)
+                return sampler.sample_chain(train.X, train.y, seed, checkpoints=keeper, **event_of(train))
             sampler.set_params(random_state=fit.seeds["method_seed"], n_jobs=1, progress=False)
             return Fitted(_fit_quietly(sampler, train, keeper), train, test)
 
@@ -115,6 +116,10 @@ def draw_samples(fit: Fit, table: Dataset | None = None) -> tuple[Sample, Sample
         return sample._replace(X=shown_columns(fit.cell.method, sample, table))
 
     train, test = draw_rows(fit, table)
+    data = fit.cell.data
+    is_independent = not isinstance(data, TableSplit) and not data.has_random_truth
+    if test and test.subject and is_independent and fit.cell.method.models_subjects:
+        test = as_new_subjects(test)
     return shown(train), test and shown(test)
 
 
@@ -144,7 +149,7 @@ def _fit_quietly(sampler: Any, train: Sample, keeper: Keeper | None) -> Any:
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the record has the verdict and the advice
-        return sampler.fit(train.X, train.y, checkpoints=keeper)
+        return sampler.fit(train.X, train.y, checkpoints=keeper, **event_of(train))
 
 
 def _pool(fit: Fit, chains: Sequence[Step], table: Dataset | None) -> Fitted:
@@ -153,6 +158,8 @@ def _pool(fit: Fit, chains: Sequence[Step], table: Dataset | None) -> Fitted:
         return results[0]
     train, test = method_rows(fit, table)
     if method.is_sampler:
-        return Fitted(method.build().fit_chains(train.X, train.y, results), train, test)
+        return Fitted(
+            method.build(train).fit_chains(train.X, train.y, results, **event_of(train)), train, test
+        )
     with seeded_globals(seed := fit.seeds["method_seed"], method.plugin):
         return Fitted(pool_own_chains(method, train, results, np.random.SeedSequence(seed)), train, test)

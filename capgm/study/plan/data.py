@@ -13,6 +13,8 @@ from capgm.data.generators import GENERATORS, Sample
 from capgm.data.generators.sample import checked_sample
 from capgm.study.plugins import Plugin
 
+EARLIER_VISITS = 3
+
 
 @dataclass(frozen=True)
 class Simulation:
@@ -65,6 +67,13 @@ class TableSplit:
     n_test: int
     subject: str | None = None  # the column whose values are kept whole
     subject_hash: str | None = None  # of that column, which moves rows even for a method that is not shown it
+    time: str | None = None
+    forecast: int | None = (
+        None  # the visits to hold out at the end of a subject's, in place of whole subjects
+    )
+    event: str | None = None  # a column of booleans
+    horizon: float | None = None
+    layout_hash: str | None = None  # of those four and their columns, if there are any
 
     def origin(self) -> list[Any]:
         """What seeds the split. The content is left out, so correcting a value moves no row."""
@@ -73,7 +82,13 @@ class TableSplit:
     def parameters(self) -> dict[str, Any]:
         sizes = {"n_train": self.n_train, "n_test": self.n_test}
         subject = {"subject": self.subject} if self.subject else {}
-        return {"table": self.source, "family": self.family, **sizes, **subject}
+        return {"table": self.source, "family": self.family, **sizes, **subject, **self.observing}
+
+    @property
+    def observing(self) -> dict[str, Any]:
+        """Those that are given of the keys for times and events."""
+        given = {name: getattr(self, name) for name in ("time", "forecast", "event", "horizon")}
+        return {name: value for name, value in given.items() if value is not None}
 
     def draw(self, table: Dataset, seed: int) -> tuple[Sample, Sample | None]:
         """Whole units, in random order, go to each set until it is nearest its size.
@@ -83,16 +98,29 @@ class TableSplit:
         units = pd.factorize(table.X[self.subject])[0] if self.subject else np.arange(len(table.y))
         sizes = np.bincount(units)
         order = np.random.default_rng(np.random.SeedSequence(seed)).permutation(len(sizes))
+        if self.forecast:
+            is_test = last_visits(table.X[self.subject], table.X[self.time], self.forecast, order)
+            return self.rows(table, ~is_test), self.rows(table, is_test)
         n_training = _units_nearest(self.n_train, sizes[order[:-1] if self.n_test else order])
         train, rest = np.split(order, [n_training])
         if not self.n_test:
-            return self._rows(table, np.isin(units, train)), None
+            return self.rows(table, np.isin(units, train)), None
         takes_the_rest = self.n_train + self.n_test == len(units)
         test = rest if takes_the_rest else rest[: _units_nearest(self.n_test, sizes[rest])]
-        return self._rows(table, np.isin(units, train)), self._rows(table, np.isin(units, test))
+        return self.rows(table, np.isin(units, train)), self.rows(table, np.isin(units, test))
 
-    def _rows(self, table: Dataset, chosen: np.ndarray) -> Sample:
-        return Sample(table.X[chosen], table.y.to_numpy()[chosen], subject=self.subject)
+    def rows(self, table: Dataset, chosen: np.ndarray) -> Sample:
+        X, y = table.X[chosen], table.y.to_numpy()[chosen]
+        event = X.pop(self.event).to_numpy(bool) if self.event else None
+        return Sample(X, y, subject=self.subject, time=self.time, event=event, horizon=self.horizon)
+
+
+def last_visits(subjects: pd.Series, times: pd.Series, n_visits: int, order: np.ndarray) -> np.ndarray:
+    """Whether each row is among the last visits of every other subject, in that order, who has 3 more."""
+    units = pd.factorize(subjects)[0]
+    chosen = order[np.bincount(units)[order] >= n_visits + EARLIER_VISITS][::2]
+    from_last = times.groupby(units).rank(method="first", ascending=False).to_numpy()
+    return np.isin(units, chosen) & (from_last <= n_visits)
 
 
 def _units_nearest(n_rows: int, sizes: np.ndarray) -> int:

@@ -95,6 +95,7 @@ def stream_and_rows(
     elif shown is not None:
         columns, rows = list(shown.X.columns), [content_hash(shown.X, shown.y)]
         rows += [data.subject_hash] if data.subject else []
+        rows += [data.layout_hash] if data.layout_hash else []
     return key_of(
         method.plugin.name if method.plugin else method.name, keyed_settings(method)[1], columns
     ), rows

@@ -4,7 +4,7 @@ import copy
 import importlib
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -26,6 +26,9 @@ BASELINES = {
     "nb-regression": "capgm.models.count_regression.NegativeBinomialRegression",
     "quantile-forest": "capgm.models.baselines.quantile_forest.QuantileForest",
     "bart": "capgm.models.baselines.bart.BART",
+    "cox": "capgm.models.baselines.cox.Cox",
+    "two-part-regression": "capgm.models.baselines.two_part_regression.TwoPartRegression",
+    "mixed-model": "capgm.models.baselines.mixed_model.MixedModel",
 }
 
 
@@ -89,7 +92,22 @@ class Method:
         """Those that run as tasks of their own. Chains that run until they converge share one task."""
         return self.settings["n_chains"] if self.schedule else self.own_chains or 1
 
-    def build(self) -> Any:
+    @property
+    def models_subjects(self) -> bool:
+        """Whether it is bundled, and takes the data's subject and time as settings."""
+        from capgm.mcmc.families import REPEATED
+        from capgm.models.preset import UNSET
+
+        is_nested = self.is_sampler and "subject" in self.settings
+        return self.settings["family"] in (*REPEATED, UNSET) if is_nested else self.name == "mixed-model"
+
+    def build(self, rows: Sample | None = None) -> Any:
+        """`rows` are those that it will be fitted to."""
+        if rows is not None and rows.subject and self.models_subjects:
+            given = {name: value for name, value in self.settings.items() if value is not None}
+            layout = {name: given.get(name, getattr(rows, name)) for name in ("subject", "time")}
+            layout |= {"interactions": None} if "preset" in given else {}  # chosen before the rows were known
+            return replace(self, settings=self.settings | layout).build()
         factory = estimator_factory(self.name, self.plugin)
         # A copy, since a method may change a list that it is given.
         estimator = factory(**copy.deepcopy(self.settings))

@@ -10,6 +10,8 @@ from capgm.errors import CapgmError
 from capgm.study.plan.methods import Method
 from capgm.study.suggestions import unknown
 
+FOR_CENSORED_TIMES = ("capgm", "cam", "dp", "cox")
+
 
 def shown_columns(method: Method, sample: Sample, table: Dataset | None) -> pd.DataFrame:
     if method.is_bundled and sample.y.ndim > 1:
@@ -17,7 +19,14 @@ def shown_columns(method: Method, sample: Sample, table: Dataset | None) -> pd.D
             f"{method.name} models one response per row, and this y has shape {sample.y.shape}. "
             "Remove the method, or keep it from these data with `only`."
         )
+    if sample.event is not None and method.is_bundled and method.name not in FOR_CENSORED_TIMES:
+        raise CapgmError(
+            f"{method.name} cannot take censored times, as {', '.join(FOR_CENSORED_TIMES)} do. "
+            "Remove the method, or keep it from these data with `only`."
+        )
     X = method.columns.select(sample, table, with_subject=method.plugin is not None)
+    if sample.subject and method.models_subjects:
+        X = X.assign(**{name: sample.X[name] for name in (sample.subject, sample.time) if name})
     if not method.is_sampler:
         return X
     adjust, exposure = method.settings.get("adjust"), method.settings.get("exposure")
@@ -25,7 +34,7 @@ def shown_columns(method: Method, sample: Sample, table: Dataset | None) -> pd.D
     # Neither an exposure nor a column that CAM adjusts for is a predictor, so they need not be listed twice.
     added: list[Any] = [exposure]
     if method.columns.groups is not None and adjust is not None:
-        X = X.astype("category")
+        X = X.astype({name: "category" for name in X if name != sample.time})
         added += (
             [name for name in sample.X.select_dtypes("number") if name != sample.subject]
             if adjust == "all"
@@ -48,3 +57,8 @@ def check_missing_values(method: Method, X: pd.DataFrame) -> None:
             f"values of {incomplete} are missing. Another method has `missing: split`, so all methods get "
             "those rows. Give this one the setting too, or `exclude` those columns from it."
         )
+
+
+def as_new_subjects(test: Sample) -> Sample:
+    """A generator may number the subjects of each sample alike, though they are other people."""
+    return test._replace(X=test.X.assign(**{str(test.subject): "test " + test.X[test.subject].astype(str)}))

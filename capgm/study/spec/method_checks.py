@@ -11,7 +11,7 @@ from capgm.study.plugins.adapters import CLASSIFIER, OUTLIER_DETECTOR, kind_of
 from capgm.study.spec.data_source import Scenario
 
 # The baselines that take only some responses.
-BASELINE_FAMILIES = {"nb-regression": "negative-binomial"}
+BASELINE_FAMILIES = {"nb-regression": "negative-binomial", "two-part-regression": "two-part"}
 USUAL_CHAINS, MAX_CHAINS = 4, 256
 
 

@@ -144,7 +144,10 @@ def _with_choices(settings: dict[str, Any], scenario: Scenario, given: dict[str,
     is_assumed = "family" not in given and not scenario.names_family and scenario.data.family == "normal"
     if is_assumed and settings.get("preset"):
         settings = {name: value for name, value in settings.items() if name != "family"}
-    return settings | choose(settings, None if scenario.example is None else np.asarray(scenario.example.y))
+    if (rows := scenario.example) is None:
+        return settings | choose(settings, None)
+    known = settings if settings.get("subject") else settings | {"subject": rows.subject}
+    return settings | choose(known, np.asarray(rows.y), is_censored=rows.event is not None)
 
 
 def sampler_settings(sampler: Any) -> dict[str, inspect.Parameter]:

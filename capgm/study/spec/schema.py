@@ -145,6 +145,10 @@ class TableBlock(Block):
     n_test: TestRowCount | None = None
     response: str | None = None
     subject: str | None = None
+    time: str | None = None
+    forecast: Annotated[int, Field(ge=1)] | None = None
+    event: str | None = None
+    horizon: Positive | None = None
     predictors: Names | None = None
     exclude: Names | None = None
     drop_missing: bool = False

@@ -31,6 +31,10 @@ _DISTRIBUTION_NOTE = (
     "On the test rows. CRPS: continuous ranked probability score. KL: true minus predicted log density. "
     "Scores are means a row, and lower is better."
 )
+_SURVIVAL_NOTE = (
+    "The predicted chance of surviving past the horizon, on the test rows. The Brier score is weighted for "
+    "censoring. RMSE and coverage are against the true chance."
+)
 _SELECTION_NOTE = (
     "A predictor is selected if its inclusion probability is above 0.5. TPR: share of the relevant that are "
     "selected. FDR: share of the selected that are irrelevant."
@@ -57,6 +61,7 @@ def metric_tables(study: StudySummary, published: bool) -> list[Table]:
         ("prediction", "Prediction", prediction, [_PREDICTION_NOTE]),
         ("mean", "The true mean", in_table("mean"), [_MEAN_NOTE]),
         ("distribution", "Predictive distribution", in_table("distribution"), [_DISTRIBUTION_NOTE]),
+        ("survival", "Survival", in_table("survival"), [_SURVIVAL_NOTE]),
         ("clusters", "Clusters", in_table("clusters"), [_CLUSTERS_NOTE]),
         ("tree", "Tree and distribution clusters", in_table("tree"), [_TREE_NOTE]),
         ("selection", "Selection of predictors", in_table("selection"), [_SELECTION_NOTE]),
