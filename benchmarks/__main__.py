@@ -22,7 +22,10 @@ PARTS = {
     "summaries": "benchmarks.fits:measure_summaries",
     "rows": "benchmarks.fits:measure_rows",
     "startup": "benchmarks.startup:measure",
-    "first-table": "benchmarks.first_table:measure",
+    "first-table": "benchmarks.beside_earlier:measure_first_table",
+    "long-fit": "benchmarks.beside_earlier:measure_long_fit",
+    "sweeps": "benchmarks.beside_earlier:measure_sweeps",
+    "study-one": "benchmarks.beside_earlier:measure_study_one",
 }
 
 
@@ -36,11 +39,17 @@ def main() -> None:
     parser.add_argument(
         "--quick", action="store_true", help="one repeat of short chains, to see that it runs"
     )
+    parser.add_argument(
+        "--repeats", type=int, default=3, metavar="N", help="of each measurement (default: 3)"
+    )
+    parser.add_argument(
+        "--share", type=float, default=1.0, metavar="X", help="of the chains' length (default: 1)"
+    )
     arguments = parser.parse_args()
     if unknown := [part for part in arguments.parts if part not in PARTS]:
         parser.error(f"there is no part {unknown[0]!r}; choose from {', '.join(PARTS)}")
     cores = tuple(sorted(os.sched_getaffinity(0))) if hasattr(os, "sched_getaffinity") else ()
-    effort = Effort(repeats=1, share=0.05, cores=cores) if arguments.quick else Effort(cores=cores)
+    effort = Effort(1, 0.05, cores) if arguments.quick else Effort(arguments.repeats, arguments.share, cores)
 
     _keep_to_one_core()
     print(_describe_machine(), flush=True)

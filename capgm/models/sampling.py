@@ -6,13 +6,13 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from capgm.common.keeping import CheckpointFolder, Keeper, Spent
 from capgm.errors import CapgmError, CapgmWarning
@@ -110,7 +110,7 @@ class Sampling:
             self._meter.look_if_due, partial(self._judge_so_far, plan, [c.draws for c in self.chains])
         )
         # BLAS rounds differently with more threads, and the draws must not depend on n_jobs.
-        with threadpool_limits(1, "blas"), self._meter.of_round(plan):
+        with _thread_pools().limit(limits=1, user_api="blas"), self._meter.of_round(plan):
             take_turns(turns, self._n_threads, self._meter.count, look)
         if self._keeper and self._n_threads > 1:
             overlap = sum(chain.busy_seconds for chain in self.chains) - (time.perf_counter() - started)
@@ -178,6 +178,12 @@ def keeper_of(checkpoints: Checkpoints, identify: Callable[[], str]) -> Iterator
         raise CapgmError(f"Cannot make the folder {folder.path} for checkpoints: {error.strerror}.") from None
     yield folder, identity
     folder.clear(identity)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Finding the libraries takes milliseconds, which a short chain would feel."""
+    return ThreadpoolController()
 
 
 def _after(earlier: Any, plan: Round, later: Any) -> Any:
