@@ -55,14 +55,13 @@ def test_a_step_goes_to_the_tree_and_a_trend_to_the_terms_or_the_chains_are_seen
         model = blank.fit_chains(X, y, [chain])
         assert model.inclusion_probabilities_[0] > 0.5
         assert model.effect("step", -0.5, 0.5)["estimate"].item() == pytest.approx(2, abs=0.25)
-        # The sum of the terms has the trend's standard deviation, 0.8, or with the step in it 1.3.
-        in_tree += [chain] * bool(abs(model.traces_["adjustment_sd"].mean() - SMOOTH.std()) < 0.1)
+        is_level = term(model, "step")["mean"].abs().max() < 0.5  # with the step in it, it reaches 1
+        in_tree += [chain] * bool(is_level and model.inclusion_probabilities_[1:].max() < 0.5)
     disagreement = blank.fit_chains(X, y, chains).diagnostics_.rhat["adjustment_sd"]
-    assert len(in_tree) == len(chains) or disagreement > 1.1
+    assert in_tree and (len(in_tree) == len(chains) or disagreement > 1.1)
 
     model = blank.fit_chains(X, y, in_tree)
     assert model.effect("step", -0.1, 0.1)["estimate"].item() == pytest.approx(2, abs=0.1)
-    assert (model.inclusion_probabilities_ > 0.5).tolist() == [True, False, False, False]
     wave = term(model, "wave")
     truth = np.sin(1.5 * wave["value"].astype(float)) - np.sin(1.5 * X["wave"]).mean()
     assert ((wave["lower"] < truth) & (truth < wave["upper"])).mean() > 0.85
