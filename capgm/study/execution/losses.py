@@ -46,7 +46,7 @@ def loss_from_error(error: Exception) -> Loss:
 
 
 def loss_from_death(death: Death) -> Loss:
-    """The system, or Slurm, ends a process with SIGKILL when memory runs out."""
+    """The system, or Slurm, sends SIGKILL when memory runs out. SIGTERM is not the fit's doing."""
     if death.status >= 0:
         summary = f"its process exited with status {death.status}"
     else:
@@ -60,7 +60,8 @@ def loss_from_death(death: Death) -> Loss:
     if printed := [line.strip()[:200] for line in death.output.splitlines() if line.strip()]:
         summary += f". It last printed: {' | '.join(printed[-_LINES_QUOTED:])}"
     details = f"Its calls, the innermost first:\n{death.stack}\n\nThe end of its output:\n{death.output}"
-    return Loss(MEMORY if death.status == -signal.SIGKILL else CRASH, summary, details)
+    from_outside = {-signal.SIGKILL: MEMORY, -signal.SIGTERM: WORKER}
+    return Loss(from_outside.get(death.status, CRASH), summary, details)
 
 
 def cannot_run(error: BaseException) -> CapgmError:
