@@ -156,7 +156,8 @@ def _summarise(
 def _estimand_figures(
     columns: dict[str, np.ndarray], declared: list[str] | None
 ) -> dict[str, tuple[float, float]]:
-    figures, estimands = {}, estimands_in(columns)
+    figures: dict[str, tuple[float, float]] = {}
+    estimands = estimands_in(columns)
     for estimand in estimands:
         figures |= {name: (one.value, one.se) for name, one in performance(estimand, columns).items()}
     for vector, elements in vectors_in(estimands, declared).items():
