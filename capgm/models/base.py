@@ -272,7 +272,7 @@ class MixtureRegressor(Survival, Summaries, Checking, RegressorMixin, BaseEstima
         >>> capgm.CAPGM(transform="log").get_params()["transform"]
         'log'
         """
-        return {name: self._setting(name) for name in self._get_param_names()}
+        return {name: self._setting(name) for name in self._setting_names()}
 
     def check_settings(self) -> None:
         """Refuse any setting that is out of range, without data and without compiling.
@@ -393,7 +393,7 @@ class MixtureRegressor(Survival, Summaries, Checking, RegressorMixin, BaseEstima
         >>> capgm.DP().corrected_defaults([[0], [1]] * 25, [*range(49), 99999])
         ['family_prior']
         """
-        decided = self._decided(X, y)
+        decided = self._decided(X, y, event=None)
         return decided._corrected_defaults(decided._prepare(X, y))
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -439,6 +439,11 @@ class MixtureRegressor(Survival, Summaries, Checking, RegressorMixin, BaseEstima
     def _is_undecided(self) -> bool:
         return any(is_unset(vars(self)[name]) for name in open_to_choice(vars(self)))
 
+    @classmethod
+    def _setting_names(cls) -> list[str]:
+        parameters = inspect.signature(cls).parameters
+        return sorted(name for name, one in parameters.items() if one.kind != one.VAR_KEYWORD)
+
     def _decided(self, X: Any, y: Any, event: Any) -> Self:
         """A copy in which every choice has been made."""
         self.check_settings()
@@ -453,7 +458,7 @@ class MixtureRegressor(Survival, Summaries, Checking, RegressorMixin, BaseEstima
         """That copy, whose fit becomes this estimator's, even after an interrupt."""
         decided, settings = (
             self._decided(X, y, event),
-            {name: vars(self)[name] for name in self._get_param_names()},
+            {name: vars(self)[name] for name in self._setting_names()},
         )
         try:
             yield decided
