@@ -14,7 +14,7 @@ from pydantic import TypeAdapter, ValidationError
 from capgm.data.reading.cells.kinds import ColumnType
 from capgm.errors import CapgmError
 
-FORMAT, VERSION = "capgm-fit", 2
+FORMAT, VERSION = "capgm-fit", 3
 RECORD, MODEL, CLUSTERS, SUMMARY, REPORT = (
     "fit.json",
     "model.capgm",
@@ -56,7 +56,7 @@ def read_record(folder: Path) -> FitRecord:
         raise CapgmError(
             f"{folder / RECORD} is damaged at {place!r}. Fit again, in another folder."
         ) from None
-    return record if version == VERSION else _from_version_1(record)
+    return record if version in (2, VERSION) else _from_version_1(record)
 
 
 def _from_version_1(record: FitRecord) -> FitRecord:

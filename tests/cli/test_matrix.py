@@ -19,6 +19,7 @@ from capgm.cli import fit as fit_command
 from capgm.cli.main import main
 from capgm.mcmc.families import FAMILIES
 from capgm.models import METHODS
+from capgm.models.settings import check_censoring
 from capgm.report.formats.html import Picture
 
 N_ROWS, MOST_OPTIONS = 90, 3
@@ -64,13 +65,19 @@ def model_options():
         else:
             for value in action.choices or [COLUMNS[action.dest]]:
                 yield Option(action.dest, value, (flag, value))
+    yield Option("event", "seen", ("--event", "seen"))
+    yield Option("subject", "person", ("--subject", "person", "--time", "visit"))
     for setting, value in ("sampler", "published"), ("nominal", "subsets"):
         yield Option(setting, value, ("--set", f"{setting}={value}"))
 
 
 def is_supported(case):
     try:
-        METHODS[case.method](family=case.family, **case.settings).check_settings()
+        settings = {name: value for name, value in case.settings.items() if name != "event"}
+        model = METHODS[case.method](family=case.family, **settings)
+        model.check_settings()
+        if "event" in case.settings:
+            check_censoring(model.get_params())
     except (TypeError, CapgmError):
         return False
     return len(case.settings) == len(case.options)
@@ -92,7 +99,7 @@ def covering_cases():
 
 
 OPTIONS = list(model_options())
-SETTINGS = {method: set(kind().get_params()) for method, kind in METHODS.items()}
+SETTINGS = {method: {"event", *kind().get_params()} for method, kind in METHODS.items()}
 CASES = list(covering_cases())
 COVERED = set().union(*(case.pairs for case in CASES))
 # Laying figures out and drawing them takes two thirds of a case's time. All cases make their figures, and
@@ -124,6 +131,13 @@ def trial(case):
         table["score"] = rng.poisson(table["years"] * np.where(is_treated, 10, 2))
     else:
         table["score"] = (np.where(is_treated, 400, 100) * np.exp(rng.normal(0, 0.15, N_ROWS))).round(1)
+        if not family.normal:
+            table.loc[::15, "score"] = 0
+    if "event" in case.settings:
+        table["seen"] = 1 * (np.arange(N_ROWS) % 11 > 0)
+    if "subject" in case.settings:
+        table["person"], table["visit"] = np.arange(N_ROWS) // 6 * 2 + is_treated, np.arange(N_ROWS) % 6 // 2
+        table["dose"] = table.groupby("person")["dose"].transform("first")
     if "missing" in case.settings:
         table.loc[:5, "dose"] = table.loc[N_ROWS - 6 :, "site"] = None
     return table
@@ -156,7 +170,8 @@ def test_a_fit_reports_and_predicts_the_arms_in_the_users_units(case, tmp_path, 
         main(["predict", str(tmp_path / "fit"), str(tmp_path / "trial.csv"), "--quantiles", "0.02,0.98"]) == 0
     )
     predicted = pd.read_csv(io.StringIO(capsys.readouterr().out))
-    assert len(predicted) == N_ROWS and predicted.notna().all(axis=None)
+    predicted = predicted.rename(columns={"restricted_mean": "mean"})
+    assert len(predicted) == N_ROWS and predicted[["mean", "lower", "upper"]].notna().all(axis=None)
     assert predicted["mean"].between(predicted["lower"], predicted["upper"]).all()
     assert table["score"].between(predicted["quantile_0.02"], predicted["quantile_0.98"]).mean() > 0.9
 

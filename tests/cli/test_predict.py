@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import capgm
 from capgm.cli.main import main
 from capgm.workflows.fit_folder import read_record
 from tests.support.tables import saved
@@ -44,6 +45,15 @@ def test_version_2_opens_whole_and_reads_a_new_file_to_match(predict):
     rows, err = predict("discount,visit\n5%,01/02/2021\n50%,01/02/2021\n", folder=folder)
     assert rows["mean"].tolist() == pytest.approx([10, 20], abs=0.5) and "as in the fit" in err
     assert predict("discount,visit\n0.05,2021-02-01\n0.5,2021-02-01\n", folder=folder)[0].equals(rows)
+
+
+def test_version_3_opens_whole_and_predicts_the_effect_of_its_summary(predict):
+    folder = FIT.with_name("fit-v3")
+    assert list(read_record(folder).columns) == ["dose", "age", "site", "arm"]
+    rows, err = predict("dose,age,site,arm\n5,0,A,control\n5,0,A,new\n", folder=folder)
+    assert rows["mean"].tolist() == pytest.approx([6.5, 8.5], abs=0.5) and err == ""
+    effect = capgm.load(folder / "model.capgm").effect("arm", "control", "new")["estimate"].item()
+    assert f"{effect:.3f}" in (folder / "summary.txt").read_text(encoding="utf-8")
 
 
 def test_means_intervals_and_quantiles(predict):
@@ -95,7 +105,7 @@ def test_a_wrong_file_is_explained(predict, content, message):
 @pytest.mark.parametrize(
     "change, message",
     [
-        ({"version": 3}, "Upgrade capgm"),
+        ({"version": 4}, "Upgrade capgm"),
         ({"columns": 3}, "damaged at 'columns'"),
         ({"format": "other"}, "holds no fit"),
         ({"files": {"model.capgm": "0"}}, "has changed since"),

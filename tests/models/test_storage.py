@@ -1,5 +1,6 @@
 import io
 import json
+import warnings
 import zipfile
 from pathlib import Path
 
@@ -52,7 +53,8 @@ def test_a_loaded_model_is_the_one_that_was_saved(method, family, tmp_path):
 @pytest.mark.parametrize(
     "version, name",
     [(1, method) for method in METHODS]
-    + [(2, name) for name in ("adjusted", "exposure", "binary", "psbp-reg", "psbp-lgp")],
+    + [(2, name) for name in ("adjusted", "exposure", "binary", "psbp-reg", "psbp-lgp")]
+    + [(3, path.stem) for path in sorted(FIXTURES.with_name("model-v3").glob("*.capgm"))],
 )
 def test_models_of_every_version_still_give_their_answers(version, name):
     folder = FIXTURES.with_name(f"model-v{version}")
@@ -64,6 +66,10 @@ def test_models_of_every_version_still_give_their_answers(version, name):
     assert model.labels_.tolist() == expected["labels"]
     assert model.diagnostics_.rhat["log_likelihood"] > 0
     assert str(getattr(model, "tree_", "")) == expected["tree"]
+    if version == 3:  # which holds its chains' states
+        with warnings.catch_warnings(action="ignore"):
+            before = model.traces_["log_likelihood"]
+            assert model.continue_fit(5).traces_["log_likelihood"].shape[1] == before.shape[1] + 5
 
 
 def test_a_newer_version_is_refused(tmp_path):

@@ -114,7 +114,7 @@ def _contrasts_of(fit: FittedState, source: int) -> list[Contrast]:
         return Contrast(column.name, change, estimate, lower, upper, certainty)
 
     if column.kind == CATEGORY:
-        return [between(0, place) for place in range(1, len(values))]
+        return [between(0, place) for place in np.argsort(values) if place]
     whole = between(0, len(values) - 1)
     if len(values) == 3 and abs(whole.estimate) < (1 - _TURN) * np.ptp(means.mean(axis=0)):
         halves = [between(0, 1), between(1, 2)]

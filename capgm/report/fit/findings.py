@@ -1,8 +1,11 @@
 """The sentences that open a fit's page, and those that say how far its sampled partitions can be trusted."""
 
-import numpy as np
-from sklearn.metrics import adjusted_rand_score
+from itertools import compress
 
+import numpy as np
+import pandas as pd
+
+from capgm.data.measures.formulas import adjusted_rand_index
 from capgm.models.effects import USUAL_LEAVES, find_subgroups
 from capgm.report.fit.contrasts import contrasts
 from capgm.report.fit.fitted import (
@@ -76,22 +79,30 @@ def spread_finding(model: Model, response: str) -> str:
         names = ["the group"] * (len(rules) == 1)
     if not names:
         return ""
-    X, y = population(model), model.training_data_[1]
-    errors = y - model.predict(X)
     finding = (
         f"The spread or shape of {response} differs by {in_words(names)}, although no clear difference "
         "in its mean was found."
     )
-    labels = model.group_labels_
-    sizes = np.bincount(labels)
-    spreads = {group: errors[labels == group].std() for group in np.flatnonzero(sizes >= SMALL_GROUP)}
-    if len(spreads) < 2 or is_censored(model) or time_name(model):
+    if is_censored(model) or time_name(model):
+        return finding
+    errors = pd.Series(model.training_data_[1] - model.predict(population(model)))
+    parts = errors.groupby(np.array(_parts_by(model, names))[model.group_labels_]).agg(["std", "size"])
+    if len(parts := parts[parts["size"] >= SMALL_GROUP].sort_values("std")) < 2:
         return finding
     extent = " to ".join(
-        f"{rounded(spreads[group])} ({model.group_names_[group]}; {counted(sizes[group], 'row')})"
-        for group in (min(spreads, key=spreads.__getitem__), max(spreads, key=spreads.__getitem__))
+        f"{rounded(spread)} ({name}; {counted(size, 'row')})"
+        for name, spread, size in parts.iloc[[0, -1]].itertuples()
     )
     return f"{finding} Its standard deviation about the predicted mean runs from {extent}."
+
+
+def _parts_by(model: Model, predictors: list[str]) -> list[str]:
+    """Each group's conditions on these predictors alone. For CAM, its name."""
+    if not has_tree(model):
+        return model.group_names_
+    tree = model.tree_
+    is_wanted = [name in predictors for name in dict.fromkeys(split.predictor for split in tree.splits)]
+    return [", ".join(compress(tree.rules(group), is_wanted)) for group in range(len(tree.leaves))]
 
 
 def standing_of_partitions(model: Model) -> str:
@@ -132,7 +143,7 @@ def _agreement(model: Model, level: str) -> float:
     draws = evenly_spaced(np.arange(len(partitions.labels)), _COMPARED_DRAWS)
     cells = partitions.cell_of_row[rows]
     return float(
-        np.mean([adjusted_rand_score(point[rows], partitions.labels[draw][cells]) for draw in draws])
+        np.mean([adjusted_rand_index(point[rows], partitions.labels[draw][cells]) for draw in draws])
     )
 
 

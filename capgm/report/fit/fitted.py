@@ -132,6 +132,8 @@ def ranked_inclusion(model: Model) -> list[tuple[str, float]]:
 def ranked_terms(model: Model) -> list[tuple[str, pd.DataFrame]]:
     """Each predictor's rows of `adjustment_terms`, the widest first. They are factors if they multiply."""
     table = model.adjustment_terms()
+    varies = table.groupby("term")["mean"].transform("size") > 1
+    table = table[varies].copy() if varies.any() else table
     widths = table.groupby("term", sort=False)["mean"].agg(np.ptp).sort_values(ascending=False, kind="stable")
     if term_factor(model):
         table[["mean", "lower", "upper"]] = np.exp(table[["mean", "lower", "upper"]])

@@ -113,12 +113,9 @@ def shrinkage_remark(model: Model) -> str:
     if not contrasts.candidates(fit):
         return ""
     shown = {contrast.predictor for contrast in contrasts.contrasts_that_matter(fit)}
-    others = [
-        name
-        for name in model.predictor_names_
-        if name
-        not in {*shown, treatment_name(model), exposure_name(model), subject_name(model), time_name(model)}
-    ]
+    shown |= {treatment_name(model), exposure_name(model), subject_name(model), time_name(model)}
+    others = [name for name, n_values in model.training_data_[0].nunique().items() if n_values > 1]
+    others = [name for name in others if name not in shown]
     remark = "The prior shrinks weak effects towards zero"
     if others:
         remark = f"No effect is shown for {in_words(others, 5)}. {remark}, so that does not rule one out"
