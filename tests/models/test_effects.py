@@ -74,7 +74,7 @@ def test_a_difference_in_spread_alone_is_reported():
     assert len(model.subgroups()) == 1
     for said in (" ".join(findings(model, "y")), " ".join(fit_text(model, response="y").split())):
         assert "The spread or shape of y differs by smoke" in said
-        assert "(smoke = 0; 300 rows) to 5" in said and "(smoke = 1; 300 rows)" in said
+        assert f"(smoke = 0; 300 rows) to {5 * centred.std(ddof=1):.2f} (smoke = 1; 300 rows)" in said
 
 
 def test_an_effect_that_turns_is_not_called_absent():
