@@ -110,7 +110,7 @@ REFUSED = [
     for option in OPTIONS
     for method, family in [*product(METHODS, ["normal"]), *product(["capgm"], list(FAMILIES)[1:])]
     if not {(method, option), (family, option)} <= COVERED
-]
+] + [Case(*pair) for pair in product(METHODS, FAMILIES) if pair not in COVERED]
 
 
 def trial(case):
@@ -166,9 +166,9 @@ def test_a_fit_reports_and_predicts_the_arms_in_the_users_units(case, tmp_path, 
     text = " ".join(re.sub(r"<style.*?</style>|<[^>]*>", " ", page, flags=re.S).split())
     assert not re.search(r"\b(nan|inf)\b", summary + text) and "Caution" not in summary
 
-    assert (
-        main(["predict", str(tmp_path / "fit"), str(tmp_path / "trial.csv"), "--quantiles", "0.02,0.98"]) == 0
-    )
+    # A report's effects are those for new subjects.
+    table.drop(columns="person", errors="ignore").to_csv(tmp_path / "new.csv", index=False)
+    assert main(["predict", str(tmp_path / "fit"), str(tmp_path / "new.csv"), "--quantiles=0.02,0.98"]) == 0
     predicted = pd.read_csv(io.StringIO(capsys.readouterr().out))
     predicted = predicted.rename(columns={"restricted_mean": "mean"})
     assert len(predicted) == N_ROWS and predicted[["mean", "lower", "upper"]].notna().all(axis=None)
@@ -190,12 +190,12 @@ def test_a_fit_reports_and_predicts_the_arms_in_the_users_units(case, tmp_path, 
 
 
 @pytest.mark.parametrize("case", REFUSED, ids=str)
-def test_an_option_that_does_not_apply_is_refused_by_name(case, tmp_path, capsys):
+def test_what_is_not_supported_is_refused_by_name(case, tmp_path, capsys):
     _, status, summary, err = run_fit(case, tmp_path, capsys)
-    (option,) = case.options
+    names = [name for option in case.options for name in (option.setting, option.flags[0])] or [case.family]
     assert (status, summary) == (2, "") and not (tmp_path / "fit").exists()
-    assert re.search(f"error: .*({option.setting}|{option.flags[0]})", err)
+    assert re.search(f"error: .*({'|'.join(names)})", err)
 
 
-def test_every_method_takes_every_family_and_capgm_every_option():
-    assert set(product(METHODS, FAMILIES)) | set(product(["capgm"], OPTIONS)) <= COVERED
+def test_capgm_refuses_no_family_or_option_and_no_method_the_normal_family():
+    assert {*product(["capgm"], [*FAMILIES, *OPTIONS]), *product(METHODS, ["normal"])} <= COVERED
