@@ -99,10 +99,10 @@ class CheckpointFolder(Keeper):
                 message = f"Cannot write checkpoints to {self.path} ({error.strerror}). The fit goes on."
                 warnings.warn(message, CapgmWarning, stacklevel=1)
 
-    def clear(self, fit: str = "") -> None:
-        """Remove one fit's checkpoints, or all."""
+    def clear(self, prefix: str = "") -> None:
+        """Remove the checkpoints whose names start so, as all of one fit's do."""
         for name in self.names():
-            if name.startswith(fit):
+            if name.startswith(prefix):
                 with suppress(OSError):
                     (self.path / name).unlink()
 

@@ -534,7 +534,7 @@ class MixtureRegressor(Survival, Summaries, Checking, RegressorMixin, BaseEstima
     def _sweep_work(self, training: Training) -> float:
         """Roughly, in the units of `run_length.py`. It spaces the checkpoints, and changes no draw."""
         n_terms = training.adjustment.n_columns if training.adjustment else 0
-        n_rows, width = training.own_design.shape
+        n_rows, width = len(training.y), training.own_design.shape[1]
         work = max(n_rows, _LEAST_ROWS) * (1 + self._values_per_row(n_rows, width + 3 * n_terms) / 100)
         return work / 4 if self.sampler == "published" else work
 

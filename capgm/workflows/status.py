@@ -7,6 +7,7 @@ from pathlib import Path
 
 from capgm.study.driver.forecast import format_duration
 from capgm.study.driver.notices import describe_early_scoring, describe_unmeasured
+from capgm.study.record.checkpoints import StudyCheckpoints
 from capgm.study.record.kept_models import kept_files
 from capgm.study.record.measures import measure_errors
 from capgm.study.record.store import is_running, open_store
@@ -71,6 +72,10 @@ class Status:
     def _gaps(self) -> Iterator[str]:
         for gap in filter(None, (self._unmeasured, describe_early_scoring(self._store))):
             yield f"\n{gap}"
+        planned = set(self._store.planned_keys())
+        n_resumable = len(planned.intersection(StudyCheckpoints(self._store.folder).fit_keys))
+        if n_resumable and not self._is_running:
+            yield f"\n{n_resumable:,} fit(s) have checkpoints, from which the next run resumes."
         if sizes := [path.stat().st_size for path in kept_files(self._store.folder)]:
             yield f"\n{len(sizes):,} kept model(s) take {format_size(sum(sizes))}."
 

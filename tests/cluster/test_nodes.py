@@ -18,6 +18,7 @@ from capgm.study.stored_results import read_results
 from tests.support.held_study import HeldStudy
 from tests.support.lanes import compile_once
 from tests.support.nodes import CORES_A_NODE, ROOT, pretend_python_3_0_1, widen_at_once
+from tests.support.processes import wait_until
 from tests.support.running import MEAN, record_here, reproducible_results
 
 # Chains this long go to their node's object store, and not to the driver.
@@ -108,6 +109,7 @@ def test_a_long_fit_spreads_over_free_cpus_and_outlives_its_driver_and_its_worke
     shown = r"on 2 CPUs: 600 of at most 800 sweeps, R-hat \d\.\d+, ESS \d"
     driver.wait_for(lambda: have_reached(600, 2) and re.search(shown, status()))
     driver.kill()
+    wait_until(lambda: "1 fit(s) have checkpoints" in status())
 
     # A copy of the folder, whose fit has already had its time.
     late = copy.copy(study)
@@ -120,13 +122,17 @@ def test_a_long_fit_spreads_over_free_cpus_and_outlives_its_driver_and_its_worke
 
     for path in (*gate.glob("held-*"), gate / "written"):
         path.unlink()
+    [path] = checkpoints.glob("*/*chain1-600.checkpoint")
+    path.write_bytes(path.read_bytes()[:-100])
     driver = run(study, "--no-tracking")
     driver.wait_for(lambda: have_reached(700, 1))
     os.kill(max(study.held_workers()), signal.SIGKILL)
     (gate / "700-1").unlink()
     driver.ends_with(0)
     written = re.findall(r"chain(\d)-(\d+)", (gate / "written").read_text())
-    assert sorted(written) == [(chain, str(sweeps)) for chain in "01" for sweeps in range(650, 801, 50)]
+    later = [(chain, str(sweeps)) for chain in "01" for sweeps in range(650, 801, 50)]
+    assert sorted(written) == sorted([("1", "600"), *later])
+    assert driver.stderr.count(f"{path.name} of fit {path.parent.name} is damaged") == 1
     assert not checkpoints.exists() and not (late.out / "checkpoints").exists()
     undisturbed = reproducible_results(record_here(study.path, tmp_path / "undisturbed").folder)
     assert set(undisturbed["status"]) == {"ok"} and reproducible_results(study.out).equals(undisturbed)

@@ -36,6 +36,7 @@ SAMPLERS = {
     "cam, binary": ("cam", X[["site", "noise"]], Y > 9, {"family": "bernoulli", "adjust": "all"}),
     "dp": ("dp", X, COUNTS, {"family": "negative-binomial"}),
     "two-part": ("capgm", X, COUNTS, {"family": "two-part", "adjust": ["age"]}),
+    "censored": ("capgm", X, np.exp(Y / 9), {"adjust": ["age"]}),
     "curves": ("capgm", VISITS[["id", "noise", "ward"]], Y, {"subject": "id", "time": "noise"}),
     "curves, terms": ("dp", VISITS, Y, {"subject": "id", "time": "noise", "family": "location-scale"}),
     "reg": ("psbp-reg", X, Y, {}),
@@ -44,6 +45,10 @@ SAMPLERS = {
     "lgp": ("psbp-lgp", X, Y, {"family": "location-scale"}),
     "lgp, published": ("psbp-lgp", X, Y, {"sampler": "published"}),
 }
+
+
+def event_for(sampler):
+    return np.arange(60) % 3 > 0 if sampler == "censored" else None
 
 
 def assert_same(ours, theirs):
@@ -93,7 +98,7 @@ def test_a_chain_that_moves_to_a_new_sampler_at_every_stop_makes_the_same_draws(
     monkeypatch.setattr(draws, "LABEL_BYTES_PER_CHAIN", 60 * 5)
     method, X, y, settings = SAMPLERS[sampler]
     model = METHODS[method](**settings)
-    training = model._prepare(X, y)
+    training = model._prepare(X, y, event_for(sampler))
     whole, run = (model._new_run(training, np.random.SeedSequence(0), None) for _ in "ab")
     for schedule, end in [(Schedule(510, 14, 11), 664), (Schedule(0, 2, 70), 140)]:
         recorded = []
@@ -104,6 +109,18 @@ def test_a_chain_that_moves_to_a_new_sampler_at_every_stop_makes_the_same_draws(
             state, run = run.state(), model._new_run(training, np.random.SeedSequence(stop), None)
             run.restore(state)
         assert_same(run.draws(join(recorded)), whole.sample(schedule))
+
+
+@pytest.mark.filterwarnings("ignore::capgm.CapgmWarning")
+@pytest.mark.parametrize("sampler", SAMPLERS)
+def test_the_draws_so_far_can_be_judged_in_the_middle_of_a_round(sampler, all_fits_are_long, monkeypatch):
+    """Otherwise only a fit of many seconds would find out."""
+    monkeypatch.setattr(progress, "SECONDS_BETWEEN_LOOKS", 0)
+    method, X, y, settings = SAMPLERS[sampler]
+    model, keeper, heard = METHODS[method](n_burn=30, n_draws=21, thin=1, **settings), Keeper(), []
+    keeper.hear = heard.append
+    model.sample_chain(X, y, np.random.SeedSequence(0), event=event_for(sampler), checkpoints=keeper)
+    assert heard[-1].n_sweeps == 51 and heard[-1].min_ess > 0
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -1,12 +1,17 @@
 """The checkpoints of a study's unfinished fits: a folder for each task, which only the driver writes."""
 
+import io
 import re
+import warnings
+import zipfile
+import zlib
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from capgm.common.keeping import CHECKPOINTS, CheckpointFolder
+from capgm.errors import CapgmWarning
 
 _FOLDER_NAME = re.compile(r"([0-9a-f]+)(-chain\d+)?")
 
@@ -26,8 +31,16 @@ class StudyCheckpoints:
         return list(self._folders)
 
     def read(self, key: str, chain: int | None) -> dict[str, bytes]:
-        folder = self._folders.get(key, {}).get(_name(key, chain))
-        return {name: folder.read(name) or b"" for name in folder.names()} if folder else {}
+        """Damage is reported here, since a worker's notice would stay in the fit's record."""
+        if (folder := self._folders.get(key, {}).get(_name(key, chain))) is None:
+            return {}
+        found = {name: folder.read(name) or b"" for name in folder.names()}
+        for name in [name for name, checkpoint in found.items() if not _is_intact(checkpoint)]:
+            del found[name]
+            folder.clear(name)
+            message = f"The checkpoint {name} of fit {key} is damaged, so its sweeps are made again."
+            warnings.warn(message, CapgmWarning, stacklevel=1)
+        return found
 
     def write(self, key: str, chain: int | None, name: str, checkpoint: bytes) -> None:
         task = _name(key, chain)
@@ -39,6 +52,14 @@ class StudyCheckpoints:
                 folder.remove()
             with suppress(OSError):  # other fits have some
                 self._path.rmdir()
+
+
+def _is_intact(checkpoint: bytes) -> bool:
+    try:
+        with zipfile.ZipFile(io.BytesIO(checkpoint)) as archive:
+            return archive.testzip() is None
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError):
+        return False
 
 
 def _name(key: str, chain: int | None) -> str:
