@@ -1,8 +1,9 @@
 """Whether a method can be set up, and can be fitted to a scenario's data."""
 
 from dataclasses import replace
-from numbers import Integral
 from typing import Any
+
+import numpy as np
 
 from capgm.errors import CapgmError
 from capgm.study.measures.draws import is_capgm_estimator
@@ -58,7 +59,7 @@ def checked_method(method: Method) -> Method:
         n_chains = getattr(estimator, "n_chains", USUAL_CHAINS)
         if (
             isinstance(n_chains, bool)
-            or not isinstance(n_chains, Integral)
+            or not isinstance(n_chains, int | np.integer)
             or not 1 <= n_chains <= MAX_CHAINS
         ):
             raise CapgmError(f"its n_chains is {n_chains!r:.40}, and should be 1 to {MAX_CHAINS}.")
