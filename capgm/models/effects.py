@@ -15,6 +15,7 @@ from capgm.models.predictors.columns import NUMBER, UNSEEN
 from capgm.models.predictors.inputs import quoted
 from capgm.models.settings import PROBABILITY, whole
 from capgm.models.summary_tree import SummaryTree
+from capgm.models.watched_answers import codes_to_compare
 from capgm.posterior.base import blocks
 from capgm.posterior.expectations import draws_of_expectation, expectation, summarise
 
@@ -94,7 +95,7 @@ class Effects(HoldsFit):
         They are the leaves of a regression tree on the posterior mean, so another seed gives much the same.
         A split is kept only if its sides clearly differ. `partition("subgroup")` gives each row's subgroup.
         For censored times the mean is restricted to `horizon_`, and with `time` it is that at `horizon_`.
-        No rule names the fit's `treatment`, so that its effect can be compared among them.
+        The rules describe the mean averaged over any `treatment`, whose effect can be compared among them.
 
         Parameters
         ----------
@@ -134,21 +135,34 @@ class Effects(HoldsFit):
 def find_subgroups(fit: FittedState, max_leaves: int) -> Subgroups:
     posterior = _with_joint_draws(fit, "subgroups").posterior
     exposures = fit.roles.exposures(fit.encoding.codes)
-    design = posterior.X
+    codes = fit.encoding.codes.copy()
     if fit.roles.time:  # or the subgroups would differ in when they were seen
-        codes = fit.encoding.codes.copy()
         codes[:, fit.roles.time] = posterior.horizon
-        design = fit.roles.design(fit.encoding, codes)
-    means = expectation(posterior, design, fit.transform.atom_means(posterior)) / exposures
+    design = fit.roles.design(fit.encoding, codes) if fit.roles.time else posterior.X
+    designs = _under_each_treatment(fit, codes) or [design]
+    atom_means = fit.transform.atom_means(posterior)
+    means = np.mean([expectation(posterior, each, atom_means) for each in designs], axis=0) / exposures
     sources = [
         j for j in range(len(fit.encoding.columns)) if j not in fit.roles.not_predictors + fit.roles.treatment
     ]
     tree = SummaryTree(fit.encoding, sources, means, exposures, max_leaves)
-    totals = tree.prune(expectation_totals(fit, design, tree.labels()))
+    totals = tree.prune(np.mean([expectation_totals(fit, each, tree.labels()) for each in designs], axis=0))
     labels, leaves = tree.labels(), tree.root.leaves()
+    if fit.roles.treatment:
+        totals = expectation_totals(fit, design, labels)
     order = np.argsort(totals.mean(axis=0) / np.bincount(labels, exposures), kind="stable")
     conditions = [tree.conditions(leaves[place]) for place in order]
     return Subgroups(np.argsort(order)[labels], conditions, totals[:, order], tree.explained())
+
+
+def _under_each_treatment(fit: FittedState, codes: np.ndarray) -> list[np.ndarray]:
+    """The design with all rows treated alike, or else rules would pick out the rows that were treated."""
+    designs, treated = [], codes.copy()
+    for source in fit.roles.treatment:
+        for code in codes_to_compare(fit.encoding.columns[source], codes[:, source]):
+            treated[:, source] = code
+            designs.append(fit.roles.design(fit.encoding, treated))
+    return designs
 
 
 def expectation_totals(fit: FittedState, design: np.ndarray, labels: np.ndarray) -> np.ndarray:

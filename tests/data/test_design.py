@@ -80,6 +80,14 @@ def test_a_time_or_a_status_alone_is_no_censoring():
     assert cautions(table, "reaction_time") == cautions(table.assign(died=table["smoker"]), "weight") == ""
 
 
+def test_columns_that_could_not_be_fitted_get_no_caution():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(
+        {"time": rng.exponential(size=N), "status": np.nan, "note": ["a", None, 3] * (N // 3)}
+    )
+    assert cautions(table.assign(ratio=rng.choice([*range(30), np.inf], N)), "time") == ""
+
+
 def test_a_spike_at_zero_is_found_but_not_rounding_or_counts():
     rng = np.random.default_rng(0)
     costs = pd.DataFrame({"y": np.exp(rng.normal(5, 1, N)).round() * (np.arange(N) % 4 > 0)})

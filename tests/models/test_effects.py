@@ -100,6 +100,13 @@ def test_a_named_treatment_is_not_shrunk(levels):
     assert unnamed["estimate"] < 0.23 / 2
 
 
+def test_subgroups_do_not_pick_out_the_rows_that_were_treated():
+    table = X.assign(smoke=1 * (X["age"] + 8 * NOISE[::-1] > 32))
+    model = pooled(short("dp", adjust="all", treatment="smoke"), table, 5 * table["smoke"] + NOISE)
+    assert model.subgroups()["rule"].tolist() == ["all rows"]
+    assert model.subgroups()["mean"].item() == pytest.approx(model.predict(table).mean())
+
+
 def test_with_an_exposure_every_summary_gives_rates():
     years = np.where(X["smoke"], 0.5, 8)
     falls = np.random.default_rng(1).poisson(years * np.where(X["smoke"], 6, 1.5))

@@ -62,7 +62,7 @@ class _Grouping:
             n_subjects < (_FEWEST_NAMED_SUBJECTS if self.is_named else _FEWEST_SUBJECTS)
             or n_rows - n_subjects < max(_FEWEST_REPEATS, least_share * n_rows)
             or self.sizes.max() > n_rows / 3
-            or (self._is_number and not self.is_named and (self.values.dropna() % 1).any())
+            or (self._is_number and not self.is_named and (self.values.dropna() % 1 != 0).any())
             or (not self.is_named and _PERIOD.fullmatch(words_of(str(self.values.name))))
         ):
             return False
