@@ -16,7 +16,7 @@ _SOURCE_SUFFIXES = (".py", ".R", ".csv")
 
 @cache
 def source_version() -> str:
-    """capgm's version with a hash of the source that fits run, such as 0.1.0+5d41402abc4b."""
+    """capgm's version with a hash of the source that fits run, such as 0.3.0+5d41402abc4b."""
     return f"{importlib.metadata.version('capgm')}+{hash_source(_PACKAGE)}"
 
 

@@ -1,4 +1,4 @@
-"""Folders that capgm 0.1.0 wrote open whole, resume and grow. The fixtures were made by that release."""
+"""Folders that each release wrote open whole, resume and grow."""
 
 import json
 import shutil
@@ -179,6 +179,20 @@ def test_version_2_is_read_whole_and_resumes(tmp_path):
     assert record_here(path, folder).work == []
     assert read_results(folder).frame["removed"].tolist() == [1, 1]
     assert {fit.key for fit in plan_fits(load_study(path))} == set(study.results["fit"])
+
+
+def test_version_3_is_read_whole_and_resumes_and_follows_a_file_that_a_fit_loaded(tmp_path):
+    path, folder = unpack("study-v3", tmp_path)
+    study = capgm.open_study(folder)
+    dp, slopes = (row for _, row in study.results.iterrows())
+    assert study.draws(slopes)["beta"][..., 1].mean() == pytest.approx(slopes["beta_2_estimate"])
+    model, (_, test) = study.model(dp), study.data(dp)
+    assert ((test.y - model.predict(test.X)) ** 2).mean() ** 0.5 == pytest.approx(dp["rmspe_test"], rel=1e-5)
+
+    (tmp_path / "spread.txt").write_text("0.2\n")
+    assert record_here(path, folder).work == []
+    (tmp_path / "spread.txt").write_text("0.3\n")
+    assert [fit.label for fit in record_here(path, folder).work] == ["slopes"]
 
 
 def test_a_study_of_psbps_goes_on_with_the_published_sampler(tmp_path):

@@ -190,7 +190,7 @@ def test_two_studies_in_one_experiment_are_not_mixed(tmp_path, out, destination)
         assert_mirrored(tmp_path / "later", destination)
 
 
-@pytest.mark.parametrize("version", ["v1", "v2"])
+@pytest.mark.parametrize("version", ["v1", "v2", "v3"])
 def test_each_version_is_read_whole_and_a_newer_one_refused(destination, version):
     client = open_client(destination)
     experiment = client.create_experiment("small")
