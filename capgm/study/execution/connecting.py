@@ -8,10 +8,10 @@ import signal
 import site
 import socket
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 import ray
@@ -25,7 +25,10 @@ from capgm.study.slurm.allocation import Share
 from capgm.study.stopping import Stopped
 from capgm.study.threads import ONE_THREAD
 
+Started = TypeVar("Started")
+
 LOOPBACK = "127.0.0.1"
+_TRIES_TO_START = 3
 _CONNECT_SECONDS = 5
 _VERSIONS = re.compile(r"Ray: (\S+)\s+Python: (\S+)")
 # A shell may hold these from other work with Ray.
@@ -41,11 +44,13 @@ def private_ray(share: Share, ip: str = LOOPBACK, token: str | None = None) -> I
     with scratch_folder() as scratch, process_group(scratch) as group:
         try:
             with node_settings(scratch, group, ip, token or secrets.token_hex(32)):
-                _start_head(
-                    num_cpus=share.n_cores,
-                    object_store_memory=share.store_memory,
-                    **ray_internals.head_options(ip, str(scratch), share.task_memory),
-                )
+                options = ray_internals.head_options(ip, str(scratch), share.task_memory)
+                options |= {
+                    "num_cpus": share.n_cores,
+                    "num_gpus": 0,
+                    "object_store_memory": share.store_memory,
+                }
+                start_patiently(lambda: _init(address="local", include_dashboard=False, **options))
             yield
         finally:
             ray.shutdown(wait_for_processes=True)
@@ -72,16 +77,18 @@ def node_settings(scratch: Path, group: int, ip: str, token: str) -> Iterator[No
         yield
 
 
-def _start_head(**options: Any) -> None:
-    for is_last_try in (False, True):
+def start_patiently(start: Callable[[], Started]) -> Started:
+    """Start a node. Ray gives it half a minute, which a busy machine or a slow file system may exceed."""
+    tries_left = _TRIES_TO_START
+    while True:
+        tries_left -= 1
         try:
-            _init(address="local", num_gpus=0, include_dashboard=False, **options)
-            return
+            return start()
         except BaseException as error:
             ray_internals.end_half_started(error)
             if not isinstance(error, Exception):
                 raise
-            if is_last_try or "timed out" not in str(error).lower():  # as on a very busy machine
+            if not tries_left or "timed out" not in str(error).lower():
                 raise CapgmError(f"Ray could not start on this machine: {_first_line(error)}") from error
 
 

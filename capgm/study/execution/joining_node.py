@@ -7,7 +7,7 @@ import socket
 import sys
 import time
 
-from capgm.study.execution.connecting import LOOPBACK, node_settings
+from capgm.study.execution.connecting import LOOPBACK, node_settings, start_patiently
 from capgm.study.execution.ray_internals import WorkerNode
 from capgm.study.execution.scratch import scratch_folder
 from capgm.study.process_group import process_group
@@ -31,14 +31,16 @@ def _serve(head: str, share: Share) -> None:
     socket.create_connection((host, int(port)), timeout=_SECONDS_TO_CONNECT).close()  # Ray would try for long
     with scratch_folder() as scratch, process_group(scratch) as group:
         with node_settings(scratch, group, ip, os.environ["RAY_AUTH_TOKEN"]):
-            node = WorkerNode(
-                gcs_address=head,
-                node_ip_address=ip,
-                temp_dir=str(scratch),
-                num_cpus=share.n_cores,
-                num_gpus=0,
-                memory=share.task_memory,
-                object_store_memory=share.store_memory,
+            node = start_patiently(
+                lambda: WorkerNode(
+                    gcs_address=head,
+                    node_ip_address=ip,
+                    temp_dir=str(scratch),
+                    num_cpus=share.n_cores,
+                    num_gpus=0,
+                    memory=share.task_memory,
+                    object_store_memory=share.store_memory,
+                )
             )
         print(JOINED, flush=True)
         while node.is_alive and not _has_ended(host, int(port)):
