@@ -3,6 +3,7 @@
 import math
 import sys
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 from capgm.data.dataset import Dataset
@@ -25,7 +26,7 @@ _FEWEST_SWEEPS, _BASELINE_SWEEPS = 60, 16
 _MOST_SCORED = 20_000_000  # rows times draws. Scoring more is taken to cost in proportion.
 _SECONDS_FOR_A_SAMPLER, _SECONDS_TO_COMPILE = 120, 900
 _SECONDS_FOR_ANOTHER = 10
-_SECONDS_WORTH_REPEATING = 2
+_SECONDS_WORTH_REPEATING = 6
 _BARE_WORKER_BYTES = 200_000_000
 
 
@@ -67,14 +68,16 @@ def _run_another(cell: Cell, table: Dataset | None) -> Pilot:
     for n_rows in dict.fromkeys([n_train, min(max(n_train // 10, TRAINING_ROWS), n_train)]):
         arguments = (cell.fit(1), table) if n_rows == n_train else small_fit(cell, table, n_rows)
         with TrialProcess() as process:  # a new one, so that its peak is this method's
-            attempt = process.call(_SECONDS_FOR_ANOTHER, _time_fit, *arguments)
+            attempt = again = process.call(_SECONDS_FOR_ANOTHER, _time_fit, *arguments)
+            if attempt.passed and attempt.value[0] < _SECONDS_WORTH_REPEATING:  # the first fit also imports
+                again = process.call(_SECONDS_FOR_ANOTHER, _time_fit, *arguments)
         if attempt.finished:
             break
     if attempt.error:
         return Pilot(Span(0, math.inf))
     if not attempt.finished:
         return Pilot(Span(_SECONDS_FOR_ANOTHER, math.inf))
-    seconds, memory = attempt.value
+    seconds, memory = (again if again.passed else attempt).value[0], attempt.value[1]
     if n_rows == n_train:
         return Pilot(Span.exactly(seconds), memory)
     scaled = seconds * (n_train / n_rows) ** 2
@@ -84,8 +87,6 @@ def _run_another(cell: Cell, table: Dataset | None) -> Pilot:
 def _time_fit(fit: Fit, table: Dataset | None) -> tuple[float, int]:
     before = _peak_bytes()
     seconds = run_fit(fit, table, forgiving=True)["seconds"]
-    if seconds < _SECONDS_WORTH_REPEATING:  # the first call also imports and compiles
-        seconds = run_fit(fit, table, forgiving=True)["seconds"]
     return seconds, _BARE_WORKER_BYTES + _peak_bytes() - before
 
 
@@ -95,10 +96,13 @@ def _peak_bytes() -> int:
         return 0
     import resource
 
-    peaks = (
-        resource.getrusage(whose).ru_maxrss for whose in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+    unit = 1 if sys.platform == "darwin" else 1024
+    own, child = (
+        resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
     )
-    return sum(peaks) * (1 if sys.platform == "darwin" else 1024)
+    if sys.platform == "linux":  # where a process starts with its parent's peak, except in this file
+        own = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
+    return unit * (own + child if child > own else own)
 
 
 def _load_kernels(cell: Cell) -> None:
