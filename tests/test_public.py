@@ -25,7 +25,8 @@ RELEASED = {
     "capgm.models.tree": "Tree Split",
     "capgm.posterior.diagnostics": "Diagnostics",
     "capgm.report.figures": "plot_calibration plot_co_clustering plot_inclusion plot_interactions "
-    "plot_log_density_comparison plot_predictive_densities plot_terms plot_traces plot_tree",
+    "plot_log_density_comparison plot_predictive_densities plot_survival plot_terms plot_traces "
+    "plot_trajectories plot_tree",
     "capgm.report.fit_page": "fit_page",
     "capgm.report.fit_text": "fit_text",
     "capgm.report.tables": "render_tables",

@@ -177,11 +177,11 @@ class CAPGM(_Grouped):
     missing : {"refuse", "split"}, default "refuse"
         With "split", a rule learns which side missing values take, or splits on missingness itself.
     n_atoms, n_distributions : int, default 30 and 40
-        The most clusters (H) and distribution clusters (K).
+        The most clusters (H) and distribution clusters (K), each up to 255.
     alpha_prior, beta_prior : pair of floats, default (2, 1.5) and (1.5, 2)
         The gamma shape and rate of the concentrations, of the distribution clusters and of the atoms.
     max_depth : int, default 10
-        The most levels of the tree.
+        The most levels of the tree, up to 16.
     split_probability, split_decay : float, default 0.95 and 0.5
         A tree of depth d gains a level with prior probability `split_probability * (1 + d) ** -split_decay`.
     threshold_quantiles : pair of floats, optional

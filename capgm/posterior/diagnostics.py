@@ -27,20 +27,32 @@ class Diagnostics:
     """Whether every watched quantity meets the `standard`, and what to do if not.
 
     A fit with `until="stable"` is judged by its `answers()`. It may be `stable`, and never `converged`.
+
+    Attributes
+    ----------
+    rhat, ess : dict
+        The rank-normalised R-hat and the bulk effective sample size of each quantity.
+    acceptance : dict
+        The acceptance rate of each move.
+    truncation : dict
+        For each truncation level, the share of draws that reached it. `advice` mentions a level if that
+        share is over 5% and, on average, over half of the level is in use.
+    stopped : {"convergence", "stability", "stall", "cap", "length", "interrupt"}
+        Why sampling ended. A stall means that the answers could not have become stable before the cap.
+    n_sweeps : int
+        The length of each chain.
     """
 
     converged: bool
     advice: tuple[str, ...]
-    rhat: dict[str, float]  # rank-normalised, by quantity
-    ess: dict[str, float]  # bulk effective sample size, by quantity
-    acceptance: dict[str, float]  # by move
-    truncation: dict[str, float]  # by setting, the share of draws that reached it
+    rhat: dict[str, float]
+    ess: dict[str, float]
+    acceptance: dict[str, float]
+    truncation: dict[str, float]
     tail_ess: dict[str, float] = field(default_factory=dict)  # if the standard asks for it
     standard: Standard = LENIENT
-    stopped: str = (
-        "length"  # by the given "length", "convergence", "stability", a "stall", the "cap" or an "interrupt"
-    )
-    n_sweeps: int = 0  # of each chain
+    stopped: str = "length"
+    n_sweeps: int = 0
     stability: Stability | None = None
 
     @property
