@@ -10,12 +10,16 @@ data:
   - {generator: linear, n: 1000, n_test: 1000, shared_test: false}
   - {generator: friedman, n: 1000, n_test: 1000, shared_test: false}
 
-# CAPGM runs until it has converged. PSBP-Reg would take minutes a fit, so it has short chains.
+# CAPGM runs until it has converged or, with the preset, is stable.
+# PSBP-Reg would take minutes a fit, so it has short chains.
 methods:
   capgm:
   capgm-adjusted:
     method: capgm
     settings: {family: location-scale, transform: auto, adjust: all}
+  capgm-preset:
+    method: capgm
+    settings: {preset: auto}
   psbp-reg:
     settings: {n_chains: 2, n_burn: 1000, n_draws: 500, thin: 4}
   least-squares:

@@ -10,6 +10,7 @@ import capgm
 LABELS = {
     "capgm": "CAPGM",
     "capgm-adjusted": "CAPGM, adjusted",
+    "capgm-preset": "CAPGM, preset",
     "psbp-reg": "PSBP-Reg",
     "least-squares": "Least squares",
     "random-forest": "Random forest",
