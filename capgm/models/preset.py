@@ -33,9 +33,12 @@ def choose(settings: Mapping[str, Any], y: np.ndarray | None, is_censored: bool 
     has_length = any(given.get(name) is not None for name in ("n_burn", "n_draws", "thin"))
     until = given.get("until", "converged" if has_length else "stable")
     has_terms = given.get("adjust", "all") is not None
+    family = "location-scale" if is_censored else UNSET if y is None else _family(given, y)
     choices = {
-        "family": "location-scale" if is_censored else UNSET if y is None else _family(given, y),
-        "transform": "auto",  # which leaves counts alone
+        "family": family,
+        "transform": None
+        if str(given.get("family", family)) in ("bernoulli", "negative-binomial")
+        else "auto",
         "adjust": "all",
         "interactions": "auto" if has_terms and given.get("subject") is None else None,
         "until": until,
