@@ -94,6 +94,8 @@ def _by_diagnostics(model: Any) -> Verdict:
     verdict = Verdict(bool(found.converged), " ".join(found.advice), _extremes(found.max_rhat, found.min_ess))
     if not is_capgm_estimator(model):
         return verdict
+    if found.stable is not None:
+        verdict.measured.metrics["answers_stable"] = int(found.stable)
     mixing = Mixing(found.standard, found.rhat, found.ess, found.tail_ess)
     return verdict._replace(mixing=mixing, traces=model.traces_)
 
