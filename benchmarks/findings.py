@@ -109,19 +109,25 @@ def measure_tables(effort: Effort) -> Result:
     )
 
 
-def confounded_effect(seed: int) -> tuple[float, bool]:
-    """The estimate over the truth, and whether the interval holds it. The treatment is not named.
-
-    The truth is four standard errors of least squares on the true terms. A plain difference is over twice it.
-    """
+def confounded_table(seed: int) -> tuple[pd.DataFrame, np.ndarray, float, float]:
+    """X, y, the effect, and its estimate by least squares on the true terms. It is four standard errors."""
     rng = np.random.default_rng([1, seed])
     X = pd.DataFrame(rng.random((SMALL_TABLE, 5))).add_prefix("x")
     X["treated"] = rng.binomial(1, expit(3 * X["x0"] + 2 * X["x1"] - 2.5))
     terms = np.column_stack([X["treated"], np.ones(len(X)), X["x0"], X["x1"] ** 2])
     truth = 4 * np.sqrt(np.linalg.inv(terms.T @ terms)[0, 0])
     y = rng.normal(terms @ [truth, 0, 3, 2])
+    return X, y, truth, np.linalg.lstsq(terms, y)[0][0]
+
+
+def confounded_effect(seed: int) -> tuple[float, bool]:
+    """The bias as a share of the effect, and whether the interval holds it. The treatment is not named.
+
+    Least squares is unbiased, so the gap to it on the same rows gives the bias with less noise.
+    """
+    X, y, truth, unbiased = confounded_table(seed)
     estimate, lower, upper = preset(seed).fit(X, y).effect("treated", 0, 1).iloc[0]
-    return estimate / truth, lower <= truth <= upper
+    return (estimate - unbiased) / truth, lower <= truth <= upper
 
 
 def subgroups_in_noise(seed: int) -> int:
@@ -149,11 +155,11 @@ def measure_designs(effort: Effort) -> Result:
     def seeds(count: int) -> range:
         return range(max(1, round(count * effort.share)))
 
-    ratios, is_held = zip(*map(confounded_effect, seeds(N_CONFOUNDED)), strict=True)
+    biases, is_held = zip(*map(confounded_effect, seeds(N_CONFOUNDED)), strict=True)
     n_subgroups = np.array(list(map(subgroups_in_noise, seeds(N_NOISE))))
     targets = [
         Target("Preset: coverage of a confounded effect", np.mean(is_held), 0.9),
-        Target("Preset: its bias, as a share of it", abs(np.mean(ratios) - 1), at_most=0.2),
+        Target("Preset: its bias, as a share of it", abs(np.mean(biases)), at_most=0.2),
         Target("Preset: share of noise tables with subgroups", np.mean(n_subgroups > 1), at_most=0.1),
         Target(
             "Preset: least inclusion of X1 to X3 in Study I",
@@ -163,7 +169,7 @@ def measure_designs(effort: Effort) -> Result:
     ]
     coverages = bart_coverage(len(seeds(N_CALIBRATION))) if find_spec("stochtree") else {}
     return Result(
-        f'`preset="auto"` on {len(ratios)} confounded and {len(n_subgroups)} noise tables of {SMALL_TABLE} '
+        f'`preset="auto"` on {len(biases)} confounded and {len(n_subgroups)} noise tables of {SMALL_TABLE} '
         "rows, and on Study I at effect 2.",
         ["Figure", "Measured"],
         [
