@@ -1,6 +1,6 @@
 description: >
   Scenario 1A of Denti, Camerlenghi, Guindani and Mira (2023), which introduced CAM: twelve groups in six
-  distribution clusters, with 25, 50 or 75 rows a group.
+  distribution clusters, with 25, 50 or 75 rows per group.
 seed: 1
 replicates: 30
 

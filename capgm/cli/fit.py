@@ -81,9 +81,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         type=_columns,
         metavar="all|A,B",
-        help="give these additive terms (default: none)",
+        help="add an additive term for each of these predictors (default: none)",
     )
-    add("--interactions", choices=["auto"], help="add smooth interactions among those (default: none)")
+    add(
+        "--interactions",
+        choices=["auto"],
+        help="add smooth interactions among the adjusted predictors (default: none)",
+    )
     add(
         "--effect",
         dest="treatment",
@@ -109,25 +113,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--event",
         action="append",
         metavar="COLUMN[=VALUE]",
-        help="says which times were seen: 1 against 0, 2 against 1, true, a word such as dead, or VALUE "
+        help="which times are events: 1 against 0, 2 against 1, true, a word such as dead, or VALUE "
         "(default: none is censored)",
     )
-    add("--subject", **column, help="says whose row each is; subjects are clustered (default: rows are)")
-    add("--time", **column, help="says when a subject's row was observed (default: no order)")
+    add("--subject", **column, help="the subject of each row; subjects are clustered (default: rows are)")
+    add("--time", **column, help="the time at which each row was observed (default: no order)")
 
     add = parser.add_argument_group(
-        "sampling", "The chains run as --until says, unless --burn, --draws or --thin fixes their length."
+        "sampling",
+        "--until decides when the chains stop, unless --burn, --draws or --thin fixes their length.",
     ).add_argument
     add(
         "--until",
         choices=["converged", "stable"],
-        help="stable stops once the answers do, which is quicker and a weaker claim (default: converged)",
+        help="stable ends when the answers settle, which is quicker but a weaker claim (default: converged)",
     )
     add(
         "--continue",
         dest="continues",
         action="store_true",
-        help="go on with the same fit in DIR, as --until says or for --draws more (default: fit anew)",
+        help="continue the fit in DIR, by the rule of --until or for --draws more (default: start again)",
     )
     for setting, (flag, meaning) in _SCHEDULE.items():
         add(flag, dest=setting, type=int, metavar="N", help=meaning)

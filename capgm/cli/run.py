@@ -22,9 +22,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dry-run", action="store_true", help="list what would run, forecast its time and memory, and stop"
     )
-    parser.add_argument("--published", action="store_true", help="set the paper's figures beside ours")
+    parser.add_argument("--published", action="store_true", help="show the paper's figures beside ours")
     parser.add_argument(
-        "--rescore", action="store_true", help="fit again those that lack newer metrics (default: leave them)"
+        "--rescore",
+        action="store_true",
+        help="refit the recorded fits that lack newer metrics (default: leave them)",
     )
     parser.add_argument(
         "--refit",
@@ -43,7 +45,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--effects", type=_numbers, metavar="1,2", help="run these effect sizes (default: the file's)"
     )
     study.add_argument(
-        "--seed", type=int, metavar="N", help="the seed from which every fit's derives (default: the file's)"
+        "--seed",
+        type=int,
+        metavar="N",
+        help="the seed from which each fit's seeds are derived (default: the file's)",
     )
     study.add_argument(
         "--data", type=Path, metavar="FILE", help="the file of the study's table (default: the one it names)"
@@ -62,7 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="join this cluster (default: RAY_ADDRESS, or else start a private Ray on this machine, or on "
         "all the nodes of the Slurm job that this runs in)",
     )
-    ray.add_argument("--workers", type=positive, metavar="N", help="tasks at once (default: one a core)")
+    ray.add_argument("--workers", type=positive, metavar="N", help="tasks at once (default: one per core)")
 
     mlflow = parser.add_argument_group("MLflow")
     mlflow.add_argument(
@@ -72,7 +77,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     mlflow.add_argument(
         "--summaries-only",
         action="store_true",
-        help="log the summaries and one file of results, for a slow server (default: also a run a fit)",
+        help="log the summaries and one file of results, for a slow server (default: also one run per fit)",
     )
     mlflow.add_argument("--no-tracking", action="store_true", help="log nothing to MLflow this time")
 

@@ -19,7 +19,7 @@ def add_source_flags(parser: argparse.ArgumentParser) -> None:
     file = parser.add_argument_group("results in a file")
     file.add_argument("--sheet", metavar="NAME", help="the workbook's sheet (default: found from the file)")
     file.add_argument(
-        "--separator", metavar="CHARACTER", help="what stands between cells (default: found from the file)"
+        "--separator", metavar="CHARACTER", help="the character between cells (default: found from the file)"
     )
     file.add_argument(
         "--decimal",
@@ -39,7 +39,7 @@ def source_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def add_comparison_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--published", action="store_true", help="set the paper's figures beside ours")
+    parser.add_argument("--published", action="store_true", help="show the paper's figures beside ours")
     parser.add_argument(
         "--reference",
         metavar="METHOD",

@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--sbatch",
         action="append",
         metavar="OPTIONS",
-        help='more options for sbatch, such as "--partition=long"',
+        help='more options for sbatch, such as "--partition=long" (default: none)',
     )
 
 

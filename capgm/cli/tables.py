@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--agreement",
         action="store_true",
-        help="judge results of sim1 and sim2 (default: those that come with capgm) against the paper",
+        help="compare results of sim1 and sim2 (default: those that come with capgm) with the paper's",
     )
 
     one = parser.add_argument_group("one table for a paper, with the best in bold")

@@ -107,7 +107,7 @@ def performance(name: str, fits: Any) -> dict[str, Figure]:
 
 
 def contributions(name: str, fits: Any) -> dict[str, np.ndarray]:
-    """For each performance measure, a value a replicate whose mean is the measure.
+    """For each performance measure, one value per replicate whose mean is the measure.
 
     Two methods' values can then be subtracted replicate by replicate, like those of any metric. The
     measures that are not means are replaced by their linear approximations (the delta method).

@@ -206,7 +206,7 @@ class CAPGM(_Grouped):
     n_chains : int, default 4
         The number of chains. With `until="stable"` the default is 16.
     n_jobs : int, optional
-        Threads for the chains, by default one a core. The draws do not depend on it.
+        Threads for the chains, by default one per core. The draws do not depend on it.
     progress : bool, optional
         Whether to show a bar, by default on a terminal or in a notebook.
     random_state : int, SeedSequence or Generator, optional

@@ -57,7 +57,7 @@ class Predictions(HoldsFit):
         Returns
         -------
         numpy.ndarray
-            One value a row, in the response's own units.
+            One value per row, in the response's own units.
 
         Examples
         --------
@@ -301,7 +301,7 @@ class Predictions(HoldsFit):
         Returns
         -------
         numpy.ndarray
-            One value a row. Higher is better.
+            One value per row. Higher is better.
 
         Examples
         --------

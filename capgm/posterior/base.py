@@ -24,7 +24,7 @@ AtomPicker = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 
 class Scores(NamedTuple):
-    """One value a row."""
+    """One value per row."""
 
     mean: np.ndarray  # the posterior mean of E[y | x]
     lpds: np.ndarray  # the mean over draws of the log density

@@ -35,7 +35,7 @@ class DependentPosterior(Posterior):
 
 
 def thinned(posterior: Posterior, max_draws: int) -> Posterior:
-    """For predictions alone: evenly spaced draws of each chain, where a draw is dear to predict from.
+    """For predictions alone: evenly spaced draws of each chain, where a draw is expensive to predict from.
 
     A nested posterior looks its weights up in a table, and is returned whole.
     """

@@ -77,8 +77,8 @@ class Diagnostics:
     def verdict(self) -> str:
         if not self.rhat:
             return f"Not {'stable' if self.stability else 'converged'}: there are too few draws to tell."
-        by_cause = {"length": "", "cap": f" at the cap of {self.n_sweeps:,} sweeps a chain"}
-        when = by_cause.get(self.stopped, f" after {self.n_sweeps:,} sweeps a chain")
+        by_cause = {"length": "", "cap": f" at the cap of {self.n_sweeps:,} sweeps per chain"}
+        when = by_cause.get(self.stopped, f" after {self.n_sweeps:,} sweeps per chain")
         if self.stability:
             return (
                 f"{'Stable' if self.stable else 'Not stable'}{when}. {self.stability.in_words()} "

@@ -30,7 +30,7 @@ def mean_of(family: Family) -> AtomFunction:
 
 
 def expectation(posterior: Posterior, X: np.ndarray, function: AtomFunction) -> np.ndarray:
-    """The posterior mean, a value a row."""
+    """The posterior mean, one value per row."""
     if posterior.is_shifted:
         return np.concatenate([draws.mean(axis=0) for draws in _shifted_draws(posterior, X, function)])
     X, cell_of_row = posterior.cells(X)

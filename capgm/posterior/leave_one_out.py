@@ -18,7 +18,7 @@ MIN_DRAWS = 30  # a tail of five draws is the least that a Pareto distribution i
 
 
 class LeftOut(NamedTuple):
-    """One value a row."""
+    """One value per row."""
 
     log_density: np.ndarray
     pit: np.ndarray  # the chance of a smaller response; uniform if the model is right

@@ -80,4 +80,4 @@ def describe_fit(model: Model) -> str:
 
 def _preset_in_words(model: Model) -> str:
     used = ", ".join(f"{name}={value}" for name, value in getattr(model, "preset_", {}).items())
-    return f" The preset chose whichever of these were not given: {used}." if used else ""
+    return f" The preset chose these, except where you gave one: {used}." if used else ""

@@ -190,5 +190,5 @@ def _time_table(study: StudySummary) -> Table | None:
     if wall := study.about.get("wall_seconds"):
         cpu = study.about.get("cpu_seconds") or 0
         notes.append(f"The study took {wall:,.0f} seconds on the clock, and {cpu:,.0f} CPU seconds in fits.")
-    headings = ["Method", "Fits", "CPU seconds a fit", "CPU seconds in all"]
+    headings = ["Method", "Fits", "CPU seconds per fit", "CPU seconds in all"]
     return simple_table("CPU time by method", headings, rows, notes=notes) if rows else None

@@ -39,7 +39,7 @@ def render_tables(
     Parameters
     ----------
     frame : pandas.DataFrame
-        A row a fit, as in results.csv.
+        One row per fit, as in results.csv.
     about : dict, optional
         Describes the study: its `name`, its `methods` in order, and its `reference`.
     format : {"text", "markdown", "csv", "latex"}

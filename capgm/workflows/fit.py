@@ -142,7 +142,7 @@ def _same_fit(
 ) -> MixtureRegressor:
     """The folder's model, which must be of these rows and of the settings that were given."""
     model = load(fit_folder.model_path(folder, fit_folder.read_record(folder)))
-    remedy = "Give the file and flags of that fit, or leave out --continue to fit anew."
+    remedy = "Give the file and flags of that fit, or leave out --continue to start again."
     X, y = model.training_data_
     is_alike = np.array_equal(y, data.y) and np.array_equal(event, model._fitted.observed.event)
     if model.method != asked.method or list(X) != list(data.X) or not is_alike:

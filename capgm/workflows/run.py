@@ -105,7 +105,7 @@ def describe_work(summary: RunSummary, folder: Path) -> str:
 def describe_failures(summary: RunSummary, folder: Path) -> str:
     counts = {
         "{:,} fit(s) failed.": summary.n_failed,
-        "{:,} fit(s) are sound, but measuring or keeping them failed.": summary.n_incomplete,
+        "{:,} fit(s) succeeded, but measuring or keeping them failed.": summary.n_incomplete,
     }
     said = [sentence.format(count) for sentence, count in counts.items() if count]
     return " ".join([*said, f"`capgm status {shlex.quote(str(folder))}` says why."])

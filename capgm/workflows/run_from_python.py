@@ -62,7 +62,7 @@ def run_study(
     published : bool, default False
         Set the paper's figures beside ours in the folder's tables.
     workers : int, optional
-        Tasks at once. The default is one a core.
+        Tasks at once. The default is one per core.
     address : str, optional
         A Ray cluster to join. The default is the Ray that this process has started, or RAY_ADDRESS, or else a
         private Ray that ends with the call.

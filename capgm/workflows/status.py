@@ -89,7 +89,7 @@ class Status:
             yield f"  and {len(commonest) - _MOST_LISTED:,} other messages, which results.csv lists"
 
     def _failures(self) -> Iterator[str]:
-        groups = {"Failed:": self._failed, "Sound, but with a measure that failed:": self._failed_measures}
+        groups = {"Failed:": self._failed, "Fitted, but with a measure that failed:": self._failed_measures}
         for heading, keys in groups.items():
             if keys:
                 yield f"\n{heading}"

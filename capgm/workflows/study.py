@@ -39,7 +39,7 @@ class Study(StudyViews):
     Attributes
     ----------
     results : pandas.DataFrame
-        A row a fit: the content of results.csv.
+        One row per fit: the content of results.csv.
     about : dict
         The study's name, description, methods, study file and library versions.
     folder : pathlib.Path or None

@@ -32,7 +32,7 @@ class StudyViews:
     Attributes
     ----------
     results : pandas.DataFrame
-        A row a fit: the content of results.csv.
+        One row per fit: the content of results.csv.
     about : dict
         The study's name, description, methods, study file and library versions.
     """
@@ -53,7 +53,7 @@ class StudyViews:
         Returns
         -------
         pandas.DataFrame
-            A row a scenario, method and metric. Its columns are the scenario's settings, `method`,
+            One row per scenario, method and metric. Its columns are the scenario's settings, `method`,
             `metric`, `mean`, `se`, and the counts `replicates`, `failed` and `unconverged`. Where they
             apply, `given` is the truth that the method was handed and `blank` why fits lack the metric.
 

@@ -58,7 +58,7 @@ def test_time_is_compared_by_the_processor_and_not_the_clock():
     selection, b = Selection(StudySummary(frame)), frame[frame.method == "b"]
     point = time_figure(selection, "rmspe_test").axes[0].lines[1].get_xydata()
     np.testing.assert_allclose(point, [[b.cpu_seconds.mean(), b.rmspe_test.mean()]])
-    assert dict(findings(selection))["CPU seconds a fit"].startswith(f"b {b.cpu_seconds.mean():.2f}, a ")
+    assert dict(findings(selection))["CPU seconds per fit"].startswith(f"b {b.cpu_seconds.mean():.2f}, a ")
 
 
 def test_a_large_design_takes_a_few_screens_and_keeps_every_zip_plot(page, tmp_path, monkeypatch):

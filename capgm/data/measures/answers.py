@@ -48,7 +48,7 @@ def _asked_once(ask: Callable[..., _Answer]) -> Callable[..., _Answer]:
 
 
 class RowScores(NamedTuple):
-    """One value a row, or None where the method gives none."""
+    """One value per row, or None where the method gives none."""
 
     means: np.ndarray | None
     lpds: np.ndarray | None

@@ -15,7 +15,7 @@ def coverage_and_width(truth: np.ndarray, lower: np.ndarray, upper: np.ndarray) 
 
 
 def crps(y: np.ndarray, quantiles: np.ndarray, levels: np.ndarray) -> float:
-    """The continuous ranked probability score, mean a row, from quantiles (rows, levels).
+    """The continuous ranked probability score, averaged over the rows, from quantiles (rows, levels).
 
     The score is twice the integral of the pinball loss over the level (Gneiting and Ranjan, 2011).
     The `levels` are the midpoints of equal steps, so a mean stands for the integral.

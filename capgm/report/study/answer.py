@@ -42,7 +42,7 @@ def findings(selection: Selection) -> list[Finding]:
         advice = "`capgm tables` and `capgm report` take --better METRIC=lower, or higher."
         found.append(Finding("Not ranked", f"{in_words(unranked)}. {advice}"))
     if cost := _cost(selection):
-        found.append(Finding("CPU seconds a fit", cost))
+        found.append(Finding("CPU seconds per fit", cost))
     return found
 
 

@@ -11,7 +11,7 @@ _REMARKS = ["given", "blank"]  # each is there only if some row has it
 
 
 def summary_frame(study: StudySummary, metrics: Names = None) -> pd.DataFrame:
-    """A row a scenario, method and metric. The scenario's settings keep the types that the results have."""
+    """One row per scenario, method and metric. The scenario's settings keep their types."""
     chosen = [*study.metrics, *study.inclusions] if metrics is None else chosen_metrics(study, metrics)
     settings = {
         study.scenario_of(row): row for row in study.frame[study.factors].drop_duplicates().to_dict("records")

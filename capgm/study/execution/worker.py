@@ -1,4 +1,4 @@
-"""What surrounds a task on a worker: one thread, kernels compiled once a node, and the time limit."""
+"""What surrounds a task on a worker: one thread, kernels compiled once per node, and the time limit."""
 
 import faulthandler
 import os

@@ -13,7 +13,7 @@ MEASURING_SHARE = 0.1  # the time to measure a kept model, as a share of one cha
 
 
 class Demands(NamedTuple):
-    cost: float  # seconds a chain
+    cost: float  # seconds per chain
     memory: int  # bytes to run a chain
     scoring_memory: int  # bytes to pool and score the chains
     model_bytes: int = 0  # of its saved model

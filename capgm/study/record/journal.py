@@ -1,4 +1,4 @@
-"""The append-only file of a study's records, one JSON object a line. A fit's last line is its result."""
+"""The append-only file of a study's records, one JSON object per line. A fit's last line is its result."""
 
 import hashlib
 import json

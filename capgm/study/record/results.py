@@ -1,4 +1,4 @@
-"""A study's results as a table with a row a fit, the same from its folder and from MLflow."""
+"""A study's results as a table with one row per fit, the same from its folder and from MLflow."""
 
 import json
 import sys

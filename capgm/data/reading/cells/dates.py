@@ -109,7 +109,7 @@ def _by_shape(
     if is_wrong.any():
         row = text.index[is_wrong][0]
         raise CapgmError(
-            f"Column {name!r} holds dates, but row {row} has {quoted(text[row])}. Mend it, give the form "
+            f"Column {name!r} holds dates, but row {row} has {quoted(text[row])}. Fix it, give the form "
             f"as in --date-format {format_of(best, '1/1/2000')}, or leave the column out with --exclude."
         )
     differing = [i for i in range(len(days)) if len({readings[order][i] for order in orders}) > 1]

@@ -65,7 +65,7 @@ def _stray_message(column: ColumnCells, strays: pd.Series, mark: str, unit: str,
         return f"{found}{quoted(word)}, where other rows have {own}. Give the whole column in one unit."
     found += f"{quoted(word)}{more}."
     if parse_amounts(first, "," if mark == "." else ".").values.notna().all():
-        return f"{found} The decimal mark here is {mark!r}: mend the value, or give --decimal."
+        return f"{found} The decimal mark here is {mark!r}: fix the value, or give --decimal."
     if len(strays) == 1 and row == column.rows[0] and not re.search(r"\d", word):
         found += " If that row holds units or a second header, delete it or give --header-row."
     if is_fixed and look_like_dates(strays, None):
@@ -75,5 +75,5 @@ def _stray_message(column: ColumnCells, strays: pd.Series, mark: str, unit: str,
             f"{found} That is a range: put a number in its place. With --missing, such rows would be lost."
         )
     else:
-        advice = f"{found} Mend it, or declare it missing with --missing {quoted(word)}."
+        advice = f"{found} Fix it, or declare it missing with --missing {quoted(word)}."
     return advice if is_fixed else f"{advice} If the column is one of categories, name it in --categorical."

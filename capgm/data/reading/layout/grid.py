@@ -92,7 +92,7 @@ def _fitted(row: NumberedRow, width: int, sheet: bool) -> list[Any]:
         return cells[:width] + [""] * (width - len(cells))
     raise CapgmError(
         f"Row {number} has {len(cells)} cell(s) where the header has {width}; it starts with "
-        f"{quoted(cells[0])}. Mend that row (a value that holds the separator needs quotation marks), "
+        f"{quoted(cells[0])}. Fix that row (a value that holds the separator needs quotation marks), "
         "or give --separator or --header-row."
     )
 

@@ -77,7 +77,7 @@ def _numbers(name: str, stored: pd.Series, text: pd.Series, mark: str) -> pd.Ser
     if is_known_metric(name) or 2 * numbers.nunique() > len(numbers) > len(strays):
         raise CapgmError(
             f"Column {name!r} holds numbers, but row {strays.index[0]} has {quoted(strays.iloc[0])}. "
-            "Mend that cell or empty it. If the decimal mark was mistaken, give --decimal."
+            "Fix that cell or empty it. If the decimal mark was mistaken, give --decimal."
         )
     return None
 

@@ -118,7 +118,7 @@ def _needed(frame: pd.DataFrame, known: list[str], candidates: list[str], before
     most_alike = n_alike.groupby(scenarios, dropna=False).max()
 
     def could_be_factor(name: str) -> bool:
-        """A factor takes no more values than there are rows to tell apart. A metric takes one a fit."""
+        """A factor takes no more values than there are rows to tell apart. A metric takes one per fit."""
         column = frame[name]
         has_few = (column.groupby(scenarios, dropna=False).nunique(dropna=False) <= most_alike).all()
         if name in before and not _is_metric_like(name):

@@ -1,4 +1,4 @@
-"""Metrics against a swept setting: a line a method, with Monte Carlo intervals, in panels."""
+"""Metrics against a swept setting: one line per method, with Monte Carlo intervals, in panels."""
 
 from collections.abc import Sequence
 

@@ -58,7 +58,7 @@ def time_figure(selection: Selection, metric: str) -> Figure:
             ax.vlines(seconds, *accuracy.interval, color=appearance["color"], linewidth=1)
             (handles[arm.method],) = ax.plot(seconds, accuracy.mean, **appearance)
         ylabel = selection.measure(metric).title if sheet.starts_row(ax) else ""
-        sheet.dress(ax, title, "CPU seconds a fit" if sheet.ends_column(ax) else "", ylabel, grid="both")
+        sheet.dress(ax, title, "CPU seconds per fit" if sheet.ends_column(ax) else "", ylabel, grid="both")
         ax.set_xlim(min(times) / 2, max(times) * 2)
         use_log_scale(ax, "x", times, "cpu_seconds")
         ax.ticklabel_format(axis="y", useOffset=False)

@@ -1,4 +1,4 @@
-"""A row a method and a panel a scenario: the mean with its interval, alone or over the replicates."""
+"""One row per method and one panel per scenario: the mean with its interval, alone or over the replicates."""
 
 import numpy as np
 from matplotlib import ticker

@@ -29,7 +29,7 @@ _PREDICTION_NOTE = (
 _MEAN_NOTE = "Predictions and intervals for E[y | x] against its true value, on the test rows."
 _DISTRIBUTION_NOTE = (
     "On the test rows. CRPS: continuous ranked probability score. KL: true minus predicted log density. "
-    "Scores are means a row, and lower is better."
+    "Scores are means over the rows, and lower is better."
 )
 _SURVIVAL_NOTE = (
     "The predicted chance of surviving past the horizon, on the test rows. The Brier score is weighted for "
