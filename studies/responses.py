@@ -1,4 +1,6 @@
-"""The generator of the responses study that adds irrelevant predictors to a real table."""
+"""The own generator and metrics of responses.yaml."""
+
+from scipy import stats
 
 from capgm import Sample
 from capgm.data.dataset import Layout
@@ -19,3 +21,18 @@ def likeliest_coin(model, train, test):
     """The highest inclusion probability of any coin, where there are coins and a tree."""
     named = zip(train.X.columns, getattr(model, "inclusion_probabilities_", ()), strict=False)
     return max((found for name, found in named if name.startswith("coin")), default=None)
+
+
+def overall_survival(model, train, test):
+    """The training rows' mean survival at the horizon, beside Kaplan-Meier's estimate and 95% limits."""
+    if train.event is None:
+        return dict.fromkeys(["model", "km", "km_low", "km_high"])
+    curve = stats.ecdf(stats.CensoredData.right_censored(train.y, ~train.event)).sf
+    estimates = curve, *curve.confidence_interval()
+    found = dict(
+        zip(["km", "km_low", "km_high"], (one.evaluate(train.horizon) for one in estimates), strict=True)
+    )
+    return {
+        "model": model.predict_survival(train.X, [train.horizon]).mean(),
+        **{k: float(v) for k, v in found.items()},
+    }

@@ -2,10 +2,10 @@ description: >
   Censored times, costs with zeros and repeated measures, each against its usual rival, on simulated data and
   on tables from R's packages. It needs the extra `real`.
 seed: 1
-replicates: 10
+replicates: 5
 
 data:
-  - {name: crossing, generator: crossing-hazards, n: 600, n_test: 1000, shared_test: false}
+  - {name: crossing, generator: crossing-hazards, n: 600, n_test: 500, shared_test: false}
   - {name: gbsg, table: "survival::gbsg", response: rfstime, event: status, exclude: pid, horizon: 1826, n_train: 480}
   # The five predictors of the Mayo model. A transplant (status 1) counts as censored.
   - name: pbc
@@ -17,8 +17,8 @@ data:
     horizon: 1826
     n_train: 291
 
-  - {name: costs, generator: costs, n: 1000, n_test: 1000, shared_test: false}
-  - {name: MedExp, table: "Ecdat::MedExp", response: med, family: two-part, n_train: 2000}
+  - {name: costs, generator: costs, n: 600, n_test: 500, shared_test: false}
+  - {name: MedExp, table: "Ecdat::MedExp", response: med, family: two-part, n_train: 1000, n_test: 2000}
 
   - {name: trajectories, generator: trajectories, n: 150, n_test: 100, shared_test: false}
   # The test rows are the last two visits of half of the subjects who have five or more.
@@ -33,9 +33,12 @@ data:
     forecast: 2
   - {name: coins, generator: "responses.py:pbcseq_with_coins", n_test: 0}
 
-defaults: {n_chains: 2, n_burn: 1000, n_draws: 250, thin: 6}
+# Short chains, so that the study takes minutes.
+defaults: {n_chains: 2, n_burn: 500, n_draws: 200, thin: 5}
 methods:
   capgm:
+  capgm-auto:
+    method: capgm
     settings: {preset: auto}
   cox:
     only: {data: [crossing, gbsg, pbc]}
@@ -48,3 +51,4 @@ methods:
 
 metrics:
   likeliest_coin: responses.py:likeliest_coin
+  overall: responses.py:overall_survival

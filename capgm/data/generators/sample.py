@@ -142,7 +142,11 @@ def checked_sample(returned: object) -> Sample:
     for part, needed in (("time", "subject"), ("horizon", "event"), ("survival", "horizon")):
         if getattr(sample, part) is not None and getattr(sample, needed) is None:
             raise CapgmError(f"The generator gives `{part}`, which also needs `{needed}`.")
-    checked = {"X": X, "relevant": relevant, "estimands": _checked_estimands(sample.estimands)}
+    checked: dict[str, Any] = {
+        "X": X,
+        "relevant": relevant,
+        "estimands": _checked_estimands(sample.estimands),
+    }
     return Sample(**sample._asdict() | checked | _checked_by_row(sample, len(X)))
 
 
