@@ -25,7 +25,9 @@ class Cox(RegressorMixin, BaseEstimator):
             raise CapgmError("cox is for censored times, and these data have no `event`.")
         rows, times = validate_data(self, X, y, dtype=float, y_numeric=True)
         self._columns, is_seen = IndependentColumns(rows), np.asarray(event, bool)
-        self.coef_ = PHReg(times, self._columns.of(rows), is_seen.astype(int), ties="efron").fit().params
+        model = PHReg(times, self._columns.of(rows), is_seen.astype(int), ties="efron")
+        # Newton's method alone overshoots from zero where a predictor is skewed.
+        self.coef_ = model.fit(start_params=model.fit(method="lbfgs").params).params
         order = np.argsort(times)
         at_risk = np.cumsum(self._risks(X)[order][::-1])[::-1]
         self._times, deaths = np.unique(times[is_seen], return_counts=True)

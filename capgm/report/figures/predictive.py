@@ -179,6 +179,8 @@ def plot_log_density_comparison(
     """
     for each in (model, other):
         require(each, "plot_log_density_comparison")
+        if is_censored(each):
+            raise CapgmError("For censored times, compare log_predictive_density(X, y, event) yourself.")
     name, other_name = (
         style.plain(text, 26) for text in names or [METHOD_NAMES[m.method] for m in (model, other)]
     )
