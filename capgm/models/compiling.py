@@ -23,13 +23,14 @@ class Kernels(NamedTuple):
     family: str
     has_terms: bool = False
     is_published: bool = False
+    observes: str = ""  # "event" or "subject", if the rows have one
 
     @classmethod
-    def of(cls, method: str, settings: Mapping[str, Any]) -> "Kernels":
+    def of(cls, method: str, settings: Mapping[str, Any], observes: str = "") -> "Kernels":
         has_terms = any(settings.get(name) is not None for name in ("adjust", "exposure", "treatment"))
         # A preset may have yet to see the response, which is most often continuous.
         family = "location-scale" if is_unset(settings["family"]) else settings["family"]
-        return cls(method, family, has_terms, settings.get("sampler") == "published")
+        return cls(method, family, has_terms, settings.get("sampler") == "published", observes)
 
     @property
     def sampler(self) -> str:
@@ -44,7 +45,7 @@ def compile_kernels(wanted: Iterable[Kernels] | None = None) -> None:
     The default is every method with both samplers and the paper's two families.
     """
     if wanted is None:
-        wanted = map(Kernels._make, product(METHODS, _PAPERS_FAMILIES, [False], [False, True]))
+        wanted = map(Kernels._make, product(METHODS, _PAPERS_FAMILIES, [False], [False, True], [""]))
     for kernels in wanted:
         _fit_a_dozen_rows(kernels)
     partitions = Partitions.of_cells(np.eye(3, dtype=np.uint8), np.arange(3), np.arange(3))
@@ -58,8 +59,13 @@ def _fit_a_dozen_rows(kernels: Kernels) -> None:
         y = y % 2
     settings: dict[str, Any] = {"adjust": [1]} if kernels.has_terms else {}
     settings["sampler"] = "published" if kernels.is_published else "collapsed"
+    event: dict[str, Any] = {}
+    if kernels.observes == "event":
+        y, event = y + 1, {"event": y != 2}
+    elif kernels.observes == "subject":
+        X, settings["subject"] = np.column_stack([X, np.arange(12) // 2]), 2
     model = METHODS[kernels.method](family=kernels.family, n_burn=1, n_draws=8, thin=1, **settings)
-    model.fit_chains(X, y, [model.sample_chain(X, y, np.random.SeedSequence(0))])
+    model.fit_chains(X, y, [model.sample_chain(X, y, np.random.SeedSequence(0), **event)], **event)
     model.predictive_scores(X, y)
     model.predict_quantiles(X)
     model.predict_quantiles(X, approximate=True)

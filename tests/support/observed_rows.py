@@ -34,7 +34,7 @@ def dense_covariance(family, atom, times):
         early, late = np.minimum(s, t), np.maximum(s, t)
         total += np.tanh(free[5]) * level * slope * (s + t) + slope**2 * s * t
         total += drift**2 * (early**2 * late / 2 - early**3 / 6) + passing**2 * np.exp(
-            (early - late) / np.exp(free[6])
+            (early - late) / (family.shortest_memory + np.exp(free[6]))
         )
     return family.atom_variance * atom[1] * total
 

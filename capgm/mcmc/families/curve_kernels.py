@@ -51,13 +51,14 @@ class CurvePrior(NamedTuple):
     bend_rate: float
     scale_shape: float  # or 0 if every scale is 1
     least_noise: float
+    least_memory: float
     has_time: float
 
 
 @inlined
 def process_in(response: Response, atom: np.ndarray) -> Process:
     prior = as_named(CurvePrior, response.prior)
-    return process_of(atom[PROCESS:], prior.least_noise, prior.has_time)
+    return process_of(atom[PROCESS:], prior.least_noise, prior.least_memory, prior.has_time)
 
 
 @step

@@ -8,7 +8,7 @@ stay in the kernels' layout and units (`curve_kernels.py`). The methods that tak
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import ClassVar, Self, cast
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -33,7 +33,8 @@ class Curves(NormalAtoms):
 
     An atom's level and slope lie around the common curve's, with `atom_variance`. In that unit, the variance
     of its bends around the common curve's is inverse gamma (1, `bend_rate`), and so is that of the common
-    curve's own. The noise's variance is at least `smallest_variance`.
+    curve's own. The noise's variance is at least `smallest_variance`. A deviation takes at least
+    `shortest_memory` to fade: one that faded between visits could pass for the noise.
     """
 
     name = "normal"
@@ -45,6 +46,7 @@ class Curves(NormalAtoms):
     bend_rate: float
     smallest_variance: float
     knots: Sequence[float] = ()
+    shortest_memory: float = 0.0  # as a share of the times' range
 
     @classmethod
     def for_observed(cls, observed: Observations, prior: Mapping[str, float] | None = None) -> Self:
@@ -52,7 +54,10 @@ class Curves(NormalAtoms):
         knots = (
             np.quantile(times, np.linspace(0, 1, min(len(times), N_TERMS))) if len(times) > 1 else times[:0]
         )
-        return replace(cls.for_response(observed.values, prior), knots=knots.tolist())
+        memory = {"shortest_memory": _typical_gap(observed) / np.ptp(times)} if len(knots) else {}
+        return replace(
+            cls.for_response(observed.values, memory | cls.check_prior(prior)), knots=knots.tolist()
+        )
 
     @staticmethod
     def default_prior(y: np.ndarray) -> dict[str, float]:
@@ -112,7 +117,9 @@ class Curves(NormalAtoms):
         response = unit_response(
             np.zeros(len(firsts)),
             np.zeros(n_visits) if shifts is None else shifts / self.unit,
-            CurvePrior(self.bend_rate, self._scale_shape, least_noise, len(self.knots) > 0),
+            CurvePrior(
+                self.bend_rate, self._scale_shape, least_noise, self.shortest_memory, len(self.knots) > 0
+            ),
             table,
             self.n_parameters,
             tabulate=layout.tabulate_subjects,
@@ -170,6 +177,14 @@ class Curves(NormalAtoms):
         if shape := self._scale_shape:
             atoms[:, DISPERSION] = shape / rng.gamma(shape, size=n_atoms)
         return atoms
+
+
+def _typical_gap(observed: Observations) -> float:
+    """Between a subject's visits or, if none has two at different times, between subjects'."""
+    ordered = observed[observed.order]
+    gaps = np.diff(cast(np.ndarray, ordered.time))
+    own = gaps[(np.diff(ordered.unit_of_row) == 0) & (gaps > 0)]
+    return float(np.median(own) if own.size else np.abs(gaps).max())
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,7 @@ class Process(NamedTuple):
 
 
 @inlined
-def process_of(free: np.ndarray, least_noise: float, has_time: float) -> Process:
+def process_of(free: np.ndarray, least_noise: float, least_memory: float, has_time: float) -> Process:
     level, slope = exp(free[LEVEL]), has_time * exp(free[SLOPE])
     return Process(
         least_noise + exp(2 * free[NOISE]),
@@ -53,7 +53,7 @@ def process_of(free: np.ndarray, least_noise: float, has_time: float) -> Process
         has_time * exp(2 * free[DRIFT]),
         has_time * exp(2 * free[PASSING]),
         math.tanh(free[CORRELATION]) * level * slope,
-        exp(-free[MEMORY]),
+        1 / (least_memory + exp(free[MEMORY])),
     )
 
 

@@ -108,7 +108,7 @@ def _peak_bytes() -> int:
 def _load_kernels(cell: Cell) -> None:
     from capgm.models.compiling import Kernels, compile_kernels
 
-    compile_kernels([Kernels.of(cell.method.name, cell.method.settings)])
+    compile_kernels([Kernels.of(cell.method.name, cell.method.settings, cell.method.observes)])
 
 
 def _time_sampler(cell: Cell, table: Dataset | None) -> Span:

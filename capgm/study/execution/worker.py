@@ -58,7 +58,7 @@ def prepare(setup: Setup) -> None:
 def kernels_of(method: Method) -> "Kernels":
     from capgm.models.compiling import Kernels
 
-    return Kernels.of(method.name, method.settings)
+    return Kernels.of(method.name, method.settings, method.observes)
 
 
 def with_kernels(setup: Setup, study: StudyPlan) -> Setup:

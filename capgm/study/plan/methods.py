@@ -69,6 +69,7 @@ class Method:
     columns: Columns
     kind: str = REGRESSOR
     own_chains: int = 0
+    observes: str = ""  # "event" or "subject" where that is known before any fit, to compile their kernels
 
     @property
     def is_bundled(self) -> bool:

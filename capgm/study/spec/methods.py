@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -83,6 +84,10 @@ class MethodEntry:
                 self._checked[repr(settings)] = checked_method(method)
             method = self._checked[repr(settings)]
             check_data(method, scenario)
+        if (rows := scenario.example) is not None and self.is_sampler and "subject" in settings:
+            has_subjects = rows.subject and method.models_subjects and rows.event is None
+            is_censored = rows.event is not None and settings["family"] in ("normal", "location-scale")
+            return replace(method, observes="subject" if has_subjects else "event" if is_censored else "")
         return method
 
     def _check_settings(self, settings: dict[str, Any], *keys: str) -> None:

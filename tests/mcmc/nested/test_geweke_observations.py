@@ -16,7 +16,7 @@ from tests.support.observed_rows import CensoredRows, Costs, Visits, dense_covar
 
 TIMES, SHARED_TIMES = CensoredLocationScale(*astuple(SCALES)), CensoredNormal(0.5, 2.0, 3.0, 2.0)
 COSTS = TwoPart(*astuple(SCALES), 0.5, 1.5, 1.0, 1e9)
-CURVES, LEVELS = ScaledCurves(0.5, 1.0, 0.3, 0.01, (0, 0.2, 0.5, 0.7, 1)), Curves(0.5, 2.0, 0.3, 0.01)
+CURVES, LEVELS = ScaledCurves(0.5, 1.0, 0.3, 0.01, (0, 0.2, 0.5, 0.7, 1), 0.1), Curves(0.5, 2.0, 0.3, 0.01)
 VISITS = Visits(CURVES)
 CASES = {
     "censored": ("cam", SHARED_TIMES, PUBLISHED, CensoredRows(), None),
