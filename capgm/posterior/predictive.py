@@ -123,9 +123,8 @@ def sample(
             cumulative = weights[draws[some]].cumsum(axis=2, dtype=float)
             thresholds = rng.random(cumulative.shape[:2]) * cumulative[..., -1]
             chosen = (cumulative <= thresholds[..., None]).sum(axis=2)
-            atoms = posterior.atom_picker(X[rows], draws[some])(
-                *np.indices(chosen.shape, sparse=True), chosen
-            )
+            draw, row = np.indices(chosen.shape, sparse=True)
+            atoms = posterior.atom_picker(X[rows], draws[some])(draw, row, chosen)
             out[rows, some] = posterior.family.sample(atoms, rng).T
     return out
 

@@ -22,6 +22,7 @@ from capgm.data.reading.reader import Selection, SourceTable, naming, read_selec
 from capgm.data.response import choose_family
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.mcmc.families import FAMILIES
+from capgm.mcmc.observations import Observations
 from capgm.models import METHODS, MixtureRegressor, NotConvergedWarning, load, preset
 from capgm.models.settings import check_censoring
 from capgm.report.fit_page import fit_page
@@ -144,7 +145,7 @@ def _same_fit(
     model = load(fit_folder.model_path(folder, fit_folder.read_record(folder)))
     remedy = "Give the file and flags of that fit, or leave out --continue to start again."
     X, y = model.training_data_
-    is_alike = np.array_equal(y, data.y) and np.array_equal(event, model._fitted.observed.event)
+    is_alike = Observations(y, model._fitted.observed.event) == Observations(data.y.to_numpy(), event)
     if model.method != asked.method or list(X) != list(data.X) or not is_alike:
         raise CapgmError(f"The fit in {folder} is of other data, or by another method. {remedy}")
     for name, values in X.items():

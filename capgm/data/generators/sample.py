@@ -147,7 +147,8 @@ def checked_sample(returned: object) -> Sample:
         "relevant": relevant,
         "estimands": _checked_estimands(sample.estimands),
     }
-    return Sample(**sample._asdict() | checked | _checked_by_row(sample, len(X)))
+    checked |= _checked_by_row(sample, len(X))
+    return Sample(**sample._asdict() | checked)
 
 
 def _as_frame(X: Any) -> pd.DataFrame:

@@ -33,7 +33,7 @@ def _tail_series(degree: int = 16) -> tuple[float, ...]:
         t = (place + 1) / 2
         return np.log(special.erfcx(2 / t - 2) / t)
 
-    chebyshev = np.polynomial.chebyshev
+    chebyshev: Any = np.polynomial.chebyshev
     return tuple(chebyshev.cheb2poly(chebyshev.chebinterpolate(smooth_part, degree))[::-1].tolist())
 
 
@@ -54,7 +54,11 @@ class Censored(NormalAtoms):
     def observe(self, observed: Observations, shifts: np.ndarray | None = None) -> Response:
         plain = self.prepare(_completed(observed), np.zeros(len(observed)) if shifts is None else shifts)
         table = np.stack([(observed.values - plain.centre) / plain.scale, _seen(observed)])
-        kernels = {"tabulate": _tabulate, "update_atoms": self._update, "tally_atoms": tally_with_squares}
+        kernels: dict[str, Any] = {
+            "tabulate": _tabulate,
+            "update_atoms": self._update,
+            "tally_atoms": tally_with_squares,
+        }
         own = unit_response(plain.y, plain.shifts, tuple(plain.prior), table, 2, **kernels)
         linked = np.where(own.kernels, own.kernels, plain.kernels)  # those of the terms are the plain ones
         return own._replace(kernels=linked, centre=plain.centre, scale=plain.scale)

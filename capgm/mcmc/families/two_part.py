@@ -62,7 +62,7 @@ class TwoPart(LocationScale):
     normal = False
     lowest = 0.0
     n_parameters = 4
-    signed_fields = ("atom_mean", "odds_mean")
+    signed_fields = ("atom_mean", "odds_mean")  # type: ignore[assignment]
 
     odds_mean: float
     odds_variance: float
