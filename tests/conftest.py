@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from tests.support.lanes import compile_once, lane_of, starting_order
+from tests.support.lanes import compile_once, is_slow, lane_of, starting_order
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
@@ -17,6 +17,16 @@ os.environ.update(RAY_worker_niceness="0")  # or the other tests would starve Ra
 def no_terminal_width():
     """xdist sets it for its workers, and printed tables would follow it."""
     os.environ.pop("COLUMNS", None)
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--quick", action="store_true", help="leave out the slow files of tests/support/lanes.py"
+    )
+
+
+def pytest_ignore_collect(collection_path, config):
+    return True if config.getoption("quick") and is_slow(collection_path) else None
 
 
 @pytest.hookimpl(tryfirst=True)  # before xdist reads the marks

@@ -214,5 +214,5 @@ def _without_useless_columns(table: pd.DataFrame, response: str) -> pd.DataFrame
     table = table.drop(columns=[*empty, *text.columns])
     for name, values in table.drop(columns=response).select_dtypes("number").items():
         if len(values) >= 30 and (values.diff().iloc[1:] == 1).all():
-            notice(f"Column {name!r} counts the rows. If it is no predictor, leave it out with --exclude.")
+            notice(f"Column {name!r} counts the rows. If it is not a predictor, leave it out with --exclude.")
     return table

@@ -75,9 +75,9 @@ class Effects(HoldsFit):
         source = place_of_column("effect", column, fit.encoding.columns)
         name, X = fit.encoding.names[source], fit.encoding.training_frame()
         if source in fit.roles.exposure:
-            raise CapgmError(f"{quoted(name)} is the exposure, which is no predictor.")
+            raise CapgmError(f"{quoted(name)} is the exposure, which is not a predictor.")
         if source in fit.roles.subject:
-            raise CapgmError(f"{quoted(name)} is the subject, which is no predictor.")
+            raise CapgmError(f"{quoted(name)} is the subject, which is not a predictor.")
         for given in (reference, value):
             _check_value(fit, source, given)
         labels, index = _strata(fit, by, name)

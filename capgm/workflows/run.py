@@ -98,7 +98,7 @@ def describe_work(summary: RunSummary, folder: Path) -> str:
     wall, cpu = (format_duration(about[name]) for name in ("wall_seconds", "cpu_seconds"))
     return (
         f"Computed {summary.n_computed:,} of the {about['planned']:,} fits in {folder}{measured}. "
-        f"In all it has taken {wall}, and {cpu} of CPU."
+        f"In all it has taken {wall} ({cpu} of CPU time)."
     )
 
 

@@ -53,7 +53,7 @@ class Status:
         state = "running" if self._is_running else "stopped" if n_waiting or self._unmeasured else "finished"
         yield f"{about['name']}: {state}. {n_ok:,} of {about['planned']:,} fits ok, {n_failed:,} failed."
         wall, cpu = (format_duration(about[name]) for name in ("wall_seconds", "cpu_seconds"))
-        yield f"It has taken {wall}, and {cpu} of CPU.\n"
+        yield f"It has taken {wall} ({cpu} of CPU time).\n"
         rows = []
         for label, counts in self._counts.items():
             planned, ok, failed = len(store.manifest.plan[label]), counts["ok"], counts["failed"]

@@ -11,7 +11,19 @@ LONG_FILES = [
     *ON_THE_CLUSTER,
     *("test_ui", "test_driver", "test_slurm", "test_docs", "test_collapsed", "test_reference", "test_geweke"),
     *("test_notebook", "test_cluster", "test_geweke_response", "test_reproduction", "test_exact_posterior"),
+    *("test_matrix", "test_geweke_observations", "test_joint_distribution", "test_site", "test_archive"),
+    *("test_one_result", "test_growth_example", "test_causal_example"),
 ]
+# Shorter, but they start Ray, R or a compiler, or fit many models.
+OTHER_SLOW_FILES = [
+    *("test_init", "test_study_commands", "test_compilation", "test_r_methods", "test_r_draws"),
+    *("test_estimators", "test_predictor_rules", "test_benchmarks"),
+]
+
+
+def is_slow(path):
+    """`scripts/test --quick` leaves these files out."""
+    return path.stem in (*LONG_FILES, *OTHER_SLOW_FILES)
 
 
 def lane_of(path):

@@ -124,7 +124,9 @@ def find_roles(columns: Sequence[Predictor], adjust: Any, exposure: Any) -> Role
         place_of_column("adjust", name, columns) for name in ([adjust] if isinstance(adjust, str) else adjust)
     }
     if adjusted & set(exposed):
-        raise CapgmError(f"{quoted(exposure)} is the exposure, which is no predictor. Take it out of adjust.")
+        raise CapgmError(
+            f"{quoted(exposure)} is the exposure, which is not a predictor. Take it out of adjust."
+        )
     return Roles(tuple(sorted(adjusted)), exposed)
 
 
