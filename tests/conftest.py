@@ -17,6 +17,7 @@ os.environ.update(RAY_worker_niceness="0")  # or the other tests would starve Ra
 def no_terminal_width():
     """xdist sets it for its workers, and printed tables would follow it."""
     os.environ.pop("COLUMNS", None)
+    os.unsetenv("COLUMNS")  # readline sets it for child processes, without telling os.environ
 
 
 def pytest_addoption(parser):
