@@ -10,6 +10,7 @@ from capgm import CAM, CAPGM, DP, CapgmError, CapgmWarning
 from capgm.data.generators import responses
 from capgm.data.generators.sample import checked_sample
 from capgm.data.measures.formulas import adjusted_rand_index, censored_brier
+from capgm.mcmc.draws import Schedule
 from capgm.mcmc.families import curve_kernels as layout
 from capgm.models.events import read_events
 from capgm.posterior.expectations import AtomFunction, draws_of_expectation
@@ -216,3 +217,13 @@ def test_a_treatments_effect_may_grow_over_time():
     y = rng.normal(rng.normal(size=60)[subjects] + 0.4 * X["week"] * X["drug"], 0.3)
     model = DP(subject="id", time="week", treatment="drug", **SHORT).fit(X, y)
     np.testing.assert_allclose(np.diff(model.effect("drug", 0, 1, by="week")["estimate"]), 0.4, atol=0.1)
+
+
+@pytest.mark.parametrize("adjust", [None, ["X2"]])
+def test_the_drawn_values_of_censored_rows_are_no_hidden_state(adjust):
+    model = CAPGM(adjust=adjust)
+    training = model._prepare(TIMES.X[:60], TIMES.y[:60], TIMES.event[:60])
+    first, second = (model._new_run(training, np.random.SeedSequence(seed), None) for seed in (0, 1))
+    first.sample(Schedule(260, 2))
+    second.restore(first.state())
+    np.testing.assert_array_equal(*(run.sample(Schedule(0, 5)).mixture.atoms for run in (first, second)))
