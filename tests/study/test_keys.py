@@ -82,14 +82,16 @@ def test_the_two_samplers_of_a_psbp_never_share_a_key(tmp_path):
     assert not any("sampler" in part for part in keyed_settings(old))
 
 
-@pytest.mark.parametrize("first_age", [50, 5000])
-def test_far_values_give_new_keys_to_the_fits_that_adjust_for_them_alone(tmp_path, first_age):
+@pytest.mark.parametrize(
+    ("column", "first", "is_affected"), [("age", 50, False), ("age", 5000, True), ("site", "east", True)]
+)
+def test_far_or_rare_values_give_new_keys_to_adjusted_fits_alone(tmp_path, column, first, is_affected):
     table = clinic_table()
-    table.loc[0, "age"] = first_age
+    table.loc[0, column] = first
     table.to_csv(tmp_path / "clinic.csv", index=False)
     methods = "{capgm: , adjusted: {method: capgm, settings: {adjust: all}}}"
     study = load(
         tmp_path, effects=None, data="{table: clinic.csv, response: stay, n_train: 60}", methods=methods
     )
     corrected = [cell.label for cell in study.cells if "adjust" in cell.corrections]
-    assert corrected == (["adjusted"] if first_age == 5000 else [])
+    assert corrected == (["adjusted"] if is_affected else [])

@@ -17,6 +17,7 @@ PRIOR, THRESHOLDS, FAR_VALUES = "family_prior", "threshold_quantiles", "adjust"
 _KEYS_OF_A_WHOLE_PRIOR = 4
 _PROBE_ROWS, _PROBE_VALUES = 1000, 2_000_000
 _FEW_VALUES = 20
+_UNLIKELY = 1e-3
 
 
 def corrected_defaults_in_use(method: Method) -> set[str]:
@@ -41,7 +42,8 @@ def corrections_that_may_matter(data: Simulation | TableSplit, example: Sample |
     matters = {
         PRIOR: gross_outliers(example.y).any(),
         THRESHOLDS: has_levels,
-        FAR_VALUES: _may_have_far_values(example.X, data.n_train),
+        FAR_VALUES: _may_have_far_values(example.X, data.n_train)
+        or (isinstance(data, TableSplit) and _may_test_on_unseen_values(example.X, data.n_train)),
     }
     return {name for name, does in matters.items() if does}
 
@@ -54,3 +56,10 @@ def _may_have_far_values(X: pd.DataFrame, n_train: int) -> bool:
             if far_values(known).any() or far_values(fewer).any():
                 return True
     return False
+
+
+def _may_test_on_unseen_values(X: pd.DataFrame, n_train: int) -> bool:
+    """Whether a split may leave every row of a category, or every gap of a column, out of training."""
+    plain = [column for _, column in X.select_dtypes("category").items() if not column.cat.ordered]
+    counts = np.concatenate([X.isna().sum(), *(column.value_counts() for column in plain)])
+    return bool(((1 - n_train / len(X)) ** counts[counts > 0] > _UNLIKELY).any())
