@@ -84,9 +84,11 @@ def _time_long_fit(checkout: Checkout, effort: Effort) -> tuple[float, float, fl
     two = run(2)
     pd.testing.assert_frame_equal(results(), expected, check_exact=True)
     run(2, kill_after=_KILLED_AT * two)
+    records = checkout.folder / "out" / "records.jsonl"
+    was_too_late = records.exists() and records.stat().st_size > 0  # then there is nothing to resume
     again = run(2, resumes=True)
     pd.testing.assert_frame_equal(results(), expected, check_exact=True)
-    return one, two, again
+    return one, two, np.nan if was_too_late else again
 
 
 def measure_sweeps(effort: Effort) -> Result:
