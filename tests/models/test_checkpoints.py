@@ -127,8 +127,8 @@ def test_the_draws_so_far_can_be_judged_in_the_middle_of_a_round(sampler, all_fi
 def test_a_fit_that_is_killed_twice_ends_with_the_same_draws(
     method, all_fits_are_long, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(run_length, "_FIRST_DRAWS", 50)  # for several rounds
-    monkeypatch.setattr(run_length, "USUAL_SCHEDULE", Schedule(500, 0, 0))
+    several_rounds = run_length.LONG_CHAINS._replace(first=Schedule(250, 50, 2))
+    monkeypatch.setattr(run_length, "LONG_CHAINS", several_rounds)
     monkeypatch.setattr(progress, "SECONDS_BETWEEN_LOOKS", 0)
     model, data = METHODS[method](max_sweeps=600, n_chains=2, random_state=0), (predictors_for(method, X), Y)
     expected = model.fit(*data)._posterior.chains
@@ -142,6 +142,16 @@ def test_a_fit_that_is_killed_twice_ends_with_the_same_draws(
     stretches = [read_checkpoint(last.read(name), name) for name in last.names() if "chain0" in name]
     rounds = {(s.place.n_sweeps - s.place.bounds[1], s.place.schedule[1]) for s in stretches}
     assert len(rounds) > 1 and sum(len(s.recorded["atoms"]) for s in stretches) == sum(n for _, n in rounds)
+
+
+@pytest.mark.filterwarnings("ignore::capgm.CapgmWarning")
+def test_a_presets_many_short_chains_are_resumed_too(all_fits_are_long, tmp_path):
+    model = capgm.CAPGM(preset="auto", max_sweeps=200, random_state=0, n_jobs=2)
+    expected = model.fit(X, Y)._posterior.chains
+    earlier = killed(model, X, Y, tmp_path, 40)
+    model.fit(X, Y, checkpoints=(last := Mortal(tmp_path)))
+    assert_same(model._posterior.chains, expected)
+    assert last.written and not set(last.written) & set(earlier)
 
 
 def test_checkpoints_serve_only_their_own_fit_which_removes_them(all_fits_are_long, tmp_path):
@@ -192,7 +202,8 @@ def test_a_damaged_checkpoint_is_dropped_with_a_notice(all_fits_are_long, tmp_pa
     expected = model.fit(X, Y)._posterior.chains
     names = killed(model, X, Y, tmp_path, 6)
     path = tmp_path / next(name for name in names if "-250." in name)
-    whole, middle = path.read_bytes(), path.stat().st_size // 2
+    whole = path.read_bytes()
+    middle = whole.index(b"NUMPY") + 200  # among the drawn atoms, not in a field that the zip ignores
     damaged = [
         b"",
         whole[:middle],
