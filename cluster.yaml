@@ -39,6 +39,7 @@ available_node_types:
 file_mounts:
   ~/capgm/capgm: capgm
   ~/capgm/studies: studies
+  ~/capgm/reproduction: reproduction
   ~/capgm/pyproject.toml: pyproject.toml
   ~/capgm/requirements.lock: requirements.lock
   ~/capgm/README.md: README.md

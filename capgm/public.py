@@ -31,6 +31,8 @@ PUBLIC = {
 }
 # Stored studies and earlier manuals import these, so they stay too. New code does not need them.
 KEPT = {
+    "capgm.data.dataset": ["Layout"],
+    "capgm.data.r_datasets": ["load_r_dataset"],
     "capgm.data.generators": ["Sample"],
     "capgm.data.generators.functions": ["POINT"],
     "capgm.study.plugins.inline": ["rebuild"],

@@ -3,6 +3,7 @@ description: >
   on tables from R's packages. It needs the extra `real`.
 seed: 1
 replicates: 4
+reference: capgm-auto
 
 data:
   - {name: crossing, generator: crossing-hazards, n: 600, n_test: 500, shared_test: false}

@@ -20,6 +20,7 @@ def shares(sample, rows):
 
 
 FUNCTIONS = ["step", "linear", "friedman"]
+OTHER_RESPONSES = ["crossing-hazards", "costs", "trajectories"]  # which state no density and no tree
 
 
 @pytest.mark.parametrize("name", GENERATORS)
@@ -29,26 +30,49 @@ class TestEveryGenerator:
         assert first.X.equals(again.X) and np.array_equal(first.y, again.y)
         assert first.X.equals(other.X) == (name == "denti-1a") and not np.array_equal(first.y, other.y)
 
-    def test_the_true_mean_and_density_are_those_of_the_draws(self, name):
-        sample = draw(name, 5000)
-        for _, errors in pd.Series(sample.y - sample.mean).groupby(sample.mean > np.mean(sample.mean)):
-            assert errors.mean() == pytest.approx(0, abs=4.5 * errors.sem())
-        # Under the true density f, the ratio g(y) / f(y) has mean 1 for any density g.
-        if name == "denti-1a":
-            log_other = stats.norm.logpdf(sample.y, 0, 0.6)
-        elif GENERATORS[name].family == "normal":
-            log_other = stats.norm.logpdf(sample.y, sample.mean, 0.8)
-        else:
-            log_other = stats.poisson.logpmf(sample.y, sample.mean)
-        ratios = np.exp(log_other - sample.log_density)
-        assert ratios.mean() == pytest.approx(1, abs=4.5 * stats.sem(ratios))
-
     def test_the_response_suits_the_family(self, name):
         y = draw(name, 200).y
         assert ((y >= 0) & (y % 1 == 0)).all() == (GENERATORS[name].family == "negative-binomial")
 
 
-@pytest.mark.parametrize("name", [name for name in GENERATORS if name not in (*FUNCTIONS, "denti-1a")])
+@pytest.mark.parametrize("name", [name for name in GENERATORS if name not in OTHER_RESPONSES])
+def test_the_true_mean_and_density_are_those_of_the_draws(name):
+    sample = draw(name, 5000)
+    for _, errors in pd.Series(sample.y - sample.mean).groupby(sample.mean > np.mean(sample.mean)):
+        assert errors.mean() == pytest.approx(0, abs=4.5 * errors.sem())
+    # Under the true density f, the ratio g(y) / f(y) has mean 1 for any density g.
+    if name == "denti-1a":
+        log_other = stats.norm.logpdf(sample.y, 0, 0.6)
+    elif GENERATORS[name].family == "normal":
+        log_other = stats.norm.logpdf(sample.y, sample.mean, 0.8)
+    else:
+        log_other = stats.poisson.logpmf(sample.y, sample.mean)
+    ratios = np.exp(log_other - sample.log_density)
+    assert ratios.mean() == pytest.approx(1, abs=4.5 * stats.sem(ratios))
+
+
+@pytest.mark.parametrize("name", ["costs", "trajectories"])
+def test_the_true_mean_of_costs_and_curves_is_that_of_the_draws(name):
+    sample = draw(name, 5000)
+    rows = ~sample.X["id"].duplicated().to_numpy() if name == "trajectories" else slice(None)  # independent
+    y, mean = sample.y[rows], sample.mean[rows]
+    for _, errors in pd.Series(y - mean).groupby(mean > mean.mean()):
+        assert errors.mean() == pytest.approx(0, abs=4.5 * errors.sem())
+
+
+def test_the_true_survival_is_within_the_kaplan_meier_limits_and_the_hazards_cross():
+    sample, curves = draw("crossing-hazards"), []
+    for rows in (sample.X["X1"] < 0.5, sample.X["X1"] >= 0.5):
+        curve = stats.ecdf(stats.CensoredData.right_censored(sample.y[rows], ~sample.event[rows])).sf
+        low, high = (limit.evaluate(sample.horizon) for limit in curve.confidence_interval(0.9999))
+        assert low < sample.survival[rows].mean() < high
+        curves.append(curve.evaluate([1, sample.horizon]))
+    assert np.sign(curves[0] - curves[1]).tolist() == [1, -1]
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in GENERATORS if name not in (*FUNCTIONS, *OTHER_RESPONSES, "denti-1a")]
+)
 class TestEveryTreeDesign:
     def test_the_truth_is_nested(self, name):
         sample = draw(name, 2000)

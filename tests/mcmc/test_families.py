@@ -16,7 +16,18 @@ CASES = [
 
 
 def test_every_family_has_a_case():
-    assert {case[0] for case in CASES} == set(FAMILIES)
+    assert {case[0] for case in CASES} | {"two-part"} == set(FAMILIES)
+
+
+def test_the_two_part_family_is_a_spike_at_zero_and_a_lognormal():
+    family, atom = FAMILIES["two-part"].for_response(Y), np.array([0.5, 0.25, 0.3, 1.0])
+    positive = stats.lognorm(0.5, scale=np.exp(0.5))
+    np.testing.assert_allclose(np.exp(family.log_density(Y, atom)), [0.3, *(0.7 * positive.pdf(Y[1:]))])
+    np.testing.assert_allclose(family.cdf(Y - 1, atom), [0, *(0.3 + 0.7 * positive.cdf(Y[1:] - 1))])
+    moments = [0.7 * positive.mean(), 0.7 * positive.moment(2) - (0.7 * positive.mean()) ** 2]
+    np.testing.assert_allclose([family.mean(atom), family.variance(atom)], moments)
+    draws = family.sample(np.tile(atom, (40_000, 1)), np.random.default_rng(0))
+    np.testing.assert_allclose([np.mean(draws == 0), draws.mean(), draws.var()], [0.3, *moments], rtol=0.05)
 
 
 @pytest.mark.parametrize(("name", "y", "atom", "law"), CASES)

@@ -9,8 +9,8 @@ from scipy.spatial.distance import cdist
 
 from capgm.mcmc import probit
 from capgm.mcmc.draws import Schedule
-from capgm.mcmc.families import FAMILIES
 from capgm.posterior.probit import ROWS_PER_PASS, ProbitPredictor
+from tests.support.fits import PROBIT_FAMILIES as FAMILIES
 
 
 def stick_scores(chain, X):

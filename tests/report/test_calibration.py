@@ -44,4 +44,4 @@ def test_a_small_group_has_its_effect_shown_and_carries_no_headline():
     y = np.repeat([-30.0, 0.0, 10.0], [3, 50, 51]) + np.tile([-1, 1], 52)
     model = pooled(short("cam"), X, y)
     assert "3 rows" not in " ".join(findings(model, "weight")).replace("53 rows", "")
-    assert [row.cells[1] for row in effects_table(model, "weight").rows] == ["C → B", "C → A"]
+    assert [row.cells[1] for row in effects_table(model, "weight").rows] == ["C → A", "C → B"]

@@ -15,7 +15,7 @@ from capgm.study.plan import plan_fits
 from tests.support.study_files import clinic_table, first_records, load
 
 SHORT = "{n_burn: 20, n_draws: 12, thin: 1, n_chains: 2, n_atoms: 8}"
-BEYOND_TREES = ("step", "linear", "friedman", "denti-1a")
+BEYOND_TREES = ("step", "linear", "friedman", "denti-1a", "crossing-hazards", "costs", "trajectories")
 ERRORS = {"rmspe_train", "rmspe_test", "bias_mean", "rmse_mean"}
 DENSITIES = {"lpds_train", "lpds_test", "lppd_train", "lppd_test", "kl_test"}
 INTERVALS = {"coverage_mean", "width_mean", "coverage_y", "width_y", "crps_test"}

@@ -5,9 +5,12 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from capgm.mcmc import families
 from capgm.models import METHODS
 
 FAMILIES = ["normal", "negative-binomial"]
+# The PSBPs refuse the two-part family by name.
+PROBIT_FAMILIES = {name: family for name, family in families.FAMILIES.items() if name != "two-part"}
 
 
 def clinic_table(family="normal", n=120, seed=0):

@@ -17,7 +17,8 @@ LONG_FILES = [
 # Shorter, but they start Ray, R or a compiler, or fit many models.
 OTHER_SLOW_FILES = [
     *("test_init", "test_study_commands", "test_compilation", "test_r_methods", "test_r_draws"),
-    *("test_estimators", "test_predictor_rules", "test_benchmarks"),
+    *("test_estimators", "test_predictor_rules", "test_benchmarks", "test_fit"),
+    *("test_tracking", "test_preset"),
 ]
 
 

@@ -6,9 +6,9 @@ import capgm
 from capgm.errors import CapgmError
 from capgm.mcmc import draws, probit
 from capgm.mcmc.draws import Schedule
-from capgm.mcmc.families import FAMILIES
 from capgm.mcmc.probit.collapsed import runs
 from capgm.posterior.probit import ProbitPredictor
+from tests.support.fits import PROBIT_FAMILIES as FAMILIES
 
 METHODS = {
     "reg, published": (probit.RegressionRun, probit.RegressionSettings),
