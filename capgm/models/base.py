@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
 from functools import partial
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
@@ -18,7 +18,6 @@ from capgm.errors import CapgmError, CapgmWarning
 from capgm.mcmc.draws import Schedule
 from capgm.mcmc.families import FAMILIES, Family, family_for
 from capgm.mcmc.families.outliers import gross_outliers
-from capgm.mcmc.observations import Observations
 from capgm.mcmc.run_length import (
     USUAL_SCHEDULE,
     Round,
@@ -31,7 +30,6 @@ from capgm.mcmc.run_length import (
     round_of,
 )
 from capgm.mcmc.runs import Arrays, ChainRun
-from capgm.mcmc.terms.adjustment import Adjustment
 from capgm.mcmc.terms.bases import Piece
 from capgm.models.checking import Checking
 from capgm.models.events import as_events
@@ -58,6 +56,7 @@ from capgm.models.saving.storage import write_model
 from capgm.models.settings import check_censoring, check_continuation, check_settings, seed_sequence
 from capgm.models.summaries import Summaries
 from capgm.models.survival import Survival
+from capgm.models.training import Training
 from capgm.models.transforms import TRANSFORMS, Transform
 from capgm.models.unset import HiddenSetting, Setting
 from capgm.posterior.base import Posterior
@@ -77,36 +76,6 @@ class NotConvergedWarning(CapgmWarning, ConvergenceWarning):
     >>> caught[-1].category.__name__
     'NotConvergedWarning'
     """
-
-
-class Training(NamedTuple):
-    encoding: Encoding
-    design: np.ndarray
-    observed: Observations  # on the model's scale
-    family: Family
-    transform: Transform
-    response: np.ndarray  # in its own units
-    roles: Roles
-    adjustment: Adjustment | None  # whose values are the design's last columns
-    notices: tuple[str, ...] = ()  # about its values
-
-    @property
-    def y(self) -> np.ndarray:
-        return self.observed.values
-
-    @property
-    def own_design(self) -> np.ndarray:
-        """The columns from which the method makes its groups or weights, with a row for each unit."""
-        own = self.design[:, : self.design.shape[1] - self.roles.n_appended]
-        return own[self.observed.first_rows] if self.roles.subject else own
-
-    @property
-    def is_whole(self) -> bool:
-        """Whether what a file held has a value for each row, and subjects without gaps."""
-        parts = (part for part in vars(self.observed).values() if part is not None)
-        if any(part.shape != self.design.shape[:1] for part in parts):
-            return False
-        return np.array_equal(np.unique(self.observed.unit_of_row), np.arange(self.observed.n_units))
 
 
 class MixtureRegressor(Survival, Summaries, Checking, RegressorMixin, BaseEstimator):

@@ -12,7 +12,7 @@ from capgm.mcmc.draws import NestedDraws
 from capgm.mcmc.nested import NestedRun, NestedSettings, TreeGroups, TreeSettings
 from capgm.mcmc.nested.tree.thresholds import threshold_prior
 from capgm.mcmc.runs import ChainRun
-from capgm.models.base import MixtureRegressor, Training
+from capgm.models.base import MixtureRegressor
 from capgm.models.interactions import with_interactions
 from capgm.models.predictors.adjusting import Roles, find_roles, means_all, with_treatment
 from capgm.models.predictors.columns import NUMBER, Predictor
@@ -22,6 +22,7 @@ from capgm.models.predictors.tree_encoding import TreeEncoding
 from capgm.models.preset import CHOSEN
 from capgm.models.settings import whole
 from capgm.models.terms import AdjustmentTerms
+from capgm.models.training import Training
 from capgm.models.tree import Tree, describe_tree
 from capgm.models.unset import Setting, remembers_unset
 from capgm.posterior.nested import GivenGroupsPosterior, NestedPosterior, TreePosterior

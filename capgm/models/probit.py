@@ -7,8 +7,9 @@ import numpy as np
 from capgm.errors import CapgmError
 from capgm.mcmc import probit
 from capgm.mcmc.runs import ChainRun
-from capgm.models.base import MixtureRegressor, Training
+from capgm.models.base import MixtureRegressor
 from capgm.models.predictors.encoding import DummyEncoding
+from capgm.models.training import Training
 from capgm.posterior.dependent import DependentPosterior
 
 
