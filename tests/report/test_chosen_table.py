@@ -150,7 +150,7 @@ def test_labels_choices_blanks_and_failures(study):
     assert re.search(r"\| capgm \| .* \| 19 \|\n\| CAM† ", text)
     assert "20 replicates (Δ = 1)" in text
     assert "† CAM was given the true groups." in text
-    assert "No Log score or Test KL for ridge: the method has no density." in text
+    assert "No Log score or test KL for ridge: the method has no density." in text
     assert "Failed, and left out: 1 of 20 fits of capgm." in text
     assert "true groups" not in study.table("rmspe_test", methods=["capgm", "ridge"])
     row = study.summary("lpds_test").iloc[2]

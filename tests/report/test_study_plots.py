@@ -29,6 +29,33 @@ def notes(figure):
     return " ".join(figure.get_supxlabel().split())
 
 
+@pytest.mark.parametrize(
+    ("metric", "values", "bounds"),
+    [
+        ("ari_oc", [0.6, 1.0], (-0.5, 1)),
+        ("rmse_mean", [0.1, 0.9], (0, np.inf)),
+        ("cate_rmse", [0.1, 0.9], (0, np.inf)),
+        ("log_rmse", [0.1, 0.9], (-np.inf, np.inf)),
+        ("coverage_percent", [0.5, 90], (-np.inf, np.inf)),
+        ("bias_mean", [0.1, 0.9], (-np.inf, np.inf)),
+    ],
+)
+def test_bars_end_at_a_metrics_bounds(metric, values, bounds):
+    expected = np.clip(stats.t.interval(0.95, 1, np.mean(values), stats.sem(values)), *bounds)
+    for effects, coordinate in ([1.0], 0), ([1.0, 2.0], 1):  # rows, then lines
+        frame = made_up_results(["a"], effects=effects, replicates=2, n_predictors=3)
+        frame[metric] = np.where(frame.replicate == 1, *values)
+        ax = StudyViews(StudyResults(frame, {"methods": ["a"]})).plot(metric).axes[0]
+        np.testing.assert_allclose(ax.collections[0].get_segments()[0][:, coordinate], expected)
+
+
+def test_a_note_names_a_built_in_metric_without_its_capital():
+    frame = made_up_results(["a", "b"], replicates=2, n_predictors=3)
+    frame["coverage_mean"] = np.where(frame.method == "a", 0.9, np.nan)
+    figure = StudyViews(StudyResults(frame, {"methods": ["a", "b"]})).plot("coverage_mean")
+    assert "No coverage of the mean for b." in notes(figure)
+
+
 def test_a_line_is_a_methods_means_with_their_intervals(study):
     figure = study.plot("rmspe_test", x="effect")
     (ax,) = figure.axes

@@ -208,5 +208,5 @@ def test_warnings_are_counted_by_message_and_blanks_give_their_reason():
     ]
     text = render_tables(*from_records([*records, record("cam", metrics={"lpds_test": -5.0})]))
     assert re.findall(r"mine +(slow|odd \d) +(\d)", text) == [("slow", "3"), ("odd 1", "2"), ("odd 0", "1")]
-    assert "No Test LPDS for mine: No density." in " ".join(text.split())
+    assert "No test LPDS for mine: No density." in " ".join(text.split())
     assert not {"given", "blanks", "notices"} & set(from_records([record("mine")]).frame)

@@ -1,6 +1,7 @@
 """What the fits said beside their figures: why a metric is blank, their warnings and their errors."""
 
 import json
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -8,11 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from capgm.data.measures.catalogue import MEASURES, TIMES
 from capgm.report.formats.layout import in_words
 from capgm.report.study.arms import Arm
 from capgm.report.study.summary import StudySummary
 
 _LONGEST_REASON = 200
+# The built-in titles as they read within a sentence. A user's label keeps its capitals.
+_IN_A_SENTENCE = {
+    measure.title: measure.title[0].lower() + measure.title[1:]
+    for measure in (*MEASURES, *TIMES)
+    if re.match("(?!Brier)[A-Z][a-z]", measure.title)
+}
 
 
 def recorded_reason(arm: Arm, metric: str) -> str:
@@ -68,7 +76,8 @@ def blank_notes(blanks: Iterable[tuple[str, str, str]], opening: str, with_reaso
     titles: dict[tuple[str, str], dict[str, None]] = {}
     for method, title, reason in blanks:
         if reason:
-            titles.setdefault((method, f": {_clause(reason)}" if with_reasons else "."), {})[title] = None
+            ending = f": {_clause(reason)}" if with_reasons else "."
+            titles.setdefault((method, ending), {})[_IN_A_SENTENCE.get(title, title)] = None
     methods: dict[tuple[str, str], list[str]] = {}
     for (method, ending), lacked in titles.items():
         methods.setdefault((in_words(lacked, last="or"), ending), []).append(method)

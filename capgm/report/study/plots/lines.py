@@ -15,6 +15,7 @@ from capgm.report.formats.layout import chunks
 from capgm.report.study.arms import Arm
 from capgm.report.study.asking import as_number
 from capgm.report.study.plots.panels import (
+    bars_of,
     draw_target,
     figure_notes,
     limit_shares,
@@ -163,14 +164,15 @@ def _draw(
     if not placed:  # the setting is not this method's, so it is the same throughout
         figure = arms[0].estimate(metric)
         if figure.n > 1:
-            ax.axhspan(*figure.interval, color=appearance["color"], alpha=0.15, linewidth=0)
+            low, high = bars_of(axis.selection, metric, arms)[0]
+            ax.axhspan(low, high, color=appearance["color"], alpha=0.15, linewidth=0)
         appearance["marker"] = ""
         return ax.axhline(figure.mean, **appearance)
     places = sorted(placed)
     figures = [placed[place].estimate(metric) for place in places]
     bars = ax.vlines(
         places,
-        *np.transpose([figure.interval for figure in figures]),
+        *bars_of(axis.selection, metric, [placed[place] for place in places]).T,
         color=appearance["color"],
         linewidth=0.9,
     )

@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 from capgm.data.measures.catalogue import INCLUSION_PREFIX
 from capgm.report.formats import style
 from capgm.report.study.arms import Arm
-from capgm.report.study.plots.panels import panels_by, use_log_scale
+from capgm.report.study.plots.panels import bars_of, panels_by, use_log_scale
 from capgm.report.study.plots.sheet import Sheet, look
 from capgm.report.study.selection import Selection
 from capgm.report.study.tables.inclusion import arms_with_inclusion, ranked_predictors
@@ -55,7 +55,7 @@ def time_figure(selection: Selection, metric: str) -> Figure:
         for arm in filter(timed.__contains__, arms):
             appearance = look(selection.study, arm.method, linestyle="", markersize=5.5)
             seconds, accuracy = arm.estimate("cpu_seconds").mean, arm.estimate(metric)
-            ax.vlines(seconds, *accuracy.interval, color=appearance["color"], linewidth=1)
+            ax.vlines(seconds, *bars_of(selection, metric, [arm])[0], color=appearance["color"], linewidth=1)
             (handles[arm.method],) = ax.plot(seconds, accuracy.mean, **appearance)
         ylabel = selection.measure(metric).title if sheet.starts_row(ax) else ""
         sheet.dress(ax, title, "CPU seconds per fit" if sheet.ends_column(ax) else "", ylabel, grid="both")

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
@@ -16,7 +17,16 @@ from capgm.report.study.arms import Arm
 from capgm.report.study.selection import Selection
 
 _MOST_STRETCH = 3
-_SHARE = re.compile(r"cover|(^|_)(power|tpr|fdr|inclusion)($|_)", re.IGNORECASE)
+_SHARE = (0.0, 1.0)
+# By name, so that a user's own cate_rmse has them too. The first that matches counts.
+_BOUNDS = {
+    r"^inclusion_": _SHARE,
+    r"(^|_)(log|diff|difference|gain|minus)(_|$)": (-math.inf, math.inf),
+    r"cover|(^|_)(power|tpr|fdr|inclusion|brier|answers_stable)(_|$)": _SHARE,
+    r"(^|_)ari(_|$)": (-0.5, 1.0),
+    r"(^|_)(r?msp?e|mae|crps|width|se|ess|seconds|tree_depth)(_|$)": (0.0, math.inf),
+    r"^(n_(oc|dc|groups)|largest_oc)(_|$)": (0.0, math.inf),
+}
 TARGET_LOOK: dict[str, Any] = {"color": style.MUTED, "linewidth": 0.7, "zorder": 1}
 
 
@@ -40,10 +50,27 @@ def draw_target(
         draw_line(target, **TARGET_LOOK)
 
 
+def bars_of(selection: Selection, metric: str, arms: Sequence[Arm]) -> np.ndarray:
+    """A row for each arm: its Monte Carlo interval, cut at the values that the metric can take."""
+    return np.clip([arm.estimate(metric).interval for arm in arms], *_bounds(selection, metric))
+
+
+def _bounds(selection: Selection, metric: str) -> tuple[float, float]:
+    """Those that its name suggests, unless a result lies outside them."""
+    study = selection.study
+    name = metric.removeprefix(f"{study.estimand_of(metric)}_")
+    for pattern, (low, high) in _BOUNDS.items():
+        if re.search(pattern, name, re.IGNORECASE):
+            values = study.frame[metric].to_numpy(float, na_value=np.nan) if metric in study.frame else None
+            if values is None or not ((values < low) | (values > high)).any():
+                return low, high
+            break
+    return -math.inf, math.inf
+
+
 def limit_shares(axes: Sequence[Axes], which: str, selection: Selection, metric: str) -> None:
-    """An axis of a coverage, or of another share, ends within 0 and 1, though an interval may not."""
-    means = [figure.mean for arm in selection.arms if (figure := arm.estimate(metric)).n]
-    if not (_SHARE.search(metric) and all(0 <= mean <= 1 for mean in means)):
+    """An axis of a coverage, or of another share, ends within 0 and 1."""
+    if _bounds(selection, metric) != _SHARE:
         return
     for ax in axes:
         low, high = ax.get_xlim() if which == "x" else ax.get_ylim()

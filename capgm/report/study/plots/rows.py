@@ -10,6 +10,7 @@ from capgm.report.formats import style
 from capgm.report.formats.layout import chunks
 from capgm.report.study.arms import Arm
 from capgm.report.study.plots.panels import (
+    bars_of,
     draw_target,
     figure_notes,
     limit_shares,
@@ -88,11 +89,11 @@ def rows_figure(
 
 
 def _draw(ax: Axes, selection: Selection, arm: Arm, metric: str, row: int, with_replicates: bool) -> None:
-    figure = arm.estimate(metric)
+    figure, (bar,) = arm.estimate(metric), bars_of(selection, metric, [arm])
     label = style.plain(selection.marked_label(arm.method), 200)
     appearance = look(selection.study, arm.method, linestyle="", label=label)
     if not with_replicates:
-        ax.hlines(row, *figure.interval, color=appearance["color"], linewidth=1.1)
+        ax.hlines(row, *bar, color=appearance["color"], linewidth=1.1)
         ax.plot(figure.mean, row, **appearance)
         return
     values = arm.values(metric)
@@ -109,4 +110,4 @@ def _draw(ax: Axes, selection: Selection, arm: Arm, metric: str, row: int, with_
     }
     ax.plot(values, row + jitter, **appearance)
     ax.vlines(figure.mean, row - 0.36, row + 0.36, color=style.INK, linewidth=1, zorder=3)
-    ax.hlines(row, *figure.interval, color=style.INK, linewidth=1, zorder=3)
+    ax.hlines(row, *bar, color=style.INK, linewidth=1, zorder=3)
