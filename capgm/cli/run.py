@@ -95,7 +95,8 @@ def run(arguments: argparse.Namespace) -> int:
     try:
         summary = carry_out(study, folder, _options(arguments))
     except Stopped as stopped:
-        _say(f"capgm: stopped. The fits that ended are safe in {folder}; the same command does the rest.")
+        command = "the same command without --refit" if arguments.refit else "the same command"
+        _say(f"capgm: stopped. The fits that ended are safe in {folder}; {command} does the rest.")
         return stopped.exit_status
 
     print(closing_text(summary.results, folder, arguments.published), end="", flush=True)

@@ -73,6 +73,8 @@ def run(arguments: argparse.Namespace) -> int:
     if results is not None:
         print(closing_text(results, folder, arguments.published), end="")
         _say(f"{len(results.frame):,} of the {results.about['planned']:,} fits are in {folder}.")
+    elif arguments.refit:
+        _say("If the job had begun, resume it without --refit, which would discard its new fits too.")
     return status
 
 

@@ -8,7 +8,14 @@ from capgm.errors import CapgmError
 from capgm.study.plan import StudyPlan
 from capgm.study.record.store import open_store, own_store
 from capgm.study.slurm.commands import require_program
-from capgm.study.slurm.job import NO_PROGRESS, OUT_OF_TIME, exit_status, forget_earlier_jobs, progress_mark
+from capgm.study.slurm.job import (
+    NO_PROGRESS,
+    OUT_OF_TIME,
+    exit_status,
+    forget_earlier_jobs,
+    forget_exit_status,
+    progress_mark,
+)
 from capgm.study.slurm.queue import INTERRUPTED, Job
 from capgm.study.slurm.script import LOG, Request, batch_script
 from capgm.study.stored_results import stored_results
@@ -52,6 +59,7 @@ def submit_to_slurm(study: StudyPlan, folder: Path, options: RunOptions, script:
             said = f"Job {job.id} got no further ({state.lower()}). The same command resumes it."
             raise CapgmError(NO_PROGRESS if state == "TIMEOUT" else said)
         _say(f"Job {job.id} ended before the study did. Another will do the rest.")
+        forget_exit_status(folder)  # or a job that fails to start would seem to have run out of time too
         job = _submit(folder, script, options)
 
 

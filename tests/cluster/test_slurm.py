@@ -13,7 +13,7 @@ from capgm.errors import CapgmError, CapgmWarning
 from capgm.study.execution import cluster, connecting, joining_node, slurm_nodes
 from capgm.study.slurm import queue
 from capgm.study.slurm.allocation import MEBIBYTE, Allocation, Share, current_allocation
-from capgm.study.slurm.job import run_job
+from capgm.study.slurm.job import FOLDER, OUT_OF_TIME, progress_mark, run_job
 from tests.support.held_study import HeldStudy
 from tests.support.processes import Server, is_alive, kill_all, wait_until
 from tests.support.running import record_here, write_study
@@ -184,6 +184,29 @@ def test_a_job_that_slurm_ended_is_followed_by_another_only_if_it_got_further(
     (slurm / "104.state").unlink()
     assert submit(tmp_path) == 0
     assert "shifted" in capsys.readouterr().out and len(calls(slurm, "sbatch")) == 5
+
+
+def test_a_job_that_fails_to_start_is_not_taken_for_the_one_before(slurm, tmp_path, capsys, monkeypatch):
+    def follow(job):
+        if job.id == "101":
+            (tmp_path / "out" / FOLDER / "status").write_text(str(OUT_OF_TIME))
+        return job.state()[0]
+
+    write_study(tmp_path)
+    monkeypatch.setattr(queue.Job, "follow", follow)
+    (slurm / "endings").write_text("FAILED FAILED CANCELLED")
+    assert submit(tmp_path, "--refit", "mean") == 2
+    printed = capsys.readouterr().err
+    assert "job 102 did not finish (failed)" in printed and "without --refit" in printed
+
+
+def test_measuring_recorded_fits_is_progress_and_failing_again_is_not(tmp_path):
+    def mark_after(**changes):
+        methods = {"mean": {"method": "mine.py:Mean"}, "raises": {"method": "mine.py:Raises"}}
+        path = write_study(tmp_path, "\ndef one(model, train, test): return 1", methods=methods, **changes)
+        return progress_mark(record_here(path, tmp_path / "out").folder)
+
+    assert mark_after() == mark_after() != mark_after(metrics={"one": "mine.py:one"})
 
 
 def test_the_same_command_follows_a_job_that_waits(slurm, tmp_path, capsys, monkeypatch):

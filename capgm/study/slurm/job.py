@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 from capgm.common.keeping import CHECKPOINTS
@@ -24,9 +25,11 @@ _BEFORE_REFIT = "records-before-refit"
 
 def progress_mark(folder: Path) -> tuple[object, ...]:
     """It changes when a study gets further, and not when a fit that had failed fails again."""
-    entries = Store(folder).journal.entries
+    entries = Store(folder).journal.entries.values()
+    # Recorded fits also get further when they gain a measure or a kept model.
+    stages = Counter((one.ok, one.shown, one.has_failed_measure, one.scoring, one.kept) for one in entries)
     checkpoints = sorted(map(str, (folder / CHECKPOINTS).rglob("*")))
-    return len(entries), sum(entry.ok for entry in entries.values()), checkpoints
+    return stages, checkpoints
 
 
 def exit_status(folder: Path) -> int | None:
@@ -37,14 +40,18 @@ def exit_status(folder: Path) -> int | None:
         return None
 
 
+def forget_exit_status(folder: Path) -> None:
+    (folder / FOLDER / _STATUS).unlink(missing_ok=True)
+
+
 def forget_earlier_jobs(folder: Path) -> None:
-    for name in (_STATUS, _BEFORE_REFIT):
-        (folder / FOLDER / name).unlink(missing_ok=True)
+    forget_exit_status(folder)
+    (folder / FOLDER / _BEFORE_REFIT).unlink(missing_ok=True)
 
 
 def run_job(folder: Path, arguments: list[str]) -> int:
     (folder / FOLDER).mkdir(parents=True, exist_ok=True)
-    (folder / FOLDER / _STATUS).unlink(missing_ok=True)
+    forget_exit_status(folder)
     before = progress_mark(folder)
     status, was_warned = _run_until_warned(folder, _refitting_once(folder, arguments))
     if status in (0, 1):
