@@ -12,11 +12,13 @@ from arviz_stats import ess, rhat
 
 import capgm
 from capgm.errors import CapgmError, CapgmWarning
+from capgm.report.tables import render_tables
 from capgm.study.fitting import keeping, run_fit
 from capgm.study.fitting.trial import try_plugins
 from capgm.study.measures import convergence
 from capgm.study.plan import plan_fits
 from capgm.study.record.draws_file import draws_as_bytes, draws_from_bytes
+from capgm.study.record.kept_models import worst_traces
 from capgm.study.spec import load_study
 from tests.support.running import MEAN, record_here, write_study
 
@@ -224,3 +226,13 @@ def test_the_first_version_of_the_draws_file_is_read_and_a_later_one_refused(tmp
         archive.writestr("draws.json", json.dumps({"format": "capgm-draws", "version": 2}))
     with pytest.raises(CapgmError, match="version 2 of the draws format"):
         draws_from_bytes(later.read_bytes())
+
+
+def test_a_study_of_draws_alone_has_no_prediction_table_and_no_traces_of_a_failed_refit(tmp_path):
+    path = write_study(tmp_path, SAMPLERS, effects=[1], methods={"chains": {"method": "mine.py:ByChain"}})
+    record_here(path, tmp_path / "out")
+    study = capgm.open_study(tmp_path / "out")
+    tables = render_tables(study.results, study.about)
+    assert "\nFits\n" in tables and "RMSPE" not in tables
+    assert len(worst_traces(study.folder, study.results)) == 1
+    assert not worst_traces(study.folder, study.results.assign(status="failed", rhat=np.nan))

@@ -49,6 +49,7 @@ def worst_traces(folder: Path, results: pd.DataFrame) -> dict[str, DrawsFile]:
     if "rhat" not in results:
         return {}
     traced = results[results["fit"].isin([path.stem for path in (folder / TRACES).glob("*.npz")])]
+    traced = traced.dropna(subset="rhat")  # a refit that failed or had no draws left the earlier fit's file
     found = {}
     for key in traced.sort_values("rhat", ascending=False, kind="stable").drop_duplicates("method")["fit"]:
         with suppress(CapgmError):  # a damaged file costs only its figure

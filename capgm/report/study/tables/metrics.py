@@ -85,6 +85,8 @@ def metric_tables(study: StudySummary, published: bool) -> list[Table]:
             for arm in study.arms
             if name == "prediction" or any(arm.estimate(measure.name).n for measure in present)
         ]
+        if not present:
+            title, notes = "Fits", []
         if arms:
             tables.append(_MetricTable(study, name, present, arms, published).build(title, notes))
     return tables
