@@ -50,7 +50,7 @@ def choose(settings: Mapping[str, Any], y: np.ndarray | None, is_censored: bool 
 def _family(given: Mapping[str, Any], y: np.ndarray) -> str:
     if given.get("exposure") is not None:
         return "negative-binomial"
-    if given.get("transform") == "log":
+    if str(given.get("transform")) == "log":
         return "location-scale"
     if np.isin(y, (0, 1)).all():
         return "bernoulli"

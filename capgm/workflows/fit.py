@@ -4,7 +4,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -47,10 +47,10 @@ class FitRequest:
     settings: Mapping[str, Any] = field(default_factory=dict)
     predictors: Sequence[str] | None = None
     exclude: Sequence[str] = ()
-    event: str | None = None  # COLUMN, or COLUMN=VALUE
     drop_missing: bool = False
     continues: bool = False  # the fit that is in the folder
     options: ReadOptions = field(default_factory=ReadOptions)
+    event: str | None = None  # COLUMN, or COLUMN=VALUE
 
     @property
     def layout(self) -> Layout:
@@ -76,6 +76,8 @@ def fit_file(request: FitRequest, folder: Path, say: Callable[[str], None]) -> s
         cautions = _cautions(request, table, data, family)
         if request.continues:
             asked, model = model, _same_fit(model, request, data, event, folder)
+            model.set_params(n_jobs=asked.n_jobs, progress=asked.progress)
+            request = replace(request, seed=fit_folder.read_record(folder).seed)  # the chains are that seed's
             say(f"Continuing the fit of {request.method} to {_describe(data, model)}.")
             model.continue_fit(
                 asked.n_draws,
@@ -131,6 +133,8 @@ def _column_settings(settings: Mapping[str, Any], data: Dataset) -> dict[str, An
     """Those that name columns, in the table's own spelling."""
 
     def spelt(name: Any) -> Any:
+        if name == data.y.name:
+            raise CapgmError(f"{name!r} is the response, so it cannot be a predictor too.")
         return find_column(name, data.X.columns) if isinstance(name, str) else name
 
     adjust = settings.get("adjust")

@@ -172,6 +172,32 @@ def test_the_models_options_reach_it_and_the_fit_can_be_continued(fit, tmp_path)
     assert after.shape == (2, 100) and (after[:, :50] == before).all()
 
 
+def test_a_fit_is_continued_by_another_rule_and_keeps_its_seed(plain_page, tmp_path, capsys):
+    file, folder = tmp_path / "clinic.csv", tmp_path / "out"
+    clinic().to_csv(file, index=False)
+
+    def run(*flags):
+        short = ["--preset", "auto", "--chains", "2", "--max-sweeps", "100"]
+        assert main(["fit", str(file), "--response", "pressure", "--out", str(folder), *short, *flags]) == 0
+        return capgm.load(folder / "model.capgm"), capsys.readouterr().out
+
+    first, summary = run("--seed", "7")
+    assert first.until == "stable" and "converged" not in summary.lower()
+    model, summary = run("--continue", "--until", "converged", "--set", "n_jobs=1")
+    assert (model.until, model.diagnostics_.stable, model.n_jobs) == ("converged", None, 1)
+    assert "Not converged at the cap" in summary
+    assert 0 < model.diagnostics_.n_sweeps - first.diagnostics_.n_sweeps <= 100
+    assert json.loads((folder / "fit.json").read_text(encoding="utf-8"))["seed"] == 7
+    with pytest.warns(capgm.NotConvergedWarning):
+        first.continue_fit(max_sweeps=100, until="converged")
+    np.testing.assert_array_equal(model.traces_["beta"], first.traces_["beta"])
+
+
+def test_the_response_is_refused_as_a_treatment_by_name(fit):
+    status, _, err = fit("--effect", "pressure")
+    assert status == 2 and "'pressure' is the response" in err
+
+
 def test_a_response_of_yes_and_no_is_binary(fit, tmp_path, capsys):
     table = clinic().assign(pressure=lambda table: (table["pressure"] > 135).map({True: "yes", False: "no"}))
     status, _, err = fit(table=table)

@@ -143,6 +143,11 @@ def test_the_command_says_what_it_chose_and_never_says_converged(tmp_path, capsy
         assert not re.search("converged", text + printed.err, re.I)
 
 
+def test_a_bad_transform_is_refused_by_name_beside_the_preset():
+    with pytest.raises(CapgmError, match="transform must be"):
+        capgm.CAPGM(preset="auto", transform=np.array([1, 2])).check_settings()
+
+
 def planned(method, **data):
     spec = {"replicates": 1, "data": {"generator": "step", "n": 60, "n_test": 20, **data}}
     return next(iter(plan_fits(load_study(spec | {"methods": {"mine": method}}), 1)))
