@@ -60,6 +60,8 @@ class FitRequest:
 
 def fit_file(request: FitRequest, folder: Path, say: Callable[[str], None]) -> str:
     """Gives the summary. `say` is told what is about to be fitted, and how far it has got."""
+    if request.continues:
+        request = _with_preset_of(folder, request)
     source, model = Path(request.file), _build_model(request)
     fit_folder.check_replaceable(folder, source)
     fit_folder.check_writable(folder)
@@ -103,6 +105,14 @@ def fit_file(request: FitRequest, folder: Path, say: Callable[[str], None]) -> s
                 fit_folder.publish(stage, folder, _record(request, table, data, family))
     keeper.remove()
     return summary
+
+
+def _with_preset_of(folder: Path, request: FitRequest) -> FitRequest:
+    """Without it, the same table could be given another family than the fit has."""
+    saved = load(fit_folder.model_path(folder, fit_folder.read_record(folder)))
+    if saved.method != request.method or not (chosen := saved.get_params().get("preset")):
+        return request
+    return replace(request, settings={"preset": chosen, **request.settings})
 
 
 def _build_model(request: FitRequest) -> MixtureRegressor:

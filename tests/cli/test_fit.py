@@ -177,11 +177,11 @@ def test_a_fit_is_continued_by_another_rule_and_keeps_its_seed(plain_page, tmp_p
     clinic().to_csv(file, index=False)
 
     def run(*flags):
-        short = ["--preset", "auto", "--chains", "2", "--max-sweeps", "100"]
+        short = ["--chains", "2", "--max-sweeps", "100"]
         assert main(["fit", str(file), "--response", "pressure", "--out", str(folder), *short, *flags]) == 0
         return capgm.load(folder / "model.capgm"), capsys.readouterr().out
 
-    first, summary = run("--seed", "7")
+    first, summary = run("--preset", "auto", "--seed", "7")
     assert first.until == "stable" and "converged" not in summary.lower()
     model, summary = run("--continue", "--until", "converged", "--set", "n_jobs=1")
     assert (model.until, model.diagnostics_.stable, model.n_jobs) == ("converged", None, 1)
