@@ -24,7 +24,7 @@ class Checkout(NamedTuple):
     kernels: Path  # their cache, which is named by the source, so that two commits can share it
 
     def python(self, *arguments: str, kill_after: float | None = None) -> str:
-        """What it prints. With `kill_after`, it must still be running at that time."""
+        """What it prints. It is killed if it is still running after `kill_after` seconds."""
         environment = os.environ | {"PYTHONPATH": str(self.folder), "NUMBA_CACHE_DIR": str(self.kernels)}
         for name in ("MLFLOW_TRACKING_URI", "PYTHONDONTWRITEBYTECODE"):
             environment.pop(name, None)
@@ -44,7 +44,7 @@ class Checkout(NamedTuple):
                 return ""
             output.seek(0)
             errors.seek(0)
-            if status or kill_after:
+            if status:
                 raise RuntimeError(f"{arguments} ended with status {status}:\n{errors.read()}")
             return output.read()
 
