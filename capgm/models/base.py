@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
-from functools import partial
+from functools import cache, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -410,7 +410,7 @@ class MixtureRegressor(Survival, Summaries, Checking, RegressorMixin, BaseEstima
 
     @classmethod
     def _setting_names(cls) -> list[str]:
-        parameters = inspect.signature(cls).parameters
+        parameters = _signature_of(cls).parameters
         return sorted(name for name, one in parameters.items() if one.kind != one.VAR_KEYWORD)
 
     def _decided(self, X: Any, y: Any, event: Any) -> Self:
@@ -498,7 +498,7 @@ class MixtureRegressor(Survival, Summaries, Checking, RegressorMixin, BaseEstima
 
     @classmethod
     def _default_settings(cls) -> dict[str, Any]:
-        return {name: parameter.default for name, parameter in inspect.signature(cls).parameters.items()}
+        return {name: parameter.default for name, parameter in _signature_of(cls).parameters.items()}
 
     def _sweep_work(self, training: Training) -> float:
         """Roughly, in the units of `run_length.py`. It spaces the checkpoints, and changes no draw."""
@@ -646,3 +646,9 @@ class MixtureRegressor(Survival, Summaries, Checking, RegressorMixin, BaseEstima
 def _give_notices(training: Training) -> None:
     for notice in (*training.encoding.notices, *training.notices):
         warnings.warn(notice, CapgmWarning, stacklevel=3)
+
+
+@cache
+def _signature_of(kind: type) -> inspect.Signature:
+    """Each reading of a setting needs it, which a short chain would feel."""
+    return inspect.signature(kind)
