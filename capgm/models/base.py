@@ -409,8 +409,14 @@ class MixtureRegressor(Survival, Summaries, Checking, RegressorMixin, BaseEstima
         return any(is_unset(vars(self)[name]) for name in open_to_choice(vars(self)))
 
     @classmethod
+    @cache
+    def _signature(cls) -> inspect.Signature:
+        """Each reading of a setting needs it, which a short chain would feel."""
+        return inspect.signature(cls)
+
+    @classmethod
     def _setting_names(cls) -> list[str]:
-        parameters = _signature_of(cls).parameters
+        parameters = cls._signature().parameters
         return sorted(name for name, one in parameters.items() if one.kind != one.VAR_KEYWORD)
 
     def _decided(self, X: Any, y: Any, event: Any) -> Self:
@@ -498,7 +504,7 @@ class MixtureRegressor(Survival, Summaries, Checking, RegressorMixin, BaseEstima
 
     @classmethod
     def _default_settings(cls) -> dict[str, Any]:
-        return {name: parameter.default for name, parameter in _signature_of(cls).parameters.items()}
+        return {name: parameter.default for name, parameter in cls._signature().parameters.items()}
 
     def _sweep_work(self, training: Training) -> float:
         """Roughly, in the units of `run_length.py`. It spaces the checkpoints, and changes no draw."""
@@ -646,9 +652,3 @@ class MixtureRegressor(Survival, Summaries, Checking, RegressorMixin, BaseEstima
 def _give_notices(training: Training) -> None:
     for notice in (*training.encoding.notices, *training.notices):
         warnings.warn(notice, CapgmWarning, stacklevel=3)
-
-
-@cache
-def _signature_of(kind: type) -> inspect.Signature:
-    """Each reading of a setting needs it, which a short chain would feel."""
-    return inspect.signature(kind)
