@@ -61,7 +61,9 @@ class FitRequest:
 def fit_file(request: FitRequest, folder: Path, say: Callable[[str], None]) -> str:
     """Gives the summary. `say` is told what is about to be fitted, and how far it has got."""
     if request.continues:
-        request = _with_preset_of(folder, request)
+        record = fit_folder.read_record(folder)
+        saved = load(fit_folder.model_path(folder, record))
+        request = _with_preset_of(saved, request)
     source, model = Path(request.file), _build_model(request)
     fit_folder.check_replaceable(folder, source)
     fit_folder.check_writable(folder)
@@ -77,9 +79,10 @@ def fit_file(request: FitRequest, folder: Path, say: Callable[[str], None]) -> s
             )
         cautions = _cautions(request, table, data, family)
         if request.continues:
-            asked, model = model, _same_fit(model, request, data, event, folder)
+            asked, model = model, saved
+            _check_same_fit(model, asked, request, data, event, folder)
             model.set_params(n_jobs=asked.n_jobs, progress=asked.progress)
-            request = replace(request, seed=fit_folder.read_record(folder).seed)  # the chains are that seed's
+            request = replace(request, seed=record.seed)  # the chains are that seed's
             say(f"Continuing the fit of {request.method} to {_describe(data, model)}.")
             model.continue_fit(
                 asked.n_draws,
@@ -107,9 +110,8 @@ def fit_file(request: FitRequest, folder: Path, say: Callable[[str], None]) -> s
     return summary
 
 
-def _with_preset_of(folder: Path, request: FitRequest) -> FitRequest:
+def _with_preset_of(saved: MixtureRegressor, request: FitRequest) -> FitRequest:
     """Without it, the same table could be given another family than the fit has."""
-    saved = load(fit_folder.model_path(folder, fit_folder.read_record(folder)))
     if saved.method != request.method or not (chosen := saved.get_params().get("preset")):
         return request
     return replace(request, settings={"preset": chosen, **request.settings})
@@ -152,11 +154,15 @@ def _column_settings(settings: Mapping[str, Any], data: Dataset) -> dict[str, An
     return named | ({"adjust": list(map(spelt, adjust))} if isinstance(adjust, list) else {})
 
 
-def _same_fit(
-    asked: MixtureRegressor, request: FitRequest, data: Dataset, event: Any, folder: Path
-) -> MixtureRegressor:
-    """The folder's model, which must be of these rows and of the settings that were given."""
-    model = load(fit_folder.model_path(folder, fit_folder.read_record(folder)))
+def _check_same_fit(
+    model: MixtureRegressor,
+    asked: MixtureRegressor,
+    request: FitRequest,
+    data: Dataset,
+    event: Any,
+    folder: Path,
+) -> None:
+    """The folder's model must be of these rows and of the settings that were given."""
     remedy = "Give the file and flags of that fit, or leave out --continue to start again."
     X, y = model.training_data_
     is_alike = Observations(y, model._fitted.observed.event) == Observations(data.y.to_numpy(), event)
@@ -171,7 +177,6 @@ def _same_fit(
         now, then = asked.get_params()[name], model.get_params()[name]
         if not np.array_equal(now, then):
             raise CapgmError(f"The fit in {folder} has {name}={then!r}, not {now!r}. {remedy}")
-    return model
 
 
 def _load(request: FitRequest, notices: list[str]) -> tuple[SourceTable, Dataset, str]:
