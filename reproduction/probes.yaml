@@ -1,4 +1,4 @@
-description: Trials of what the paper leaves unstated, on the data sets of sim1 and sim2. See docs/reproduction.md.
+description: Tests of choices that the paper leaves unstated, on the data sets of sim1 and sim2. See docs/reproduction.md.
 seed: 1
 replicates: 50
 reference: capgm

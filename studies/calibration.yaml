@@ -1,5 +1,5 @@
 description: >
-  Whether intervals and predictive distributions can be believed, when the mean is a step, a linear
+  The calibration of intervals and predictive distributions, when the mean is a step, a linear
   function or Friedman's function.
 seed: 1
 replicates: 50
@@ -11,7 +11,7 @@ data:
   - {generator: friedman, n: 1000, n_test: 1000, shared_test: false}
 
 # CAPGM runs until it has converged or, with the preset, is stable.
-# PSBP-Reg would take minutes a fit, so it has short chains.
+# PSBP-Reg would take minutes per fit, so it has short chains.
 methods:
   capgm:
   capgm-adjusted:
@@ -23,7 +23,7 @@ methods:
   psbp-reg:
     settings: {n_chains: 2, n_burn: 1000, n_draws: 500, thin: 4}
   least-squares:
-  # It gives no intervals, so the tables show blanks for them.
+  # The forest gives no intervals, so the tables show blanks for them.
   random-forest:
     method: sklearn.ensemble.RandomForestRegressor
     settings: {min_samples_leaf: 5, max_features: 0.5}

@@ -10,7 +10,7 @@ data:
   sweep: {n: [300, 600, 900]}
 
 methods:
-  # Their model and priors. An atom's mean has the mean of y, and the variance of y times the atom's own.
+  # Their model and priors. The prior variance of an atom's mean is the variance of y times the atom's variance.
   cam:
     settings:
       family: location-scale

@@ -38,7 +38,7 @@ methods:
   psbp-reg:
     settings: {coefficient_mean: 0, coefficient_variance: 1, standardize: true, sampler: published}
   psbp-lgp:
-    exclude: [conditions]  # the sum of the eight conditions
+    exclude: [conditions]  # collinear with the eight diagnoses, whose sum it is
     settings: {n_burn: 3000, thin: 2, sampler: published}
 
 reference: capgm

@@ -1,4 +1,4 @@
-description: All five methods on a few short replicates of Study I. It shows the platform, and settles nothing.
+description: All five methods on a few short replicates of Study I. It is a demonstration, too small for conclusions.
 seed: 1
 replicates: 4
 effects: [2, 4]

@@ -10,7 +10,7 @@ data:
   table: randhie
   sweep: {n_train: [500, 1000, 2500]}
 
-# The family's prior is the estimators' own: under the paper's uniform p, predictions have no finite mean.
+# The atoms have capgm's default prior: under the paper's uniform p, predictions have no finite mean.
 # CAPGM, CAM and DP run until they have converged. The PSBPs have the paper's samplers and chain lengths.
 methods:
   capgm:

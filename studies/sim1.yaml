@@ -1,4 +1,4 @@
-description: Simulation Study I of Parh and Gaskins, in which three of 20 predictors settle each row's cluster.
+description: Simulation Study I of Parh and Gaskins, in which three of 20 predictors determine each row's cluster.
 seed: 1
 replicates: 100
 effects: [1, 2, 3, 4]

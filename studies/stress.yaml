@@ -1,4 +1,4 @@
-description: CAPGM's two samplers on designs beyond the paper's, between CAM with the true groups and DP with none.
+description: CAPGM's two samplers on designs beyond the paper's, compared with CAM given the true groups and with DP.
 seed: 1
 replicates: 20
 effects: [2]
@@ -14,7 +14,7 @@ data:
   - generator: counts
   - generator: no-signal
 
-# The priors are the estimators' own, which scale with the data. The default sampler runs until converged.
+# The priors are capgm's defaults, which scale with the data. The default sampler runs until converged.
 methods:
   capgm:
   capgm-published:

@@ -55,7 +55,7 @@ class BCF(BaseEstimator):
 class LeastSquares(BaseEstimator):
     """A linear model in which the treatment interacts with every predictor.
 
-    Its draws are from the posterior under a flat prior, whose intervals are the usual Student's intervals.
+    Its draws are from the posterior under a flat prior, whose intervals are the usual t intervals.
     """
 
     def __init__(self, n_draws=4000, random_state=None):

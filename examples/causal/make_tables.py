@@ -18,7 +18,7 @@ OPTIONS = {
 
 
 def write_tables(study, folder):
-    """For each kind of mean a table with the methods as rows, and then one with the methods as columns."""
+    """Write one table per kind of mean with the methods as rows, and one with the methods as columns."""
     for mu in ("linear", "nonlinear"):
         study.table(
             METRICS,

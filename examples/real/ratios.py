@@ -13,7 +13,7 @@ import capgm
 
 
 def ratios(results: pd.DataFrame, metric: str, reference: str) -> pd.DataFrame:
-    """By table and method: the metric's mean over the reference's, on the splits that both have."""
+    """Each method's mean metric divided by the reference's, by table, on the splits that both have."""
     by_split = results.pivot(index=["data", "replicate"], columns="method", values=metric)
     columns = {}
     for method in results["method"].unique():

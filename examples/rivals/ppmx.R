@@ -1,7 +1,7 @@
 # PPMx, the product partition model with covariates of Mueller, Quintana and Rosner (2011), from ppmSuite.
 
 ppmx <- function(x, y, x_new, burn = 1000, kept = 500, thin = 2, mass = 1) {
-  # The package's default priors and similarities suppose standardised variables.
+  # The package's default priors and similarities assume standardised variables.
   centre <- mean(y)
   spread <- sd(y)
   fit <- suppressMessages(ppmSuite::gaussian_ppmx(
@@ -18,7 +18,7 @@ ppmx <- function(x, y, x_new, burn = 1000, kept = 500, thin = 2, mass = 1) {
   )
 }
 
-# Numbers are scaled as the training rows' are. ppmSuite takes only a plain factor for a category.
+# Numbers are scaled by the training rows' mean and SD. ppmSuite accepts only unordered factors.
 standardised <- function(rows, training) {
   rows[] <- Map(function(column, known) {
     if (is.factor(column) || is.logical(column)) return(factor(column, ordered = FALSE))
