@@ -29,7 +29,7 @@ class Checking(HoldsFit):
             Indexed by the rows' positions. `log_density` is in the response's own units, and its sum
             compares fits: higher is better. `pit` is the predicted chance of a smaller response, which is
             uniform if the model is right. Where `pareto_k` is above 0.7, the row's values are unreliable.
-            A censored time has the log of its chance of being passed. With `subject`, whole subjects are left
+            A censored time gets its log survival probability. With `subject`, whole subjects are left
             out: each has one row of the table, with the density of all their visits and the `pit` of one.
 
         Examples

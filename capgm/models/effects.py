@@ -37,7 +37,7 @@ class Effects(HoldsFit):
     ) -> pd.DataFrame:
         """The total effect of a predictor, through its additive term and the tree together.
 
-        It is the mean over the training rows of E[y | x] with the column set to `value`, less that with it
+        It is the mean over the training rows of E[y | x] with the column set to `value`, minus that with it
         set to `reference`. It is causal only if the predictors include everything that influences both
         this one and the response, none is a consequence of it, and rows of every kind could have had
         either value. Priors shrink an effect towards zero, unless the column is the fit's `treatment`.
@@ -53,7 +53,7 @@ class Effects(HoldsFit):
         by : str or int, optional
             A column of X, to average within each of its values. Or "subgroup", for those of `subgroups()`.
         probability : float, default 0.95
-            Of the equal-tailed interval.
+            The probability of the equal-tailed interval.
 
         Returns
         -------
@@ -92,7 +92,7 @@ class Effects(HoldsFit):
     def subgroups(self, max_leaves: int = USUAL_LEAVES, probability: float = 0.95) -> pd.DataFrame:
         """A few simple rules that sum up how E[y | x] differs among the training rows.
 
-        They are the leaves of a regression tree on the posterior mean, so another seed gives much the same.
+        They are the leaves of a regression tree on the posterior mean, so they vary little between seeds.
         A split is kept only if its sides clearly differ. `partition("subgroup")` gives each row's subgroup.
         For censored times the mean is restricted to `horizon_`, and with `time` it is that at `horizon_`.
         The rules describe the mean averaged over any `treatment`, whose effect can be compared among them.
@@ -100,9 +100,9 @@ class Effects(HoldsFit):
         Parameters
         ----------
         max_leaves : int, default 6
-            The most subgroups.
+            The maximum number of subgroups.
         probability : float, default 0.95
-            Of the equal-tailed intervals.
+            The probability of the equal-tailed intervals.
 
         Returns
         -------

@@ -82,7 +82,7 @@ class Predictions(HoldsFit):
         Returns
         -------
         numpy.ndarray
-            Of shape (rows, 2). Its second column is `predict(X)`, and `predict_interval` gives its limits.
+            Shape (rows, 2). Its second column is `predict(X)`, and `predict_interval` gives its limits.
 
         Examples
         --------
@@ -127,14 +127,14 @@ class Predictions(HoldsFit):
         X : data frame or array
             The new rows' predictors.
         probability : float, default 0.95
-            Of the equal-tailed interval.
+            The probability of the equal-tailed interval.
         approximate : bool, default False
             Let the two PSBP models use at most 500 evenly spaced draws, which is faster.
 
         Returns
         -------
         numpy.ndarray
-            Of shape (rows, 2): the lower and upper limits.
+            Shape (rows, 2): the lower and upper limits.
 
         Examples
         --------
@@ -157,7 +157,7 @@ class Predictions(HoldsFit):
     def predict_draws(self, X: Any) -> np.ndarray:
         """Each posterior draw of E[y | x], from which contrasts and averages over rows get their intervals.
 
-        PSBP-LGP draws each row from its right distribution, but not the dependence between rows.
+        PSBP-LGP draws each row from its correct distribution, but not the dependence between rows.
 
         Parameters
         ----------
@@ -167,7 +167,7 @@ class Predictions(HoldsFit):
         Returns
         -------
         numpy.ndarray
-            Of shape (rows, draws). A column is the same draw in every call.
+            Shape (rows, draws). A column is the same draw in every call.
 
         Examples
         --------
@@ -200,9 +200,9 @@ class Predictions(HoldsFit):
             mean and variance for a continuous response, p and r for counts, and p and 1 for the Bernoulli
             family. With a `transform` they are those of the transformed response, and with `adjust` or
             `exposure` they are the row's own. The two-part family has four: the mean and variance of
-            the positive part's logarithm, the chance of zero, and the loading.
+            the positive part's logarithm, the probability of zero, and the loading.
         probability : float, default 0.95
-            Of the equal-tailed interval.
+            The probability of the equal-tailed interval.
         log_scale : bool, default False
             Confirms that `function` expects the mean and variance of the response's logarithm. A fit on
             the log scale gives a notice without it, and any other fit refuses it.
@@ -323,12 +323,12 @@ class Predictions(HoldsFit):
         X : data frame or array
             The new rows' predictors.
         values : array
-            The responses at which to find it.
+            The responses at which to evaluate it.
 
         Returns
         -------
         numpy.ndarray
-            Of shape (rows, values).
+            Shape (rows, values).
 
         Examples
         --------
@@ -362,7 +362,7 @@ class Predictions(HoldsFit):
         Returns
         -------
         numpy.ndarray
-            Of shape (rows, quantiles).
+            Shape (rows, quantiles).
 
         Examples
         --------
@@ -387,14 +387,14 @@ class Predictions(HoldsFit):
         X : data frame or array
             The new rows' predictors.
         n_samples : int, default 1
-            Responses a row.
+            The number of samples per row.
         random_state : int, SeedSequence or Generator, optional
             The seed.
 
         Returns
         -------
         numpy.ndarray
-            Of shape (rows, n_samples). All of a column comes from one posterior draw.
+            Shape (rows, n_samples). All of a column comes from one posterior draw.
 
         Examples
         --------
@@ -419,7 +419,7 @@ class Predictions(HoldsFit):
         X : data frame or array
             The new rows' predictors.
         y : array of shape (rows,), optional
-            Their responses. Without them, the probabilities rest on the predictors alone.
+            Their responses. Without them, the probabilities depend on the predictors alone.
             With `subject`, all of a subject's rows here count together.
         event : array of shape (rows,), optional
             As for `fit`. By default no time is censored.

@@ -130,7 +130,7 @@ class Summaries(Effects):
         Returns
         -------
         numpy.ndarray
-            Of shape (rows, rows).
+            Shape (rows, rows).
 
         Examples
         --------
@@ -159,7 +159,7 @@ class Summaries(Effects):
         Parameters
         ----------
         probability : float, default 0.95
-            Of the equal-tailed interval.
+            The probability of the equal-tailed interval.
 
         Returns
         -------
@@ -191,7 +191,7 @@ class Summaries(Effects):
         Returns
         -------
         pandas.DataFrame
-            A row a part: its `rows` and `share`, and its response's mean, sd, median and range.
+            One row per part: its `rows` and `share`, and its response's mean, sd, median and range.
             With an exposure, also its total `exposure` and its `rate`: the total count over that.
             With `event` also its `events`, and with `subject` its `subjects`.
             Groups and distribution clusters also have their rows' shares of each cluster.
@@ -233,7 +233,7 @@ class Summaries(Effects):
         Returns
         -------
         pandas.DataFrame
-            A row a part: the mean of each numeric predictor, and the share of each category.
+            One row per part: the mean of each numeric predictor, and the share of each category.
 
         Examples
         --------

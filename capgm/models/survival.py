@@ -36,7 +36,7 @@ class Survival(Predictions):
         Returns
         -------
         numpy.ndarray
-            Of shape (rows, times).
+            Shape (rows, times).
 
         Examples
         --------
@@ -59,12 +59,12 @@ class Survival(Predictions):
         X, times
             As for `predict_survival`.
         probability : float, default 0.95
-            Of the equal-tailed intervals.
+            The probability of the equal-tailed intervals.
 
         Returns
         -------
         numpy.ndarray
-            Of shape (rows, times, 2): the lower and upper limits.
+            Shape (rows, times, 2): the lower and upper limits.
 
         Examples
         --------
@@ -97,7 +97,7 @@ class Survival(Predictions):
         X : data frame or array
             The new rows' predictors.
         probability : float, default 0.95
-            Of the equal-tailed interval.
+            The probability of the equal-tailed interval.
 
         Returns
         -------
@@ -133,7 +133,7 @@ class Survival(Predictions):
         horizon : float, optional
             The default is `horizon_`, which `predict`, `effect` and `subgroups` use too.
         probability : float, default 0.95
-            Of the equal-tailed interval.
+            The probability of the equal-tailed interval.
 
         Returns
         -------

@@ -30,7 +30,7 @@ class AdjustmentTerms(HoldsFit):
         Parameters
         ----------
         probability : float, default 0.95
-            Of the equal-tailed intervals.
+            The probability of the equal-tailed intervals.
 
         Returns
         -------
@@ -73,9 +73,9 @@ class AdjustmentTerms(HoldsFit):
         Parameters
         ----------
         probability : float, default 0.95
-            Of the equal-tailed intervals.
+            The probability of the equal-tailed intervals.
         top : int, default 6
-            The most pairs to list.
+            The maximum number of pairs to list.
 
         Returns
         -------

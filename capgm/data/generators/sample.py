@@ -44,8 +44,8 @@ class Sample(_Positional):
     truth : dict, optional
         Anything else that your own metrics need, of any shape. No method sees it.
     subject : str, optional
-        The column of X that says whose row each is. Your own methods get it as whole numbers, and no
-        other method takes it for a predictor. With a normal family, CAPGM, CAM and DP cluster subjects.
+        The column of X that identifies the subject. Your own methods get it as integers, and no
+        other method uses it as a predictor. With a normal family, CAPGM, CAM and DP cluster subjects.
     time : str, optional
         With `subject`, the column of X that says when each row was observed.
     event : array (rows,), optional

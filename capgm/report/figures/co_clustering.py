@@ -26,7 +26,7 @@ def plot_co_clustering(
     level : {"cluster", "group", "distribution"}, default "cluster"
         Which partition. Only CAPGM and CAM have the last two.
     max_rows : int, default 300
-        The most rows to show, evenly spaced in that order.
+        The maximum number of rows to show, evenly spaced in that order.
 
     Returns
     -------

@@ -20,7 +20,7 @@ def plot_inclusion(model: Model, ax: Axes | None = None, *, top: int = MOST_PRED
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new pyplot figure.
     top : int, default 25
-        The most predictors to show, the likeliest first.
+        The maximum number of predictors to show, the likeliest first.
 
     Returns
     -------

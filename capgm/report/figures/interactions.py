@@ -29,7 +29,7 @@ def plot_interactions(model: Model, figure: FigureBase | None = None, *, top: in
     figure : matplotlib figure or subfigure, optional
         Where to draw. The default is a new pyplot figure.
     top : int, default 6
-        The most pairs to draw. A pair whose 95% intervals all hold zero is left out.
+        The maximum number of pairs to draw. A pair whose 95% intervals all contain zero is left out.
 
     Returns
     -------

@@ -27,7 +27,7 @@ def plot_terms(model: Model, figure: FigureBase | None = None, *, top: int = MOS
     figure : matplotlib figure or subfigure, optional
         Where to draw. The default is a new pyplot figure.
     top : int, default 60
-        The most terms to draw.
+        The maximum number of terms to draw.
 
     Returns
     -------
