@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from capgm.common.words import counted
 from capgm.models.tree import Tree
 from capgm.report.fit import tables as fit_tables
 from capgm.report.fit.calibration import Calibration, can_be_checked
@@ -18,7 +19,6 @@ from capgm.report.fit.fitted import (
 )
 from capgm.report.fit.headline_tables import headline_tables, shrinkage_remark
 from capgm.report.fit.interactions import interaction_remark
-from capgm.report.formats.layout import counted
 from capgm.report.formats.writers import as_text, one_line, wrapped
 
 MOST_PREDICTORS = 20

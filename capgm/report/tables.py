@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from capgm.report.formats.layout import Table, counted, simple_table
+from capgm.common.words import counted
+from capgm.report.formats.layout import Table, simple_table
 from capgm.report.formats.writers import format_tables
 from capgm.report.study.given import given_notes
 from capgm.report.study.remarks import failed_fits, notice_counts

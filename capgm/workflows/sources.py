@@ -11,9 +11,9 @@ import pandas as pd
 import yaml
 
 from capgm.common.resources import kept_results, studies_folder
+from capgm.common.words import in_words
 from capgm.data.reading.options import ReadOptions
 from capgm.errors import CapgmError, CapgmWarning
-from capgm.report.formats.layout import in_words
 from capgm.report.study.files.columns import method_order, scenario_order
 from capgm.report.study.files.reading import read_results_file
 from capgm.study.archive.storage import RESULTS_FOLDER, is_archive, unpack

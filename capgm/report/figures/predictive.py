@@ -11,6 +11,7 @@ from matplotlib.colors import Normalize, SymLogNorm
 from matplotlib.figure import FigureBase
 from matplotlib.patches import Patch
 
+from capgm.common.words import counted
 from capgm.errors import CapgmError
 from capgm.mcmc.families import Family
 from capgm.report.fit.fitted import (
@@ -27,7 +28,7 @@ from capgm.report.fit.fitted import (
     require,
 )
 from capgm.report.formats import style
-from capgm.report.formats.layout import counted, rounded
+from capgm.report.formats.layout import rounded
 
 MOST_PANELS = 12
 COLUMNS = 4

@@ -9,10 +9,10 @@ from matplotlib.figure import FigureBase
 from matplotlib.patches import Patch
 from scipy import stats
 
+from capgm.common.words import counted
 from capgm.errors import CapgmError
 from capgm.report.fit.fitted import Model, evenly_spaced, largest_labels, population, require, time_name
 from capgm.report.formats import style
-from capgm.report.formats.layout import counted
 
 COLUMNS, MOST_PANELS = 3, 9
 ROWS_PER_PANEL, SUBJECTS_PER_PANEL, GRID_POINTS = 200, 100, 60

@@ -9,11 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 
+from capgm.common.words import counted
 from capgm.report.figures.tree_headers import SMALL_FONT, Header, fitted, lay_out_headers
 from capgm.report.figures.tree_layout import TreeLayout, lay_out_tree
 from capgm.report.fit.fitted import Model, exposure_name, main_clusters, require, typical_response
 from capgm.report.formats import style
-from capgm.report.formats.layout import counted, decimals_for, number, rounded
+from capgm.report.formats.layout import decimals_for, number, rounded
 
 MOST_LEAVES = 32
 LEAF_INCHES = 0.27

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from capgm.common.words import counted
 from capgm.models.tree import Split, Tree
 from capgm.report.fit.fitted import Model, exposures, has_tree, largest_labels
-from capgm.report.formats.layout import counted
 
 # Distributions are spaced like this many leaves at least, to leave room for their bars.
 LEAVES_PER_DISTRIBUTION = 1.9

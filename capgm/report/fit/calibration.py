@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from capgm.common.words import counted
 from capgm.models import CAM, CAPGM, DP, preset
 from capgm.models.response_shape import needs_logarithm
 from capgm.posterior.leave_one_out import MIN_DRAWS
 from capgm.report.fit.fitted import Model, has_tree, is_adjusted, is_censored, population, subject_name
 from capgm.report.fit.regions import Region, find_regions
-from capgm.report.formats.layout import Table, counted, number, rounded, simple_table
+from capgm.report.formats.layout import Table, number, rounded, simple_table
 
 MOST_ROWS = 1000
 LEVELS = (0.5, 0.8, 0.95)

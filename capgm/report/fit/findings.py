@@ -5,6 +5,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
+from capgm.common.words import counted, in_words
 from capgm.data.measures.formulas import adjusted_rand_index
 from capgm.models.effects import USUAL_LEAVES, find_subgroups
 from capgm.report.fit.contrasts import contrasts
@@ -31,7 +32,7 @@ from capgm.report.fit.headline_tables import (
     treatment_effects,
     with_interval,
 )
-from capgm.report.formats.layout import counted, in_words, rounded
+from capgm.report.formats.layout import rounded
 
 # A group of fewer rows often has the most extreme spread by chance.
 SMALL_GROUP = 20

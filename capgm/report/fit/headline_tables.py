@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from capgm.common.words import counted, in_words
 from capgm.models.predictors.columns import CATEGORY, NUMBER
 from capgm.report.fit import contrasts
 from capgm.report.fit.fitted import (
@@ -16,7 +17,7 @@ from capgm.report.fit.fitted import (
     time_name,
     treatment_name,
 )
-from capgm.report.formats.layout import Table, counted, decimals_for, in_words, interval, number, simple_table
+from capgm.report.formats.layout import Table, decimals_for, interval, number, simple_table
 
 FEWEST_PREDICTORS, MOST_PREDICTORS = 10, 20
 CAUSAL_CONDITIONS = (

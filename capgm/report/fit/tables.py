@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from capgm.common.words import counted
 from capgm.mcmc.families.outliers import bulk
 from capgm.models.tree import Tree
 from capgm.report.fit.findings import tree_departure
@@ -22,7 +23,7 @@ from capgm.report.fit.fitted import (
     term_factor,
     time_name,
 )
-from capgm.report.formats.layout import Table, counted, decimals_for, interval, number, rounded, simple_table
+from capgm.report.formats.layout import Table, decimals_for, interval, number, rounded, simple_table
 
 MOST_PROFILE_COLUMNS = 10
 MOST_PROFILE_ROWS = 40

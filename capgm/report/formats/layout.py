@@ -115,18 +115,6 @@ def interval(lower: float, upper: float, decimals: int) -> str:
     return f"[{number(lower, decimals)}, {number(upper, decimals)}]"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def in_words(items: Iterable[str], most: int = 8, last: str = "and") -> str:
-    """Such as "a, b and c"."""
-    named = list(items)
-    if len(named) > most:
-        named[most - 1 :] = [f"{len(named) - most + 1:,} more"]
-    return f" {last} ".join(filter(None, [", ".join(named[:-1]), *named[-1:]]))
-
-
 def one_line(text: str) -> str:
     """Line breaks and terminal control codes in a user's text become spaces."""
     return re.sub("[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", text)

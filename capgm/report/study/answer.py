@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from capgm.report.formats.layout import Row, Table, counted, decimals_for, in_words, interval, number, rounded
+from capgm.common.words import counted, in_words
+from capgm.report.formats.layout import Row, Table, decimals_for, interval, number, rounded
 from capgm.report.study import caveats
 from capgm.report.study.arms import Arm, estimate
 from capgm.report.study.ranking import Ranking, better_in_words, rank

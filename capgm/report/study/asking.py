@@ -8,9 +8,9 @@ from numbers import Real
 from typing import Any
 
 from capgm.common.estimator_accuracy import PERFORMANCE
+from capgm.common.words import in_words
 from capgm.data.measures.catalogue import HIGHER, LOWER, Better
 from capgm.errors import CapgmError
-from capgm.report.formats.layout import in_words
 from capgm.report.study.remarks import recorded_reason
 from capgm.report.study.summary import StudySummary, as_label
 

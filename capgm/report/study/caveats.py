@@ -1,6 +1,6 @@
 """The notes that a table or a figure of chosen metrics needs, if its reader is not to be misled."""
 
-from capgm.report.formats.layout import counted, in_words
+from capgm.common.words import counted, in_words
 from capgm.report.study.arms import mixes_definitions
 from capgm.report.study.remarks import blank_notes, blank_reason, shares
 from capgm.report.study.selection import Selection

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from capgm.report.formats.layout import in_words
+from capgm.common.words import in_words
 
 MARK = "†"
 _UNRECORDED = "true groups, unless the study named others (this file does not say)"

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from capgm.common.words import in_words
 from capgm.data.measures.catalogue import MEASURES, TIMES
-from capgm.report.formats.layout import in_words
 from capgm.report.study.arms import Arm
 from capgm.report.study.summary import StudySummary
 

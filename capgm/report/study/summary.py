@@ -15,10 +15,10 @@ from capgm.common.estimator_accuracy import (
     estimands_in,
     vectors_in,
 )
+from capgm.common.words import counted
 from capgm.data.measures.catalogue import INCLUSION_PREFIX, Measure
 from capgm.data.measures.columns import MAIN, is_users_metric, measure_named
 from capgm.errors import CapgmError
-from capgm.report.formats.layout import counted
 from capgm.report.study.arms import Arm, Estimate, ScenarioKey, mixes_definitions
 from capgm.report.study.estimands import MAIN_PERFORMANCE, estimand_measures
 from capgm.report.study.given import given_by_method

@@ -4,8 +4,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from capgm.common.words import in_words
 from capgm.errors import CapgmError
-from capgm.report.formats.layout import in_words
 from capgm.report.study.asking import Names, as_number
 from capgm.report.study.caveats import blank_caveats
 from capgm.report.study.plots.lines import lines_figure

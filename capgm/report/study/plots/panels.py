@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from capgm.common.words import in_words
 from capgm.errors import CapgmError
 from capgm.report.formats import style
-from capgm.report.formats.layout import in_words
 from capgm.report.study import caveats
 from capgm.report.study.arms import Arm
 from capgm.report.study.selection import Selection

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
+from capgm.common.words import in_words
 from capgm.errors import CapgmError
-from capgm.report.formats.layout import Row, Table, in_words
+from capgm.report.formats.layout import Row, Table
 from capgm.report.study.arms import Arm
 from capgm.report.study.asking import Names, unknown
 from capgm.report.study.selection import Selection

@@ -7,9 +7,10 @@ from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
+from capgm.common.words import in_words
 from capgm.data.measures.catalogue import Better
 from capgm.errors import CapgmError
-from capgm.report.formats.layout import Table, decimals_for, in_words
+from capgm.report.formats.layout import Table, decimals_for
 from capgm.report.study import caveats
 from capgm.report.study.arms import Arm
 from capgm.report.study.asking import Names

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from capgm.common.words import counted
 from capgm.data.measures.catalogue import INCLUSION_PREFIX, IRRELEVANT
-from capgm.report.formats.layout import Row, Table, chunks, counted
+from capgm.report.formats.layout import Row, Table, chunks
 from capgm.report.study.arms import COUNT_HEADINGS, Arm
 from capgm.report.study.given import given_notes
 from capgm.report.study.summary import StudySummary
