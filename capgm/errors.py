@@ -2,7 +2,7 @@
 
 
 class CapgmError(ValueError):
-    """A problem that the user can fix. The command line prints it without a traceback.
+    """A problem that the user can put right. The command line prints it without a traceback.
 
     Examples
     --------
