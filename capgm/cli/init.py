@@ -2,8 +2,8 @@
 
 import argparse
 import shlex
-import sys
 
+from capgm.common.messages import say
 from capgm.workflows.init import write_example_study
 
 
@@ -13,7 +13,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     study, plugins = write_example_study(arguments.name)
-    print(
-        f"Wrote {study} and {plugins}. Run it with:\n  capgm run {shlex.quote(str(study))}", file=sys.stderr
-    )
+    say(f"Wrote {study} and {plugins}. Run it with:\n  capgm run {shlex.quote(str(study))}")
     return 0

@@ -8,6 +8,7 @@ import sys
 import traceback
 from pathlib import Path
 
+from capgm.common.messages import say
 from capgm.workflows.listing import as_columns, describe_factors
 
 
@@ -37,9 +38,9 @@ def run(arguments: argparse.Namespace) -> int:
     save = arguments.save and arguments.save.expanduser()
     if save:
         check_saving(fit, save)
-    print(f"Replaying {record['fit']}: {fit.label}, {describe_factors(fit.factors)}", file=sys.stderr)
+    say(f"Replaying {record['fit']}: {fit.label}, {describe_factors(fit.factors)}")
     if record["error"]:
-        print(f"It failed with {record['error']}", file=sys.stderr)
+        say(f"It failed with {record['error']}")
     try:
         outcome = replay_fit(study, fit, save)
     except (Exception, KeyboardInterrupt) as error:  # Ctrl-C shows where a fit hangs
@@ -54,12 +55,10 @@ def run(arguments: argparse.Namespace) -> int:
     rows = [[name, value, record["metrics"].get(name, "")] for name, value in outcome["metrics"].items()]
     print(as_columns(["Metric", "Replayed", "Recorded"], rows))
     for notice in outcome["notices"]:
-        print(f"capgm: notice: {notice}", file=sys.stderr)
+        say(f"capgm: notice: {notice}")
     if save:
-        print(f"Saved the model to {save}", file=sys.stderr)
+        say(f"Saved the model to {save}")
     if differing := differences(record, outcome):
         cause = explain_difference(record, outcome, study)
-        print(
-            f"capgm: the replay differs from the record in {', '.join(differing)}. {cause}", file=sys.stderr
-        )
+        say(f"capgm: the replay differs from the record in {', '.join(differing)}. {cause}")
     return 1 if differing else 0

@@ -4,7 +4,13 @@ import argparse
 from pathlib import Path
 
 from capgm.cli.choices import add_better_flag
-from capgm.cli.sources import SOURCE_HELP, add_comparison_flags, add_source_flags, source_keywords
+from capgm.cli.sources import (
+    SOURCE_HELP,
+    add_comparison_flags,
+    add_source_flags,
+    refuse_overwriting,
+    source_keywords,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,6 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
     from capgm.workflows.sources import read_source
     from capgm.workflows.study_outputs import log_page, write_page
 
+    refuse_overwriting(arguments.out, [arguments.path] if arguments.path else [])
     results = read_source(arguments.path, **source_keywords(arguments))
     folder = arguments.path if arguments.path and arguments.path.is_dir() else None
     out, better = arguments.out or folder or Path(), dict(arguments.better or ())

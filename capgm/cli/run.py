@@ -1,10 +1,10 @@
 """Run a study's missing fits on Ray, log them to MLflow and print its tables."""
 
 import argparse
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from capgm.common.messages import say
 from capgm.study.labels import split_labels
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from capgm.study.stopping import Stopped
     from capgm.workflows.preview import describe_preview
-    from capgm.workflows.run import carry_out, describe_failures, describe_work
+    from capgm.workflows.run import carry_out, describe_failures, describe_stop, describe_work
     from capgm.workflows.study_outputs import closing_text
 
     study, folder = checked_study(arguments)
@@ -95,14 +95,13 @@ def run(arguments: argparse.Namespace) -> int:
     try:
         summary = carry_out(study, folder, _options(arguments))
     except Stopped as stopped:
-        command = "the same command without --refit" if arguments.refit else "the same command"
-        _say(f"capgm: stopped. The fits that ended are safe in {folder}; {command} does the rest.")
+        say(f"capgm: stopped. {describe_stop(folder, _options(arguments))}")
         return stopped.exit_status
 
     print(closing_text(summary.results, folder, arguments.published), end="", flush=True)
-    _say(describe_work(summary, folder))
+    say(describe_work(summary, folder))
     if summary.has_failures:
-        _say(f"capgm: {describe_failures(summary, folder)}")
+        say(f"capgm: {describe_failures(summary, folder)}")
     return 1 if summary.has_failures else 0
 
 
@@ -121,10 +120,6 @@ def _options(arguments: argparse.Namespace) -> "RunOptions":
     from capgm.workflows.run import RunOptions
 
     return RunOptions(**{name: getattr(arguments, name) for name in RunOptions._fields})
-
-
-def _say(message: str) -> None:
-    print(message, file=sys.stderr)
 
 
 def positive(text: str) -> int:

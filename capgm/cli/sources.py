@@ -1,7 +1,10 @@
 """The flags that say where a study's results are, and what to set beside them."""
 
 import argparse
+from pathlib import Path
 from typing import Any
+
+from capgm.errors import CapgmError
 
 SOURCE_HELP = "a study's folder, a file of its results, or a name such as sim1 for those that come with capgm"
 _FILE_OPTIONS = ("sheet", "separator", "decimal", "encoding", "header_row")
@@ -45,3 +48,8 @@ def add_comparison_flags(parser: argparse.ArgumentParser) -> None:
         metavar="METHOD",
         help="take paired differences from this method (default: the study's reference, or its first method)",
     )
+
+
+def refuse_overwriting(out: Path | None, sources: list[Path]) -> None:
+    if out and out.is_file() and any(out.resolve() == path.resolve() for path in sources):
+        raise CapgmError(f"--out would overwrite {out}, which holds the results. Name another file.")

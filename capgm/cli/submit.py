@@ -4,9 +4,9 @@ The job outlives this command. Give the same command again to follow it.
 """
 
 import argparse
-import sys
 
 from capgm.cli import run as run_here
+from capgm.common.messages import say
 from capgm.errors import CapgmError
 
 _NOT_PASSED_ON = ("study", "out", "data", "address", "tracking_uri", "dry_run")
@@ -72,9 +72,9 @@ def run(arguments: argparse.Namespace) -> int:
         status, results = submit_study(study, folder, options, flags, arguments.remote_out, arguments.fetch)
     if results is not None:
         print(closing_text(results, folder, arguments.published), end="")
-        _say(f"{len(results.frame):,} of the {results.about['planned']:,} fits are in {folder}.")
+        say(f"{len(results.frame):,} of the {results.about['planned']:,} fits are in {folder}.")
     elif arguments.refit:
-        _say("If the job had begun, resume it without --refit, which would discard its new fits too.")
+        say("If the job had begun, resume it without --refit, which would discard its new fits too.")
     return status
 
 
@@ -88,7 +88,3 @@ def flags_for_head(arguments: argparse.Namespace) -> list[str]:
             text = ",".join(map(str, value)) if isinstance(value, list) else value
             flags.append(flag if value is True else f"{flag}={text}")
     return flags
-
-
-def _say(message: str) -> None:
-    print(message, file=sys.stderr)

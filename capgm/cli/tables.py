@@ -4,7 +4,13 @@ import argparse
 from pathlib import Path
 
 from capgm.cli.choices import add_better_flag, add_choice_flags, choice_keywords, names
-from capgm.cli.sources import SOURCE_HELP, add_comparison_flags, add_source_flags, source_keywords
+from capgm.cli.sources import (
+    SOURCE_HELP,
+    add_comparison_flags,
+    add_source_flags,
+    refuse_overwriting,
+    source_keywords,
+)
 from capgm.errors import CapgmError
 
 _OF_ONE_TABLE = (
@@ -94,10 +100,7 @@ def _check(arguments: argparse.Namespace) -> bool:
         raise CapgmError("Give one study at a time. Only --agreement takes two.")
     if arguments.agreement and arguments.reference:
         raise CapgmError("--agreement has no paired differences, so leave out --reference.")
-    if arguments.out and any(arguments.out.resolve() == path.resolve() for path in arguments.paths):
-        raise CapgmError(
-            f"--out would overwrite {arguments.out}, which holds the results. Name another file."
-        )
+    refuse_overwriting(arguments.out, arguments.paths)
     of_one = [name for name in _OF_ONE_TABLE if getattr(arguments, name) is not None]
     of_all = [name for name in _OF_ALL_TABLES if getattr(arguments, name)]
     if of_one and of_all:

@@ -1,8 +1,6 @@
 """Serve MLflow's UI on 127.0.0.1, open at a study's comparison of methods, until Ctrl-C."""
 
 import argparse
-import sys
-from functools import partial
 from pathlib import Path
 
 
@@ -14,6 +12,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from capgm.workflows.ui import show_study
 
-    say, show = partial(print, file=sys.stderr), partial(print, flush=True)
-    show_study(arguments.folder, arguments.port, say, show)
+    show_study(arguments.folder, arguments.port)
     return 0

@@ -10,6 +10,7 @@ from contextlib import redirect_stdout
 from pathlib import Path
 
 from capgm.cli.run import positive
+from capgm.common.messages import say
 from capgm.workflows.listing import describe_factors
 
 
@@ -34,7 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
         for name in archive.altered:
             print(f"{name} differs from the file that was archived.")
         records = chosen_records(store, arguments.fits)
-        print(f"Fitting {len(records):,} again. This runs the code in {arguments.archive}.", file=sys.stderr)
+        say(f"Fitting {len(records):,} again. This runs the code in {arguments.archive}.")
         with redirect_stdout(sys.stderr):  # a method may print
             for record, problem in verify_fits(archive, store, records):
                 fit = f"{record['fit']}  {record['factors']['method']}, {describe_factors(record['factors'])}"

@@ -25,7 +25,7 @@ PERFORMANCE = {
 }
 # Those that can be pooled over a vector's elements. Biases cannot, since they would cancel.
 POOLED = ("mse", "rmse", "coverage", "width")
-MOST_ELEMENTS_APART = 3  # a longer vector is judged by its pooled measures
+_SHORTEST_UNDECLARED_VECTOR = 4
 
 
 class Figure(NamedTuple):
@@ -59,7 +59,7 @@ def vectors_in(estimands: Sequence[str], declared: Collection[str] | None) -> di
             stem = max((one for one in declared if f"{name}_".startswith(f"{one}_")), key=len, default=name)
         if stem and stem not in estimands:
             vectors.setdefault(stem, []).append(name)
-    fewest = MOST_ELEMENTS_APART + 1 if declared is None else 1
+    fewest = _SHORTEST_UNDECLARED_VECTOR if declared is None else 1
     return {name: elements for name, elements in vectors.items() if len(elements) >= fewest}
 
 

@@ -2,12 +2,11 @@
 
 import math
 import re
-import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from capgm.errors import CapgmWarning
+from capgm.common.messages import warn
 
 CHECKPOINTS = "checkpoints"  # in the folder of a fit or a study
 _FILE_NAME = re.compile(r"[0-9a-f]+-chain\d+-\d+\.checkpoint(\.partial)?")
@@ -96,8 +95,7 @@ class CheckpointFolder(Keeper):
                 partial.unlink()
             if not self._has_failed:
                 self._has_failed = True
-                message = f"Cannot write checkpoints to {self.path} ({error.strerror}). The fit goes on."
-                warnings.warn(message, CapgmWarning, stacklevel=1)
+                warn(f"Cannot write checkpoints to {self.path} ({error.strerror}). The fit goes on.")
 
     def clear(self, prefix: str = "") -> None:
         """Remove the checkpoints whose names start so, as all of one fit's do."""

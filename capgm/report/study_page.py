@@ -83,7 +83,7 @@ def render_study_page(
         paired=paired_tables(study, reference),
         replicates=_replicate_pictures(drawn),
         zips=_zip_pictures(drawn),
-        hidden_estimands=study.main_estimands[MOST_ESTIMANDS_DRAWN:],
+        hidden_estimands=study.whole_estimands[MOST_ESTIMANDS_DRAWN:],
         hidden_scenarios=len(study.scenarios) - len(drawn.scenarios),
         convergence=convergence_table(study),
         traces=trace_pictures(study, traces or {}),
@@ -134,7 +134,7 @@ def _replicate_pictures(selection: Selection) -> list[Picture]:
 
 def _zip_pictures(selection: Selection) -> list[Picture]:
     pictures = []
-    for estimand in selection.study.main_estimands[:MOST_ESTIMANDS_DRAWN]:
+    for estimand in selection.study.whole_estimands[:MOST_ESTIMANDS_DRAWN]:
         coverage = f"{estimand}_coverage"
         figures = _in_figures([arm for arm in selection.arms if arm.estimate(coverage).n])
         for position, arms in enumerate(figures, start=1):

@@ -2,12 +2,12 @@
 
 import json
 import shlex
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from capgm.errors import CapgmError, CapgmWarning
+from capgm.common.messages import warn
+from capgm.errors import CapgmError
 from capgm.report.tables import render_tables
 from capgm.study.archive.gathering import Gathering
 from capgm.study.archive.secrets import secrets_in, without
@@ -32,7 +32,7 @@ def archive_study(folder: Path, out: Path | None, table: Path | None, with_data:
     if not any(record["status"] == "ok" for record in records):
         raise CapgmError(f"{folder} has no finished fit to archive. `capgm status` says why.")
     if n_missing := len(store.planned_keys()) - len(records):
-        _warn(f"The study is unfinished: {n_missing:,} of its fits have not run, and the archive lacks them.")
+        warn(f"The study is unfinished: {n_missing:,} of its fits have not run, and the archive lacks them.")
     out = _checked_destination(out or Path(f"{Path(store.manifest.about['name']).name}.zip"))
 
     gathered = Gathering(store, records, table, with_data)
@@ -57,7 +57,6 @@ def _checked_destination(out: Path) -> Path:
         raise CapgmError(
             f"{out} already exists, and was left as it is. Give --out a new file, like paper.zip."
         )
-    out.parent.mkdir(parents=True, exist_ok=True)
     return out
 
 
@@ -115,7 +114,7 @@ def _without_secrets(members: dict[str, bytes], index: Index, records: list[Reco
     secrets: set[bytes] = set()
     for name, content in searched.items():
         if found := secrets_in(content, is_quoted=is_code(name)):
-            _warn(f"What seems to be a password or token in {name} is replaced by REMOVED in the archive.")
+            warn(f"What seems to be a password or token in {name} is replaced by REMOVED in the archive.")
             secrets |= found
     return {
         name: without(secrets, content) if name in written or name.startswith(RESULTS_FOLDER) else content
@@ -137,7 +136,3 @@ def _readme(index: Index, file_name: str, n_fits: int) -> str:
         left_out="\n".join(["## What is not here", "", remedy, "", *absent, "", ""]) if absent else "",
         versions="\n".join(f"| {name} | {', '.join(found)} |" for name, found in index.versions.items()),
     )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, CapgmWarning, stacklevel=1)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from joblib import cpu_count
 
-from capgm.study.driver.estimates import Estimate, estimate_cells, reserved_memory
+from capgm.study.driver.estimates import Estimate, estimate_cells
 from capgm.study.driver.forecast import Span, format_span
 from capgm.study.driver.notices import NEW, REPEATED, describe_repeats, kind_of_work
 from capgm.study.driver.preview import CellPreview
@@ -81,7 +81,7 @@ def _memory_advice(to_run: list[CellPreview], estimates: list[Estimate]) -> Iter
     short = {
         preview.cell.label: estimate.memory
         for preview, estimate in zip(to_run, estimates, strict=True)
-        if estimate.memory > 1.5 * reserved_memory(preview.cell)
+        if estimate.memory > 1.5 * preview.cell.demands.peak_memory
     }
     for label, memory in short.items():
         with_margin = math.ceil(1.2 * memory / 1e8) / 10

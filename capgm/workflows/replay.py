@@ -7,6 +7,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from capgm.common.messages import warn
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.study.compat.adoption import Adoption
 from capgm.study.compat.first_defaults import defaults_of_record
@@ -131,13 +132,13 @@ def _snapshot_for(store: Store, record: Record) -> dict[str, Any]:
 
 
 def _present_then_saved(snapshot: dict[str, Any]) -> Iterator[StudyPlan]:
+    problem = None
     if Path(snapshot["path"]).is_file():
         try:
             yield load_study(snapshot["path"], **snapshot["overrides"])
         except CapgmError as error:
-            _warn(f"Using the saved copy of the study, because: {error}")
-    yield restore_study(snapshot)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, CapgmWarning, stacklevel=1)
+            problem = error
+    saved = restore_study(snapshot)  # before the notice, since it may fail for the same reason
+    if problem:
+        warn(f"Using the saved copy of the study, because: {problem}")
+    yield saved

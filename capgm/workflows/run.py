@@ -4,15 +4,14 @@ import atexit
 import os
 import shlex
 import shutil
-import sys
 import tempfile
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from capgm.errors import CapgmError, CapgmWarning
+from capgm.common.messages import say, warn
+from capgm.errors import CapgmError
 from capgm.study.archive.storage import is_archive, read_index
 from capgm.study.archive.unpacked import Unpacked
 from capgm.study.compat.first_defaults import with_defaults_of_folder
@@ -102,6 +101,11 @@ def describe_work(summary: RunSummary, folder: Path) -> str:
     )
 
 
+def describe_stop(folder: Path, options: RunOptions) -> str:
+    without = " without --refit" if options.refit else ""
+    return f"The finished fits are safe in {folder}. To resume, run the study again{without}."
+
+
 def describe_failures(summary: RunSummary, folder: Path) -> str:
     counts = {
         "{:,} fit(s) failed.": summary.n_failed,
@@ -126,9 +130,9 @@ def _prepare_archive(
     else:
         folder.mkdir(parents=True, exist_ok=True)
     archive = Unpacked.inside(folder, path, instead=scratch)
-    print(f"{path} is an archive. This runs the code in it.", file=sys.stderr)
+    say(f"{path} is an archive. This runs the code in it.")
     for member in archive.altered:
-        warnings.warn(f"{member} differs from the file that was archived.", CapgmWarning, stacklevel=1)
+        warn(f"{member} differs from the file that was archived.")
     flags = archive.flags(flags)
     with archive.entered():
         study, folder = prepare(archive.study_file, folder, options, **flags)

@@ -1,18 +1,25 @@
 """`capgm.run_study`: the command `capgm run`, for a script or a notebook."""
 
 import os
-import sys
 import warnings
 from collections.abc import Iterable, Mapping
 from numbers import Integral
 from typing import Any
 
+from capgm.common.messages import say
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.study.labels import split_labels
 from capgm.study.record.store import open_store
 from capgm.study.stopping import Stopped
 from capgm.workflows.preview import describe_preview
-from capgm.workflows.run import RunOptions, carry_out, describe_failures, describe_work, prepare
+from capgm.workflows.run import (
+    RunOptions,
+    carry_out,
+    describe_failures,
+    describe_stop,
+    describe_work,
+    prepare,
+)
 from capgm.workflows.study import Study
 
 
@@ -115,9 +122,8 @@ def run_study(
     try:
         summary = carry_out(study, folder, options)
     except Stopped:
-        message = f"Stopped. The fits that ended are safe in {folder}; the same call does the rest."
-        raise KeyboardInterrupt(message) from None
-    print(describe_work(summary, folder), file=sys.stderr)
+        raise KeyboardInterrupt(f"Stopped. {describe_stop(folder, options)}") from None
+    say(describe_work(summary, folder))
     if summary.has_failures:
         warnings.warn(describe_failures(summary, folder), CapgmWarning, stacklevel=2)
     return Study(summary.results, open_store(folder.absolute()))

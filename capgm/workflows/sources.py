@@ -2,7 +2,6 @@
 
 import os
 import tempfile
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,10 +9,11 @@ from typing import Any
 import pandas as pd
 import yaml
 
+from capgm.common.messages import warn
 from capgm.common.resources import kept_results, studies_folder
 from capgm.common.words import in_words
 from capgm.data.reading.options import ReadOptions
-from capgm.errors import CapgmError, CapgmWarning
+from capgm.errors import CapgmError
 from capgm.report.study.files.columns import method_order, scenario_order
 from capgm.report.study.files.reading import read_results_file
 from capgm.study.archive.storage import RESULTS_FOLDER, is_archive, unpack
@@ -67,8 +67,7 @@ def names_kept_results(path: Path) -> bool:
 def _read_path(path: Path, options: ReadOptions) -> StudyResults:
     if names_kept_results(path):
         if (own := "results" / path).is_dir():
-            message = f"These are the results of {path} that come with capgm. For your own run, give {own}."
-            warnings.warn(message, CapgmWarning, stacklevel=1)
+            warn(f"These are the results of {path} that come with capgm. For your own run, give {own}.")
         path = kept_results()[str(path)]
     if is_archive(path):
         with tempfile.TemporaryDirectory(prefix="capgm-") as scratch:

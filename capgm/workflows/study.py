@@ -15,6 +15,7 @@ from capgm.data.generators import Sample
 from capgm.data.measures.answers import Answers
 from capgm.data.measures.formulas import rmspe
 from capgm.errors import CapgmError, CapgmWarning
+from capgm.study.archive.storage import is_archive
 from capgm.study.fitting.measuring import Fitted
 from capgm.study.fitting.running import fit_model, method_rows
 from capgm.study.fitting.seeding import seeded_globals
@@ -22,7 +23,7 @@ from capgm.study.measures.draws import draws_of, is_capgm_estimator
 from capgm.study.plan import Fit
 from capgm.study.record.draws_file import draws_from_bytes
 from capgm.study.record.journal import Record
-from capgm.study.record.kept_models import file_path, model_path
+from capgm.study.record.kept_models import file_path
 from capgm.study.record.results import StudyResults
 from capgm.study.record.store import Store, open_store
 from capgm.study.stored_results import stored_results
@@ -87,7 +88,7 @@ class Study(StudyViews):
         (50,)
         """
         store, record = self._find(fit)
-        if record.get("kept") and (path := model_path(store.folder, record["fit"])).is_file():
+        if record.get("kept") and (path := file_path(store.folder, "model", record["fit"])).is_file():
             from capgm.models import load
 
             try:
@@ -200,7 +201,8 @@ def open_study(
     [2.0]
     """
     place = None if path is None else Path(path).expanduser()
-    if place is None or place.is_file() or names_kept_results(place) or tracking_uri or experiment:
+    is_folder = place and not (place.is_file() or names_kept_results(place) or is_archive(place))
+    if not (place and is_folder) or tracking_uri or experiment:
         return Study(read_source(place, tracking_uri, experiment))
     store = open_store(place.absolute())
     return Study(stored_results(store), store)

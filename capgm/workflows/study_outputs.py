@@ -15,6 +15,7 @@ from capgm.report.tables import render_tables
 from capgm.study.record.kept_models import worst_traces
 from capgm.study.record.results import StudyResults
 from capgm.study.record.store import REPORT
+from capgm.workflows.table_text import write_text
 
 
 def all_tables(
@@ -50,8 +51,7 @@ def write_page(
     traces = worst_traces(folder, results.frame) if folder else None
     page = render_study_page(results.frame, results.about, published, reference, better, traces)
     destination = out / REPORT if out.is_dir() else out
-    destination.parent.mkdir(parents=True, exist_ok=True)
-    destination.write_text(page, encoding="utf-8")
+    write_text(page, destination)
     return destination
 
 

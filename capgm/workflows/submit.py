@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
+from capgm.common.messages import say
 from capgm.study.execution.jobs import Jobs
 from capgm.study.plan import StudyPlan
 from capgm.study.record.results import StudyResults
@@ -44,18 +45,18 @@ def submit_study(
     jobs, status = Jobs(options.address), 0
     if submission is not None:
         if job_id := jobs.writing(remote_folder):
-            _say(f"Job {job_id} is already at work on {remote_folder}. Following it, and submitting nothing.")
+            say(f"Job {job_id} is already at work on {remote_folder}. Following it, and submitting nothing.")
         else:
             job_id = submission.start(jobs, folder, credentials)
-            _say(f"Started job {job_id}, which keeps its results in {remote_folder} on the head.")
+            say(f"Started job {job_id}, which keeps its results in {remote_folder} on the head.")
         status = _follow(jobs, job_id)
     if status > 1:
-        _say(f"capgm: the job did not finish. The same command resumes it, and --fetch gets {remote_folder}.")
+        say(f"capgm: the job did not finish. The same command resumes it, and --fetch gets {remote_folder}.")
         return Submitted(status, None)
     jobs.wait(sending := jobs.start(sending_command(remote_folder)))
     store = receive(log := jobs.log(sending), study, folder, destination, options.summaries_only)
     if n_models := count_kept_models(log):
-        _say(
+        say(
             f"The {n_models:,} kept model(s) stay on the head, in {remote_folder}/models. Copy that folder "
             f"into {folder} to have them here; without it, a model that is asked for is fitted again."
         )
@@ -75,9 +76,5 @@ def _follow(jobs: Jobs, job_id: str) -> int:
     try:
         return jobs.wait(job_id, sys.stderr.write)
     except KeyboardInterrupt:
-        _say(f"The job goes on. To end it: ray job stop --address {jobs.address} {job_id}")
+        say(f"The job goes on. To end it: ray job stop --address {jobs.address} {job_id}")
         raise
-
-
-def _say(message: str) -> None:
-    print(message, file=sys.stderr)

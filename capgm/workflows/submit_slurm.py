@@ -1,9 +1,9 @@
 """Runs a study as a Slurm job, follows it, and submits it again if Slurm ended it before it was done."""
 
 import shlex
-import sys
 from pathlib import Path
 
+from capgm.common.messages import say
 from capgm.errors import CapgmError
 from capgm.study.plan import StudyPlan
 from capgm.study.record.store import open_store, own_store
@@ -37,7 +37,7 @@ def write_script(
 def submit_to_slurm(study: StudyPlan, folder: Path, options: RunOptions, script: str) -> Submitted:
     require_program("sbatch")
     if job := Job.at_work_on(folder):
-        _say(f"Job {job.id} is already at work on {folder}. Following it, and submitting nothing.")
+        say(f"Job {job.id} is already at work on {folder}. Following it, and submitting nothing.")
     else:
         # What the job would refuse is refused now, and not after a wait in the queue.
         if not options.no_tracking:
@@ -53,19 +53,19 @@ def submit_to_slurm(study: StudyPlan, folder: Path, options: RunOptions, script:
         if status in (0, 1):
             return Submitted(status, stored_results(open_store(folder)))
         if state == "CANCELLED" or not (state in INTERRUPTED or status == OUT_OF_TIME):
-            _say(f"capgm: job {job.id} did not finish ({state.lower()}). The same command resumes it.")
+            say(f"capgm: job {job.id} did not finish ({state.lower()}). The same command resumes it.")
             return Submitted(status or 2, None)
         if status != OUT_OF_TIME and progress_mark(folder) == before:
             said = f"Job {job.id} got no further ({state.lower()}). The same command resumes it."
             raise CapgmError(NO_PROGRESS if state == "TIMEOUT" else said)
-        _say(f"Job {job.id} ended before the study did. Another will do the rest.")
+        say(f"Job {job.id} ended before the study did. Another will do the rest.")
         forget_exit_status(folder)  # or a job that fails to start would seem to have run out of time too
         job = _submit(folder, script, options)
 
 
 def _submit(folder: Path, script: str, options: RunOptions) -> Job:
     job = Job.submit(folder, script, _secret_variables(options))
-    _say(f"Submitted job {job.id}. Its log is {job.folder / LOG}.")
+    say(f"Submitted job {job.id}. Its log is {job.folder / LOG}.")
     return job
 
 
@@ -80,9 +80,5 @@ def _follow(job: Job) -> str:
         return job.follow()
     except KeyboardInterrupt:
         cancel = shlex.join(["scancel", *job.selectors, job.id])
-        _say(f"The job goes on, and the same command follows it again. To end it: {cancel}")
+        say(f"The job goes on, and the same command follows it again. To end it: {cancel}")
         raise
-
-
-def _say(message: str) -> None:
-    print(message, file=sys.stderr)

@@ -42,6 +42,6 @@ def table_format(asked: str | None, out: str | Path | None) -> str:
 def write_text(text: str, path: Path) -> None:
     path = path.expanduser()
     if path.name in (MANIFEST, RECORDS, RESULTS) and (path.parent / MANIFEST).exists():
-        raise CapgmError(f"{path} is one of the study's own files. Write the table to another.")
+        raise CapgmError(f"{path} is one of the study's own files. Give --out another file.")
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(text, encoding="utf-8", newline="")

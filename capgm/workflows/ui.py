@@ -1,9 +1,9 @@
 """Opens MLflow's UI on a study."""
 
 import time
-from collections.abc import Callable
 from pathlib import Path
 
+from capgm.common.messages import say
 from capgm.errors import CapgmError
 from capgm.study.record.store import read_manifest
 from capgm.study.stopping import Stopped, stop_requests
@@ -12,10 +12,8 @@ from capgm.study.tracking.destination import stored_destination
 from capgm.study.tracking.server import find_pages, serve_ui
 
 
-def show_study(
-    folder: Path, port: int | None, say: Callable[[str], None], show: Callable[[str], None]
-) -> None:
-    """Gives `show` the address to open. If the study has no server of its own, serves it until stopped."""
+def show_study(folder: Path, port: int | None) -> None:
+    """Print the address to open. Unless the study is on a tracking server, serve it until stopped."""
     manifest = read_manifest(folder)
     if manifest.tracking is None:
         raise CapgmError(
@@ -27,7 +25,7 @@ def show_study(
     def announce(address: str, pages: dict[str, str]) -> None:
         if "comparison" in pages:
             say(f"Every fit is listed at {address}{pages['fits']}\nThe methods are compared at:")
-        show(address + pages.get("comparison", pages.get("fits", "")))
+        print(address + pages.get("comparison", pages.get("fits", "")), flush=True)
 
     if destination.is_server:
         say(f"The study is in the experiment {destination.experiment!r} of a tracking server.")

@@ -8,7 +8,7 @@ from itertools import chain, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
-from capgm.errors import CapgmWarning
+from capgm.common.messages import warn
 from capgm.study.archive.storage import RESULTS_FOLDER
 from capgm.study.archive.unpacked import Unpacked
 from capgm.study.record.journal import Record, loads_of
@@ -61,9 +61,7 @@ def _problem(archive: Unpacked, store: Store, record: Record) -> str:
         return f"It raised {describe_error(error).rstrip('.')}.{archive.describe_absent()}"
     for path in {path for loaded in loads_of(outcome).values() for path in loaded["files"]}:
         if not Path(path).is_relative_to(archive.folder):
-            warnings.warn(
-                f"{fit.label} loaded {path}, which is not the archive's.", CapgmWarning, stacklevel=1
-            )
+            warn(f"{fit.label} loaded {path}, which is not the archive's.")
     if not (differing := differences(record, outcome)):
         return ""
     first = differing[0]

@@ -13,7 +13,7 @@ from capgm.errors import CapgmError, CapgmWarning
 from capgm.study.execution import cluster, connecting, joining_node, slurm_nodes
 from capgm.study.slurm import queue
 from capgm.study.slurm.allocation import MEBIBYTE, Allocation, Share, current_allocation
-from capgm.study.slurm.job import FOLDER, OUT_OF_TIME, progress_mark, run_job
+from capgm.study.slurm.job import FOLDER, OUT_OF_TIME, _refitting_once, progress_mark, run_job
 from tests.support.held_study import HeldStudy
 from tests.support.processes import Server, is_alive, kill_all, wait_until
 from tests.support.running import record_here, write_study
@@ -207,6 +207,14 @@ def test_measuring_recorded_fits_is_progress_and_failing_again_is_not(tmp_path):
         return progress_mark(record_here(path, tmp_path / "out").folder)
 
     assert mark_after() == mark_after() != mark_after(metrics={"one": "mine.py:one"})
+
+
+def test_a_requeued_job_does_not_refit_once_it_has_a_checkpoint(tmp_path):
+    (tmp_path / "slurm").mkdir()
+    arguments = ["study.yaml", "--refit=mean"]
+    assert _refitting_once(tmp_path, arguments) == _refitting_once(tmp_path, arguments) == arguments
+    (tmp_path / "checkpoints" / "0a").mkdir(parents=True)
+    assert _refitting_once(tmp_path, arguments) == ["study.yaml"]
 
 
 def test_the_same_command_follows_a_job_that_waits(slurm, tmp_path, capsys, monkeypatch):

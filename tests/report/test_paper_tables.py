@@ -4,6 +4,7 @@ import io
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,8 @@ import capgm
 from capgm.cli.main import main
 from capgm.common.estimator_accuracy import vectors_in
 from capgm.errors import CapgmWarning
+from capgm.report.study.overview import overview_text
+from capgm.report.study.summary import StudySummary
 from tests.support.latex import compile_latex, needs_latex
 from tests.support.made_up_results import factorial_results, made_up_results, with_estimand, with_vector
 from tests.support.running import MEAN, record_here, write_study
@@ -105,6 +108,24 @@ def test_a_vector_has_a_row_per_element_and_pooled_measures(tables):
     np.testing.assert_allclose(pooled[["mean", "se"]], expected)
     text = tables(frame)
     assert text.count("### Elements of beta") == 3 and "beta pool its 11 elements" in text
+
+
+def test_the_answer_pools_even_a_short_vector():
+    frame = with_vector(made_up_results(["a", "b"], effects=[1.0], n_predictors=3), 2)
+    text = overview_text(StudySummary(frame, {"estimands": ["beta"]}))
+    assert "- beta MSE (lowest is best): a leads" in text and "beta_1" not in text
+
+
+@pytest.mark.parametrize("source", ["out", "out/results.csv", "copy.csv"])
+def test_a_report_never_overwrites_results(tmp_path, monkeypatch, source):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("capgm.report.study_page.render_study_page", lambda *_: "a page")
+    record_here(write_study(tmp_path), tmp_path / "out")
+    file = Path("out/records.jsonl" if source == "out" else source)
+    if source != "out":
+        capgm.open_study("out").results.to_csv(file, index=False)
+    before = file.read_bytes()
+    assert main(["report", source, "--out", str(file)]) == 2 and file.read_bytes() == before
 
 
 def test_declared_names_tell_a_vector_from_estimands_that_look_alike():

@@ -145,8 +145,12 @@ def test_real_data_is_warned_of_or_left_out_and_given_later(place, tmp_path, cap
     assert main([*archive, "--no-data"]) == 0
     assert not {"study/clinic.csv", "study/weights.txt"} & set(members_of(tmp_path / "a.zip"))
     assert main(["verify", str(tmp_path / "a.zip")]) == 2
-    assert "made without study/weights.txt, study/clinic.csv" in capsys.readouterr().err
+    printed = capsys.readouterr().err
+    assert "made without study/weights.txt, study/clinic.csv" in printed and "saved copy" not in printed
     shutil.unpack_archive(tmp_path / "a.zip", tmp_path / "unzipped")
+    assert len(capgm.open_study(tmp_path / "unzipped").results) == len(
+        capgm.open_study(place / "out").results
+    )
     shutil.copy("weights.txt", tmp_path / "unzipped" / "study")
     assert main(["verify", str(tmp_path / "unzipped"), "--data", "clinic.csv", "--fits", "2"]) == 0
 

@@ -12,12 +12,14 @@ import ray
 import capgm
 from capgm.cli.main import main
 from capgm.common.csv_text import read_csv
+from capgm.common.keeping import checkpoint_name
 from capgm.errors import CapgmWarning
 from capgm.study.driver import progress
 from capgm.study.driver.run import run_study
 from capgm.study.execution.cluster import ray_session
 from capgm.study.fitting import run_fit
 from capgm.study.plan import plan_fits
+from capgm.study.record.checkpoints import StudyCheckpoints
 from capgm.study.record.store import open_store
 from capgm.study.spec import load_study
 from capgm.study.stored_results import read_results
@@ -66,6 +68,24 @@ class DiesOnce(Mean):
             os.kill(os.getpid(), 9)
         return super().fit(X, y)
 """
+PREEMPTED = """
+class Preempted(Mean):
+    "Its process is ended five times. Each time it has got `shift` sweeps further."
+
+    def fit(self, X, y):
+        import time
+        from capgm.study.execution.keeper import TaskKeeper
+
+        with Path(__file__).with_name(f"tries-{self.shift}").open("a") as log:
+            n_tries = log.tell()
+            log.write(".")
+        if n_tries < 5:
+            TaskKeeper({}, 1, None).write(f"0-chain0-{n_tries * self.shift}.checkpoint", b"damaged")
+            time.sleep(1.5)  # for the driver to collect it
+            os.kill(os.getpid(), 15 if n_tries else 9)
+        return super().fit(X, y)
+"""
+
 CRASHES = """
 
 class Crashes(Mean):
@@ -204,7 +224,7 @@ def test_tasks_have_one_thread_declare_memory_and_start_longest_first(tmp_path, 
     frame = run_study(study, out, workers=1).results.frame.set_index("fit")
     fits = {fit.key: fit for fit in plan_fits(study)}
     assert set(frame["threads"]) == {1}
-    assert all(fit.memory <= frame.loc[key, "memory"] < 1.5 * fit.memory for key, fit in fits.items())
+    assert all(1 <= frame.loc[key, "memory"] / fit.cell.demands.memory < 1.5 for key, fit in fits.items())
     costs = [fits[key].cost for key in open_store(out).journal.entries]
     assert costs == sorted(costs, reverse=True) and len(set(costs)) == 3
 
@@ -316,6 +336,27 @@ def test_a_killed_worker_is_not_taken_for_a_timeout(tmp_path, out):
     pd.testing.assert_frame_equal(reproducible_results(out), reproducible_results(tmp_path / "undisturbed"))
 
 
+def test_a_fit_that_progresses_between_lost_workers_finishes_and_one_that_does_not_fails(tmp_path, out):
+    methods = {"m": {"method": "mine.py:Preempted", "sweep": {"shift": [0, 1]}}}
+    path = write_study(tmp_path, PREEMPTED, methods=methods, effects=[1], replicates=1)
+    frame = run_study(load_study(path), out).results.frame.set_index("method")
+    assert "died 4 times" in frame.loc["m[shift=0]", "error"] and frame.loc["m[shift=1]", "status"] == "ok"
+
+
+def test_refit_discards_the_checkpoints_of_its_methods_alone(tmp_path, out, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    path = write_study(tmp_path, effects=[1], replicates=1)
+    keys = {fit.label: fit.key for fit in plan_fits(load_study(path))}
+    for key in keys.values():
+        StudyCheckpoints(out).write(key, None, checkpoint_name("0", 0, 50), b"")
+    monkeypatch.setattr("capgm.study.driver.run._connect", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        capgm.run_study(path, out, refit="mean", no_tracking=True)
+    assert StudyCheckpoints(out).fit_keys == [keys["shifted"]]
+
+
 def test_a_crash_is_recorded_with_its_status_its_line_and_its_last_output(tmp_path, out, capfd):
     causes = {
         "os._exit": "exited with status 3, at mine.py, line .* in fit: os._exit",
@@ -400,8 +441,8 @@ def test_the_study_goes_on_without_mlflow(tmp_path, out, capsys):
 def test_python_uses_the_users_ray_and_an_interrupt_loses_nothing(tmp_path, out):
     method = {"method": "mine.py:Signals", "settings": {"driver": os.getpid(), "number": int(signal.SIGINT)}}
     path = write_study(tmp_path, SIGNALS, methods={"m": method}, replicates=10)
-    with pytest.raises(KeyboardInterrupt, match="safe in"):
-        capgm.run_study(path, out, no_tracking=True)
+    with pytest.raises(KeyboardInterrupt, match="safe in .* without --refit"):
+        capgm.run_study(path, out, no_tracking=True, refit="m")
     assert len(capgm.open_study(out).results) < 20
     assert len(capgm.run_study(path, out, no_tracking=True).results) == 20
     assert len((out / "records.jsonl").read_text().splitlines()) == 20 and ray.is_initialized()

@@ -1,7 +1,10 @@
+import io
+import zipfile
+
 import pytest
 
 from capgm.errors import CapgmError
-from capgm.study.record.store import Store
+from capgm.study.record.store import Store, replace_file
 from capgm.study.remote.transfer import pack, unpack
 from tests.support.running import record_here, write_study
 
@@ -35,3 +38,16 @@ def test_copies_that_have_both_grown_are_left_alone(copies):
         unpack(pack(there), Store(here))
     assert not unpack(pack(here / "nothing"), Store(here))
     assert unpack(before, Store(here))
+
+
+def test_traces_and_sources_are_sent_but_models_and_other_paths_are_not(copies):
+    _, here, there = copies
+    sent = ["traces/0a.npz", "sources/0b.R"]
+    for name in [*sent, "models/0a.npz"]:
+        replace_file(there / name, b"\xff\0")
+    packed = io.BytesIO(pack(there))
+    with zipfile.ZipFile(packed, "a") as archive:
+        archive.writestr("traces/../../outside.npz", b"")
+    assert unpack(packed.getvalue(), Store(here))
+    received = {path.relative_to(here).as_posix(): path.read_bytes() for path in here.glob("*/*")}
+    assert received == dict.fromkeys(sent, b"\xff\0") and not list(here.parent.glob("outside*"))

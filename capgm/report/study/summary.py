@@ -7,14 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from capgm.common.estimator_accuracy import (
-    MOST_ELEMENTS_APART,
-    PARTS,
-    PERFORMANCE,
-    POOLED,
-    estimands_in,
-    vectors_in,
-)
+from capgm.common.estimator_accuracy import PARTS, PERFORMANCE, POOLED, estimands_in, vectors_in
 from capgm.common.words import counted
 from capgm.data.measures.catalogue import INCLUSION_PREFIX, Measure
 from capgm.data.measures.columns import MAIN, is_users_metric, measure_named
@@ -116,22 +109,12 @@ class StudySummary:
         return self._of_estimands[metric].spanner if metric in self._of_estimands else ""
 
     @property
-    def main_estimands(self) -> list[str]:
-        """A short vector's elements, and a long vector as a whole."""
-        groups = {name: self.vectors.get(name, [name]) for name in self.whole_estimands}
-        return [
-            one
-            for name, elements in groups.items()
-            for one in (elements if len(elements) <= MOST_ELEMENTS_APART else [name])
-        ]
-
-    @property
     def main_metrics(self) -> list[str]:
         """Those by which the methods are judged unless others are chosen."""
         main = list(MAIN)
         if mixes_definitions(self.arms, "lpds_test"):
             main.insert(main.index("lpds_test") + 1, "lppd_test")
-        of_estimands = [f"{name}_{part}" for name in self.main_estimands for part in MAIN_PERFORMANCE]
+        of_estimands = [f"{name}_{part}" for name in self.whole_estimands for part in MAIN_PERFORMANCE]
         chosen = [*main, *filter(self.estimand_of, of_estimands), *self.users_metrics]
         return [metric for metric in chosen if metric in self.metrics]
 

@@ -1,13 +1,13 @@
 """The files that a study needs, from its folder's record of them. None of its code is run."""
 
 import os
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from capgm.common.messages import warn
 from capgm.data.r_datasets import names_r_dataset
-from capgm.errors import CapgmError, CapgmWarning
+from capgm.errors import CapgmError
 from capgm.study.archive.secrets import names_secret_file, secrets_in
 from capgm.study.archive.storage import STUDY_FOLDER, Index, stays_inside
 from capgm.study.archive.unpacked import quoted_paths
@@ -74,7 +74,7 @@ class Gathering:
 
     def _add_plugin(self, reference: str, code: str) -> str:
         if reference.startswith(INLINE_FOLDER) and any(sign in code for sign in _SIGNS_OF_DATA):
-            _warn(f"{reference} holds data from the script that made the study. Check that you may share it.")
+            warn(f"{reference} holds data from the script that made the study. Check that you may share it.")
         place = self._place(reference.replace(INLINE_FOLDER, SCRIPT_FOLDER), reference)
         self._files[place] = code.encode()
         return self._renamed.get(reference, reference)
@@ -147,7 +147,7 @@ class Gathering:
         elif file.stat().st_size > MAX_DATA_BYTES:
             self._leave_out(place, f"it is larger than {MAX_DATA_BYTES / 1e6:.0f} MB")
         else:
-            _warn(
+            warn(
                 f"The archive will include all of {file}, {what}. Check that you may share its data, or "
                 "leave it out with --no-data."
             )
@@ -156,7 +156,7 @@ class Gathering:
     def _leave_out(self, place: Path, reason: str, is_said: bool = True) -> None:
         self._left_out[place] = reason
         if is_said:
-            _warn(f"{place.name} is left out of the archive, because {reason}. A rerun will need it.")
+            warn(f"{place.name} is left out of the archive, because {reason}. A rerun will need it.")
 
     def _place(self, path: str, reference: str) -> Path:
         """Of a file that the study file names, and must name by a relative path from now on."""
@@ -214,7 +214,7 @@ class Gathering:
         }
         for path in self._read_as:
             if str(path) in self.text:
-                _warn(f"A setting names {path} by an absolute path, which a rerun elsewhere will not find.")
+                warn(f"A setting names {path} by an absolute path, which a rerun elsewhere will not find.")
         return {text: self._member(known[path]) for text, path in sorted(spelled.items()) if path in known}
 
     def _with_folders(self, path: Path, place: Path) -> Iterable[tuple[Path, Path]]:
@@ -226,7 +226,3 @@ def _holds_secrets(file: Path) -> bool:
     return file.stat().st_size < _SEARCHED_FOR_SECRETS and bool(
         secrets_in(file.read_bytes(), is_quoted=False)
     )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, CapgmWarning, stacklevel=1)

@@ -1,10 +1,9 @@
 """Faults of the first release that show in a record alone, without running anything."""
 
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 
-from capgm.errors import CapgmWarning
+from capgm.common.messages import warn
 from capgm.study.record.journal import Record
 
 # It kept a warning's text and not its class. These are the words of scikit-learn's convergence warnings.
@@ -28,5 +27,4 @@ def watching_for_early_faults(records: Iterable[Record]) -> Iterator[Record]:
                 faults[f"did not count the unconverged fits of {label}"] = None
         yield record
     if faults:
-        message = f"An earlier capgm {', and '.join(faults)}. Run the study again to replace just those fits."
-        warnings.warn(message, CapgmWarning, stacklevel=1)
+        warn(f"An earlier capgm {', and '.join(faults)}. Run the study again to replace just those fits.")

@@ -3,11 +3,10 @@
 Otherwise its fits would all be set aside for new ones under today's defaults.
 """
 
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 
-from capgm.errors import CapgmWarning
+from capgm.common.messages import warn
 from capgm.mcmc.run_length import USUAL_SCHEDULE
 from capgm.study.plan import StudyPlan
 from capgm.study.plan.keyed_settings import FIRST_SAMPLERS
@@ -29,7 +28,7 @@ def with_defaults_of_folder(study: StudyPlan, folder: Path, load: Callable[..., 
         return study
     as_begun = load(**kept)
     for notice in _first_default_notices(study, as_begun):
-        warnings.warn(notice, CapgmWarning, stacklevel=1)
+        warn(notice)
     return as_begun
 
 

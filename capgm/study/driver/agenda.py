@@ -1,13 +1,13 @@
 """Which fits a run asks for: the study's replicates, then batches until its target is met."""
 
 import math
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
-from capgm.errors import CapgmError, CapgmWarning
+from capgm.common.messages import warn
+from capgm.errors import CapgmError
 from capgm.study.driver.ledger import Ledger
 from capgm.study.plan import Fit, StudyPlan, Target, plan_fits
 from capgm.study.record.journal import Journal
@@ -74,4 +74,4 @@ def _announce(target: Target, largest: float | None, n_replicates: int) -> None:
             f"The target standard error of {target.standard_error:g} for {target.metric} {verdict} with "
             f"{n_replicates} replicates: the largest is {largest:.3g}."
         )
-    warnings.warn(message, CapgmWarning, stacklevel=1)
+    warn(message)

@@ -1,10 +1,10 @@
 """The CPU time and memory that a run's remaining fits will take, from earlier fits or else from pilots."""
 
 import math
-import sys
 from collections import defaultdict
 from typing import NamedTuple
 
+from capgm.common.messages import say
 from capgm.study.driver.forecast import Span
 from capgm.study.driver.pilots import Pilot, Pilots
 from capgm.study.driver.preview import CellPreview
@@ -30,7 +30,7 @@ def estimate_cells(study: StudyPlan, previews: list[CellPreview]) -> list[Estima
     for cell in unknown:
         groups[cell.method.name if has_many else cell.label, _has_free_length(cell)].append(cell)
     if groups:
-        print(f"Timing {len(groups)} short pilot(s), after compiling any new sampler.", file=sys.stderr)
+        say(f"Timing {len(groups)} short pilot(s), after compiling any new sampler.")
     piloted: dict[str, Pilot] = {}
     with study.surroundings(), TrialProcess() as process:
         pilots = Pilots(study, process)
@@ -43,20 +43,16 @@ def estimate_cells(study: StudyPlan, previews: list[CellPreview]) -> list[Estima
     return [_estimate(preview, piloted.get(preview.cell.key)) for preview in previews]
 
 
-def reserved_memory(cell: Cell) -> int:
-    return max(cell.demands.memory, cell.demands.scoring_memory)
-
-
 def _estimate(preview: CellPreview, pilot: Pilot | None) -> Estimate:
     cell = preview.cell
     if pilot is not None:
         n_fits = sum(map(total_cost, preview.remaining)) / _cost(cell)  # a kept model is only measured
-        return Estimate(pilot.seconds.times(n_fits), max(reserved_memory(cell), pilot.memory), True)
+        return Estimate(pilot.seconds.times(n_fits), max(cell.demands.peak_memory, pilot.memory), True)
     seconds = preview.core_seconds or 0.0
     # Two standard errors, of the earlier fits' mean length and of the remaining ones'.
     error = 2 * _SPREAD_OF_LENGTHS * math.sqrt(1 / preview.n_timed + 1 / len(preview.remaining))
     margin = 1 + error * _has_free_length(cell)
-    return Estimate(Span(seconds / margin, seconds * margin), reserved_memory(cell), False)
+    return Estimate(Span(seconds / margin, seconds * margin), cell.demands.peak_memory, False)
 
 
 def _has_free_length(cell: Cell) -> bool:

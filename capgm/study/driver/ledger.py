@@ -28,7 +28,7 @@ class Ledger:
         self._wanted = tuple(measure.id for measure in study.measures)
         self.adoption = adoption_for(study, store)
         self.edits: set[tuple[Path, str]] = set()  # changed files, with the methods or measures
-        self.refitted: dict[str, Entry] = {}  # the results that `--refit` withdrew
+        self.refitted: dict[str, Entry | None] = {}  # the fits that `--refit` covers, with any earlier result
         self._study_folder = Path(study.path).parent
         self._changes = cache(self._find_changes)
 
@@ -53,8 +53,8 @@ class Ledger:
     def withdraw(self, fits: Iterable[Fit]) -> None:
         """All at once, so that a run that is stopped leaves no earlier result among the new ones."""
         entries = self.journal.entries
-        self.refitted = {fit.key: entries[fit.key] for fit in fits if fit.key in entries}
-        self.journal.append([withdrawal(key, "--refit") for key in self.refitted])
+        self.refitted = {fit.key: entries.get(fit.key) for fit in fits}
+        self.journal.append([withdrawal(key, "--refit") for key, entry in self.refitted.items() if entry])
 
     def files_changed_since(self, fits: Iterable[Fit]) -> set[Path]:
         """As they are now, and not as they were when the fits were settled."""

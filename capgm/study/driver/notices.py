@@ -1,11 +1,10 @@
 """What a run says of its work, and of the earlier fits that it found in the folder."""
 
 import sys
-import warnings
 from collections import Counter
 from pathlib import Path
 
-from capgm.errors import CapgmWarning
+from capgm.common.messages import warn
 from capgm.study.driver.ledger import Ledger
 from capgm.study.driver.session import Session
 from capgm.study.measures import BUILT_IN_VERSION
@@ -36,9 +35,9 @@ def announce_edits(ledger: Ledger) -> None:
     for path, user in sorted(ledger.edits):
         users.setdefault(path, []).append(user)
     for path, names in list(users.items())[:_EDITS_NAMED]:
-        _notice(f"{path} has changed, so the results of {', '.join(names)} that used it are computed again.")
+        warn(f"{path} has changed, so the results of {', '.join(names)} that used it are computed again.")
     if len(users) > _EDITS_NAMED:
-        _notice(f"So have {len(users) - _EDITS_NAMED:,} more file(s).")
+        warn(f"So have {len(users) - _EDITS_NAMED:,} more file(s).")
 
 
 def describe_repeats(work: Counter[str]) -> list[str]:
@@ -73,28 +72,24 @@ def give_closing_notices(session: Session, earlier_keys: list[str]) -> None:
     store = session.store
     where = f"left out of the tables and kept in {store.folder / RECORDS}"
     if n_set_aside := session.n_set_aside(earlier_keys):
-        _notice(
+        warn(
             f"{n_set_aside:,} earlier fit(s) no longer belong to the study. They are {where}, so going back "
             "to their settings computes nothing."
         )
     if n_outdated := len(session.ledger.adoption.outdated.intersection(earlier_keys)):
-        _notice(
+        warn(
             f"{n_outdated:,} fit(s) of an earlier capgm are affected by a correction made since. They are "
             f"{where}, and fits with new keys take their place."
         )
     for label, count in session.differing.items():
-        _notice(
+        warn(
             f"{count:,} fit(s) of {label} ran again with the same seeds, and their results differ from the "
             f"earlier ones, which they replace. Those are kept in {store.folder / RECORDS}."
         )
     if changed := session.ledger.files_changed_since(session.asked):
-        _notice(
+        warn(
             f"{min(changed)} has changed since some fits loaded it, or a worker has another copy, so the "
             "results may mix two versions. Run the study again to replace those fits."
         )
     for gap in filter(None, (describe_unmeasured(store), describe_early_scoring(store))):
-        _notice(gap)
-
-
-def _notice(message: str) -> None:
-    warnings.warn(message, CapgmWarning, stacklevel=1)
+        warn(gap)

@@ -1,15 +1,13 @@
 """The progress of a study on standard error: a bar on a terminal or in a notebook, and lines in a log."""
 
-import sys
 import time
-import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from tqdm import tqdm
 
+from capgm.common.messages import say, warn
 from capgm.common.notebook import in_notebook
-from capgm.errors import CapgmWarning
 from capgm.study.driver.forecast import Forecast, format_duration
 from capgm.study.plan import Fit
 from capgm.study.record.outcome import Failure, Outcome
@@ -101,7 +99,7 @@ class Progress:
 
     def _show(self, text: str) -> None:
         if self._bar.disable:
-            print(text, file=sys.stderr, flush=True)
+            say(text)
         else:
             self._bar.n = self._done
             self._bar.set_description_str(text)
@@ -132,14 +130,12 @@ class Progress:
         for task in self._under_way:
             if task.fit.label not in self._warned_of and self._is_overdue(task):
                 self._warned_of.add(task.fit.label)
-                message = f"Overdue: {_describe_task(task)}. {self._advice(task.fit)}"
-                warnings.warn(message, CapgmWarning, stacklevel=1)
+                warn(f"Overdue: {_describe_task(task)}. {self._advice(task.fit)}")
 
     def _announce_failure(self, fit: Fit, failure: Failure) -> None:
         self._failed += 1
         if self._failed <= _FAILURES_ANNOUNCED:
-            message = f"Fit {fit.key} ({fit.label}, replicate {fit.replicate}) failed: {failure.error}"
-            warnings.warn(message, CapgmWarning, stacklevel=1)
+            warn(f"Fit {fit.key} ({fit.label}, replicate {fit.replicate}) failed: {failure.error}")
 
 
 def _describe_task(task: "UnderWay") -> str:

@@ -101,7 +101,9 @@ def _compute(
     work, scheduler, checkpoints = Counter[str](), None, StudyCheckpoints(store.folder)
     with ExitStack() as stack:
         stack.enter_context(sifted_to_stderr())
-        for fits in batches(study, session.ledger):
+        for number, fits in enumerate(batches(study, session.ledger)):
+            if number == 0:
+                checkpoints.remove(session.ledger.refitted)
             session.plan(fits)
             missing = session.ledger.remaining(fits)
             announce_work(study.name, missing, len(fits))

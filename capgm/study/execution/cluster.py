@@ -2,7 +2,6 @@
 
 import os
 import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
@@ -10,7 +9,7 @@ import ray
 import ray.util.client
 from joblib import cpu_count
 
-from capgm.errors import CapgmWarning
+from capgm.common.messages import warn
 from capgm.study.environment import require_posix, source_version
 from capgm.study.execution.connecting import join, private_ray
 from capgm.study.execution.ray_internals import reread_environment
@@ -86,9 +85,7 @@ def _warn_if_elsewhere(address: str | None) -> None:
     if address in (None, "auto") or ray.util.client.ray.is_connected():
         return
     if address != (current := ray.get_runtime_context().gcs_address):
-        warnings.warn(
+        warn(
             f"This process is already connected to the Ray at {current}, so the study runs there and not "
-            f"at {address}. Call ray.shutdown() first to change that.",
-            CapgmWarning,
-            stacklevel=1,
+            f"at {address}. Call ray.shutdown() first to change that."
         )

@@ -1,4 +1,4 @@
-"""Why a task returned nothing, whether to try it again, and what to record if not."""
+"""Why a task returned nothing, and the failure to record for it."""
 
 import linecache
 import os
@@ -22,8 +22,6 @@ _CAUSES = {
     MEMORY: (exceptions.OutOfMemoryError,),
     NODE: (exceptions.NodeDiedError, exceptions.ObjectLostError, exceptions.LocalRayletDiedError),
 }
-# For each chain. A lost node is rarely the fit's doing. A worker that keeps dying on the same fit is.
-MOST_LOSSES = {WORKER: 4, NODE: 20}
 _SECONDS_TO_ASK_NODES = 60
 _FRAME = re.compile(r'^  File "(.*)", line (\d+) in (.*)$', re.MULTILINE)
 _LIBRARY_FOLDERS = (os.path.dirname(os.__file__), os.path.dirname(capgm.__file__), "-packages/")

@@ -2,13 +2,12 @@
 
 import math
 import time
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import ray
 
-from capgm.errors import CapgmWarning
+from capgm.common.messages import warn
 from capgm.study.environment import LIBRARIES, fit_environment
 from capgm.study.execution import losses, worker
 from capgm.study.execution.watch import Watch
@@ -137,7 +136,7 @@ class Nodes:
                 f"{free.get('memory', 0) / 1e9:.2g} GB."
             )
 
-    def _say(self, message: str) -> None:
+    def say(self, message: str) -> None:
         if message not in self._said:
             self._said.add(message)
-            warnings.warn(message, CapgmWarning, stacklevel=1)
+            warn(message)

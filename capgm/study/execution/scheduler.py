@@ -2,9 +2,8 @@
 
 import time
 import uuid
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import ray
@@ -14,6 +13,7 @@ from capgm.study.environment import merge_environments
 from capgm.study.execution import losses, messages, tasks
 from capgm.study.execution.keeper import CheckpointPart
 from capgm.study.execution.nodes import Nodes
+from capgm.study.execution.retries import Attempt, Retries, Submitted
 from capgm.study.execution.supervision import Death
 from capgm.study.execution.watch import Watch
 from capgm.study.execution.worker import Setup
@@ -22,40 +22,8 @@ from capgm.study.record.checkpoints import StudyCheckpoints
 from capgm.study.record.outcome import Failure, Outcome
 
 _WAIT_SECONDS = 0.25
-_TRIES_BESIDE_OTHERS = 3  # of a fit that runs out of memory
-_SECONDS_BEFORE_WIDENING = 15  # which costs a fit a new worker, so it must have shown itself to be long
+_SECONDS_BEFORE_WIDENING = 15  # more CPUs mean a new worker, which is only worthwhile for a long fit
 _FEWEST_SUBMITTED = 8  # an autoscaler sizes the cluster by the tasks that are waiting
-
-
-@dataclass
-class _Attempt:
-    """A fit under way. Once it is `over`, its tasks are ignored."""
-
-    fit: Fit
-    losses: Counter[str] = field(default_factory=Counter)
-    draws: dict[int, Any] = field(default_factory=dict)
-    environments: list[dict[str, str]] = field(default_factory=list)
-    task_names: list[str] = field(default_factory=list)
-    over: bool = False
-
-
-class _Task(NamedTuple):
-    attempt: _Attempt
-    chain: int | None  # None for the task that gives the fit's outcome
-
-
-@dataclass
-class _Submitted:
-    task: _Task
-    name: str
-    since: float
-    memory: int
-    n_cpus: int
-    is_resumed: bool
-    draws: Any = None
-    began: float | None = None
-    progress: FitProgress | None = None
-    checkpoint_parts: list[bytes] = field(default_factory=list)
 
 
 class UnderWay(NamedTuple):
@@ -81,14 +49,13 @@ class Scheduler:
         self._checkpoints = checkpoints
         self._tables = {key: ray.put(table) for key, table in tables.items()}
         self._max_tasks = max_tasks
-        self._waiting: deque[_Task] = deque()
-        self._submitted: dict[Any, _Submitted] = {}  # by the reference to its result
-        self._named: dict[str, _Submitted] = {}  # all the tasks of the fits that have not ended
+        self._waiting: deque[tuple[Attempt, int | None]] = deque()  # each with its chain
+        self._submitted: dict[Any, Submitted] = {}  # by the reference to its result
+        self._named: dict[str, Submitted] = {}  # all the tasks of the fits that have not ended
         self._prefix = uuid.uuid4().hex
-        self._crashing: set[str] = set()  # the keys of cells in which a fit has crashed
-        self._raised_memory: dict[str, int] = {}  # by the key of a cell in which a fit ran out
         self._watch = Watch(self._prefix)
         self._nodes = Nodes(setup, self._watch)
+        self._retries = Retries(self._nodes)
 
     def close(self) -> None:
         self._watch.close()
@@ -97,9 +64,9 @@ class Scheduler:
         """The longest first."""
         now = time.monotonic()
         begun = [
-            UnderWay(one.task.attempt.fit, one.task.chain, now - one.began, one.n_cpus, one.progress)
+            UnderWay(one.attempt.fit, one.chain, now - one.began, one.n_cpus, one.progress)
             for one in self._submitted.values()
-            if one.began is not None and not one.task.attempt.over
+            if one.began is not None and not one.attempt.over
         ]
         return sorted(begun, key=lambda task: -task.seconds)
 
@@ -151,7 +118,8 @@ class Scheduler:
 
     def _take_back(self, reference: Any) -> None:
         ray.cancel(reference, force=True)
-        self._waiting.appendleft(self._submitted.pop(reference).task)
+        task = self._submitted.pop(reference)
+        self._waiting.appendleft((task.attempt, task.chain))
 
     def _top_up(self, remaining: Iterator[Fit]) -> bool:
         """Submit what there is room for. Returns whether any work is left."""
@@ -160,11 +128,11 @@ class Scheduler:
             self._receive(self._watch.messages.popleft())
         if self._nodes.take_new_survey(self._cpus_asked_for()):
             self._take_back_oversized()
-        self._waiting = deque(task for task in self._waiting if not task.attempt.over)
+        self._waiting = deque((attempt, chain) for attempt, chain in self._waiting if not attempt.over)
         while len(self._submitted) + len(self._waiting) < self._room() and (fit := next(remaining, None)):
-            self._begin(_Attempt(fit))
+            self._begin(Attempt(fit))
         while self._waiting and len(self._submitted) < self._room() and self._nodes.are_ready:
-            self._submit(self._waiting.popleft())
+            self._submit(*self._waiting.popleft())
         return bool(self._submitted or self._waiting)
 
     def _cpus_asked_for(self) -> int:
@@ -175,7 +143,7 @@ class Scheduler:
         if fit.most_threads == 1 or len(self._submitted) + len(self._waiting) >= self.n_cores:
             return 1
         n_taken = self._cpus_asked_for() - n_held
-        n_narrow = sum(task.attempt.fit.most_threads == 1 for task in self._waiting)
+        n_narrow = sum(attempt.fit.most_threads == 1 for attempt, _ in self._waiting)
         share = (self.n_cores - n_taken - n_narrow) // (1 + len(self._waiting) - n_narrow)
         return max(1, min(fit.most_threads, share, self._nodes.free_on_one_node(n_taken)))
 
@@ -189,55 +157,50 @@ class Scheduler:
         elif message.kind == messages.PROGRESS:
             submitted.progress = message.value
 
-    def _keep(self, submitted: _Submitted, part: CheckpointPart) -> None:
+    def _keep(self, submitted: Submitted, part: CheckpointPart) -> None:
         """A long fit that could now have twice the CPUs starts again with them, at this checkpoint."""
         submitted.checkpoint_parts.append(part.content)
         if not part.is_last:
             return
-        fit, chain = submitted.task.attempt.fit, submitted.task.chain
+        fit, chain = submitted.attempt.fit, submitted.chain
         self._checkpoints.write(fit.key, chain, part.name, b"".join(submitted.checkpoint_parts))
         submitted.checkpoint_parts.clear()
+        submitted.attempt.note_checkpoint(part.name)
         is_long = submitted.began and time.monotonic() - submitted.began >= _SECONDS_BEFORE_WIDENING
         if is_long and self._cpus_for(fit, submitted.n_cpus) >= 2 * submitted.n_cpus:
             for reference in [reference for reference, one in self._submitted.items() if one is submitted]:
                 self._take_back(reference)
 
-    def _begin(self, attempt: _Attempt) -> None:
+    def _begin(self, attempt: Attempt) -> None:
         n_chains = attempt.fit.n_chains
         chains: Iterable[int | None] = range(n_chains) if n_chains > 1 else [None]
-        self._waiting.extend(_Task(attempt, chain) for chain in chains)
+        self._waiting.extend((attempt, chain) for chain in chains)
 
-    def _submit(self, task: _Task) -> None:
-        attempt, fit, name = task.attempt, task.attempt.fit, f"{self._prefix}-{uuid.uuid4().hex}"
-        has_died = any(cause != losses.NODE for cause in attempt.losses)
-        is_supervised, n_cpus = has_died or fit.cell.key in self._crashing, self._cpus_for(fit)
-        ticket = tasks.Ticket(name, is_supervised, n_cpus, self._checkpoints.read(fit.key, task.chain))
+    def _submit(self, attempt: Attempt, chain: int | None) -> None:
+        fit, name = attempt.fit, f"{self._prefix}-{uuid.uuid4().hex}"
+        n_cpus, checkpoints = self._cpus_for(fit), self._checkpoints.read(fit.key, chain)
+        ticket = tasks.Ticket(name, self._retries.needs_supervision(attempt), n_cpus, checkpoints)
         arguments: list[Any] = [ticket, fit, None if fit.table is None else self._tables[fit.table]]
+        demands = fit.cell.demands
         function: Callable[..., Any]
-        if task.chain is not None:
-            function, needed, n_results = tasks.one_chain, fit.memory, 2
-            arguments.append(task.chain)
+        if chain is not None:
+            function, needed, n_results = tasks.one_chain, demands.memory, 2
+            arguments.append(chain)
         elif fit.n_chains > 1:
-            function, needed, n_results = tasks.pool_chains, fit.scoring_memory, 1
-            arguments += [attempt.draws[chain] for chain in range(fit.n_chains)]
+            function, needed, n_results = tasks.pool_chains, demands.scoring_memory, 1
+            arguments += [draws for _, draws in sorted(attempt.draws.items())]
         else:
-            function, needed, n_results = tasks.whole_fit, max(fit.memory, fit.scoring_memory), 1
-        memory = self._nodes.memory_to_declare(needed, self._memory_after_losses(attempt))
+            function, needed, n_results = tasks.whole_fit, demands.peak_memory, 1
+        memory = self._nodes.memory_to_declare(needed, self._retries.least_memory(attempt))
         reference, *draws = self._nodes.submit(function, arguments, memory, n_results, n_cpus)
-        self._submitted[reference] = self._named[name] = _Submitted(
-            task, name, time.monotonic(), memory, n_cpus, bool(ticket.checkpoints), *draws
+        self._submitted[reference] = self._named[name] = Submitted(
+            attempt, chain, name, memory, n_cpus, bool(checkpoints), *draws
         )
         attempt.task_names.append(name)
 
-    def _memory_after_losses(self, attempt: _Attempt) -> float:
-        """The last try has a node to itself."""
-        if attempt.losses[losses.MEMORY] >= _TRIES_BESIDE_OTHERS:
-            return self._nodes.largest_memory
-        return self._raised_memory.get(attempt.fit.cell.key, 0)
-
     def _collect(self, reference: Any) -> tuple[Fit, Outcome] | None:
         submitted = self._submitted.pop(reference)
-        attempt, chain = submitted.task
+        attempt, chain = submitted.attempt, submitted.chain
         if attempt.over:
             return None
         try:
@@ -254,7 +217,7 @@ class Scheduler:
             elif chain is not None and outcome is None:
                 attempt.draws[chain] = submitted.draws
                 if len(attempt.draws) == attempt.fit.n_chains:
-                    self._waiting.appendleft(_Task(attempt, None))
+                    self._waiting.appendleft((attempt, None))
         if outcome is None:
             return None
         attempt.over = True
@@ -263,39 +226,13 @@ class Scheduler:
             del self._named[name]
         return attempt.fit, outcome
 
-    def _after_loss(self, submitted: _Submitted, loss: losses.Loss) -> Failure | None:
+    def _after_loss(self, submitted: Submitted, loss: losses.Loss) -> Failure | None:
         """Queue the task again, unless its fit is to blame."""
-        attempt, now = submitted.task.attempt, time.monotonic()
-        limit, cell = attempt.fit.time_limit, attempt.fit.cell.key
-        has_died = loss.cause in (losses.WORKER, losses.CRASH)
-        could_have_overrun = limit is not None and (submitted.is_resumed or now - submitted.since >= limit)
-        if (
-            has_died
-            and could_have_overrun
-            and (stack := losses.find_overrun(submitted.name, self._nodes.working))
-        ):
-            return Failure(
-                f"TimeoutError: still running at its time limit of {limit:g} seconds", stack, limit
-            )
-        attempt.losses[loss.cause] += 1
-        if loss.cause == losses.CRASH:
-            self._crashing.add(cell)
-        elif loss.cause == losses.MEMORY and submitted.memory < self._nodes.largest_memory:
-            self._raised_memory[cell] = max(self._raised_memory.get(cell, 0), 2 * submitted.memory)
-        if self._is_to_blame(submitted, loss.cause):
-            seconds = None if submitted.began is None else now - submitted.began
-            return losses.as_failure(loss, attempt.losses[loss.cause], submitted.memory, seconds)
-        if loss.cause == losses.NODE and submitted.task.chain is None:
-            attempt.draws.clear()  # they may have gone with the node
-            self._begin(attempt)
+        if failure := self._retries.failure_after(submitted, loss):
+            return failure
+        if loss.cause == losses.NODE and submitted.chain is None:
+            submitted.attempt.draws.clear()  # they may have been lost with the node
+            self._begin(submitted.attempt)
         else:
-            self._waiting.appendleft(submitted.task)
+            self._waiting.appendleft((submitted.attempt, submitted.chain))
         return None
-
-    def _is_to_blame(self, submitted: _Submitted, cause: str) -> bool:
-        attempt = submitted.task.attempt
-        if cause == losses.CRASH:  # one death may be chance
-            return attempt.losses[losses.CRASH] + attempt.losses[losses.WORKER] > 1
-        if cause == losses.MEMORY:
-            return attempt.losses[cause] > 1 and submitted.memory >= self._nodes.largest_memory
-        return attempt.losses[cause] >= losses.MOST_LOSSES[cause] * attempt.fit.n_chains

@@ -8,13 +8,13 @@ import subprocess
 import sys
 import threading
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 import ray
 
-from capgm.errors import CapgmError, CapgmWarning
+from capgm.common.messages import say, warn
+from capgm.errors import CapgmError
 from capgm.study.execution import joining_node
 from capgm.study.execution.connecting import LOOPBACK, private_ray
 from capgm.study.execution.scratch import scratch_folder
@@ -52,7 +52,7 @@ def ray_on_allocation(allocation: Allocation) -> Iterator[None]:
                 "`--address local` to use this machine."
             )
         n_nodes = sum(step.has_joined for step in steps) + (allocation.here.n_cores > 0)
-        print(f"Using {n_nodes} node(s) of Slurm job {os.environ['SLURM_JOB_ID']}.", file=sys.stderr)
+        say(f"Using {n_nodes} node(s) of Slurm job {os.environ['SLURM_JOB_ID']}.")
         yield
 
 
@@ -96,7 +96,7 @@ class _Step:
         if self._is_wanted:
             event = "has left the study" if self.has_joined else "could not join the study"
             said = " | ".join(last_lines) or f"srun ended with status {self.process.returncode}"
-            warnings.warn(f"The node {self._node} {event}: {said}", CapgmWarning, stacklevel=1)
+            warn(f"The node {self._node} {event}: {said}")
         self.has_answered.set()
 
 

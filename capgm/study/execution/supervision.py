@@ -10,13 +10,13 @@ import tempfile
 import traceback
 from collections.abc import Callable
 from multiprocessing.connection import Connection
-from pathlib import Path
-from typing import Any, NamedTuple, NoReturn
+from typing import IO, Any, NamedTuple, NoReturn
 
 from ray import cloudpickle
 
+from capgm.common.messages import say
 from capgm.study.execution import messages
-from capgm.study.process_group import process_group
+from capgm.study.process_group import file_tail, process_group
 
 _RESULT = "result"
 _KEPT_OUTPUT_BYTES = 8000
@@ -32,21 +32,25 @@ class Death(NamedTuple):
 
 def supervised(work: Callable[[], Any]) -> Any:
     """What `work` returns, or its `Death`. A fork, so that it meets the state that it would meet here."""
+    # The files have no names, so nothing is left behind when Ray kills this worker.
     with (
-        tempfile.TemporaryDirectory(prefix="capgm-task-", ignore_cleanup_errors=True) as name,
-        process_group(folder := Path(name)) as group,
+        tempfile.TemporaryFile("w+") as output,
+        tempfile.TemporaryFile("w+") as stack,
+        process_group() as group,
     ):
         ours, theirs = multiprocessing.Pipe(duplex=False)
-        child = multiprocessing.get_context("fork").Process(target=_serve, args=(work, theirs, folder, group))
+        child = multiprocessing.get_context("fork").Process(
+            target=_serve, args=(work, theirs, output, stack, group)
+        )
         with ours, theirs:
             child.start()
             results = _listen(ours, child)
         child.join()
-        output = _read(folder / "output", _KEPT_OUTPUT_BYTES)
+        printed = file_tail(output, _KEPT_OUTPUT_BYTES)
         if not results:
-            stack = _read(folder / "stack", _KEPT_STACK_BYTES).partition(" in _serve")[0].rpartition("\n")[0]
-            return Death(child.exitcode or 0, stack, output)
-        print(output, end="", file=sys.stderr)
+            calls = file_tail(stack, _KEPT_STACK_BYTES).partition(" in _serve")[0].rpartition("\n")[0]
+            return Death(child.exitcode or 0, calls, printed)
+        print(printed, end="", file=sys.stderr)
         return results[0]
 
 
@@ -61,7 +65,9 @@ def _listen(connection: Connection, child: Any) -> list[Any]:
     return []
 
 
-def _serve(work: Callable[[], Any], connection: Connection, folder: Path, group: int) -> NoReturn:
+def _serve(
+    work: Callable[[], Any], connection: Connection, output: IO[str], stack: IO[str], group: int
+) -> NoReturn:
     def send(kind: str, value: Any) -> None:
         connection.send_bytes(cloudpickle.dumps((kind, value)))
 
@@ -72,22 +78,21 @@ def _serve(work: Callable[[], Any], connection: Connection, folder: Path, group:
     os.setpgid(0, group)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     _skip_exit_handlers()
-    with (folder / "output").open("w") as output, (folder / "stack").open("w") as stack:
-        for stream in (1, 2):
-            os.dup2(output.fileno(), stream)
-        faulthandler.enable(stack, all_threads=False)
-        exit_at_once, os._exit = os._exit, exit_with_stack  # type: ignore[assignment]
-        try:
-            with messages.sending_to(send):
-                send(_RESULT, work())
-        except SystemExit as error:
-            frames = reversed(traceback.extract_tb(error.__traceback__))
-            stack.writelines(f'  File "{at.filename}", line {at.lineno} in {at.name}\n' for at in frames)
-            stack.flush()
-            if not isinstance(error.code, int | None):
-                print(error.code, file=sys.stderr, flush=True)
-            exit_at_once(error.code if isinstance(error.code, int) else int(error.code is not None))
-        exit_at_once(0)
+    for stream in (1, 2):
+        os.dup2(output.fileno(), stream)
+    faulthandler.enable(stack, all_threads=False)
+    exit_at_once, os._exit = os._exit, exit_with_stack  # type: ignore[assignment]
+    try:
+        with messages.sending_to(send):
+            send(_RESULT, work())
+    except SystemExit as error:
+        frames = reversed(traceback.extract_tb(error.__traceback__))
+        stack.writelines(f'  File "{at.filename}", line {at.lineno} in {at.name}\n' for at in frames)
+        stack.flush()
+        if not isinstance(error.code, int | None):
+            say(error.code)
+        exit_at_once(error.code if isinstance(error.code, int) else int(error.code is not None))
+    exit_at_once(0)
 
 
 def _skip_exit_handlers() -> None:
@@ -97,12 +102,3 @@ def _skip_exit_handlers() -> None:
         libc.on_exit(libc._exit, None)
     else:
         libc.atexit(libc.abort)
-
-
-def _read(path: Path, n_bytes: int) -> str:
-    """Its end, if it is long."""
-    if not path.exists():
-        return ""
-    with path.open("rb") as file:
-        file.seek(max(path.stat().st_size - n_bytes, 0))
-        return file.read().decode(errors="replace")

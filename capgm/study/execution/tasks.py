@@ -56,7 +56,7 @@ def _attempt(setup: worker.Setup, ticket: Ticket, fit: Fit, work: Callable[[Keep
             except BaseException as error:
                 return Failure.from_exception(error, time.perf_counter() - started)
 
-    if fit.needs_kernels:
+    if fit.cell.method.is_sampler:
         worker.load_kernels(worker.kernels_of(fit.cell.method), setup.kernels)
     with messages.sending_as(ticket.name):
         messages.tell(messages.BEGAN)

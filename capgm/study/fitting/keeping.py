@@ -2,14 +2,14 @@
 
 import copy
 import tempfile
-import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from capgm.errors import CapgmError, CapgmWarning
+from capgm.common.messages import warn
+from capgm.errors import CapgmError
 from capgm.study.measures.draws import MAX_KEPT_BYTES, Verdict, draws_of, size_of
 from capgm.study.plan import Fit
 from capgm.study.record.draws_file import DrawsFile, draws_as_bytes, draws_from_bytes
@@ -29,11 +29,10 @@ def kept_of(fit: Fit, model: Any) -> dict[str, Any]:
     if size_of(draws) > MAX_KEPT_BYTES:
         if fit.order.keep:
             largest = max(draws, key=lambda name: draws[name].nbytes)
-            notice = (
+            warn(
                 f"The draws are too large to keep: over {MAX_KEPT_BYTES // 10**6} MB, most of it in "
                 f"draws_[{largest!r}]. Thin them, or leave that out. A new metric will fit the method again."
             )
-            warnings.warn(notice, CapgmWarning, stacklevel=1)
         return {}
     if not fit.order.keep:
         return {"has_draws": True}

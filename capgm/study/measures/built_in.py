@@ -1,14 +1,13 @@
 """Computes the built-in measures of one fit, with a reason for each that the method cannot give."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
+from capgm.common.messages import warn
 from capgm.data.generators import Sample
 from capgm.data.measures.answers import Answers
 from capgm.data.measures.catalogue import IRRELEVANT, MEASURES, inclusion_of
 from capgm.data.measures.columns import REPLACEABLE_METRICS
-from capgm.errors import CapgmWarning
 from capgm.study.measures.isolation import isolated
 from capgm.study.measures.measured import Measured, finite_number, reason_of
 
@@ -40,7 +39,7 @@ def built_in(model: Any, train: Sample, test: Sample | None, *, on_table: bool =
                 blanks[name] = reason_of(error)
                 broken.setdefault(blanks[name], []).append(name)
         for reason, names in broken.items():
-            warnings.warn(f"No {', '.join(names)}: {reason}", CapgmWarning, stacklevel=1)
+            warn(f"No {', '.join(names)}: {reason}")
         if on_table and answers.offers("count_summary"):
             metrics |= _posterior_counts(answers.model)
         return Measured(metrics, blanks)

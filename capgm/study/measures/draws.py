@@ -1,13 +1,13 @@
 """A fitted method's posterior draws, and whether its chains have converged."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from capgm.errors import CapgmError, CapgmWarning
+from capgm.common.messages import warn
+from capgm.errors import CapgmError
 from capgm.posterior.convergence import STRICT, Mixing
 from capgm.study.measures.measured import Measured, reason_of
 
@@ -126,7 +126,7 @@ def _by_draws(model: Any) -> Verdict:
 
 
 def _unjudged(reason: str, converged: bool | None) -> Verdict:
-    warnings.warn(f"No rhat or ess: {reason}", CapgmWarning, stacklevel=1)
+    warn(f"No rhat or ess: {reason}")
     blanks = dict.fromkeys(("rhat", "ess"), reason)
     return Verdict(converged, "" if converged is None else reason, Measured({}, blanks))
 
@@ -151,8 +151,7 @@ def _quantities(draws: Draws) -> dict[str, np.ndarray]:
             label = f"{name}[{','.join(str(i + 1) for i in index)}]" if index else name
             traces[label] = values[:, :, *index].astype(float)
     if max(sizes.values()) > most:
-        notice = f"R-hat and ESS cover {most:,} evenly spaced entries of each larger array in draws_."
-        warnings.warn(notice, CapgmWarning, stacklevel=1)
+        warn(f"R-hat and ESS cover {most:,} evenly spaced entries of each larger array in draws_.")
     return traces
 
 

@@ -18,6 +18,10 @@ class Demands(NamedTuple):
     scoring_memory: int  # bytes to pool and score the chains
     model_bytes: int = 0  # of its saved model
 
+    @property
+    def peak_memory(self) -> int:
+        return max(self.memory, self.scoring_memory)
+
 
 def estimate_demands(method: Method, n_train: int, n_test: int, n_predictors: int) -> Demands:
     # A few copies of the data are alive at once: as drawn, as selected and as encoded.

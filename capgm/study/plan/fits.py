@@ -180,10 +180,6 @@ class Fit(NamedTuple):
         return method.settings["n_chains"] if is_shared else 1
 
     @property
-    def needs_kernels(self) -> bool:
-        return self.cell.method.is_sampler
-
-    @property
     def table(self) -> str | None:
         return self.cell.data.table if isinstance(self.cell.data, TableSplit) else None
 
@@ -196,11 +192,3 @@ class Fit(NamedTuple):
     @property
     def cost(self) -> float:
         return self.cell.demands.cost * (MEASURING_SHARE if self.order.from_kept else 1)
-
-    @property
-    def memory(self) -> int:
-        return self.cell.demands.memory
-
-    @property
-    def scoring_memory(self) -> int:
-        return self.cell.demands.scoring_memory

@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 import zipfile
 import zlib
 from collections import defaultdict
@@ -11,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from capgm.common.keeping import CHECKPOINTS, CheckpointFolder
-from capgm.errors import CapgmWarning
+from capgm.common.messages import warn
 
 _FOLDER_NAME = re.compile(r"([0-9a-f]+)(-chain\d+)?")
 
@@ -38,8 +37,7 @@ class StudyCheckpoints:
         for name in [name for name, checkpoint in found.items() if not _is_intact(checkpoint)]:
             del found[name]
             folder.clear(name)
-            message = f"The checkpoint {name} of fit {key} is damaged, so its sweeps are made again."
-            warnings.warn(message, CapgmWarning, stacklevel=1)
+            warn(f"The checkpoint {name} of fit {key} is damaged, so its sweeps are made again.")
         return found
 
     def write(self, key: str, chain: int | None, name: str, checkpoint: bytes) -> None:

@@ -25,10 +25,6 @@ def file_path(folder: Path, field: str, key: str) -> Path:
     return folder / FILES[field].format(key)
 
 
-def model_path(folder: Path, key: str) -> Path:
-    return file_path(folder, "model", key)
-
-
 def kept_path(folder: Path, fit: Fit) -> Path:
     return file_path(folder, "model" if fit.cell.method.is_sampler else "draws", fit.key)
 
@@ -39,9 +35,7 @@ def kept_files(folder: Path) -> list[Path]:
 
 def keep_files(folder: Path, key: str, outcome: dict[str, Any]) -> None:
     for field in FILES.keys() & outcome.keys():
-        path = file_path(folder, field, key)
-        path.parent.mkdir(exist_ok=True)
-        replace_file(path, outcome[field])
+        replace_file(file_path(folder, field, key), outcome[field])
 
 
 def worst_traces(folder: Path, results: pd.DataFrame) -> dict[str, DrawsFile]:

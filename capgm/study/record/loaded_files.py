@@ -25,7 +25,6 @@ def keep_sources(folder: Path, outcome: dict[str, Any], study_folder: Path) -> N
         for path, recorded in loaded["files"].items():
             copy = source_copy(folder, path, recorded)
             if is_code(path) and not copy.exists() and fingerprint(path) == recorded:
-                copy.parent.mkdir(exist_ok=True)
                 replace_file(copy, Path(path).read_bytes())
 
 

@@ -83,7 +83,8 @@ class Store:
 
 
 def replace_file(path: Path, content: bytes) -> None:
-    """Whole or not at all."""
+    """Write the file atomically."""
+    path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.partial")
     try:
         with partial.open("wb") as file:

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
+from capgm.common.messages import say
 from capgm.errors import CapgmError
 from capgm.study.environment import require_source
 from capgm.study.record.store import own_store
@@ -55,7 +56,7 @@ def _main(step: str, folder: str, *arguments: str) -> None:
     try:
         steps[step](Path(folder).expanduser(), *arguments)
     except (CapgmError, OSError) as error:
-        print(f"capgm: error: {error}", file=sys.stderr)
+        say(f"capgm: error: {error}")
         sys.exit(2)
 
 

@@ -5,13 +5,17 @@ import io
 import re
 import sys
 import zipfile
+from collections.abc import Iterable
 from pathlib import Path
 
 from capgm.errors import CapgmError
-from capgm.study.record.store import MANIFEST, RECORDS, REPORT, RESULTS, TABLES, Store
+from capgm.study.record.kept_models import TRACES, kept_files
+from capgm.study.record.loaded_files import SOURCES
+from capgm.study.record.store import MANIFEST, RECORDS, REPORT, RESULTS, TABLES, Store, replace_file
 
-# The records come first, so that a copy which is cut short loses none. MLflow is rebuilt from them.
+# The records are written first, so an interrupted copy loses none. MLflow is rebuilt from them.
 _FILES = (RECORDS, MANIFEST, RESULTS, TABLES, REPORT)
+_IN_SUBFOLDER = re.compile(rf"({TRACES}|{SOURCES})/\w+\.\w+")
 _PRINTED = re.compile(r"^capgm-results:(\S*):end$", re.MULTILINE)
 
 
@@ -19,7 +23,7 @@ def pack(folder: Path) -> bytes:
     """A zip file of the results so far, which has no files in it if there are none."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name in _FILES:
+        for name in _transferred(path.relative_to(folder).as_posix() for path in folder.glob("*/*")):
             if (folder / name).is_file():
                 archive.writestr(name, (folder / name).read_bytes())
     return buffer.getvalue()
@@ -28,7 +32,8 @@ def pack(folder: Path) -> bytes:
 def unpack(packed: bytes, store: Store) -> bool:
     """Replace the folder's files, unless it has records that the others lack. Returns whether it did."""
     with zipfile.ZipFile(io.BytesIO(packed)) as archive:
-        files = {name: archive.read(name) for name in _FILES if name in archive.namelist()}
+        names = archive.namelist()
+        files = {name: archive.read(name) for name in _transferred(names) if name in names}
     if MANIFEST not in files:
         return False
     ours = _whole_lines(store.journal.path.read_bytes() if store.journal.path.exists() else b"")
@@ -41,7 +46,7 @@ def unpack(packed: bytes, store: Store) -> bool:
             "neither was changed. Give --out or --remote-out another folder."
         )
     for name, content in files.items():
-        store.write(name, content.decode(errors="replace"))
+        replace_file(store.folder / name, content)
     return True
 
 
@@ -58,6 +63,10 @@ def count_kept_models(log: str) -> int:
     return int(found[1]) if found else 0
 
 
+def _transferred(names: Iterable[str]) -> list[str]:
+    return [*_FILES, *sorted(filter(_IN_SUBFOLDER.fullmatch, names))]
+
+
 def _whole_lines(records: bytes) -> bytes:
     return records[: records.rfind(b"\n") + 1]
 
@@ -65,7 +74,7 @@ def _whole_lines(records: bytes) -> bytes:
 def _send(folder: Path) -> None:
     """A job's log is all that the Jobs API carries back."""
     print(f"capgm-results:{base64.b64encode(pack(folder)).decode()}:end")
-    print(f"capgm-models:{len(list(folder.glob('models/*.capgm')))}:end")
+    print(f"capgm-models:{len(kept_files(folder))}:end")
 
 
 if __name__ == "__main__":

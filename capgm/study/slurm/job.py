@@ -8,6 +8,7 @@ from collections import Counter
 from pathlib import Path
 
 from capgm.common.keeping import CHECKPOINTS
+from capgm.common.messages import say
 from capgm.errors import CapgmError
 from capgm.study.record.store import RECORDS, Store
 from capgm.study.slurm.commands import call
@@ -20,7 +21,7 @@ NO_PROGRESS = (
     "not help. Give --time a longer limit."
 )
 _STATUS = "status"
-_BEFORE_REFIT = "records-before-refit"
+_BEFORE_REFIT = "before-refit"
 
 
 def progress_mark(folder: Path) -> tuple[object, ...]:
@@ -28,8 +29,11 @@ def progress_mark(folder: Path) -> tuple[object, ...]:
     entries = Store(folder).journal.entries.values()
     # Recorded fits also get further when they gain a measure or a kept model.
     stages = Counter((one.ok, one.shown, one.has_failed_measure, one.scoring, one.kept) for one in entries)
-    checkpoints = sorted(map(str, (folder / CHECKPOINTS).rglob("*")))
-    return stages, checkpoints
+    return stages, _checkpoint_paths(folder)
+
+
+def _checkpoint_paths(folder: Path) -> list[str]:
+    return sorted(map(str, (folder / CHECKPOINTS).rglob("*")))
 
 
 def exit_status(folder: Path) -> int | None:
@@ -57,13 +61,13 @@ def run_job(folder: Path, arguments: list[str]) -> int:
     if status in (0, 1):
         forget_earlier_jobs(folder)
     elif was_warned and progress_mark(folder) == before:
-        _say(f"capgm: error: {NO_PROGRESS}")
+        say(f"capgm: error: {NO_PROGRESS}")
         status = 2
     elif was_warned:
         status = OUT_OF_TIME
     (folder / FOLDER / _STATUS).write_text(f"{status}\n")
     if status == OUT_OF_TIME:
-        _say("The job's time is nearly up. It goes back in the queue, and will do the rest.")
+        say("The job's time is nearly up. It goes back in the queue, and will do the rest.")
         call("scontrol", "requeue", os.environ["SLURM_JOB_ID"])
     return status
 
@@ -83,22 +87,18 @@ def _run_until_warned(folder: Path, arguments: list[str]) -> tuple[int, bool]:
 
 
 def _refitting_once(folder: Path, arguments: list[str]) -> list[str]:
-    """A job that starts again must not withdraw the fits that it has made."""
+    """A job that starts again must not discard the fits and checkpoints that it has made."""
     mark, records = folder / FOLDER / _BEFORE_REFIT, folder / RECORDS
-    size = str(records.stat().st_size if records.exists() else 0)
+    state = repr((records.stat().st_size if records.exists() else 0, _checkpoint_paths(folder)))
     if not mark.exists():
-        mark.write_text(size)
-    has_begun = mark.read_text() != size
+        mark.write_text(state)
+    has_begun = mark.read_text() != state
     return [argument for argument in arguments if not (has_begun and argument.startswith("--refit="))]
-
-
-def _say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
 
 
 if __name__ == "__main__":
     try:
         sys.exit(run_job(Path(sys.argv[1]), sys.argv[2:]))
     except (CapgmError, OSError) as error:
-        _say(f"capgm: error: {error}")
+        say(f"capgm: error: {error}")
         sys.exit(2)

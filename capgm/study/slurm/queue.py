@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+from capgm.common.messages import say
 from capgm.errors import CapgmError
 from capgm.study.slurm.commands import SlurmRefused, call
 from capgm.study.slurm.job import FOLDER
@@ -93,7 +94,7 @@ class Job(NamedTuple):
             if now != shown:
                 shown, pause = now, _SECONDS_BETWEEN_READS
                 reason = "" if now[1] in ("", "None") else f" ({now[1]})"
-                print(f"Job {self.id}: {now[0].lower()}{reason}.", file=sys.stderr)
+                say(f"Job {self.id}: {now[0].lower()}{reason}.")
             pause = min(1.5 * pause, _MOST_SECONDS_BETWEEN_QUERIES)
             deadline = time.monotonic() + pause
             while time.monotonic() < deadline:

@@ -75,6 +75,6 @@ def _checked_words(option: str) -> list[str]:
 
 
 def _mebibytes_per_cpu(study: StudyPlan, n_cpus: int) -> int:
-    largest = max(max(cell.demands.memory, cell.demands.scoring_memory) for cell in study.cells)
+    largest = max(cell.demands.peak_memory for cell in study.cells)
     on_a_node = memory_to_request(max(largest, n_cpus * min(largest, _MOST_BYTES_PER_CPU)))
     return math.ceil(max(on_a_node / n_cpus, _LEAST_BYTES_PER_CPU) / MEBIBYTE)

@@ -2,12 +2,12 @@
 
 import itertools
 import re
-import warnings
 from typing import Any
 
 import yaml
 
-from capgm.errors import CapgmError, CapgmWarning
+from capgm.common.messages import warn
+from capgm.errors import CapgmError
 from capgm.study.spec.refusal import Location
 from capgm.study.spec.scalars import SWITCH_WORDS, plain_value, takes_anything, takes_text
 
@@ -98,7 +98,7 @@ class _Reader:
             notice = (
                 f"{text} is read as {'text' if among_text else word}. Write {word} or '{text}' to be sure."
             )
-            warnings.warn(str(self._error(node, notice)), CapgmWarning, stacklevel=1)
+            warn(str(self._error(node, notice)))
         return text if among_text else truth
 
     def _mapping(self, node: yaml.MappingNode, location: Location) -> dict[str, Any]:

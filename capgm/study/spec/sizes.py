@@ -35,7 +35,7 @@ def check_generator_size(block: GeneratorBlock, effects: list[float] | None, loc
 
 
 def check_memory(cell: Cell, location: Location) -> None:
-    if (needed := max(cell.demands.memory, cell.demands.scoring_memory)) > MAX_FIT_BYTES:
+    if (needed := cell.demands.peak_memory) > MAX_FIT_BYTES:
         raise refuse(
             location,
             f"one fit would need about {needed / 1e9:,.0f} GB of memory, and the limit is "

@@ -6,12 +6,12 @@ import shutil
 import sqlite3
 import tempfile
 import uuid
-import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from capgm.errors import CapgmError, CapgmWarning
+from capgm.common.messages import warn
+from capgm.errors import CapgmError
 from capgm.study.tracking.destination import DATABASE, Destination, checked_destination, sqlite_uri
 from capgm.study.tracking.library import Client, import_mlflow
 from capgm.study.tracking.mlflow_internals import upgrade_database
@@ -99,11 +99,7 @@ def _upgrade(file: Path) -> None:
         shutil.copy2(file, backup)
         shutil.copymode(file, partial)
         partial.replace(file)
-    warnings.warn(
-        f"{file} was made with an older MLflow, and has been upgraded. The original is {backup.name}.",
-        CapgmWarning,
-        stacklevel=1,
-    )
+    warn(f"{file} was made with an older MLflow, and has been upgraded. The original is {backup.name}.")
 
 
 def _copy_upgraded(file: Path, copy: Path) -> None:

@@ -3,13 +3,12 @@
 import math
 import threading
 import time
-import warnings
 from contextlib import suppress
 from pathlib import Path
 
 from tqdm import tqdm
 
-from capgm.errors import CapgmWarning
+from capgm.common.messages import warn
 from capgm.study.record.store import Store, read_manifest
 from capgm.study.tracking.destination import Destination, stored_destination
 from capgm.study.tracking.mirror import Mirror
@@ -51,7 +50,7 @@ class Tracker:
         self._last_sign_of_life = time.monotonic()
         self.start()
         if self._backlog > _LONG_BACKLOG and self._destination.sqlite_file is None:
-            _notice(
+            warn(
                 f"MLflow has {self._backlog:,} fits still to take. It is safe to interrupt this and run the "
                 "study again with --summaries-only, which is much faster."
             )
@@ -73,7 +72,7 @@ class Tracker:
                 self._problem = diagnose(error)
         if self._problem is not None:
             then = "After that, running the study" if self._problem.remedy else "Running the same command"
-            _notice(
+            warn(
                 f"MLflow at {self._destination} is behind: {self._problem} {then} again logs the rest, "
                 f"and recomputes nothing. Every result is safe in {self._store.folder}."
             )
@@ -98,7 +97,7 @@ class Tracker:
             was_well = self._problem is None
             self._one_pass(is_last=False)
             if self._problem and was_well and not self._last_pass.is_set():
-                _notice(
+                warn(
                     f"Cannot log to MLflow at {self._destination}: {self._problem} "
                     "The study goes on, and will catch up when it can."
                 )
@@ -147,8 +146,4 @@ def log_study_files(folder: str | Path, files: dict[str, str]) -> None:
     try:
         ParentRun(destination, folder, manifest, create=False).log_files(files)
     except Exception as error:
-        _notice(f"{', '.join(files)} was not logged to MLflow at {destination}: {diagnose(error)}")
-
-
-def _notice(message: str) -> None:
-    warnings.warn(message, CapgmWarning, stacklevel=3)
+        warn(f"{', '.join(files)} was not logged to MLflow at {destination}: {diagnose(error)}")

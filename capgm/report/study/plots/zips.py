@@ -73,9 +73,6 @@ def _draw(ax: Axes, arm: Arm, estimand: str, colour: str) -> None:
     reach = 1.2 * np.abs(np.nan_to_num([error, lower, upper], posinf=0, neginf=0)).max(initial=0)
     lower, upper = np.clip([lower, upper], -reach, reach)
     order = np.lexsort((distance, misses))
-    # The open end of a one-sided interval is drawn as far out as any other end.
-    ends = np.concatenate([lower, upper, error, [0.0]])
-    lower, upper = np.clip([lower, upper], ends[np.isfinite(ends)].min(), ends[np.isfinite(ends)].max())
     if len(order) > MOST_LINES:
         order = order[((np.arange(MOST_LINES) + 0.5) * len(order) / MOST_LINES).astype(int)]
     centiles = 100 * (np.arange(len(order)) + 0.5) / len(order)

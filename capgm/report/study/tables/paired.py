@@ -62,7 +62,7 @@ def paired_tables(study: StudySummary, asked: str | None) -> list[Table]:
                 )
     compared = {record["metric"] for record in records}
     headline = [metric for metric in study.main_metrics if metric in (*HEADLINE, "lppd_test")]
-    errors = [f"{name}_mse" for name in study.main_estimands]
+    errors = [f"{name}_mse" for name in study.whole_estimands]
     candidates = dict.fromkeys([*headline, "crps_test", *errors, *study.users_metrics])
     shown = [metric for metric in candidates if metric in compared]
     tables = [_table(study, pairs, metrics) for metrics in chunks(shown, METRICS_PER_TABLE)]

@@ -1,14 +1,14 @@
 """Which plug-ins are tried on what, and which failures stop the study."""
 
 import time
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
 from typing import Any
 
+from capgm.common.messages import warn
 from capgm.data.dataset import Dataset
-from capgm.errors import CapgmError, CapgmWarning
+from capgm.errors import CapgmError
 from capgm.study.fitting.running import draw_rows, draw_samples, run_fit
 from capgm.study.fitting.trial.process import Attempt, TrialProcess
 from capgm.study.fitting.trial.randomness import check_randomness
@@ -88,13 +88,13 @@ class _Trial:
         if not checked.finished:
             self.slow.add(name)
             if self.seconds_left > 0:
-                _warn(f"{subject} did not finish its trial, so nothing has checked that it uses its `rng`.")
+                warn(f"{subject} did not finish its trial, so nothing has checked that it uses its `rng`.")
         elif checked.error:
-            _warn(f"{subject} fails for some seeds. {checked.error}")
+            warn(f"{subject} fails for some seeds. {checked.error}")
         elif finding := checked.value:
             if finding.is_fatal:
                 raise CapgmError(f"{subject} {finding.problem}")
-            _warn(f"The generator {name} {finding.problem}")
+            warn(f"The generator {name} {finding.problem}")
         if passed and checked.passed and cells[0].data.n_test:
             self.simulated.setdefault(name, []).append(passed)
 
@@ -103,13 +103,13 @@ class _Trial:
             # A scenario at one end of a sweep may have no signal.
             spread = (fits[place] for place in sorted({0, len(fits) // 2, len(fits) - 1}))
             if any(self._call(truths_differ, fit.cell.data, fit.seeds["data_seed"]).value for fit in spread):
-                _warn(f"The generator {name} {DIFFERENT_TRUTHS}")
+                warn(f"The generator {name} {DIFFERENT_TRUTHS}")
 
     def repeat_methods(self) -> None:
         for (fit, table), first in self.fitted:
             again = self._call(_fit, fit, table)
             if again.passed and (differing := differing_metrics(first.metrics, again.value.metrics)):
-                _warn(f"The method {fit.label} {NOT_REPEATABLE.format(differing[0])}")
+                warn(f"The method {fit.label} {NOT_REPEATABLE.format(differing[0])}")
 
     def try_bundled_methods_on(self, cells: list[Cell]) -> None:
         """Whether each can take the shape and the columns of one generator's data."""
@@ -139,7 +139,7 @@ class _Trial:
             if not method.is_bundled:
                 self.fitted.append(self._last_call)
                 if fault := self._last_call[1].blanks.get("rhat"):
-                    _warn(f"In its trial, {label} got no R-hat. {fault}")
+                    warn(f"In its trial, {label} got no R-hat. {fault}")
 
     def _try(self, subject: str, name: str, work: Callable[..., Any], cells: list[Cell]) -> Fit | None:
         """The fit on which `work` passed, or None if time ran out."""
@@ -159,7 +159,7 @@ class _Trial:
             real = f" and on {n_failed} of {n_failed} of the study's own" if n_failed else ""
             raise CapgmError(f"{subject} failed on a small input{real}, so nothing was started. {last.error}")
         if first.finished:
-            _warn(f"{subject} failed on a small input, and was too slow to try at full size. {first.error}")
+            warn(f"{subject} failed on a small input, and was too slow to try at full size. {first.error}")
         self.slow.add(name)
         return None
 
@@ -226,7 +226,3 @@ def _grouped(cells: list[Cell], key: Callable[[Cell], str]) -> list[list[Cell]]:
     for cell in cells:
         groups.setdefault(key(cell), []).append(cell)
     return list(groups.values())
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, CapgmWarning, stacklevel=1)

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from capgm.common.messages import warn
 from capgm.data.generators import Sample
 from capgm.data.measures.answers import QUANTILE_LEVELS
-from capgm.errors import CapgmError, CapgmWarning
+from capgm.errors import CapgmError
 from capgm.study.plugins.loaded import note_program
 from capgm.study.plugins.notices import says_unconverged
 from capgm.study.plugins.r.process import run_r
@@ -165,11 +166,10 @@ class RMethod:
         if "predictions" in answers and not np.allclose(
             answers["predictions"][: len(self._X)], self._answers["predictions"], equal_nan=True
         ):
-            notice = (
+            warn(
                 f"Asked about other rows, {self.code.name} also changed its predictions for the training and "
                 "test rows. So answers to different calls may not come from the same fit. Ask in one call."
             )
-            warnings.warn(notice, CapgmWarning, stacklevel=1)
         return answers
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from capgm.errors import CapgmError
 from capgm.study.plugins.r.exchange import decode, encode
-from capgm.study.process_group import process_group
+from capgm.study.process_group import file_tail, process_group
 from capgm.study.threads import ONE_THREAD
 
 SCRIPTS = Path(__file__).parent
@@ -24,7 +24,7 @@ def run_r(job: dict[str, Any], seconds: float | None = None) -> dict[str, Any]:
     with tempfile.TemporaryDirectory(prefix="capgm-r-", ignore_cleanup_errors=True) as name:
         folder = Path(name)
         (folder / "job").write_bytes(encode(job))
-        with (folder / "output").open("wb") as output, process_group(folder) as group:
+        with (folder / "output").open("w+b") as output, process_group(folder) as group:
             r = subprocess.Popen(
                 [rscript, str(SCRIPTS / "main.R"), str(SCRIPTS), name],
                 stdin=subprocess.DEVNULL,
@@ -39,7 +39,7 @@ def run_r(job: dict[str, Any], seconds: float | None = None) -> dict[str, Any]:
             finally:
                 r.kill()
                 r.wait()
-        printed = _tail(folder / "output")
+            printed = file_tail(output, SHOWN_OUTPUT)
         if not (folder / "reply").exists():
             raise CapgmError(f"R {_ending(r.returncode)} before it gave an answer. {printed[-500:]}".strip())
         if not job["check_only"]:
@@ -66,12 +66,6 @@ def _find_rscript() -> str:
             "https://cran.r-project.org, or as r-base-core on Debian and Ubuntu."
         )
     return rscript
-
-
-def _tail(path: Path) -> str:
-    with path.open("rb") as stream:
-        stream.seek(max(path.stat().st_size - SHOWN_OUTPUT, 0))
-        return stream.read().decode(errors="replace")
 
 
 def _ending(status: int) -> str:

@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Iterable
 from typing import Any
 
-from capgm.common.estimator_accuracy import MOST_ELEMENTS_APART, estimands_in, vectors_in
+from capgm.common.estimator_accuracy import estimands_in, vectors_in
 from capgm.data.measures.columns import estimand_columns, is_users_metric
 from capgm.study.tracking import layout
 from capgm.study.tracking.comparison.charts import charts
@@ -94,11 +94,10 @@ def _main_metrics(summaries: Summaries) -> list[str]:
     columns = list(summaries.columns)
     estimands = estimands_in(columns)
     vectors = vectors_in(estimands, summaries.declared_estimands)
-    pooled = {name: elements for name, elements in vectors.items() if len(elements) > MOST_ELEMENTS_APART}
-    apart = [name for name in estimands if not any(name in elements for elements in pooled.values())]
+    scalars = [name for name in estimands if not any(name in elements for elements in vectors.values())]
     parts = {column for name in estimands for column in estimand_columns(name)}
     kinds = [
-        [f"{name}_{measure}" for name in [*pooled, *apart] for measure in _OF_ESTIMANDS],
+        [f"{name}_{measure}" for name in [*vectors, *scalars] for measure in _OF_ESTIMANDS],
         [name for name in columns if is_users_metric(name) and name not in parts],
         # Where some methods have an LPPD, the LPDS may be of two kinds, which must not share a chart.
         [name for name in _LEADING if not (name == "lpds_test" and "lppd_test" in columns)],
