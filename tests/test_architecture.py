@@ -10,16 +10,7 @@ import capgm
 PACKAGE = Path(capgm.__file__).parent
 LAYERS = ["mcmc", "posterior", "models", "data", "study", "report", "workflows", "cli"]
 STUDY_LAYERS = [
-    *(
-        "labels",
-        "suggestions",
-        "threads",
-        "overriding",
-        "environment",
-        "stopping",
-        "process_group",
-        "signatures",
-    ),
+    *("names", "threads", "overriding", "environment", "stopping", "process_group", "signatures"),
     *("measures", "plugins", "plan", "spec", "record", "fitting", "compat", "stored_results", "archive"),
     *("tracking", "slurm", "execution", "remote", "driver"),
 ]

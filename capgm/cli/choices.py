@@ -4,11 +4,13 @@ import argparse
 import re
 from typing import Any
 
+from capgm.study.names import split_labels
+
 _OUTSIDE_BRACKETS = r"(?![^\[]*\])"  # a swept method's label, and a list of values, may hold commas and signs
 
 
 def names(text: str) -> list[str]:
-    if not (found := [name.strip() for name in re.split(f",{_OUTSIDE_BRACKETS}", text) if name.strip()]):
+    if not (found := split_labels(text)):
         raise argparse.ArgumentTypeError("give at least one name")
     return found
 

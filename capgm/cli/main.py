@@ -57,7 +57,7 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns the exit status: 0, 1 for failed fits, 2 for an error, 128 + the signal if stopped."""
     arguments = build_parser().parse_args(_with_values_attached(sys.argv[1:] if argv is None else argv))
-    _let_any_text_out()
+    _set_output_encoding()
     atexit.register(gc.freeze)  # or Python takes seconds to take its libraries apart
     try:
         with _one_line_notices(), collecting_rarely():
@@ -84,7 +84,7 @@ def _with_values_attached(argv: Sequence[str]) -> list[str]:
     return words
 
 
-def _let_any_text_out() -> None:
+def _set_output_encoding() -> None:
     """A file or a pipe gets UTF-8 in any locale. A terminal gets escapes for what it cannot show."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")

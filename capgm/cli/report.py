@@ -14,13 +14,7 @@ from capgm.cli.sources import (
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "path",
-        nargs="?",
-        type=Path,
-        metavar="DIR",
-        help=SOURCE_HELP,
-    )
+    parser.add_argument("path", nargs="?", type=Path, metavar="DIR", help=SOURCE_HELP)
     parser.add_argument(
         "--out",
         type=Path,
@@ -33,8 +27,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from capgm.study.record.store import REPORT
+    from capgm.study.tracking import log_study_files
     from capgm.workflows.sources import read_source
-    from capgm.workflows.study_outputs import log_page, write_page
+    from capgm.workflows.study_outputs import write_page
 
     refuse_overwriting(arguments.out, [arguments.path] if arguments.path else [])
     results = read_source(arguments.path, **source_keywords(arguments))
@@ -43,5 +39,5 @@ def run(arguments: argparse.Namespace) -> int:
     page = write_page(results, out, arguments.published, arguments.reference, better, folder)
     print(page, flush=True)
     if folder:
-        log_page(folder, page)
+        log_study_files(folder, {REPORT: page.read_text(encoding="utf-8")})
     return 0

@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from capgm.cli.choices import names
 from capgm.common.messages import say
-from capgm.study.labels import split_labels
 
 if TYPE_CHECKING:
     from capgm.study.plan import StudyPlan
@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--refit",
-        type=_labels,
+        type=names,
         action="extend",
         metavar="METHOD",
         help="replace the recorded fits of these methods, as after upgrading a package (default: keep them)",
@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     study.add_argument(
         "--replicates", type=positive, metavar="N", help="run replicates 1 to N (default: the file's number)"
     )
-    study.add_argument("--methods", type=_labels, metavar="A,B", help="run only these methods (default: all)")
+    study.add_argument("--methods", type=names, metavar="A,B", help="run only these methods (default: all)")
     study.add_argument(
         "--effects", type=_numbers, metavar="1,2", help="run these effect sizes (default: the file's)"
     )
@@ -85,17 +85,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from capgm.study.stopping import Stopped
     from capgm.workflows.preview import describe_preview
-    from capgm.workflows.run import carry_out, describe_failures, describe_stop, describe_work
+    from capgm.workflows.run import describe_failures, describe_stop, describe_work, run_checked_study
     from capgm.workflows.study_outputs import closing_text
 
     study, folder = checked_study(arguments)
     if arguments.dry_run:
-        print(describe_preview(study, folder, _options(arguments)))
+        print(*describe_preview(study, folder, run_options(arguments)), sep="\n")
         return 0
     try:
-        summary = carry_out(study, folder, _options(arguments))
+        summary = run_checked_study(study, folder, run_options(arguments))
     except Stopped as stopped:
-        say(f"capgm: stopped. {describe_stop(folder, _options(arguments))}")
+        say(f"capgm: stopped. {describe_stop(folder, run_options(arguments))}")
         return stopped.exit_status
 
     print(closing_text(summary.results, folder, arguments.published), end="", flush=True)
@@ -113,10 +113,10 @@ def checked_study(arguments: argparse.Namespace) -> tuple["StudyPlan", Path]:
         name: getattr(arguments, name)
         for name in ("replicates", "methods", "effects", "seed", "data", "keep")
     }
-    return prepare(arguments.study, arguments.out, _options(arguments), arguments.dry_run, **flags)
+    return prepare(arguments.study, arguments.out, run_options(arguments), arguments.dry_run, **flags)
 
 
-def _options(arguments: argparse.Namespace) -> "RunOptions":
+def run_options(arguments: argparse.Namespace) -> "RunOptions":
     from capgm.workflows.run import RunOptions
 
     return RunOptions(**{name: getattr(arguments, name) for name in RunOptions._fields})
@@ -130,12 +130,6 @@ def positive(text: str) -> int:
 
 def _kept(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
-
-
-def _labels(text: str) -> list[str]:
-    if not (labels := split_labels(text)):
-        raise argparse.ArgumentTypeError("name at least one method")
-    return labels
 
 
 def _numbers(text: str) -> list[float]:

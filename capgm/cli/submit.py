@@ -44,7 +44,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from capgm.study.slurm.script import USUAL_CPUS, Request
-    from capgm.workflows.run import RunOptions
     from capgm.workflows.study_outputs import closing_text
     from capgm.workflows.submit import submit_study
     from capgm.workflows.submit_slurm import submit_to_slurm, write_script
@@ -56,7 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.dry_run and not arguments.slurm:
         return run_here.run(arguments)
     study, folder = run_here.checked_study(arguments)
-    options = RunOptions(**{name: getattr(arguments, name) for name in RunOptions._fields})
+    options = run_here.run_options(arguments)
     flags = flags_for_head(arguments)
     if arguments.slurm:
         request = Request(

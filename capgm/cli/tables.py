@@ -14,16 +14,8 @@ from capgm.cli.sources import (
 from capgm.errors import CapgmError
 
 _OF_ONE_TABLE = (
-    "metrics",
-    "methods",
-    "scenario",
-    "label",
-    "better",
-    "across",
-    "no_se",
-    "decimals",
-    "caption",
-    "latex_label",
+    *("metrics", "methods", "scenario", "label", "better"),
+    *("across", "no_se", "decimals", "caption", "latex_label"),
 )
 _OF_ALL_TABLES = ("reference", "agreement")
 
@@ -63,8 +55,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     is_one_table = _check(arguments)
 
+    from capgm.report.formats.terminal import terminal_width
+    from capgm.report.study.tables.agreement import render_agreement
+    from capgm.report.tables import render_tables
     from capgm.workflows.sources import read_sources
-    from capgm.workflows.study_outputs import agreement_tables, all_tables
     from capgm.workflows.study_views import StudyViews
     from capgm.workflows.table_text import table_format, write_text
 
@@ -83,11 +77,10 @@ def run(arguments: argparse.Namespace) -> int:
         text = StudyViews(sources[0]).table(arguments.metrics, format, **options)
     else:
         if arguments.agreement:
-            text = agreement_tables(sources, format)
+            text = render_agreement(sources, format)
         else:
-            text = all_tables(
-                sources[0], format, arguments.published, arguments.reference, is_for_screen=not out
-            )
+            width = None if out else terminal_width()
+            text = render_tables(*sources[0], format, arguments.published, arguments.reference, width=width)
         if out:
             write_text(text, out)
     print(f"{out}\n" if out else text, end="")

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from capgm.workflows.verify import chosen_records, opened_archive, verify_fits
+    from capgm.workflows.verify import chosen_records, opened_archive, verify_fit
 
     out, n_same = sys.stdout, 0
     with opened_archive(arguments.archive, arguments.data) as (archive, store):
@@ -36,8 +36,9 @@ def run(arguments: argparse.Namespace) -> int:
             print(f"{name} differs from the file that was archived.")
         records = chosen_records(store, arguments.fits)
         say(f"Fitting {len(records):,} again. This runs the code in {arguments.archive}.")
-        with redirect_stdout(sys.stderr):  # a method may print
-            for record, problem in verify_fits(archive, store, records):
+        with archive.entered(), redirect_stdout(sys.stderr):  # a method may print
+            for record in records:
+                problem = verify_fit(archive, store, record)
                 fit = f"{record['fit']}  {record['factors']['method']}, {describe_factors(record['factors'])}"
                 print(f"{fit}: differs. {problem}" if problem else f"{fit}: the same", file=out, flush=True)
                 n_same += not problem

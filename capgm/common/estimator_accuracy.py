@@ -92,15 +92,15 @@ def performance(name: str, fits: Any) -> dict[str, Figure]:
     with np.errstate(divide="ignore", invalid="ignore"):
         empirical, model = _empirical_se(_known(deviation)), _root_mean_square(se)
         figures = {
-            "bias": _mean(error),
+            "bias": mean_of(error),
             "empirical_se": empirical,
             "model_se": model,
             "relative_error": _relative_error(model, empirical),
-            "mse": _mean(error**2),
+            "mse": mean_of(error**2),
             "rmse": _root_mean_square(error),
             "coverage": _coverage(truth, lower, upper),
-            "be_coverage": _coverage(reference + _mean(deviation).value, lower, upper),
-            "width": _mean(upper - lower),
+            "be_coverage": _coverage(reference + mean_of(deviation).value, lower, upper),
+            "width": mean_of(upper - lower),
             "power": _complement(_coverage(np.zeros(len(estimate)), lower, upper)),
         }
     return {f"{name}_{part}": figure for part, figure in figures.items() if np.isfinite(figure.value)}
@@ -123,9 +123,9 @@ def contributions(name: str, fits: Any) -> dict[str, np.ndarray]:
         return np.where(is_unknown, np.nan, (lower <= target) & (target <= upper))
 
     with np.errstate(divide="ignore", invalid="ignore"):
-        empirical = _root_of_mean((deviation - _mean(deviation).value) ** 2 * np.divide(n, n - 1))
+        empirical = _root_of_mean((deviation - mean_of(deviation).value) ** 2 * np.divide(n, n - 1))
         model = _root_of_mean(se**2)
-        mean_model, mean_empirical = _mean(model).value, _mean(empirical).value
+        mean_model, mean_empirical = mean_of(model).value, mean_of(empirical).value
         ratio = np.divide(mean_model, mean_empirical)
         values = {
             "bias": error,
@@ -135,7 +135,7 @@ def contributions(name: str, fits: Any) -> dict[str, np.ndarray]:
             "mse": error**2,
             "rmse": _root_of_mean(error**2),
             "coverage": covers(truth),
-            "be_coverage": covers(reference + _mean(deviation).value),
+            "be_coverage": covers(reference + mean_of(deviation).value),
             "width": upper - lower,
             "power": 1 - covers(0.0),
         }
@@ -155,7 +155,7 @@ def pooled_contributions(vector: str, elements: Sequence[str], fits: Any) -> dic
 
 
 def _root_of_mean(squares: np.ndarray) -> np.ndarray:
-    root = np.sqrt(_mean(squares).value)
+    root = np.sqrt(mean_of(squares).value)
     return root / 2 + squares / (2 * root) if root else squares
 
 
@@ -163,11 +163,13 @@ def _known(values: np.ndarray) -> np.ndarray:
     return values[~np.isnan(values)]
 
 
-def _mean(values: np.ndarray) -> Figure:
+def mean_of(values: np.ndarray) -> Figure:
+    """The mean of the values that are not NaN."""
     values = _known(values)
     if (n := len(values)) == 0:
         return _UNDEFINED
-    return Figure(float(values.mean()), float(values.std(ddof=1) / np.sqrt(n)) if n > 1 else np.nan, n)
+    with np.errstate(invalid="ignore", over="ignore"):
+        return Figure(float(values.mean()), float(values.std(ddof=1) / np.sqrt(n)) if n > 1 else np.nan, n)
 
 
 def _empirical_se(deviations: np.ndarray) -> Figure:
@@ -179,7 +181,7 @@ def _empirical_se(deviations: np.ndarray) -> Figure:
 
 def _root_mean_square(values: np.ndarray) -> Figure:
     """Its standard error follows by the delta method."""
-    square = _mean(values**2)
+    square = mean_of(values**2)
     root = np.sqrt(square.value)
     return Figure(float(root), float(square.se / (2 * root)) if root else square.se, square.n)
 

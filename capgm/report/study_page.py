@@ -11,7 +11,7 @@ import yaml
 from capgm.data.measures.catalogue import Better
 from capgm.report.formats.html import Picture, picture, render_page
 from capgm.report.formats.layout import Table, chunks, rounded, simple_table
-from capgm.report.study.answer import findings, leaders_table, troubles
+from capgm.report.study.answer import findings, leaders_table, problems
 from capgm.report.study.arms import Arm, mixes_definitions
 from capgm.report.study.given import given_notes
 from capgm.report.study.plots.choosing import usual_setting
@@ -72,7 +72,7 @@ def render_study_page(
         is_short=len(study.arms) * (1 + len(study.estimands)) <= 4,
         findings=findings(whole),
         n_findings_in_sight=FINDINGS_IN_SIGHT,
-        troubles=troubles(whole),
+        problems=problems(whole),
         given=whole.given_notes(study.methods),
         trends=_trend_pictures(drawn),
         leaders=leaders_table(whole) if len(study.scenarios) > 1 else None,
@@ -102,7 +102,7 @@ def render_study_page(
 def _main_tables(selection: Selection) -> list[Table]:
     return [
         ChosenTable(selection.narrowed(metrics=list(metrics)), across="metric").build(
-            "Main metrics", with_troubles=False
+            "Main metrics", with_problems=False
         )
         for metrics in chunks(selection.metrics, METRICS_PER_TABLE)
     ]
@@ -124,9 +124,8 @@ def _trend_pictures(selection: Selection) -> list[Picture]:
 
 def _replicate_pictures(selection: Selection) -> list[Picture]:
     pictures = []
-    for metric in [name for name in _measured(selection) if name in selection.study.frame][
-        :MOST_METRICS_DRAWN
-    ]:
+    metrics = [name for name in _measured(selection) if name in selection.study.frame]
+    for metric in metrics[:MOST_METRICS_DRAWN]:
         figure = rows_figure(selection.narrowed(metrics=[metric]), with_replicates=True, width=WIDTH)
         pictures.append(picture(figure, f"{selection.measure(metric).title} in each replicate"))
     return pictures

@@ -9,7 +9,7 @@ from typing import Any
 from capgm.common.messages import warn
 from capgm.errors import CapgmError
 from capgm.report.tables import render_tables
-from capgm.study.archive.gathering import Gathering
+from capgm.study.archive.collection import CollectedFiles
 from capgm.study.archive.secrets import secrets_in, without
 from capgm.study.archive.storage import RESULTS_FOLDER, Index, is_archive, write_archive
 from capgm.study.archive.versions import requirements, versions_used
@@ -35,16 +35,16 @@ def archive_study(folder: Path, out: Path | None, table: Path | None, with_data:
         warn(f"The study is unfinished: {n_missing:,} of its fits have not run, and the archive lacks them.")
     out = _checked_destination(out or Path(f"{Path(store.manifest.about['name']).name}.zip"))
 
-    gathered = Gathering(store, records, table, with_data)
-    index = gathered.index(store.manifest.about["name"])
+    collected = CollectedFiles(store, records, table, with_data)
+    index = collected.index(store.manifest.about["name"])
     index.versions = versions_used(store.manifest, records)
     members = {
         "README.md": _readme(index, out.name, len(records)).encode(),
         "requirements.txt": requirements(index.versions).encode(),
-        **gathered.members(),
+        **collected.members(),
         **{
             f"{RESULTS_FOLDER}/{name}": text
-            for name, text in _results(store, records, gathered, index).items()
+            for name, text in _results(store, records, collected, index).items()
         },
     }
     write_archive(out, index, _without_secrets(members, index, records))
@@ -60,15 +60,17 @@ def _checked_destination(out: Path) -> Path:
     return out
 
 
-def _results(store: Store, records: list[Record], gathered: Gathering, index: Index) -> dict[str, bytes]:
+def _results(
+    store: Store, records: list[Record], collected: CollectedFiles, index: Index
+) -> dict[str, bytes]:
     """A study's folder with the planned fits alone, and no word of where it was logged."""
     changes = {
-        "text": gathered.text,
+        "text": collected.text,
         "path": index.study,
         "overrides": index.flags,
-        "sources": gathered.sources,
+        "sources": collected.sources,
     }
-    described = {"spec": gathered.text, "overrides": index.flags}
+    described = {"spec": collected.text, "overrides": index.flags}
     manifest = replace(
         store.manifest,
         about=store.manifest.about | described,
@@ -77,7 +79,7 @@ def _results(store: Store, records: list[Record], gathered: Gathering, index: In
         imports={},
     )
     results = collect_results(records, store.about() | described)
-    portable = [_portable(record) | {"parameters": _renamed(record, gathered)} for record in records]
+    portable = [_portable(record) | {"parameters": _renamed(record, collected)} for record in records]
     texts = {
         MANIFEST: manifest.as_text(),
         RECORDS: "".join(json.dumps(record, separators=(",", ":")) + "\n" for record in portable),
@@ -98,10 +100,10 @@ def _portable(record: Record) -> Record:
     return portable | ({"traceback": ""} if record.get("traceback") else {})
 
 
-def _renamed(record: Record, gathered: Gathering) -> dict[str, Any]:
+def _renamed(record: Record, collected: CollectedFiles) -> dict[str, Any]:
     """Its parameters, with files named as in the archive's study file."""
     return {
-        name: gathered.with_new_references(value) if isinstance(value, str) else value
+        name: collected.with_new_references(value) if isinstance(value, str) else value
         for name, value in record["parameters"].items()
     }
 

@@ -16,15 +16,11 @@ from capgm.study.driver.notices import NEW, REPEATED, describe_repeats, kind_of_
 from capgm.study.driver.preview import CellPreview
 from capgm.study.plan import StudyPlan
 from capgm.workflows.listing import as_columns, describe_factors, format_size
-from capgm.workflows.run import RunOptions, rehearse
+from capgm.workflows.run import RunOptions, check_run
 
 
-def describe_preview(study: StudyPlan, folder: Path, options: RunOptions) -> str:
-    return "\n".join(_lines(study, folder, options))
-
-
-def _lines(study: StudyPlan, folder: Path, options: RunOptions) -> Iterator[str]:
-    previews = rehearse(study, folder, options)
+def describe_preview(study: StudyPlan, folder: Path, options: RunOptions) -> Iterator[str]:
+    previews = check_run(study, folder, options)
     to_run = [preview for preview in previews if preview.remaining]
     estimates = estimate_cells(study, to_run)
     if to_run:

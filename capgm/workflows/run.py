@@ -20,13 +20,13 @@ from capgm.study.driver.notices import FROM_DRAWS, FROM_KEPT
 from capgm.study.driver.preview import CellPreview, preview_run
 from capgm.study.driver.run import RunSummary, run_study
 from capgm.study.fitting.trial import try_plugins
+from capgm.study.names import unknown
 from capgm.study.plan import StudyPlan
 from capgm.study.record.kept_models import worst_traces
 from capgm.study.record.results import StudyResults, collect_results
 from capgm.study.record.store import REPORT, TABLES
 from capgm.study.spec import load_study
-from capgm.study.suggestions import unknown
-from capgm.study.tracking import choose_destination
+from capgm.study.tracking import Destination, choose_destination
 
 
 class RunOptions(NamedTuple):
@@ -41,6 +41,12 @@ class RunOptions(NamedTuple):
     rescore: bool = False
     summaries_only: bool = False
     refit: Sequence[str] | None = None
+
+    def destination(self, study: StudyPlan, folder: Path) -> Destination | None:
+        """Where to log the study. Raises if that store cannot be used."""
+        if self.no_tracking:
+            return None
+        return choose_destination(folder, self.tracking_uri, self.experiment or study.name)
 
 
 def prepare(
@@ -65,20 +71,18 @@ def prepare(
     return replace(study, refit=_labels_to_refit(study, options.refit or ())), folder
 
 
-def rehearse(study: StudyPlan, folder: Path, options: RunOptions) -> list[CellPreview]:
+def check_run(study: StudyPlan, folder: Path, options: RunOptions) -> list[CellPreview]:
     """What a run would do. The user's code that it would call is tried on a small input."""
-    with study.surroundings():
+    with study.run_context():
         previews = preview_run(study, folder, options.rescore)
         try_plugins(study, [preview.cell for preview in previews if preview.remaining])
     return previews
 
 
-def carry_out(study: StudyPlan, folder: Path, options: RunOptions) -> RunSummary:
-    destination = None
-    if not options.no_tracking:
-        destination = choose_destination(folder, options.tracking_uri, options.experiment or study.name)
-    rehearse(study, folder, options)
-    with study.surroundings():
+def run_checked_study(study: StudyPlan, folder: Path, options: RunOptions) -> RunSummary:
+    destination = options.destination(study, folder)
+    check_run(study, folder, options)
+    with study.run_context():
         return run_study(
             study,
             folder,
@@ -136,7 +140,7 @@ def _prepare_archive(
     flags = archive.flags(flags)
     with archive.entered():
         study, folder = prepare(archive.study_file, folder, options, **flags)
-    return replace(study, surroundings=archive.entered), folder
+    return replace(study, run_context=archive.entered), folder
 
 
 def _labels_to_refit(study: StudyPlan, names: Sequence[str]) -> tuple[str, ...]:

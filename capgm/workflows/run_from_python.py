@@ -8,17 +8,17 @@ from typing import Any
 
 from capgm.common.messages import say
 from capgm.errors import CapgmError, CapgmWarning
-from capgm.study.labels import split_labels
+from capgm.study.names import split_labels
 from capgm.study.record.store import open_store
 from capgm.study.stopping import Stopped
 from capgm.workflows.preview import describe_preview
 from capgm.workflows.run import (
     RunOptions,
-    carry_out,
     describe_failures,
     describe_stop,
     describe_work,
     prepare,
+    run_checked_study,
 )
 from capgm.workflows.study import Study
 
@@ -117,10 +117,10 @@ def run_study(
     chosen = {"replicates": replicates, "methods": methods, "effects": effects}
     study, folder = prepare(spec, out, options, dry_run, **chosen, seed=seed, data=data, keep=keep)
     if dry_run:
-        print(describe_preview(study, folder, options))
+        print(*describe_preview(study, folder, options), sep="\n")
         return None
     try:
-        summary = carry_out(study, folder, options)
+        summary = run_checked_study(study, folder, options)
     except Stopped:
         raise KeyboardInterrupt(f"Stopped. {describe_stop(folder, options)}") from None
     say(describe_work(summary, folder))

@@ -59,13 +59,13 @@ def read_sources(
     return [read_tracked_results(tracking_uri, experiment)]
 
 
-def names_kept_results(path: Path) -> bool:
+def names_bundled_results(path: Path) -> bool:
     """A file or folder of the same name comes first."""
     return str(path) in kept_results() and not path.exists()
 
 
 def _read_path(path: Path, options: ReadOptions) -> StudyResults:
-    if names_kept_results(path):
+    if names_bundled_results(path):
         if (own := "results" / path).is_dir():
             warn(f"These are the results of {path} that come with capgm. For your own run, give {own}.")
         path = kept_results()[str(path)]

@@ -43,7 +43,7 @@ class Status:
         return bool(self._failed or self._failed_measures)
 
     def __str__(self) -> str:
-        parts = (self._progress, self._under_way, self._gaps, self._notice_lines, self._failures)
+        parts = (self._progress, self._running, self._gaps, self._notice_lines, self._failures)
         return "\n".join(line for part in parts for line in part())
 
     def _progress(self) -> Iterator[str]:
@@ -62,8 +62,8 @@ class Status:
         if n_earlier := len(store.journal.entries) - n_ok - n_failed:
             yield f"\n{n_earlier:,} fit(s) with earlier settings are kept, and left out of the tables."
 
-    def _under_way(self) -> Iterator[str]:
-        if self._is_running and self._store.activity and (lines := self._store.activity.under_way):
+    def _running(self) -> Iterator[str]:
+        if self._is_running and self._store.activity and (lines := self._store.activity.running):
             yield "\nUnder way:"
             yield from (f"  {line}" for line in lines[:_MOST_LISTED])
             if len(lines) > _MOST_LISTED:

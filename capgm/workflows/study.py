@@ -28,7 +28,7 @@ from capgm.study.record.results import StudyResults
 from capgm.study.record.store import Store, open_store
 from capgm.study.stored_results import stored_results
 from capgm.workflows.replay import find_record, find_unchanged_fit
-from capgm.workflows.sources import names_kept_results, read_source
+from capgm.workflows.sources import names_bundled_results, read_source
 from capgm.workflows.study_views import StudyViews
 
 
@@ -201,7 +201,7 @@ def open_study(
     [2.0]
     """
     place = None if path is None else Path(path).expanduser()
-    is_folder = place and not (place.is_file() or names_kept_results(place) or is_archive(place))
+    is_folder = place and not (place.is_file() or names_bundled_results(place) or is_archive(place))
     if not (place and is_folder) or tracking_uri or experiment:
         return Study(read_source(place, tracking_uri, experiment))
     store = open_store(place.absolute())

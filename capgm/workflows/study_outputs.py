@@ -1,8 +1,8 @@
-"""All the tables of a study, its page, and what a run prints at its end."""
+"""A study's HTML report, and what a run prints when it ends."""
 
 import shlex
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 from capgm.data.measures.catalogue import Better
@@ -10,7 +10,6 @@ from capgm.report.formats.terminal import terminal_width
 from capgm.report.formats.writers import wrapped
 from capgm.report.study.overview import overview_text
 from capgm.report.study.summary import StudySummary
-from capgm.report.study.tables.agreement import render_agreement
 from capgm.report.tables import render_tables
 from capgm.study.record.kept_models import worst_traces
 from capgm.study.record.results import StudyResults
@@ -18,23 +17,12 @@ from capgm.study.record.store import REPORT
 from capgm.workflows.table_text import write_text
 
 
-def all_tables(
-    results: StudyResults, format: str, published: bool, reference: str | None, is_for_screen: bool
-) -> str:
-    width = terminal_width() if is_for_screen else None
-    return render_tables(results.frame, results.about, format, published, reference, width=width)
-
-
 def closing_text(results: StudyResults, folder: Path, published: bool) -> str:
     """What a run prints at its end: the answer for a terminal, and every table for a file or a program."""
     if published or not sys.stdout.isatty():
-        return all_tables(results, "text", published, reference=None, is_for_screen=True)
+        return render_tables(*results, published=published, width=terminal_width())
     pointer = f"All the tables: capgm tables {shlex.quote(str(folder))}"
     return f"{overview_text(StudySummary(*results))}\n{wrapped(pointer, terminal_width())}\n"
-
-
-def agreement_tables(sources: Sequence[StudyResults], format: str) -> str:
-    return render_agreement([(source.frame, source.about) for source in sources], format)
 
 
 def write_page(
@@ -53,10 +41,3 @@ def write_page(
     destination = out / REPORT if out.is_dir() else out
     write_text(page, destination)
     return destination
-
-
-def log_page(folder: Path, page: Path) -> None:
-    """Attach the page to the study's parent run, if the study is tracked."""
-    from capgm.study.tracking import log_study_files
-
-    log_study_files(folder, {REPORT: page.read_text(encoding="utf-8")})

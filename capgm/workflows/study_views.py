@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from capgm.data.measures.catalogue import Better
-from capgm.report.study.asking import Names
+from capgm.report.study.lookup import Names
 from capgm.report.study.overview import overview_html, overview_text
 from capgm.report.study.selection import Selection
 from capgm.report.study.summary import StudySummary

@@ -11,7 +11,7 @@ from capgm.study.record.results import StudyResults
 from capgm.study.remote.submission import Submission, receive, sending_command
 from capgm.study.remote.transfer import count_kept_models
 from capgm.study.stored_results import stored_results
-from capgm.study.tracking import Destination, choose_destination
+from capgm.study.tracking import Destination
 from capgm.study.tracking.credentials import credentials_in_environment, hide_in_uri
 from capgm.study.tracking.destination import checked_destination
 from capgm.workflows.run import RunOptions
@@ -38,8 +38,8 @@ def submit_study(
             flags = [*flags, f"--tracking-uri={head_uri}"]
         else:
             credentials["MLFLOW_TRACKING_URI"] = head_uri
-    elif not options.no_tracking:
-        destination = choose_destination(folder, options.tracking_uri, options.experiment or study.name)
+    else:
+        destination = options.destination(study, folder)
     submission = None if fetch else Submission(study, remote_folder, flags)
 
     jobs, status = Jobs(options.address), 0

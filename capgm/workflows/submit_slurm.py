@@ -19,9 +19,8 @@ from capgm.study.slurm.job import (
 from capgm.study.slurm.queue import INTERRUPTED, Job
 from capgm.study.slurm.script import LOG, Request, batch_script
 from capgm.study.stored_results import stored_results
-from capgm.study.tracking import choose_destination
 from capgm.study.tracking.credentials import hide_in_uri
-from capgm.workflows.run import RunOptions, rehearse
+from capgm.workflows.run import RunOptions, check_run
 from capgm.workflows.submit import Submitted
 
 
@@ -36,13 +35,12 @@ def write_script(
 
 def submit_to_slurm(study: StudyPlan, folder: Path, options: RunOptions, script: str) -> Submitted:
     require_program("sbatch")
-    if job := Job.at_work_on(folder):
+    if job := Job.active_in(folder):
         say(f"Job {job.id} is already at work on {folder}. Following it, and submitting nothing.")
     else:
         # What the job would refuse is refused now, and not after a wait in the queue.
-        if not options.no_tracking:
-            choose_destination(folder, options.tracking_uri, options.experiment or study.name)
-        rehearse(study, folder, options)
+        options.destination(study, folder)
+        check_run(study, folder, options)
         with own_store(folder):
             forget_earlier_jobs(folder)
             job = _submit(folder, script, options)

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain, zip_longest
 from pathlib import Path
-from typing import NamedTuple
 
 from capgm.common.messages import warn
 from capgm.study.archive.storage import RESULTS_FOLDER
@@ -15,11 +14,6 @@ from capgm.study.record.journal import Record, loads_of
 from capgm.study.record.outcome import describe_error
 from capgm.study.record.store import Store, open_store
 from capgm.workflows.replay import CodeChanged, differences, explain_difference, find_fit, replay_fit
-
-
-class Verdict(NamedTuple):
-    record: Record
-    problem: str  # empty if the fit gave its recorded results
 
 
 @contextmanager
@@ -45,13 +39,8 @@ def chosen_records(store: Store, n_fits: int | None) -> list[Record]:
     return list(in_turn)[: n_fits or len(by_method)]
 
 
-def verify_fits(archive: Unpacked, store: Store, records: list[Record]) -> Iterator[Verdict]:
-    with archive.entered():
-        for record in records:
-            yield Verdict(record, _problem(archive, store, record))
-
-
-def _problem(archive: Unpacked, store: Store, record: Record) -> str:
+def verify_fit(archive: Unpacked, store: Store, record: Record) -> str:
+    """How the fit differs from its record, or "" if it does not. Call this inside `archive.entered`."""
     # The checksums say what was edited. Code whose absolute paths were redirected has not been.
     with warnings.catch_warnings(action="ignore", category=CodeChanged):
         study, fit = find_fit(store, record)

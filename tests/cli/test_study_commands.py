@@ -98,7 +98,7 @@ def test_a_dry_run_forecasts_time_and_memory_from_pilots(tmp_path, monkeypatch):
     assert 0 < fixed.seconds.low == fixed.seconds.high < free.seconds.high
     assert 0 < free.seconds.low < free.seconds.high <= 20 * free.seconds.low  # 2,000 to 40,000 sweeps
 
-    monkeypatch.setattr("capgm.study.driver.pilots._SECONDS_FOR_ANOTHER", 2)
+    monkeypatch.setattr("capgm.study.driver.pilots._SECONDS_FOR_OTHER_METHODS", 2)
     methods = {"slow": {"method": "mine.py:Heavy", "settings": {"shift": 1000}}}
     study = load_study(write_study(tmp_path, PILOTED, methods=methods, data=data, effects=[1], replicates=50))
     [slow] = estimate_cells(study, preview_run(study, tmp_path / "out"))

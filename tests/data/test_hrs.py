@@ -9,7 +9,7 @@ import pytest
 from capgm.common.resources import studies_folder
 from capgm.data.hrs import load_hrs
 from capgm.errors import CapgmError, CapgmWarning
-from capgm.study.fitting import load_tables, run_fit
+from capgm.study.fitting import run_fit
 from capgm.study.plan import plan_fits
 from capgm.study.spec import load_study
 from tests.support.tables import made_up_hrs
@@ -102,7 +102,7 @@ def test_every_method_of_the_study_runs(tmp_path):
         text = text.replace(f": {length}", ": 10")
     (tmp_path / "short.yaml").write_text(text, encoding="utf-8")
     study = load_study(tmp_path / "short.yaml", data=stata_file(tmp_path, made_up_hrs(80)))
-    tables = load_tables(study)
+    tables = study.tables
     metrics = {fit.label: run_fit(fit, tables[fit.table])["metrics"] for fit in plan_fits(study)}
     assert len(metrics) == 8 and all(found["lpds_test"] < 0 for found in metrics.values())
     assert sum(name.startswith("inclusion_") for name in metrics["capgm"]) == 24

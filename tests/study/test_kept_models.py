@@ -131,7 +131,7 @@ def test_a_measure_that_fails_costs_only_its_own_values(tmp_path, before, capsys
 def test_a_worker_that_fails_while_measuring_leaves_the_fit_sound(tmp_path, before):
     study = load_study(write(tmp_path, "one"))
     session = Session(study, Store(tmp_path / "out"))
-    fits = session.ledger.remaining(session.ledger.settle([cell.fit(1) for cell in study.cells]))
+    fits = session.ledger.remaining(session.ledger.resolve([cell.fit(1) for cell in study.cells]))
     session.record([(fit, Failure("TimeoutError: too slow")) for fit in fits], 1)
     after = read_results(tmp_path / "out").frame
     assert after["rmspe_test"].equals(before["rmspe_test"]) and "too slow" in after["blanks"][0]

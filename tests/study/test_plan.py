@@ -4,7 +4,6 @@ import pickle
 import numpy as np
 import pytest
 
-from capgm.study.fitting import load_tables
 from capgm.study.fitting.running import draw_samples
 from capgm.study.plan import count_fits, identity, plan_fits
 from capgm.study.spec import load_study
@@ -134,7 +133,7 @@ def test_a_split_holds_out_every_other_row_and_differs_by_replicate():
     study = load_study("randhie", replicates=2, methods=["dp", "cam-insurance"])
     training_rows = {}
     for fit in plan_fits(study):
-        table = load_tables(study)[fit.table]
+        table = study.tables[fit.table]
         train, test = draw_samples(fit, table)
         assert sorted([*train.X.index, *test.X.index]) == list(table.y.index)
         assert np.array_equal(train.y, table.y[train.X.index]) and len(train.y) == fit.factors["n_train"]

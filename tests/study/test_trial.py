@@ -109,8 +109,8 @@ def one_process(monkeypatch, process):
             pass
 
     monkeypatch.setattr(verdicts, "TrialProcess", Kept)
-    monkeypatch.setattr(verdicts, "SECONDS_A_CALL", 120)
-    monkeypatch.setattr(verdicts, "SECONDS_IN_ALL", 240)
+    monkeypatch.setattr(verdicts, "SECONDS_PER_CALL", 120)
+    monkeypatch.setattr(verdicts, "TOTAL_SECONDS", 240)
 
 
 @pytest.fixture(scope="module")
@@ -228,7 +228,7 @@ def test_code_that_changes_its_rows_is_recognised(tmp_path):
 def test_slow_code_is_let_through_and_ended_with_all_that_it_started(tmp_path, monkeypatch):
     study = study_of(tmp_path, methods="[mine.py:Mean, mine.py:Slow]", data="{generator: study1}")
     try_plugins(study, study.cells[:1])
-    monkeypatch.setattr(verdicts, "SECONDS_A_CALL", 2)
+    monkeypatch.setattr(verdicts, "SECONDS_PER_CALL", 2)
     try_plugins(study, study.cells[1:])
     pid = int((tmp_path / "pid").read_text())
     time.sleep(0.5)

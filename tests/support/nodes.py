@@ -118,9 +118,9 @@ def pretend_python_3_0_1():
 
 
 def shorten_grace():
-    from capgm.study.execution import watch
+    from capgm.study.execution import monitor
 
-    watch._SECONDS_OF_GRACE = 1
+    monitor._SECONDS_OF_GRACE = 1
 
 
 def limit_uploads(n_bytes):

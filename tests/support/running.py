@@ -88,7 +88,7 @@ def record_here(path, folder, rescore=False, **flags):
     folder.mkdir(exist_ok=True)
     study, store = load_study(path, **flags), Store(folder)
     session = Session(study, store, rescore)
-    fits = session.ledger.settle(plan_fits(study))
+    fits = session.ledger.resolve(plan_fits(study))
     session.plan(fits)
     store.work = session.ledger.remaining(fits)
     for fit in store.work:

@@ -5,7 +5,7 @@ from textwrap import dedent
 import numpy as np
 import pandas as pd
 
-from capgm.study.fitting import load_tables, run_fit
+from capgm.study.fitting import run_fit
 from capgm.study.plan import plan_fits
 from capgm.study.spec import load_study
 
@@ -37,7 +37,7 @@ def keys_by_label(study):
 
 def first_records(study):
     """Each label's record of replicate 1."""
-    return {fit.label: run_fit(fit, load_tables(study).get(fit.table)) for fit in plan_fits(study, 1)}
+    return {fit.label: run_fit(fit, study.tables.get(fit.table)) for fit in plan_fits(study, 1)}
 
 
 def clinic_table(n=80):

@@ -47,7 +47,7 @@ def findings(selection: Selection) -> list[Finding]:
     return found
 
 
-def troubles(selection: Selection) -> list[str]:
+def problems(selection: Selection) -> list[str]:
     """What failed, did not converge, warned, or is still to come."""
     study = selection.study
     sentences = caveats.failure_caveats(selection)
@@ -126,11 +126,11 @@ def _leads(selection: Selection, metric: str, rankings: Sequence[Ranking]) -> st
             continue
         gaps = sorted(ranking.behind[0].gap for ranking in led)
         margin = " to ".join(dict.fromkeys(_gap_text(gap, decimals) for gap in (gaps[0], gaps[-1])))
-        clauses.append(f"{names} leads in {where}, by {margin}, {_sureness(selection, led)}.")
+        clauses.append(f"{names} leads in {where}, by {margin}, {_certainty(selection, led)}.")
     return " ".join(clauses)
 
 
-def _sureness(selection: Selection, led: Sequence[Ranking]) -> str:
+def _certainty(selection: Selection, led: Sequence[Ranking]) -> str:
     if not all(rival.is_judged for ranking in led for rival in ranking.behind):
         return "on too few replicates to say how surely"
     n_clear = sum(not any(rival.is_level for rival in ranking.behind) for ranking in led)
@@ -157,7 +157,7 @@ def _lead_in_one(selection: Selection, metric: str, ranking: Ranking, decimals: 
     ends = [number(end, decimals) for end in nearest.interval]
     span = f" (95% interval {ends[0]} to {ends[1]})" if all(ends) else ""
     lead = f"ahead of {_names(selection, [nearest.arm])} by {_gap_text(nearest.gap, decimals)}{span}"
-    return f"{opening}, {lead}, {_sureness(selection, [ranking])}."
+    return f"{opening}, {lead}, {_certainty(selection, [ranking])}."
 
 
 def _gap_text(gap: float, decimals: int) -> str:

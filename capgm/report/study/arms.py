@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from capgm.common.estimator_accuracy import PARTS, contributions, performance, pooled_contributions
+from capgm.common.estimator_accuracy import PARTS, contributions, mean_of, performance, pooled_contributions
 
 COUNT_HEADINGS = ["Replicates", "Failed", "Unconverged"]
 
@@ -32,12 +32,7 @@ class Estimate(NamedTuple):
 
 
 def estimate(values: np.ndarray) -> Estimate:
-    values = values[~np.isnan(values)]
-    n = len(values)
-    with np.errstate(invalid="ignore", over="ignore"):
-        mean = values.mean() if n else np.nan
-        se = values.std(ddof=1) / np.sqrt(n) if n > 1 else np.nan
-    return Estimate(float(mean), float(se), n)
+    return Estimate(*mean_of(values))
 
 
 @dataclass(eq=False)

@@ -4,7 +4,7 @@ from capgm.report.formats.html import render_page
 from capgm.report.formats.layout import Table
 from capgm.report.formats.terminal import terminal_width
 from capgm.report.formats.writers import as_text, natural_width, wrapped
-from capgm.report.study.answer import findings, troubles
+from capgm.report.study.answer import findings, problems
 from capgm.report.study.selection import Selection
 from capgm.report.study.summary import StudySummary
 from capgm.report.study.tables.chosen import ChosenTable
@@ -20,7 +20,7 @@ def overview_text(study: StudySummary, width: int | None = None) -> str:
     selection = Selection(study)
     tables = (_main_table(study, "Starred", n_metrics) for n_metrics in range(MOST_METRICS, 0, -1))
     table = next((table for table in tables if table is None or natural_width(table) <= width), None)
-    points = [f"{subject}: {text}" for subject, text in findings(selection)] + troubles(selection)
+    points = [f"{subject}: {text}" for subject, text in findings(selection)] + problems(selection)
     answer = [f"- {wrapped(point, width, indent='  ')}" for point in points]
     answer += [wrapped(note, width) for note in selection.given_notes(study.methods)]
     blocks = [as_text(table, width) if table else "", wrapped(study.headline, width), "\n".join(answer)]
@@ -33,7 +33,7 @@ def overview_html(study: StudySummary) -> str:
         "notebook.html",
         headline=study.headline,
         findings=findings(selection),
-        remarks=[*troubles(selection), *selection.given_notes(study.methods)],
+        remarks=[*problems(selection), *selection.given_notes(study.methods)],
         table=_main_table(study, "Bold", MOST_METRICS),
     )
 
@@ -46,4 +46,4 @@ def _main_table(study: StudySummary, mark: str, n_metrics: int) -> Table | None:
     if not study.main_metrics or len(study.arms) > MOST_ROWS:
         return None
     table = ChosenTable(Selection(study, study.main_metrics[:n_metrics]))
-    return table.build("Main metrics", mark=mark, with_troubles=False)
+    return table.build("Main metrics", mark=mark, with_problems=False)

@@ -8,7 +8,9 @@ from capgm.data.measures.answers import NOMINAL
 from capgm.data.measures.catalogue import Better, Measure
 from capgm.errors import CapgmError
 from capgm.report.study.arms import Arm, ScenarioKey, mixes_definitions
-from capgm.report.study.asking import (
+from capgm.report.study.estimands import HEADINGS, estimand_title
+from capgm.report.study.given import MARK, given_notes
+from capgm.report.study.lookup import (
     Names,
     chosen_direction,
     chosen_level,
@@ -16,8 +18,6 @@ from capgm.report.study.asking import (
     chosen_metrics,
     unknown,
 )
-from capgm.report.study.estimands import HEADINGS, estimand_title
-from capgm.report.study.given import MARK, given_notes
 from capgm.report.study.summary import SETTING_PREFIX, StudySummary, as_label
 
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from capgm.report.study.asking import Names, chosen_metrics
+from capgm.report.study.lookup import Names, chosen_metrics
 from capgm.report.study.remarks import blank_reason
 from capgm.report.study.summary import StudySummary
 

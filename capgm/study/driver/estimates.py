@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from capgm.common.messages import say
 from capgm.study.driver.forecast import Span
-from capgm.study.driver.pilots import Pilot, Pilots
+from capgm.study.driver.pilots import Pilot, run_pilot
 from capgm.study.driver.preview import CellPreview
 from capgm.study.fitting.trial.process import TrialProcess
 from capgm.study.plan import Cell, StudyPlan
@@ -32,11 +32,10 @@ def estimate_cells(study: StudyPlan, previews: list[CellPreview]) -> list[Estima
     if groups:
         say(f"Timing {len(groups)} short pilot(s), after compiling any new sampler.")
     piloted: dict[str, Pilot] = {}
-    with study.surroundings(), TrialProcess() as process:
-        pilots = Pilots(study, process)
+    with study.run_context(), TrialProcess() as process:
         for cells in groups.values():
             largest = max(cells, key=_cost)
-            pilot = pilots.run(largest)
+            pilot = run_pilot(study, largest, process)
             for cell in cells:
                 share = _cost(cell) / _cost(largest)
                 piloted[cell.key] = Pilot(pilot.seconds.times(share), pilot.memory if share == 1 else 0)

@@ -32,22 +32,22 @@ class Ledger:
         self._study_folder = Path(study.path).parent
         self._changes = cache(self._find_changes)
 
-    def settle(self, fits: Iterable[Fit]) -> list[Fit]:
+    def resolve(self, fits: Iterable[Fit]) -> list[Fit]:
         """The fits under the keys of their records, which get today's labels and measures."""
-        settled, changed = [], []
+        resolved, changed = [], []
         for planned in fits:
             fit, adopted = self.adoption.locate(planned)
-            settled.append(fit)
+            resolved.append(fit)
             if record := self._up_to_date(fit, adopted):
                 changed.append(record)
             if len(changed) == _RECORDS_AT_ONCE:
                 self.journal.append(changed)
                 changed = []
         self.journal.append(changed)
-        return settled
+        return resolved
 
     def remaining(self, fits: Iterable[Fit]) -> list[Fit]:
-        """Those of these settled fits that need a worker, each with its order."""
+        """Those of these resolved fits that need a worker, each with its order."""
         return [fit._replace(order=order) for fit in fits if (order := self._order(fit)) is not None]
 
     def withdraw(self, fits: Iterable[Fit]) -> None:
@@ -57,7 +57,7 @@ class Ledger:
         self.journal.append([withdrawal(key, "--refit") for key, entry in self.refitted.items() if entry])
 
     def files_changed_since(self, fits: Iterable[Fit]) -> set[Path]:
-        """As they are now, and not as they were when the fits were settled."""
+        """As they are now, and not as they were when the fits were resolved."""
         entries = self.journal.entries
         loads = {entries[fit.key].loads for fit in fits if fit.key in entries}
         return {path for one in loads for paths in self._find_changes(one).values() for path in paths}

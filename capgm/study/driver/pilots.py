@@ -25,7 +25,7 @@ _SECONDS_OF_SWEEPS = 0.3  # by the rough cost
 _FEWEST_SWEEPS, _BASELINE_SWEEPS = 60, 16
 _MOST_SCORED = 20_000_000  # rows times draws. Scoring more is taken to cost in proportion.
 _SECONDS_FOR_A_SAMPLER, _SECONDS_TO_COMPILE = 120, 900
-_SECONDS_FOR_ANOTHER = 10
+_SECONDS_FOR_OTHER_METHODS = 10
 _SECONDS_WORTH_REPEATING = 6
 _BARE_WORKER_BYTES = 200_000_000
 
@@ -37,20 +37,14 @@ class Pilot(NamedTuple):
     memory: int = 0  # the peak, or zero if it was not measured
 
 
-class Pilots:
+def run_pilot(study: StudyPlan, cell: Cell, for_samplers: TrialProcess) -> Pilot:
     """The samplers share one process, which loads their kernels once."""
-
-    def __init__(self, study: StudyPlan, for_samplers: TrialProcess) -> None:
-        self._study, self._for_samplers = study, for_samplers
-
-    def run(self, cell: Cell) -> Pilot:
-        table = self._study.table_of(cell.fit(1))
-        return self._run_sampler(cell, table) if cell.method.is_sampler else _run_another(cell, table)
-
-    def _run_sampler(self, cell: Cell, table: Dataset | None) -> Pilot:
-        self._for_samplers.call(_SECONDS_TO_COMPILE, _load_kernels, cell)
-        attempt = self._for_samplers.call(_SECONDS_FOR_A_SAMPLER, _time_sampler, cell, table)
-        return Pilot(attempt.value if attempt.passed else Span(0, math.inf))
+    table = study.table_of(cell.fit(1))
+    if not cell.method.is_sampler:
+        return _run_other_method(cell, table)
+    for_samplers.call(_SECONDS_TO_COMPILE, _load_kernels, cell)
+    attempt = for_samplers.call(_SECONDS_FOR_A_SAMPLER, _time_sampler, cell, table)
+    return Pilot(attempt.value if attempt.passed else Span(0, math.inf))
 
 
 def _sweeps_per_chain(cell: Cell) -> Span:
@@ -62,26 +56,28 @@ def _sweeps_per_chain(cell: Cell) -> Span:
     return Span(RunLength.of(first_schedule(n_rows, cap, pace_of(settings))).n_sweeps, cap)
 
 
-def _run_another(cell: Cell, table: Dataset | None) -> Pilot:
+def _run_other_method(cell: Cell, table: Dataset | None) -> Pilot:
     """A whole fit. If that is too slow, one on a tenth of the rows, and time may grow with their square."""
     n_train = cell.data.n_train
     for n_rows in dict.fromkeys([n_train, min(max(n_train // 10, TRAINING_ROWS), n_train)]):
         arguments = (cell.fit(1), table) if n_rows == n_train else small_fit(cell, table, n_rows)
         with TrialProcess() as process:  # a new one, so that its peak is this method's
-            attempt = again = process.call(_SECONDS_FOR_ANOTHER, _time_fit, *arguments)
+            attempt = again = process.call(_SECONDS_FOR_OTHER_METHODS, _time_fit, *arguments)
             if attempt.passed and attempt.value[0] < _SECONDS_WORTH_REPEATING:  # the first fit also imports
-                again = process.call(_SECONDS_FOR_ANOTHER, _time_fit, *arguments)
+                again = process.call(_SECONDS_FOR_OTHER_METHODS, _time_fit, *arguments)
         if attempt.finished:
             break
     if attempt.error:
         return Pilot(Span(0, math.inf))
     if not attempt.finished:
-        return Pilot(Span(_SECONDS_FOR_ANOTHER, math.inf))
+        return Pilot(Span(_SECONDS_FOR_OTHER_METHODS, math.inf))
     seconds, memory = (again if again.passed else attempt).value[0], attempt.value[1]
     if n_rows == n_train:
         return Pilot(Span.exactly(seconds), memory)
     scaled = seconds * (n_train / n_rows) ** 2
-    return Pilot(Span(_SECONDS_FOR_ANOTHER, scaled if scaled > _SECONDS_FOR_ANOTHER else math.inf), memory)
+    return Pilot(
+        Span(_SECONDS_FOR_OTHER_METHODS, scaled if scaled > _SECONDS_FOR_OTHER_METHODS else math.inf), memory
+    )
 
 
 def _time_fit(fit: Fit, table: Dataset | None) -> tuple[float, int]:
@@ -135,7 +131,6 @@ def _time_sampler(cell: Cell, table: Dataset | None) -> Span:
     chain = run_chain(fit := shortened(n_sweeps, n_new), 0, table)
     sweep = max(chain.cpu_seconds - setting_up, 0) / (n_sweeps - _BASELINE_SWEEPS)
     copies = [chain._replace(cpu_seconds=0.0)] * n_copies
-    scoring = score_fit(fit, copies, table, forgiving=True)["cpu_seconds"] * max(
-        n_draws / (n_copies * n_new), 1
-    )
+    scoring = score_fit(fit, copies, table, forgiving=True)["cpu_seconds"]
+    scoring *= max(n_draws / (n_copies * n_new), 1)
     return sweeps.times(n_chains * sweep).plus(Span.exactly(n_chains * setting_up + scoring))

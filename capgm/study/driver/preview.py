@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from capgm.study.driver.agenda import batches
+from capgm.study.driver.batches import batches
 from capgm.study.driver.forecast import Forecast
 from capgm.study.driver.ledger import Ledger
 from capgm.study.driver.notices import announce_edits
@@ -13,7 +13,7 @@ from capgm.study.record.kept_models import kept_path
 from capgm.study.record.outcome import total_cost
 from capgm.study.record.store import Store
 
-_MODELS_WEIGHED = 10
+_MODELS_MEASURED = 10
 
 
 class CellPreview(NamedTuple):
@@ -45,12 +45,12 @@ def preview_run(study: StudyPlan, folder: Path, rescore: bool = False) -> list[C
         cost = sum(map(total_cost, remaining))
         seconds = forecast.core_seconds(cell.label, cost, by_other_methods=False) if remaining else 0.0
         n_to_keep = sum(fit.order.keep and not fit.order.from_kept for fit in remaining)
-        model_bytes = n_to_keep and n_to_keep * _bytes_a_model(cell, fits[:_MODELS_WEIGHED], folder)
+        model_bytes = n_to_keep and n_to_keep * _bytes_per_model(cell, fits[:_MODELS_MEASURED], folder)
         n_done, n_timed = len(fits) - len(remaining), forecast.n_timed[cell.label]
         previews.append(CellPreview(cell, n_done, remaining, seconds, model_bytes, n_timed))
     return previews
 
 
-def _bytes_a_model(cell: Cell, fits: list[Fit], folder: Path) -> int:
+def _bytes_per_model(cell: Cell, fits: list[Fit], folder: Path) -> int:
     sizes = [path.stat().st_size for fit in fits if (path := kept_path(folder, fit)).is_file()]
     return sum(sizes) // len(sizes) if sizes else cell.demands.model_bytes

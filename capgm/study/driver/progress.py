@@ -13,7 +13,7 @@ from capgm.study.plan import Fit
 from capgm.study.record.outcome import Failure, Outcome
 
 if TYPE_CHECKING:
-    from capgm.study.execution.scheduler import UnderWay
+    from capgm.study.execution.scheduler import RunningTask
 
 _SECONDS_BETWEEN_LINES = 15
 _SECONDS_BETWEEN_REDRAWS = 0.5
@@ -32,7 +32,7 @@ class Progress:
         self._busy_seconds = 0.0
         self._started = self._shown = time.monotonic()
         self._first_result: float | None = None
-        self._under_way: list[UnderWay] = []
+        self._running: list[RunningTask] = []
         self._looked = self._started
         self._warned_of: set[str] = set()  # labels
         # A notebook is no terminal, but it redraws a line as one does.
@@ -40,11 +40,11 @@ class Progress:
         self._bar = tqdm(total=len(fits), bar_format="{percentage:3.0f}%|{bar}| {desc}", disable=disable)
 
     def update(
-        self, ended: list[tuple[Fit, Outcome]], n_cores: int, under_way: Callable[[], list["UnderWay"]]
+        self, ended: list[tuple[Fit, Outcome]], n_cores: int, running: Callable[[], list["RunningTask"]]
     ) -> None:
         now = time.monotonic()
         if now - self._looked >= _SECONDS_BETWEEN_REDRAWS:
-            self._looked, self._under_way = now, under_way()
+            self._looked, self._running = now, running()
             self._announce_overdue()
         for fit, outcome in ended:
             self._done += 1
@@ -67,11 +67,11 @@ class Progress:
     def close(self) -> None:
         self._bar.close()
 
-    def describe_under_way(self) -> list[str]:
+    def describe_running(self) -> list[str]:
         """A line for each task."""
         return [
             f"{_describe_task(task)}{f'. {self._advice(task.fit)}' if self._is_overdue(task) else ''}"
-            for task in self._under_way
+            for task in self._running
         ]
 
     def _describe(self, now: float, n_cores: int) -> str:
@@ -81,18 +81,18 @@ class Progress:
             return text
         if n_cores == 0:
             return f"{text}, waiting for the cluster to have a node with a CPU"
-        if overdue := next(filter(self._is_overdue, self._under_way), None):
+        if overdue := next(filter(self._is_overdue, self._running), None):
             return f"{text}, overdue: {_describe_task(overdue)}"
         if self._first_result is None or (work := self._forecast.remaining_core_seconds()) is None:
-            if self._under_way:
-                return f"{text}, {_describe_task(self._under_way[0])}"
+            if self._running:
+                return f"{text}, {_describe_task(self._running[0])}"
             return f"{text}, starting (the first run on a machine also compiles the samplers)"
         speed = float(n_cores)
         if self._done > 10 * n_cores:
             # By now the cores' actual yield is known, overhead and all.
             speed = min(speed, self._busy_seconds / (now - self._first_result + 1e-9)) or speed
         text = f"{text}, about {format_duration(max(work / speed, 1))} remaining on {n_cores} core(s)"
-        longest = next((task for task in self._under_way if task.progress), None)
+        longest = next((task for task in self._running if task.progress), None)
         if longest and longest.seconds >= _SECONDS_BETWEEN_LINES:
             return f"{text}; {_describe_task(longest)}"
         return text
@@ -104,7 +104,7 @@ class Progress:
             self._bar.n = self._done
             self._bar.set_description_str(text)
 
-    def _is_overdue(self, task: "UnderWay") -> bool:
+    def _is_overdue(self, task: "RunningTask") -> bool:
         """capgm's samplers always end, so each is judged by its own fits alone."""
         if task.seconds < _SECONDS_NEVER_OVERDUE:
             return False
@@ -127,7 +127,7 @@ class Progress:
         )
 
     def _announce_overdue(self) -> None:
-        for task in self._under_way:
+        for task in self._running:
             if task.fit.label not in self._warned_of and self._is_overdue(task):
                 self._warned_of.add(task.fit.label)
                 warn(f"Overdue: {_describe_task(task)}. {self._advice(task.fit)}")
@@ -138,7 +138,7 @@ class Progress:
             warn(f"Fit {fit.key} ({fit.label}, replicate {fit.replicate}) failed: {failure.error}")
 
 
-def _describe_task(task: "UnderWay") -> str:
+def _describe_task(task: "RunningTask") -> str:
     fit, chain = task.fit, "" if task.chain is None else f", chain {task.chain + 1}"
     cpus = f" on {task.n_cpus} CPUs" if task.n_cpus > 1 else ""
     named = f"fit {fit.key} ({fit.label}, replicate {fit.replicate}{chain})"

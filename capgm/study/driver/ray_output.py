@@ -9,7 +9,7 @@ from contextlib import contextmanager, redirect_stdout
 _REPORTED = ("A worker died or was killed while executing", "Raylet is terminated.")
 
 
-class _Sifted(io.TextIOBase):
+class _FilteredOutput(io.TextIOBase):
     _is_dropping = False
 
     def write(self, text: str) -> int:
@@ -26,6 +26,6 @@ class _Sifted(io.TextIOBase):
 
 
 @contextmanager
-def sifted_to_stderr() -> Iterator[None]:
-    with redirect_stdout(_Sifted()):
+def filtered_to_stderr() -> Iterator[None]:
+    with redirect_stdout(_FilteredOutput()):
         yield

@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from capgm.errors import CapgmError
-from capgm.study.driver.agenda import batches
+from capgm.study.driver.batches import batches
 from capgm.study.driver.forecast import Forecast
 from capgm.study.driver.notices import NEW, REPEATED, announce_work, give_closing_notices, kind_of_work
 from capgm.study.driver.progress import Progress
-from capgm.study.driver.ray_output import sifted_to_stderr
+from capgm.study.driver.ray_output import filtered_to_stderr
 from capgm.study.driver.session import Session
-from capgm.study.fitting import load_tables
 from capgm.study.plan import Fit, StudyPlan
 from capgm.study.record.activity import ACTIVITY
 from capgm.study.record.checkpoints import StudyCheckpoints
@@ -83,8 +82,8 @@ def run_study(
             if tracker:
                 tracker.abandon()
             raise
-    are_sound = Counter(fit.order.is_repeat for fit in session.ledger.remaining(session.asked))
-    return RunSummary(results, files, work, n_failed=are_sound[False], n_incomplete=are_sound[True])
+    n_remaining = Counter(fit.order.is_repeat for fit in session.ledger.remaining(session.asked))
+    return RunSummary(results, files, work, n_failed=n_remaining[False], n_incomplete=n_remaining[True])
 
 
 def _compute(
@@ -100,7 +99,7 @@ def _compute(
     forecast = Forecast.from_earlier_runs(store.manifest.plan, store.journal)
     work, scheduler, checkpoints = Counter[str](), None, StudyCheckpoints(store.folder)
     with ExitStack() as stack:
-        stack.enter_context(sifted_to_stderr())
+        stack.enter_context(filtered_to_stderr())
         for number, fits in enumerate(batches(study, session.ledger)):
             if number == 0:
                 checkpoints.remove(session.ledger.refitted)
@@ -134,7 +133,7 @@ def _connect(
     from capgm.study.execution.worker import with_kernels
 
     setup = stack.enter_context(ray_session(address, workers))
-    scheduler = Scheduler(with_kernels(setup, study), load_tables(study), checkpoints, workers)
+    scheduler = Scheduler(with_kernels(setup, study), study.tables, checkpoints, workers)
     return stack.enter_context(closing(scheduler))
 
 
@@ -150,8 +149,8 @@ def _run_fits(
         for ended in scheduler.run(with_its_model(fit, session.store.folder) for fit in fits):
             session.record(ended, scheduler.n_cores)
             checkpoints.remove(fit.key for fit, _ in ended)
-            progress.update(ended, scheduler.n_cores, scheduler.under_way)
-            session.report(progress.describe_under_way)
+            progress.update(ended, scheduler.n_cores, scheduler.running)
+            session.report(progress.describe_running)
             stop.check()
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from capgm.study.driver.agenda import passed_over_fits
+from capgm.study.driver.batches import skipped_fits
 from capgm.study.driver.ledger import Ledger
 from capgm.study.plan import Fit, StudyPlan
 from capgm.study.record.activity import Activity, write_activity
@@ -34,17 +34,16 @@ class Session:
         self._reported = -math.inf
         self._times: dict[str, Any] = {"started": round(time.time(), 3), "fits": 0, "cores": 0}
         self._times |= {"wall_seconds": 0.0, "cpu_seconds": 0.0}
-        whole, passed_over = passed_over_fits(study, self.ledger)
+        whole, skipped = skipped_fits(study, self.ledger)
         self._labels = list(dict.fromkeys([*whole.labels, *study.labels]))
-        self._planned: dict[str, str] = {}  # each key's label
+        self._planned = {fit.key: fit.label for fit in skipped}
         self._reference = whole.reference
         self._scenarios = list({repr(one): one for one in [*whole.scenarios, *study.scenarios]}.values())
         self._study = study
-        self._include(passed_over)
 
     def plan(self, fits: list[Fit]) -> None:
-        """Add these settled fits to the plan, which replaces that of any earlier session."""
-        self._include(fits)
+        """Add these resolved fits to the plan, which replaces that of any earlier session."""
+        self._planned.update((fit.key, fit.label) for fit in fits)
         self.asked += fits
         plan: dict[str, list[str]] = {label: [] for label in self._labels}
         for key, label in self._planned.items():
@@ -85,9 +84,9 @@ class Session:
             self.store.save_manifest()
             self._saved = time.monotonic()
 
-    def report(self, under_way: Callable[[], list[str]]) -> None:
+    def report(self, running: Callable[[], list[str]]) -> None:
         if time.monotonic() - self._reported > _SECONDS_BETWEEN_REPORTS:
-            write_activity(self.store.folder, Activity(self._times, under_way()))
+            write_activity(self.store.folder, Activity(self._times, running()))
             self._reported = time.monotonic()
 
     def n_set_aside(self, earlier_keys: list[str]) -> int:
@@ -106,6 +105,3 @@ class Session:
         if differing_metrics(before["metrics"], record["metrics"]):
             self.differing[fit.label] += 1
         return record
-
-    def _include(self, fits: list[Fit]) -> None:
-        self._planned.update((fit.key, fit.label) for fit in fits)

@@ -24,7 +24,7 @@ class _Connection:
 
     changed = threading.Condition()
     setup: Setup | None = None
-    n_guests = 0
+    n_borrowers = 0
 
 
 @contextmanager
@@ -35,7 +35,7 @@ def ray_session(address: str | None, workers: int | None) -> Iterator[Setup]:
         with _Connection.changed:
             if _Connection.setup is not None:
                 setup = _Connection.setup
-                _Connection.n_guests += 1
+                _Connection.n_borrowers += 1
                 stack.callback(_leave)
             elif ray.is_initialized():
                 _warn_if_elsewhere(address)
@@ -68,7 +68,7 @@ def _connect(stack: ExitStack, address: str | None, workers: int | None) -> Setu
 
 def _leave() -> None:
     with _Connection.changed:
-        _Connection.n_guests -= 1
+        _Connection.n_borrowers -= 1
         _Connection.changed.notify_all()
 
 
@@ -76,7 +76,7 @@ def _disconnect(connection: ExitStack) -> None:
     """In the thread that connected, since Ray's processes end with the thread that started them."""
     with _Connection.changed, connection:
         try:
-            _Connection.changed.wait_for(lambda: _Connection.n_guests == 0)
+            _Connection.changed.wait_for(lambda: _Connection.n_borrowers == 0)
         finally:
             _Connection.setup = None
 

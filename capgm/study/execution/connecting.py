@@ -50,7 +50,7 @@ def private_ray(share: Share, ip: str = LOOPBACK, token: str | None = None) -> I
                     "num_gpus": 0,
                     "object_store_memory": share.store_memory,
                 }
-                start_patiently(lambda: _init(address="local", include_dashboard=False, **options))
+                start_with_retries(lambda: _init(address="local", include_dashboard=False, **options))
             yield
         finally:
             ray.shutdown(wait_for_processes=True)
@@ -77,7 +77,7 @@ def node_settings(scratch: Path, group: int, ip: str, token: str) -> Iterator[No
         yield
 
 
-def start_patiently(start: Callable[[], Started]) -> Started:
+def start_with_retries(start: Callable[[], Started]) -> Started:
     """Start a node. Ray gives it half a minute, which a busy machine or a slow file system may exceed."""
     tries_left = _TRIES_TO_START
     while True:

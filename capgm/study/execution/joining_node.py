@@ -7,7 +7,7 @@ import socket
 import sys
 import time
 
-from capgm.study.execution.connecting import LOOPBACK, node_settings, start_patiently
+from capgm.study.execution.connecting import LOOPBACK, node_settings, start_with_retries
 from capgm.study.execution.ray_internals import WorkerNode
 from capgm.study.execution.scratch import scratch_folder
 from capgm.study.process_group import process_group
@@ -31,7 +31,7 @@ def _serve(head: str, share: Share) -> None:
     socket.create_connection((host, int(port)), timeout=_SECONDS_TO_CONNECT).close()  # Ray would try for long
     with scratch_folder() as scratch, process_group(scratch) as group:
         with node_settings(scratch, group, ip, os.environ["RAY_AUTH_TOKEN"]):
-            node = start_patiently(
+            node = start_with_retries(
                 lambda: WorkerNode(
                     gcs_address=head,
                     node_ip_address=ip,

@@ -10,10 +10,10 @@ import ray
 from capgm.common.messages import warn
 from capgm.study.environment import LIBRARIES, fit_environment
 from capgm.study.execution import losses, worker
-from capgm.study.execution.watch import Watch
+from capgm.study.execution.monitor import Monitor
 from capgm.study.threads import ONE_THREAD
 
-_SECONDS_OF_PATIENCE = 20
+_SECONDS_BEFORE_EXPLAINING = 20
 _MOST_PROBES = 8
 
 
@@ -23,9 +23,9 @@ class Nodes:
     A fit's demand can then be sized for nodes that exist. The probes also make an autoscaler start some.
     """
 
-    def __init__(self, setup: worker.Setup, watch: Watch) -> None:
+    def __init__(self, setup: worker.Setup, monitor: Monitor) -> None:
         self.are_ready = False
-        self._setup, self._watch = setup, watch
+        self._setup, self._monitor = setup, monitor
         self._probes: list[Any] = []
         self._n_lost_probes = 0
         self._functions: dict[tuple[int, int, int], Any] = {}
@@ -35,10 +35,10 @@ class Nodes:
 
     def take_new_survey(self, n_ours: int) -> bool:
         """`n_ours` is the CPUs that the study's tasks have asked for."""
-        if self._surveyed is self._watch.nodes:
+        if self._surveyed is self._monitor.nodes:
             return False
         self._take_survey(n_ours)
-        if time.monotonic() - self._last_result > _SECONDS_OF_PATIENCE:
+        if time.monotonic() - self._last_result > _SECONDS_BEFORE_EXPLAINING:
             self._explain_wait()
         return True
 
@@ -59,7 +59,7 @@ class Nodes:
             if self._n_lost_probes > 2 * _MOST_PROBES:
                 raise losses.cannot_run(error) from error
             return
-        self._watch.survey()
+        self._monitor.survey()
         self._take_survey(n_probes)
         self.are_ready = self.n_cores > 0
         if self.are_ready:
@@ -111,11 +111,11 @@ class Nodes:
                 )
 
     def _take_survey(self, n_ours: int) -> None:
-        self._surveyed = self._watch.nodes
+        self._surveyed = self._monitor.nodes
         self.working = [node for node in self._surveyed if node["Resources"].get("CPU", 0) >= 1]
         self.n_cores = int(sum(node["Resources"]["CPU"] for node in self.working))
         self.most_cores = max((int(node["Resources"]["CPU"]) for node in self.working), default=0)
-        self._n_foreign = max(0, self.n_cores - int(self._watch.free.get("CPU", 0)) - n_ours)
+        self._n_foreign = max(0, self.n_cores - int(self._monitor.free.get("CPU", 0)) - n_ours)
         self.largest_memory = max(
             (int(node["Resources"].get("memory", 0)) for node in self.working), default=0
         )
@@ -124,7 +124,7 @@ class Nodes:
     def _explain_wait(self) -> None:
         if self.n_cores == 0:
             return
-        free = self._watch.free
+        free = self._monitor.free
         is_memory_taken = free.get("memory", 0) < sum(
             node["Resources"].get("memory", 0) for node in self._surveyed
         )

@@ -12,10 +12,10 @@ from capgm.common.keeping import FitProgress
 from capgm.study.environment import merge_environments
 from capgm.study.execution import losses, messages, tasks
 from capgm.study.execution.keeper import CheckpointPart
+from capgm.study.execution.monitor import Monitor
 from capgm.study.execution.nodes import Nodes
 from capgm.study.execution.retries import Attempt, Retries, Submitted
 from capgm.study.execution.supervision import Death
-from capgm.study.execution.watch import Watch
 from capgm.study.execution.worker import Setup
 from capgm.study.plan import Fit
 from capgm.study.record.checkpoints import StudyCheckpoints
@@ -26,7 +26,7 @@ _SECONDS_BEFORE_WIDENING = 15  # more CPUs mean a new worker, which is only wort
 _FEWEST_SUBMITTED = 8  # an autoscaler sizes the cluster by the tasks that are waiting
 
 
-class UnderWay(NamedTuple):
+class RunningTask(NamedTuple):
     """A task that has begun."""
 
     fit: Fit
@@ -53,18 +53,18 @@ class Scheduler:
         self._submitted: dict[Any, Submitted] = {}  # by the reference to its result
         self._named: dict[str, Submitted] = {}  # all the tasks of the fits that have not ended
         self._prefix = uuid.uuid4().hex
-        self._watch = Watch(self._prefix)
-        self._nodes = Nodes(setup, self._watch)
+        self._monitor = Monitor(self._prefix)
+        self._nodes = Nodes(setup, self._monitor)
         self._retries = Retries(self._nodes)
 
     def close(self) -> None:
-        self._watch.close()
+        self._monitor.close()
 
-    def under_way(self) -> list[UnderWay]:
+    def running(self) -> list[RunningTask]:
         """The longest first."""
         now = time.monotonic()
         begun = [
-            UnderWay(one.attempt.fit, one.chain, now - one.began, one.n_cpus, one.progress)
+            RunningTask(one.attempt.fit, one.chain, now - one.began, one.n_cpus, one.progress)
             for one in self._submitted.values()
             if one.began is not None and not one.attempt.over
         ]
@@ -123,9 +123,9 @@ class Scheduler:
 
     def _top_up(self, remaining: Iterator[Fit]) -> bool:
         """Submit what there is room for. Returns whether any work is left."""
-        self._watch.wait_for_head()
-        while self._watch.messages:
-            self._receive(self._watch.messages.popleft())
+        self._monitor.wait_for_head()
+        while self._monitor.messages:
+            self._receive(self._monitor.messages.popleft())
         if self._nodes.take_new_survey(self._cpus_asked_for()):
             self._take_back_oversized()
         self._waiting = deque((attempt, chain) for attempt, chain in self._waiting if not attempt.over)
@@ -179,8 +179,8 @@ class Scheduler:
     def _submit(self, attempt: Attempt, chain: int | None) -> None:
         fit, name = attempt.fit, f"{self._prefix}-{uuid.uuid4().hex}"
         n_cpus, checkpoints = self._cpus_for(fit), self._checkpoints.read(fit.key, chain)
-        ticket = tasks.Ticket(name, self._retries.needs_supervision(attempt), n_cpus, checkpoints)
-        arguments: list[Any] = [ticket, fit, None if fit.table is None else self._tables[fit.table]]
+        options = tasks.TaskOptions(name, self._retries.needs_supervision(attempt), n_cpus, checkpoints)
+        arguments: list[Any] = [options, fit, None if fit.table is None else self._tables[fit.table]]
         demands = fit.cell.demands
         function: Callable[..., Any]
         if chain is not None:

@@ -15,7 +15,7 @@ from capgm.study.plan import Fit
 from capgm.study.record.outcome import Failure, Outcome
 
 
-class Ticket(NamedTuple):
+class TaskOptions(NamedTuple):
     """One try at a task."""
 
     name: str
@@ -24,33 +24,35 @@ class Ticket(NamedTuple):
     checkpoints: dict[str, bytes]  # of earlier tries, by name
 
 
-def whole_fit(setup: worker.Setup, ticket: Ticket, fit: Fit, table: Any) -> Outcome | Death:
-    return _attempt(setup, ticket, fit, lambda keeper: run_fit(fit, table, forgiving=True, keeper=keeper))
+def whole_fit(setup: worker.Setup, options: TaskOptions, fit: Fit, table: Any) -> Outcome | Death:
+    return _attempt(setup, options, fit, lambda keeper: run_fit(fit, table, forgiving=True, keeper=keeper))
 
 
-def one_chain(setup: worker.Setup, ticket: Ticket, fit: Fit, table: Any, chain: int) -> tuple[Any, Any]:
+def one_chain(setup: worker.Setup, options: TaskOptions, fit: Fit, table: Any, chain: int) -> tuple[Any, Any]:
     """The failure if any, for the driver, and the draws, which stay on the cluster."""
     # As bytes, since Ray would hand over read-only arrays, for which numba would compile again.
     result = _attempt(
-        setup, ticket, fit, lambda keeper: cloudpickle.dumps(run_chain(fit, chain, table, keeper))
+        setup, options, fit, lambda keeper: cloudpickle.dumps(run_chain(fit, chain, table, keeper))
     )
     return (None, result) if isinstance(result, bytes) else (result, None)
 
 
-def pool_chains(setup: worker.Setup, ticket: Ticket, fit: Fit, table: Any, *chains: bytes) -> Outcome | Death:
+def pool_chains(
+    setup: worker.Setup, options: TaskOptions, fit: Fit, table: Any, *chains: bytes
+) -> Outcome | Death:
     def score(_: Keeper) -> Outcome:
         import_code(fit.cell)  # a plug-in's chains may hold its own classes
         return score_fit(fit, list(map(cloudpickle.loads, chains)), table, forgiving=True)
 
-    return _attempt(setup, ticket, fit, score)
+    return _attempt(setup, options, fit, score)
 
 
-def _attempt(setup: worker.Setup, ticket: Ticket, fit: Fit, work: Callable[[Keeper], Any]) -> Any:
+def _attempt(setup: worker.Setup, options: TaskOptions, fit: Fit, work: Callable[[Keeper], Any]) -> Any:
     def within_limit() -> Any:
         started = time.perf_counter()
-        with worker.time_limit(fit.time_limit, ticket.name) as spend:
+        with worker.time_limit(fit.time_limit, options.name) as spend:
             try:
-                return work(TaskKeeper(ticket.checkpoints, ticket.n_cpus, spend))
+                return work(TaskKeeper(options.checkpoints, options.n_cpus, spend))
             except SystemExit:  # this is also how Ray retires a worker
                 raise
             except BaseException as error:
@@ -58,6 +60,6 @@ def _attempt(setup: worker.Setup, ticket: Ticket, fit: Fit, work: Callable[[Keep
 
     if fit.cell.method.is_sampler:
         worker.load_kernels(worker.kernels_of(fit.cell.method), setup.kernels)
-    with messages.sending_as(ticket.name):
+    with messages.sending_as(options.name):
         messages.tell(messages.BEGAN)
-        return supervised(within_limit) if ticket.is_supervised else within_limit()
+        return supervised(within_limit) if options.is_supervised else within_limit()

@@ -17,7 +17,7 @@ from capgm.study.record.draws_file import DrawsFile, draws_as_bytes, draws_from_
 _QUANTITIES_TRACED, _CHAINS_TRACED, _DRAWS_TRACED = 3, 8, 400
 
 
-def kept_of(fit: Fit, model: Any) -> dict[str, Any]:
+def fields_to_keep(fit: Fit, model: Any) -> dict[str, Any]:
     """Fields for the outcome. `has_draws` tells a later run that a new fit has something to keep."""
     if fit.cell.method.is_sampler:
         return {"model": _model_as_bytes(model)} if fit.order.keep else {}

@@ -18,11 +18,11 @@ from capgm.study.fitting.competitors import (
     pool_own_chains,
     sample_own_chain,
 )
-from capgm.study.fitting.keeping import kept_of, restored
+from capgm.study.fitting.keeping import fields_to_keep, restored
 from capgm.study.fitting.measuring import Fitted, measure
 from capgm.study.fitting.seeding import seeded_globals
-from capgm.study.fitting.steps import Step, timed, totals, with_unclocked
-from capgm.study.plan import Fit, StudyPlan
+from capgm.study.fitting.steps import Step, timed, totals, with_unmeasured_time
+from capgm.study.plan import Fit
 from capgm.study.plan.data import TableSplit
 from capgm.study.plan.fits import Order
 from capgm.study.plan.shown import as_new_subjects, shown_columns
@@ -30,11 +30,6 @@ from capgm.study.plugins.loaded import recorded_loads
 from capgm.study.plugins.notices import recorded_notices
 from capgm.study.plugins.r.plugin import RPlugin
 from capgm.study.record.measures import measure_errors, showing
-
-
-def load_tables(study: StudyPlan) -> dict[str, Dataset]:
-    """The study's real tables, by `Fit.table`."""
-    return study.tables
 
 
 def run_fit(
@@ -67,7 +62,7 @@ def run_chain(fit: Fit, chain: int, table: Dataset | None = None, keeper: Keeper
             sampler.set_params(random_state=fit.seeds["method_seed"], n_jobs=1, progress=False)
             return Fitted(_fit_quietly(sampler, train, keeper), train, test)
 
-        return with_unclocked(timed(sample, earlier, loaded), keeper)
+        return with_unmeasured_time(timed(sample, earlier, loaded), keeper)
     if method.own_chains:
         return timed(lambda: sample_own_chain(method, numeric_samples(train, test)[0], seed), earlier, loaded)
     with seeded_globals(fit.seeds["method_seed"], method.plugin):
@@ -79,7 +74,9 @@ def score_fit(
 ) -> dict[str, Any]:
     """The fit's outcome, from what `run_chain` returned for each chain in order."""
     pooling = timed(lambda: _pool(fit, chains, table))
-    scoring = timed(lambda: measure(fit, pooling.result, forgiving) | kept_of(fit, pooling.result.model))
+    scoring = timed(
+        lambda: measure(fit, pooling.result, forgiving) | fields_to_keep(fit, pooling.result.model)
+    )
     outcome = scoring.result | totals([*chains, pooling, scoring])
     outcome["sampling_seconds"] = sum(step.seconds for step in chains)
     outcome = showing(outcome, [own.id for own in fit.cell.measures])
@@ -98,7 +95,7 @@ def draw_rows(fit: Fit, table: Dataset | None = None) -> tuple[Sample, Sample | 
     data, seeds = fit.cell.data, fit.seeds
     if isinstance(data, TableSplit):
         if table is None:
-            raise TypeError("This fit splits a real table. Pass load_tables(study)[fit.table].")
+            raise TypeError("This fit splits a real table. Pass study.table_of(fit).")
         return data.draw(table, seeds["data_seed"])
 
     def simulate(n: int, seed: int) -> Sample:

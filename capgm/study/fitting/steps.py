@@ -1,11 +1,11 @@
 """Work that is timed, and whose warnings are kept."""
 
+import os
 import time
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from capgm.common.keeping import Keeper
-from capgm.study.plugins.clock import cpu_seconds
 from capgm.study.plugins.loaded import Loaded, merged, recorded_loads
 from capgm.study.plugins.notices import recorded_notices
 
@@ -30,7 +30,7 @@ def timed(work: Callable[[], Any], earlier_notices: Iterable[str] = (), *earlier
     return Step(result, wall, cpu, [*earlier_notices, *notices], (*earlier_loads, loaded))
 
 
-def with_unclocked(step: Step, keeper: Keeper | None) -> Step:
+def with_unmeasured_time(step: Step, keeper: Keeper | None) -> Step:
     """So that a fit's times depend neither on its threads nor on whether it was resumed."""
     if keeper is None:
         return step
@@ -49,3 +49,9 @@ def totals(steps: list[Step]) -> dict[str, Any]:
         "seconds": sum(step.seconds for step in steps),
         "cpu_seconds": sum(step.cpu_seconds for step in steps),
     }
+
+
+def cpu_seconds() -> float:
+    """Of this process, and of its children that have ended."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from capgm.common.messages import warn
+from capgm.common.words import in_words
 from capgm.errors import CapgmError
 from capgm.posterior.convergence import STRICT, Mixing
 from capgm.study.measures.measured import Measured, reason_of
@@ -16,7 +17,7 @@ Draws = dict[str, np.ndarray]  # each of shape (chains, draws, ...)
 MAX_KEPT_BYTES = 200_000_000  # they travel to the driver, which holds several fits at once
 MAX_JUDGED = 1000  # quantities, each of which takes some milliseconds
 _WANTED = "It needs a dict of arrays by name, each of shape (chains, draws, ...)."
-_NAMED_IN_ADVICE = 3
+_NAMED_IN_ADVICE = 4
 
 
 class Verdict(NamedTuple):
@@ -56,7 +57,7 @@ def size_of(draws: Draws) -> int:
 
 def convergence(model: Any) -> Verdict:
     """From the method's draws, its diagnostics and its own word. It has converged if none says otherwise."""
-    verdicts = [_by_draws(model), _by_diagnostics(model), _by_its_word(model)]
+    verdicts = [_by_draws(model), _by_diagnostics(model), _by_converged_attribute(model)]
     said = [verdict.converged for verdict in verdicts if verdict.converged is not None]
     judged = next((verdict for verdict in verdicts if verdict.measured.metrics), verdicts[0])
     advice = " ".join(verdict.advice for verdict in verdicts if verdict.advice)
@@ -79,7 +80,7 @@ def _as_array(name: object, values: Any) -> np.ndarray:
     return array
 
 
-def _by_its_word(model: Any) -> Verdict:
+def _by_converged_attribute(model: Any) -> Verdict:
     converged = getattr(model, "converged_", None)
     if not isinstance(converged, bool | np.bool_):
         return Verdict()
@@ -169,10 +170,5 @@ def _advice(mixing: Mixing) -> str:
             f"{name} ({int(ess[name])})" for name in slow
         ],
     }
-    said = [f"{fault} for {_some(names)}." for fault, names in faults.items() if names]
+    said = [f"{fault} for {in_words(names, _NAMED_IN_ADVICE)}." for fault, names in faults.items() if names]
     return " ".join([*said, "Run longer chains."]) if said else ""
-
-
-def _some(names: list[str]) -> str:
-    n_more = len(names) - _NAMED_IN_ADVICE
-    return ", ".join(names[:_NAMED_IN_ADVICE]) + (f" and {n_more:,} more" if n_more > 0 else "")

@@ -68,9 +68,7 @@ class TableSplit:
     subject: str | None = None  # the column whose values are kept whole
     subject_hash: str | None = None  # of that column, which moves rows even for a method that is not shown it
     time: str | None = None
-    forecast: int | None = (
-        None  # the visits to hold out at the end of a subject's, in place of whole subjects
-    )
+    forecast: int | None = None  # the number of final visits to hold out, instead of whole subjects
     event: str | None = None  # a column of booleans
     horizon: float | None = None
     layout_hash: str | None = None  # of those four and their columns, if there are any

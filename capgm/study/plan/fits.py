@@ -69,6 +69,12 @@ class Cell:
         return {**self.scenario, "method": self.label, **self.swept}
 
     @property
+    def scenario_suffix(self) -> str:
+        """Such as " (effect 2, n 500)", to follow a name in a message."""
+        values = [f"{name} {value}" for name, value in self.scenario.items() if value is not None]
+        return f" ({', '.join(values)})" if values else ""
+
+    @property
     def settings(self) -> dict[str, Any]:
         """What a metric gets as `scenario`: the factors, and the data's settings with their defaults."""
         data = self.data

@@ -15,10 +15,10 @@ from capgm.data.reading.names import find_column
 from capgm.errors import CapgmError
 from capgm.mcmc.draws import Schedule
 from capgm.mcmc.run_length import given_schedule
+from capgm.study.names import unknown
 from capgm.study.plugins import Plugin
 from capgm.study.plugins.adapters import CLUSTERER, REGRESSOR
 from capgm.study.plugins.loaded import note_code
-from capgm.study.suggestions import unknown
 
 # Short names for estimators that are not samplers.
 BASELINES = {

@@ -7,8 +7,8 @@ import pandas as pd
 from capgm.data.dataset import Dataset
 from capgm.data.generators import Sample
 from capgm.errors import CapgmError
+from capgm.study.names import unknown
 from capgm.study.plan.methods import Method
-from capgm.study.suggestions import unknown
 
 FOR_CENSORED_TIMES = ("capgm", "cam", "dp", "cox")
 

@@ -43,7 +43,7 @@ class StudyPlan:
     sources: dict[str, str]
     refit: tuple[str, ...] = ()  # the labels whose recorded fits this run is to replace
     # What its code must run inside, such as an archive's working folder.
-    surroundings: Callable[[], AbstractContextManager[None]] = nullcontext
+    run_context: Callable[[], AbstractContextManager[None]] = nullcontext
 
     @property
     def methods(self) -> dict[str, str]:

@@ -12,12 +12,8 @@ import pandas as pd
 
 from capgm.errors import CapgmError
 
-REGRESSOR, CLUSTERER, CLASSIFIER, OUTLIER_DETECTOR = (
-    "regressor",
-    "clusterer",
-    "classifier",
-    "outlier_detector",
-)
+REGRESSOR, CLUSTERER, CLASSIFIER = "regressor", "clusterer", "classifier"
+OUTLIER_DETECTOR = "outlier_detector"
 
 
 def kind_of(estimator: Any) -> str:

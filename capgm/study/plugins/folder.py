@@ -5,11 +5,11 @@ import tokenize
 from pathlib import Path, PurePosixPath
 
 from capgm.errors import CapgmError
+from capgm.study.names import unknown
 from capgm.study.plugins.loaded.files import R_SUFFIXES
 from capgm.study.plugins.plugin import Plugin, Reach, neighbour_file, text_hash
 from capgm.study.plugins.r.plugin import find_r_plugin
 from capgm.study.plugins.reach import DEFINITIONS, imported_modules, imported_names, reached_code
-from capgm.study.suggestions import unknown
 
 
 class PluginFolder:

@@ -14,10 +14,10 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from capgm.errors import CapgmError
+from capgm.study.names import unknown
 from capgm.study.plugins.configuration import changed_configuration, configured
 from capgm.study.plugins.loaded import note_code
 from capgm.study.plugins.reach import reached_code
-from capgm.study.suggestions import unknown
 
 MODULE_PREFIX = "capgm_plugin_"
 _NOTICES = "__capgm_notices__"

@@ -9,10 +9,11 @@ ACTIVITY = ".activity.json"
 
 class Activity(NamedTuple):
     times: dict[str, Any]  # the run's entry in the manifest's `sessions`, which is saved less often
-    under_way: list[str]  # a line for each fit, the longest first
+    running: list[str]  # a line for each fit, the longest first
 
 
 def write_activity(folder: Path, activity: Activity) -> None:
+    """Atomic, but not synced to disk, since it is rewritten every few seconds."""
     partial = folder / f"{ACTIVITY}.partial"
     partial.write_text(json.dumps(activity._asdict()))
     partial.replace(folder / ACTIVITY)

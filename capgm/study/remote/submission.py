@@ -24,7 +24,7 @@ class Submission:
     """Making one checks that the study can be sent, and sends nothing."""
 
     def __init__(self, study: StudyPlan, remote_folder: str, flags: list[str]) -> None:
-        if study.surroundings is not nullcontext:
+        if study.run_context is not nullcontext:
             raise CapgmError("Copy an archive to the head, and run it there with `capgm run --address auto`.")
         self._remote_folder = remote_folder
         self._id = uuid.uuid4().hex

@@ -54,7 +54,7 @@ class Job(NamedTuple):
         return cls(folder, job_id, cluster, log_start)
 
     @classmethod
-    def at_work_on(cls, study_folder: Path) -> "Job | None":
+    def active_in(cls, study_folder: Path) -> "Job | None":
         try:
             job = cls(study_folder / FOLDER, *json.loads((study_folder / FOLDER / _LATEST).read_bytes()))
         except (OSError, ValueError, TypeError):

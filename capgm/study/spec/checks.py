@@ -1,16 +1,19 @@
-"""Checks that several blocks share: values against types, and settings against a signature."""
+"""What the blocks of a study file share: scenarios, and checks of values and settings."""
 
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
+from capgm.data.dataset import Dataset
+from capgm.data.generators import Sample
+from capgm.study.names import unknown
+from capgm.study.plan.data import Simulation, TableSplit
 from capgm.study.signatures import signature
 from capgm.study.spec.refusal import Location, Refusal, refuse
 from capgm.study.spec.schema import UnknownKey
-from capgm.study.suggestions import unknown
 
 MAX_CELLS = 20_000
 
@@ -82,3 +85,21 @@ def check_call(
         signature(function).bind(*range(n_positional), **dict.fromkeys(names))
     except TypeError as error:
         raise refuse(location, f"{convention}, and this one cannot be: {error}.") from None
+
+
+class Scenario(NamedTuple):
+    """`example` has the data's columns. There is none for a user's generator, which runs on workers alone."""
+
+    data: Simulation | TableSplit
+    factors: dict[str, Any]
+    example: Sample | None
+    table: Dataset | None = None
+    names_family: bool = False  # whether its block gives `family`
+
+
+def check_family(family: str, location: Location) -> str:
+    from capgm.mcmc.families import FAMILIES
+
+    if family not in FAMILIES:
+        raise refuse((*location, "family"), unknown("response family", family, FAMILIES))
+    return family

@@ -5,20 +5,19 @@ from functools import cache
 from typing import Any
 
 from capgm.data.measures.columns import METRICS, estimand_columns, measure_named
+from capgm.study.names import unknown
 from capgm.study.plan import Cell, Target
 from capgm.study.plan.corrections import corrected_defaults_in_use, corrections_that_may_matter
 from capgm.study.plan.demands import estimate_demands
 from capgm.study.plan.fits import stream_and_rows
 from capgm.study.plan.identity import as_scalar
 from capgm.study.plan.shown import check_missing_values, shown_columns
-from capgm.study.spec.checks import check_cell_count
-from capgm.study.spec.data_source import Scenario
+from capgm.study.spec.checks import Scenario, check_cell_count
 from capgm.study.spec.measures import OwnPlugins
 from capgm.study.spec.methods import MethodEntry
 from capgm.study.spec.refusal import Location, at, refuse
 from capgm.study.spec.schema import StudyFile
 from capgm.study.spec.sizes import check_memory
-from capgm.study.suggestions import unknown
 
 # The number of predictors assumed of a user's generator, for the estimates of time and memory.
 USUAL_PREDICTORS = 20
@@ -53,20 +52,22 @@ def cross_cells(
                 if in_use := corrected_defaults_in_use(cell.method):
                     cell = replace(cell, corrections=tuple(sorted(in_use & may_matter(position))))
                 if cell.key in cells:
-                    twins = " and ".join(_described(twin) for twin in (cells[cell.key], cell))
+                    twins = " and ".join(
+                        twin.label + twin.scenario_suffix for twin in (cells[cell.key], cell)
+                    )
                     raise refuse(
                         entry.location, f"{twins} are the same fits. Remove one, or change a setting."
                     )
                 cells[cell.key] = cell
-    return _with_one_heir_each(list(cells.values()))
+    return _with_one_adopter_per_key(list(cells.values()))
 
 
-def _with_one_heir_each(cells: list[Cell]) -> list[Cell]:
+def _with_one_adopter_per_key(cells: list[Cell]) -> list[Cell]:
     """Of the cells that share an uncorrected key, the least corrected gets its records."""
-    heirs: dict[str, Cell] = {}
+    adopters: dict[str, Cell] = {}
     for cell in sorted(cells, key=lambda cell: len(cell.corrections)):
-        heirs.setdefault(cell.uncorrected_key({}), cell)
-    adopting = {cell.key for cell in heirs.values()}
+        adopters.setdefault(cell.uncorrected_key({}), cell)
+    adopting = {cell.key for cell in adopters.values()}
     return [cell if cell.key in adopting else replace(cell, adopts=False) for cell in cells]
 
 
@@ -104,11 +105,6 @@ def _cell(
         max_replicates=entry.block.replicates,
         time_limit=entry.block.time_limit or file.time_limit,
     )
-
-
-def _described(cell: Cell) -> str:
-    scenario = ", ".join(f"{name} {value}" for name, value in cell.scenario.items() if value is not None)
-    return f"{cell.label} ({scenario})" if scenario else cell.label
 
 
 def resolve_target(

@@ -9,7 +9,7 @@ from typing import Any
 from capgm.common.resources import studies_folder
 from capgm.errors import CapgmError
 from capgm.mcmc.run_length import USUAL_SCHEDULE
-from capgm.study.labels import split_labels
+from capgm.study.names import split_labels, unknown
 from capgm.study.plan.keyed_settings import FIRST_SAMPLERS
 from capgm.study.plan.study import SNAPSHOT_VERSION, StudyPlan, count_fits
 from capgm.study.plugins import PluginFolder
@@ -24,7 +24,6 @@ from capgm.study.spec.refusal import Refusal, refuse
 from capgm.study.spec.scenarios import data_blocks, expand_scenarios, factor_levels
 from capgm.study.spec.schema import Overrides, StudyFile
 from capgm.study.spec.sizes import check_fit_count
-from capgm.study.suggestions import unknown
 
 MAX_FILE_BYTES = 1_000_000
 DICT_FILE = "<study>"  # stands for a dict in messages. Its paths start from the working folder.

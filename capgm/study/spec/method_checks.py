@@ -9,7 +9,7 @@ from capgm.errors import CapgmError
 from capgm.study.measures.draws import is_capgm_estimator
 from capgm.study.plan.methods import Method
 from capgm.study.plugins.adapters import CLASSIFIER, OUTLIER_DETECTOR, kind_of
-from capgm.study.spec.data_source import Scenario
+from capgm.study.spec.checks import Scenario
 
 # The baselines that take only some responses.
 BASELINE_FAMILIES = {"nb-regression": "negative-binomial", "two-part-regression": "two-part"}

@@ -7,17 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from capgm.study.names import unknown
 from capgm.study.plan.identity import as_scalar, plain_numbers
 from capgm.study.plan.methods import BASELINES, Columns, Method, estimator_factory
 from capgm.study.plugins import PluginFolder
 from capgm.study.plugins.r.plugin import RPlugin
 from capgm.study.signatures import named_parameters, takes_any_name
-from capgm.study.spec.checks import check_names, combinations, merged
-from capgm.study.spec.data_source import Scenario
+from capgm.study.spec.checks import Scenario, check_names, combinations, merged
 from capgm.study.spec.method_checks import check_data, checked_method
 from capgm.study.spec.refusal import Location, at, refuse
 from capgm.study.spec.schema import MethodBlock
-from capgm.study.suggestions import unknown
 
 # A study seeds its chains and spreads them over workers itself.
 SET_BY_THE_STUDY = ("random_state", "n_jobs", "progress")

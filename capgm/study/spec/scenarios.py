@@ -4,16 +4,15 @@ from pathlib import Path
 from typing import Any
 
 from capgm.data.dataset import Dataset
+from capgm.study.names import unknown
 from capgm.study.plan.identity import as_scalar, plain_numbers
 from capgm.study.plugins import PluginFolder
-from capgm.study.spec.checks import check_cell_count, validated
-from capgm.study.spec.data_source import Scenario
+from capgm.study.spec.checks import Scenario, check_cell_count, validated
 from capgm.study.spec.refusal import Location, refuse
 from capgm.study.spec.schema import GeneratorBlock, Overrides, StudyFile, TableBlock
 from capgm.study.spec.simulations import simulated_scenarios
 from capgm.study.spec.sizes import check_generator_size
 from capgm.study.spec.tables import table_scenarios
-from capgm.study.suggestions import unknown
 
 # Columns of the results that a swept setting must not be mistaken for.
 RESERVED_COLUMNS = {"fit", "data", "effect", "replicate", "method", "status", "converged", "error", "seconds"}

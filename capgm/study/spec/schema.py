@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from capgm.study.suggestions import unknown
+from capgm.study.names import unknown
 
 MAX_REPLICATES = 10_000_000
 MAX_ROWS = 10_000_000

@@ -4,15 +4,22 @@ from collections.abc import Callable
 from typing import Any
 
 from capgm.data.generators import GENERATORS
+from capgm.study.names import unknown
 from capgm.study.plan.data import Simulation
 from capgm.study.plan.identity import plain_numbers
 from capgm.study.plugins import PluginFolder
 from capgm.study.signatures import asks_for, named_parameters, takes_any_name
-from capgm.study.spec.checks import check_call, check_names, combinations, merged, validated
-from capgm.study.spec.data_source import Scenario, check_family
+from capgm.study.spec.checks import (
+    Scenario,
+    check_call,
+    check_family,
+    check_names,
+    combinations,
+    merged,
+    validated,
+)
 from capgm.study.spec.refusal import Location, at, refuse
 from capgm.study.spec.schema import GeneratorBlock, RowCount, TestRowCount
-from capgm.study.suggestions import unknown
 
 SIZES = {"n": RowCount, "n_test": TestRowCount}
 EXAMPLE_ROWS = 2

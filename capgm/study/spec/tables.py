@@ -13,13 +13,12 @@ from capgm.data.r_datasets import load_r_dataset, names_r_dataset
 from capgm.data.reading.names import find_column
 from capgm.data.reading.options import ReadOptions
 from capgm.errors import CapgmError
+from capgm.study.names import unknown
 from capgm.study.plan.data import EARLIER_VISITS, TableSplit, last_visits
 from capgm.study.plan.identity import content_hash, key_of
-from capgm.study.spec.checks import check_names, validated
-from capgm.study.spec.data_source import Scenario, check_family
+from capgm.study.spec.checks import Scenario, check_family, check_names, validated
 from capgm.study.spec.refusal import Location, at, refuse
 from capgm.study.spec.schema import RowCount, TableBlock
-from capgm.study.suggestions import unknown
 
 PREPARED_TABLES = ("randhie", "hrs")
 OWN_TABLE_KEYS = (

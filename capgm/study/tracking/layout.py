@@ -24,15 +24,8 @@ PARENT_TAG = "mlflow.parentRunId"
 NAME_TAG = "mlflow.runName"
 RECORDS_ARTIFACT = "records.jsonl.gz"
 
-_NOTES = (
-    "status",
-    "error",
-    "advice",
-    "traceback",
-    "notices",
-    "given",
-    "blanks",
-)  # a record's fields shown as tags
+# The fields of a record that are shown as tags.
+_NOTES = ("status", "error", "advice", "traceback", "notices", "given", "blanks")
 VALUE_LENGTH = 5000  # the least that any MLflow store allows a tag or a param
 _SAFE_KEY = re.compile(r"[\w\-]+(?:[. ][\w\-]+)*")
 

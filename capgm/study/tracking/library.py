@@ -13,7 +13,7 @@ from types import ModuleType
 from typing import Any
 
 from capgm.study.overriding import overriding, restoring
-from capgm.study.tracking.problems import is_busy, is_faltering
+from capgm.study.tracking.problems import is_busy, is_transient
 
 # MLflow reads these as it is imported.
 _OFFLINE = {
@@ -30,7 +30,7 @@ _REQUEST_DEFAULTS = {
     "MLFLOW_HTTP_REQUEST_TIMEOUT": 30,
 }
 _RETRIES_WHEN_BUSY = 12
-_RETRIES_WHEN_FALTERING = 3
+_RETRIES_WHEN_TRANSIENT = 3
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 10
 
 
@@ -65,8 +65,8 @@ class Client:
                 with _RequestDefaults.applied():
                     return getattr(self._client, name)(*arguments, **options)
             except Exception as error:
-                can_repeat = is_faltering(error) and not name.startswith("create")
-                allowed = _RETRIES_WHEN_BUSY if is_busy(error) else _RETRIES_WHEN_FALTERING * can_repeat
+                can_repeat = is_transient(error) and not name.startswith("create")
+                allowed = _RETRIES_WHEN_BUSY if is_busy(error) else _RETRIES_WHEN_TRANSIENT * can_repeat
                 if n_retries >= allowed:
                     raise
             time.sleep(min(_FIRST_PAUSE * 2**n_retries, _LONGEST_PAUSE))

@@ -20,7 +20,7 @@ _REST_OVER_WORK = 10  # however large the study, summaries and uploads each take
 Steps = Iterator[int | None]  # after each short step, the number of fits still to log if that is known
 
 
-class _Chore:
+class _PeriodicJob:
     """Work that is repeated while the study runs."""
 
     def __init__(self, seconds_between: float) -> None:
@@ -53,7 +53,7 @@ class Mirror:
         self._fit_runs, self._summary_runs = KeyedRuns(writer), KeyedRuns(writer)
         self._summaries = Summaries(store)
         self._summarising, self._uploading = map(
-            _Chore, (_SECONDS_BETWEEN_SUMMARIES, _SECONDS_BETWEEN_UPLOADS)
+            _PeriodicJob, (_SECONDS_BETWEEN_SUMMARIES, _SECONDS_BETWEEN_UPLOADS)
         )
         self._is_uploaded = False
         self._view = ""

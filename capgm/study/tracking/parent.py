@@ -17,7 +17,7 @@ from capgm.study.tracking.opening import open_client
 from capgm.study.tracking.problems import StoreRefused
 from capgm.study.tracking.sqlite import follow_move
 
-_POINTS_A_REPORT = 20
+_POINTS_PER_REPORT = 20
 
 
 class ParentRun:
@@ -56,7 +56,7 @@ class ParentRun:
             n_ok += is_ok
             if timestamp > since:
                 curve.append((timestamp, n_ok, n_ended - n_ok))
-        stride = len(curve) // _POINTS_A_REPORT + 1
+        stride = len(curve) // _POINTS_PER_REPORT + 1
         curve = curve[::-stride][::-1] or [(layout.now(), n_ok, len(endings) - n_ok)]  # always with its end
         points: list[Point] = []
         for timestamp, ok, failed in curve:

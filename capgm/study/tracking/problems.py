@@ -38,7 +38,7 @@ _REMEDIES = {
     r"disk is full|No space left": "Free some space",
 }
 _BUSY = re.compile(r"too many 429 error|error code 429\b|REQUEST_LIMIT_EXCEEDED")
-_FALTERING = re.compile(r"too many (408|5\d\d) error|error code (408|5\d\d)\b|TEMPORARILY_UNAVAILABLE")
+_TRANSIENT = re.compile(r"too many (408|5\d\d) error|error code (408|5\d\d)\b|TEMPORARILY_UNAVAILABLE")
 
 
 class StoreRefused(CapgmError):
@@ -70,7 +70,7 @@ def diagnose(error: Exception) -> Problem:
     for pattern, remedy in _REMEDIES.items():
         if re.search(pattern, message):
             return Problem(cause, remedy)
-    if is_faltering(error):
+    if is_transient(error):
         return Problem("the server answers with errors")
     if "Max retries exceeded" in message or "Connection aborted" in message:
         return Problem("the server does not answer")
@@ -82,6 +82,6 @@ def is_busy(error: Exception) -> bool:
     return _BUSY.search(str(error)) is not None
 
 
-def is_faltering(error: Exception) -> bool:
+def is_transient(error: Exception) -> bool:
     """The request reached a server, which may or may not have carried it out."""
-    return _FALTERING.search(str(error)) is not None
+    return _TRANSIENT.search(str(error)) is not None

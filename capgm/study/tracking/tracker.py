@@ -94,9 +94,9 @@ class Tracker:
 
     def _work(self) -> None:
         while not self._last_pass.is_set():
-            was_well = self._problem is None
+            was_healthy = self._problem is None
             self._one_pass(is_last=False)
-            if self._problem and was_well and not self._last_pass.is_set():
+            if self._problem and was_healthy and not self._last_pass.is_set():
                 warn(
                     f"Cannot log to MLflow at {self._destination}: {self._problem} "
                     "The study goes on, and will catch up when it can."

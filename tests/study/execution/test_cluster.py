@@ -59,7 +59,7 @@ found["left"] = [process.name() for process in psutil.wait_procs(children, timeo
 # The user now starts a Ray of their own, with the same care and another token.
 from capgm.study.execution.connecting import private_ray
 from capgm.study.execution.nodes import Nodes
-from capgm.study.execution.watch import Watch
+from capgm.study.execution.monitor import Monitor
 from capgm.study.slurm.allocation import Share
 from ray._private.node import Node
 
@@ -72,10 +72,10 @@ Node.start_raylet, half_started = time_out_once, []
 with private_ray(Share("", 1)):
     found["half_started"] = [process.is_running() for process in half_started]
     with ray_session(None, None) as setup:
-        nodes = Nodes(setup, watch := Watch("none"))
+        nodes = Nodes(setup, monitor := Monitor("none"))
         while not nodes.are_ready:
             nodes.wait_for_core(1, 1)
-        watch.close()
+        monitor.close()
     found["users_worker_is_changed"] = ray.get(ray.remote(lambda: sys.stdout is sys.stderr).remote())
 print(json.dumps(found))
 """

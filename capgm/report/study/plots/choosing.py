@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 
 from capgm.common.words import in_words
 from capgm.errors import CapgmError
-from capgm.report.study.asking import Names, as_number
 from capgm.report.study.caveats import blank_caveats
+from capgm.report.study.lookup import Names, as_number, listed
 from capgm.report.study.plots.lines import lines_figure
 from capgm.report.study.plots.rows import rows_figure
 from capgm.report.study.plots.sheet import Width
@@ -31,13 +31,7 @@ def study_figure(
     """The arguments are those of `StudyViews.plot`, and `choices` those of `Selection`."""
     if kind not in (None, *KINDS):
         raise CapgmError(f"There is no kind of figure {kind!r}. Use line, distribution or zip.")
-    asked = (
-        [metrics]
-        if isinstance(metrics, str)
-        else study.main_metrics[:1]
-        if metrics is None
-        else list(metrics)
-    )
+    asked = study.main_metrics[:1] if metrics is None else listed(metrics, "metric")
     names_estimand = len(asked) == 1 and _is_estimand(study, asked[0]) and asked[0] not in study.metrics
     kind = kind or ("zip" if names_estimand and x is None else "line")
     if kind == "zip":

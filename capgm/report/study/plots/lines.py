@@ -13,7 +13,7 @@ from capgm.errors import CapgmError
 from capgm.report.formats import style
 from capgm.report.formats.layout import chunks
 from capgm.report.study.arms import Arm
-from capgm.report.study.asking import as_number
+from capgm.report.study.lookup import as_number
 from capgm.report.study.plots.panels import (
     bars_of,
     draw_target,
@@ -74,9 +74,8 @@ def _series(selection: Selection, x: str) -> dict[str, list[str]]:
     for method in selection.study.methods:
         settings = selection.study.settings[method]
         others = [item for item in settings.items() if item[0] != x]
-        lines.setdefault((method.partition("[")[0], *others) if x in settings else (method, None), []).append(
-            method
-        )
+        line = (method.partition("[")[0], *others) if x in settings else (method, None)
+        lines.setdefault(line, []).append(method)
     line_of = {method: methods for methods in lines.values() for method in methods}
     series: dict[str, list[str]] = {}
     for method in selection.methods:

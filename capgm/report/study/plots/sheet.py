@@ -49,13 +49,9 @@ class PaperFigure(Figure):
         return png.getvalue(), {"width": round(130 * self.get_figwidth())}
 
 
-def check_path(path: Path) -> None:
-    if path.suffix.lower() not in FORMATS:
-        raise CapgmError(f"The figure's file should end in .pdf, .svg or .png, and is {str(path)!r}.")
-
-
 def save(figure: Figure, path: Path) -> None:
-    check_path(path)
+    if path.suffix.lower() not in FORMATS:
+        raise CapgmError(f"The figure's file name must end in .pdf, .svg or .png. Got {str(path)!r}.")
     suffix, content = path.suffix.lower(), io.BytesIO()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

@@ -8,7 +8,7 @@ from capgm.common.words import in_words
 from capgm.errors import CapgmError
 from capgm.report.formats.layout import Row, Table
 from capgm.report.study.arms import Arm
-from capgm.report.study.asking import Names, unknown
+from capgm.report.study.lookup import Names, unknown
 from capgm.report.study.selection import Selection
 
 # Beside the data's settings. A metric may be split into its estimand and its measure, as in ate and bias.

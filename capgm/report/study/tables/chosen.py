@@ -13,7 +13,7 @@ from capgm.errors import CapgmError
 from capgm.report.formats.layout import Table, decimals_for
 from capgm.report.study import caveats
 from capgm.report.study.arms import Arm
-from capgm.report.study.asking import Names
+from capgm.report.study.lookup import Names
 from capgm.report.study.ranking import better_in_words, rank
 from capgm.report.study.remarks import blank_reason
 from capgm.report.study.selection import Selection
@@ -61,9 +61,9 @@ class ChosenTable:
         caption: str | None = None,
         anchor: str | None = None,
         mark: str = "Bold",
-        with_troubles: bool = True,
+        with_problems: bool = True,
     ) -> Table:
-        """`mark` is what the notes call the emphasis. `with_troubles` has them count failures too."""
+        """`mark` is what the notes call the emphasis. `with_problems` has them count failures too."""
         if anchor and not re.fullmatch(r"[A-Za-z0-9:._-]+", anchor):
             raise CapgmError(f"The LaTeX label {anchor!r} may hold only letters, digits and any of : . _ -")
         selection = self.selection
@@ -72,10 +72,10 @@ class ChosenTable:
         counts = {cell.n_replicates for cell in cells} | {self.n_replicates}
         with_counts = self.arrangement.has_one_arm_per_row and len(counts) > 1
         table = self.arrangement.table(caption or self._title(), cells, with_counts)
-        troubles = caveats.failure_caveats(selection) + caveats.convergence_caveats(selection)
+        problems = caveats.failure_caveats(selection) + caveats.convergence_caveats(selection)
         records = [self._record(arm, metric) for arm in selection.arms for metric in selection.metrics]
         records += [figure.record(selection.study, "chosen", arm) for arm, _, figure in self.published]
-        notes = self._notes(mark) + (troubles if with_troubles else [])
+        notes = self._notes(mark) + (problems if with_problems else [])
         return replace(table, notes=notes, records=records, anchor=anchor or "")
 
     def _title(self) -> str:
@@ -124,9 +124,8 @@ class ChosenTable:
         titles: dict[Better, dict[str, None]] = {}
         for metric in selection.metrics:
             for scenario in selection.scenarios:
-                titles.setdefault(selection.better(metric, scenario), {})[selection.measure(metric).title] = (
-                    None
-                )
+                title = selection.measure(metric).title
+                titles.setdefault(selection.better(metric, scenario), {})[title] = None
         unranked = titles.pop(None, {})
         rules = "; ".join(f"{in_words(named)} {better_in_words(better)}" for better, named in titles.items())
         level = (

@@ -21,7 +21,7 @@ def element_tables(study: StudySummary, mark: str, most_rows: int | None = None)
             names = (f"{element}_{part}" for element in shown for part in parts)
             if metrics := [name for name in names if name in measured and study.estimand_of(name)]:
                 chosen = ChosenTable(Selection(study).narrowed(metrics=metrics), across="measure")
-                table = chosen.build(f"Elements of {vector}: {subject}", mark=mark, with_troubles=False)
+                table = chosen.build(f"Elements of {vector}: {subject}", mark=mark, with_problems=False)
                 records = [
                     study.record("estimand", arm, metric, figure)
                     for arm in study.arms

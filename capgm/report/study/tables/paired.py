@@ -1,17 +1,16 @@
 """Differences from a reference method, replicate by replicate, since all methods see the same data."""
 
-import difflib
 from collections.abc import Sequence
 
 import numpy as np
 
 from capgm.common.estimator_accuracy import PERFORMANCE
 from capgm.data.measures.columns import BUILT_IN, HEADLINE
-from capgm.errors import CapgmError
 from capgm.report.formats.layout import Row, Table, chunks, interval
 from capgm.report.study.arms import Arm, Estimate, estimate, mixes_definitions
 from capgm.report.study.caveats import design_caveats
 from capgm.report.study.given import given_notes
+from capgm.report.study.lookup import chosen_methods
 from capgm.report.study.selection import Selection
 from capgm.report.study.summary import StudySummary
 from capgm.report.study.tables.metrics import column_decimals, estimate_text, scenario_sections
@@ -21,16 +20,10 @@ METRICS_PER_TABLE = 2
 
 def choose_reference(study: StudySummary, asked: str | None) -> str | None:
     """The method asked for, or else the study's own choice, or else its first method."""
-    wanted = asked or study.about.get("reference")
-    variants = [label for label in study.methods if label == wanted] or [
-        label for label in study.methods if label.startswith(f"{wanted}[")
-    ]
-    if asked and not variants and study.methods:
-        nearest = difflib.get_close_matches(asked, study.methods, n=1)
-        hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-        raise CapgmError(
-            f"The reference {asked!r} is not among the methods: {', '.join(study.methods)}.{hint}"
-        )
+    if asked and study.methods:
+        return chosen_methods(study, asked)[0]
+    own = study.about.get("reference")
+    variants = [label for label in study.methods if own in (label, label.partition("[")[0])]
     return next(iter(variants or study.methods), None)
 
 

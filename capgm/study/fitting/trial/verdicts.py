@@ -21,8 +21,8 @@ from capgm.study.plan.own_measures import METRIC
 from capgm.study.plugins.r.plugin import RPlugin
 from capgm.study.record.outcome import differing_metrics
 
-SECONDS_A_CALL = 10.0
-SECONDS_IN_ALL = 30.0
+SECONDS_PER_CALL = 10.0
+TOTAL_SECONDS = 30.0
 SECONDS_TO_COMPILE = 600.0
 # Code that fails on one data set in two is refused once in a thousand studies.
 REAL_FITS = 10
@@ -68,7 +68,7 @@ def _check_r(cells: list[Cell]) -> None:
 class _Trial:
     def __init__(self, study: StudyPlan, process: TrialProcess) -> None:
         self.study, self.process = study, process
-        self.seconds_left = SECONDS_IN_ALL
+        self.seconds_left = TOTAL_SECONDS
         self.slow: set[str] = set()
         self.metrics_tried = False
         self.simulated: dict[str, list[Fit]] = {}  # by generator, a fit of each scenario that passed
@@ -79,7 +79,7 @@ class _Trial:
         name = _generator(cells[0])
         if name in self.slow:
             return
-        subject = f"The generator {name}{_scenario(cells[0])}"
+        subject = f"The generator {name}{cells[0].scenario_suffix}"
         passed = self._try(subject, name, _simulate, cells)
         checked = Attempt(finished=False)
         if passed:
@@ -125,7 +125,7 @@ class _Trial:
         cells = [cell for cell in cells if _generator(cell) not in self.slow]
         if not cells:
             return
-        if method.is_sampler and not _has_own_measures(cells[0]):
+        if method.is_sampler and not cells[0].measures:
             return
         # Slowness in one of the samplers is most often compilation, which the others would need too.
         name = "samplers" if method.is_sampler else method.name
@@ -133,7 +133,7 @@ class _Trial:
             return
         if method.is_sampler and not self.metrics_tried:
             self.process.call(SECONDS_TO_COMPILE, _compile, *self._small(cells[0]))
-        subject = f"The method {label}" + (", or a metric of it," if _has_own_measures(cells[0]) else "")
+        subject = f"The method {label}" + (", or a metric of it," if cells[0].measures else "")
         if self._try(subject, name, _fit, cells):
             self.metrics_tried = True
             if not method.is_bundled:
@@ -168,7 +168,7 @@ class _Trial:
             return Attempt(finished=False)
         self.process.start()
         started = time.monotonic()
-        attempt = self.process.call(SECONDS_A_CALL, work, *arguments)
+        attempt = self.process.call(SECONDS_PER_CALL, work, *arguments)
         self.seconds_left -= time.monotonic() - started
         self._last_call = (arguments, attempt.value)
         return attempt
@@ -208,17 +208,8 @@ def _compile(fit: Fit, table: Dataset | None) -> None:
     run_fit(replace(fit.cell, metrics={}, estimands={}).fit(1), table)
 
 
-def _has_own_measures(cell: Cell) -> bool:
-    return bool(cell.measures)
-
-
 def _generator(cell: Cell) -> str:
     return cell.data.generator if isinstance(cell.data, Simulation) else ""
-
-
-def _scenario(cell: Cell) -> str:
-    values = [f"{name} {value}" for name, value in cell.scenario.items() if value is not None]
-    return f" ({', '.join(values)})" if values else ""
 
 
 def _grouped(cells: list[Cell], key: Callable[[Cell], str]) -> list[list[Cell]]:

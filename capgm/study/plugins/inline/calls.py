@@ -34,9 +34,8 @@ def call_that_makes(value: Any) -> Call | None:
 def changed_parameters(estimator: Any) -> dict[str, Any]:
     """Those of `get_params` that are not at their default."""
     defaults = {name: found.default for name, found in inspect.signature(type(estimator)).parameters.items()}
-    defaults |= getattr(
-        estimator, "_open_defaults", {}
-    )  # beside capgm's preset, a default that is given counts
+    # With capgm's preset, an explicitly given default counts as a change.
+    defaults |= getattr(estimator, "_open_defaults", {})
 
     def is_default(name: str, value: object) -> bool:
         default = defaults.get(name, inspect.Parameter.empty)

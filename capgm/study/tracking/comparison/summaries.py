@@ -6,7 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from capgm.common.estimator_accuracy import estimands_in, performance, pooled_contributions, vectors_in
+from capgm.common.estimator_accuracy import (
+    Figure,
+    estimands_in,
+    mean_of,
+    performance,
+    pooled_contributions,
+    vectors_in,
+)
 from capgm.study.plan.identity import key_of
 from capgm.study.record.journal import Record
 from capgm.study.record.results import truth_given
@@ -138,7 +145,7 @@ def _summarise(
                 if value is not None:
                     columns[name][row] = value
 
-    figures = {name: _mean_and_error(values) for name, values in columns.items()}
+    figures = {name: mean_of(values) for name, values in columns.items()}
     for name, figure in _estimand_figures(dict(columns), declared_estimands).items():
         if name not in figures and name not in blanks:  # or else the study has a metric of this name
             figures[name] = figure
@@ -146,28 +153,19 @@ def _summarise(
     if any(verdict is not None for verdict in verdicts):
         metrics["unconverged"] = float(verdicts.count(False))
     for name, figure in figures.items():
-        for suffix, value in zip(("mean", "se"), figure, strict=True):
+        for suffix, value in (("mean", figure.value), ("se", figure.se)):
             if not np.isnan(value):
                 metrics[f"{layout.safe_key(name)}_{suffix}"] = float(value)
     notes = {"given": ", ".join(sorted(given - {""})), "blanks": layout.as_text(blanks)}
     return metrics, {name: text[: layout.VALUE_LENGTH] for name, text in notes.items() if text}
 
 
-def _estimand_figures(
-    columns: dict[str, np.ndarray], declared: list[str] | None
-) -> dict[str, tuple[float, float]]:
-    figures: dict[str, tuple[float, float]] = {}
+def _estimand_figures(columns: dict[str, np.ndarray], declared: list[str] | None) -> dict[str, Figure]:
+    figures: dict[str, Figure] = {}
     estimands = estimands_in(columns)
     for estimand in estimands:
-        figures |= {name: (one.value, one.se) for name, one in performance(estimand, columns).items()}
+        figures |= performance(estimand, columns)
     for vector, elements in vectors_in(estimands, declared).items():
         pooled = pooled_contributions(vector, elements, columns)
-        figures |= {name: _mean_and_error(values) for name, values in pooled.items()}
+        figures |= {name: mean_of(values) for name, values in pooled.items()}
     return figures
-
-
-def _mean_and_error(values: np.ndarray) -> tuple[float, float]:
-    values = values[~np.isnan(values)]
-    with np.errstate(invalid="ignore", over="ignore"):
-        mean = values.mean() if len(values) else np.nan
-        return mean, values.std(ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.nan

@@ -20,7 +20,7 @@ _SECONDS_TO_CONNECT = 2
 _SECONDS_OF_GRACE = 8  # for a network that falters, or a head that restarts
 
 
-class Watch:
+class Monitor:
     """`prefix` starts the names of the study's tasks."""
 
     def __init__(self, prefix: str) -> None:
@@ -31,7 +31,7 @@ class Watch:
         self.survey()
         self._vital = self._vital_addresses()
         self._checked = time.monotonic()
-        self._thread = threading.Thread(target=self._keep_looking, name="capgm-watch", daemon=True)
+        self._thread = threading.Thread(target=self._keep_looking, name="capgm-monitor", daemon=True)
         self._thread.start()
 
     def close(self) -> None:

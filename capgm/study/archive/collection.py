@@ -27,7 +27,7 @@ _SEARCHED_FOR_SECRETS = 100_000
 _SIGNS_OF_DATA = ("rebuild import frame", "rebuild import series", "rebuild import packed_array")
 
 
-class Gathering:
+class CollectedFiles:
     """Files keep their places relative to each other, so that relative paths in the code still hold.
 
     `table` replaces the study's one real table. `text` and `sources` are the archive's snapshot.
@@ -134,7 +134,7 @@ class Gathering:
         if found := next((path for path in candidates if path.is_file()), None):
             self._add_data(place, found, "a real table")
         elif not self._with_data:
-            self._leave_out(place, "of --no-data", is_said=False)
+            self._leave_out(place, "of --no-data", notify=False)
         else:
             raise CapgmError(
                 f"The study's real table {candidates[0]} was not found. Say where it is with --data, or "
@@ -143,7 +143,7 @@ class Gathering:
 
     def _add_data(self, place: Path, file: Path, what: str) -> None:
         if not self._with_data:
-            self._leave_out(place, "of --no-data", is_said=False)
+            self._leave_out(place, "of --no-data", notify=False)
         elif file.stat().st_size > MAX_DATA_BYTES:
             self._leave_out(place, f"it is larger than {MAX_DATA_BYTES / 1e6:.0f} MB")
         else:
@@ -153,9 +153,9 @@ class Gathering:
             )
             self._files[place] = file.read_bytes()
 
-    def _leave_out(self, place: Path, reason: str, is_said: bool = True) -> None:
+    def _leave_out(self, place: Path, reason: str, notify: bool = True) -> None:
         self._left_out[place] = reason
-        if is_said:
+        if notify:
             warn(f"{place.name} is left out of the archive, because {reason}. A rerun will need it.")
 
     def _place(self, path: str, reference: str) -> Path:

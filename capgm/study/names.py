@@ -1,4 +1,4 @@
-"""The sentence that refuses a name and offers the nearest valid one."""
+"""Names that the user types: lists of labels, and the error message for an unknown name."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -19,3 +19,15 @@ def unknown(kind: str, name: object, valid: Iterable[object]) -> str:
     listed = list(choices.values())
     more = f" and {len(listed) - MOST_LISTED} more" if len(listed) > MOST_LISTED else ""
     return f"{refusal} Valid: {', '.join(listed[:MOST_LISTED])}{more}."
+
+
+def split_labels(text: str) -> list[str]:
+    """A swept method's label may hold commas inside its brackets."""
+    labels, depth = [""], 0
+    for character in text:
+        depth += (character == "[") - (character == "]")
+        if character == "," and depth == 0:
+            labels.append("")
+        else:
+            labels[-1] += character
+    return [label.strip() for label in labels if label.strip()]

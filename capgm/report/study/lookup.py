@@ -23,7 +23,7 @@ def chosen_metrics(study: StudySummary, asked: str | Sequence[str]) -> list[str]
     """A metric that every method said it cannot give may be chosen too, and is then blank."""
     known = [*study.metrics, *study.inclusions]
     metrics = []
-    for name in _listed(asked, "metric"):
+    for name in listed(asked, "metric"):
         is_blank = name not in known and (
             study.estimand_of(name) or any(recorded_reason(arm, name) for arm in study.arms)
         )
@@ -49,7 +49,7 @@ def _matching(pattern: str, metrics: Sequence[str]) -> list[str]:
 def chosen_methods(study: StudySummary, asked: str | Sequence[str]) -> list[str]:
     """A swept method's name stands for all its variants."""
     methods = []
-    for name in _listed(asked, "method"):
+    for name in listed(asked, "method"):
         variants = [name] if name in study.methods else [m for m in study.methods if m.startswith(f"{name}[")]
         if not variants:
             raise unknown("method", name, study.methods)
@@ -57,7 +57,7 @@ def chosen_methods(study: StudySummary, asked: str | Sequence[str]) -> list[str]
     return list(dict.fromkeys(methods))
 
 
-def _listed(asked: Any, kind: str) -> list[str]:
+def listed(asked: Any, kind: str) -> list[str]:
     names = (
         list(map(str, asked)) if isinstance(asked, Iterable) and not isinstance(asked, str) else [str(asked)]
     )

@@ -20,8 +20,8 @@ def batches(study: StudyPlan, ledger: Ledger) -> Iterator[list[Fit]]:
     """Record each batch before asking for the next, which depends on those results and on nothing else."""
     if study.refit:
         possible = plan_fits(study, max(study.replicates, study.target.max_replicates if study.target else 0))
-        ledger.withdraw(ledger.settle(fit for fit in possible if fit.label in study.refit))
-    fits = ledger.settle(plan_fits(study))
+        ledger.withdraw(ledger.resolve(fit for fit in possible if fit.label in study.refit))
+    fits = ledger.resolve(plan_fits(study))
     yield fits
     if (target := study.target) is None:
         return
@@ -36,11 +36,11 @@ def batches(study: StudyPlan, ledger: Ledger) -> Iterator[list[Fit]]:
         if not any(fit.cell.key in unmet for fit in fits):
             _announce(target, max(errors.values(), default=None), n_replicates)
             return
-        n_replicates, fits = further[-1], ledger.settle(fits)
+        n_replicates, fits = further[-1], ledger.resolve(fits)
         yield fits
 
 
-def passed_over_fits(study: StudyPlan, ledger: Ledger) -> tuple[StudyPlan, list[Fit]]:
+def skipped_fits(study: StudyPlan, ledger: Ledger) -> tuple[StudyPlan, list[Fit]]:
     """The whole study, and its recorded fits that --replicates, --methods or --effects now pass over."""
     journal = ledger.journal
     if not journal.entries or not any(flag in study.overrides for flag in _SELECTING_FLAGS):
@@ -51,7 +51,9 @@ def passed_over_fits(study: StudyPlan, ledger: Ledger) -> tuple[StudyPlan, list[
     except CapgmError:  # the file is complete only with these flags
         return study, []
     n_replicates = max(study.replicates, whole.target.max_replicates if whole.target else whole.replicates)
-    return whole, [fit for fit in ledger.settle(plan_fits(whole, n_replicates)) if fit.key in journal.entries]
+    return whole, [
+        fit for fit in ledger.resolve(plan_fits(whole, n_replicates)) if fit.key in journal.entries
+    ]
 
 
 def _gather(values: dict[str, list[float]], fits: list[Fit], target: Target, journal: Journal) -> None:
