@@ -1,4 +1,4 @@
-"""The flags that choose what a table or a figure shows, and what it calls things."""
+"""The flags that choose what a table or a figure shows, and its labels."""
 
 import argparse
 import re
@@ -16,7 +16,7 @@ def names(text: str) -> list[str]:
 
 
 def assignment(text: str) -> tuple[str, str]:
-    """The first equals sign that is not inside brackets parts the name from its value."""
+    """The first equals sign that is not inside brackets separates the name from its value."""
     if not (found := re.fullmatch(r"((?:\[.*?\]|[^=])+)=(.*)", text, re.DOTALL)):
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
     return found[1].strip(), found[2].strip()
@@ -38,7 +38,7 @@ def add_choice_flags(group: argparse._ActionsContainer) -> None:
         type=assignment,
         action="append",
         metavar="NAME=TEXT",
-        help="what to call a method, metric, setting or value; may be repeated (default: its name)",
+        help="the label to show for a method, metric, setting or value; may be repeated (default: its name)",
     )
 
 
@@ -48,7 +48,7 @@ def add_better_flag(group: argparse._ActionsContainer) -> None:
         type=assignment,
         action="append",
         metavar="METRIC=WAY",
-        help="lower, higher, or a number to be near; may be repeated (default: own metrics are unranked)",
+        help="lower, higher, or a target value; may be repeated (default: your own metrics are not ranked)",
     )
 
 

@@ -1,4 +1,4 @@
-"""Write a small working study with its own method, generator and metric."""
+"""Create a small example study with a custom method, generator and metric."""
 
 import argparse
 import shlex

@@ -58,7 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Returns the exit status: 0, 1 for failed fits, 2 for an error, 128 + the signal if stopped."""
     arguments = build_parser().parse_args(_with_values_attached(sys.argv[1:] if argv is None else argv))
     _set_output_encoding()
-    atexit.register(gc.freeze)  # or Python takes seconds to take its libraries apart
+    atexit.register(gc.freeze)  # otherwise Python takes seconds to shut down
     try:
         with _one_line_notices(), collecting_rarely():
             status = arguments.run_command(arguments)

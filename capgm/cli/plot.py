@@ -1,4 +1,4 @@
-"""Draw a figure of a study for a paper: a metric against a setting, its distribution, or a zip plot."""
+"""Plot a study's results: a metric against a setting, its distribution, or a zip plot."""
 
 import argparse
 import re
@@ -20,31 +20,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--x",
         metavar="SETTING",
-        help="a swept setting of the data or a method (default: the numeric one with most values)",
+        help="a swept setting of the data or a method (default: the numeric one with the most values)",
     )
     parser.add_argument(
-        "--kind", choices=("line", "distribution", "zip"), help="default: zip for an estimand, or else line"
+        "--kind",
+        choices=("line", "distribution", "zip"),
+        help="the kind of plot (default: zip for an estimand, otherwise line)",
     )
     parser.add_argument(
         "--out",
         type=Path,
         metavar="FILE",
-        help=".pdf, .svg or .png (default: a PDF named after the metrics, in the study's folder or this one)",
+        help=".pdf, .svg or .png (default: a PDF named after the metrics, in the study's or current folder)",
     )
     add_choice_flags(parser)
     parser.add_argument(
         "--width",
         type=_width,
         metavar="W",
-        help="column, page, or inches (default: column if the panels fit in one)",
+        help="column, page, or a number of inches (default: column, if the panels fit)",
     )
     parser.add_argument(
         "--log-x",
         action=argparse.BooleanOptionalAction,
-        help="a logarithmic axis (default: if the values grow by factors)",
+        help="use a logarithmic x axis (default: if the values are roughly geometric)",
     )
     parser.add_argument(
-        "--log-y", action="store_true", help="a logarithmic axis for the metric (default: linear)"
+        "--log-y", action="store_true", help="use a logarithmic axis for the metric (default: linear)"
     )
     add_source_flags(parser)
 

@@ -1,6 +1,6 @@
 """Run one recorded fit again in this process, with its seeds, and print its metrics.
 
-The exit status is 1 if the fit raises, or if its metrics differ from the recorded ones.
+The exit status is 1 if the fit raises an error, or if its metrics differ from the recorded ones.
 """
 
 import argparse
@@ -14,10 +14,10 @@ from capgm.workflows.listing import as_columns, describe_factors
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="a study's folder")
-    parser.add_argument("fit", metavar="FIT", help="the fit's key, or the start of it")
-    parser.add_argument("--pdb", action="store_true", help="enter the debugger if the fit raises")
+    parser.add_argument("fit", metavar="FIT", help="the fit's key, or a unique prefix of it")
+    parser.add_argument("--pdb", action="store_true", help="start the debugger if the fit raises an error")
     parser.add_argument(
-        "--save", type=Path, metavar="FILE", help="write the model, for capgm.load (default: do not)"
+        "--save", type=Path, metavar="FILE", help="save the model, for capgm.load (default: not saved)"
     )
 
 

@@ -1,4 +1,4 @@
-"""Write one self-contained HTML page on a study, and log it to MLflow."""
+"""Write a study's report as a self-contained HTML page, and log it to MLflow."""
 
 import argparse
 from pathlib import Path
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out",
         type=Path,
         metavar="FILE",
-        help="default: report.html in the study's folder, or else in this one",
+        help="the file to write (default: report.html in the study's or current folder)",
     )
     add_comparison_flags(parser)
     add_better_flag(parser)

@@ -16,42 +16,46 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "study",
         metavar="STUDY",
-        help="a YAML file, a bundled study such as quick, or an archive, whose code is then run",
+        help="a YAML file, a bundled study such as quick, or an archive (this runs its code)",
     )
-    parser.add_argument("--out", type=Path, metavar="DIR", help="default: results/<study name>")
     parser.add_argument(
-        "--dry-run", action="store_true", help="list what would run, forecast its time and memory, and stop"
+        "--out", type=Path, metavar="DIR", help="the study's folder (default: results/<study name>)"
     )
-    parser.add_argument("--published", action="store_true", help="show the paper's figures beside ours")
+    parser.add_argument(
+        "--dry-run", action="store_true", help="list what would run, with its estimated time and memory"
+    )
+    parser.add_argument(
+        "--published", action="store_true", help="also show the results published in the paper"
+    )
     parser.add_argument(
         "--rescore",
         action="store_true",
-        help="refit the recorded fits that lack newer metrics (default: leave them)",
+        help="add newer built-in metrics to fits that lack them, refitting if needed",
     )
     parser.add_argument(
         "--refit",
         type=names,
         action="extend",
         metavar="METHOD",
-        help="replace the recorded fits of these methods, as after upgrading a package (default: keep them)",
+        help="discard and rerun these methods' fits, such as after a package upgrade (default: none)",
     )
 
-    study = parser.add_argument_group("instead of what the study file says")
+    study = parser.add_argument_group("overriding the study file")
     study.add_argument(
-        "--replicates", type=positive, metavar="N", help="run replicates 1 to N (default: the file's number)"
+        "--replicates", type=positive, metavar="N", help="run replicates 1 to N (default: as in the file)"
     )
     study.add_argument("--methods", type=names, metavar="A,B", help="run only these methods (default: all)")
     study.add_argument(
-        "--effects", type=_numbers, metavar="1,2", help="run these effect sizes (default: the file's)"
+        "--effects", type=_numbers, metavar="1,2", help="run these effect sizes (default: as in the file)"
     )
     study.add_argument(
         "--seed",
         type=int,
         metavar="N",
-        help="the seed from which each fit's seeds are derived (default: the file's)",
+        help="the seed from which each fit's seeds are derived (default: as in the file)",
     )
     study.add_argument(
-        "--data", type=Path, metavar="FILE", help="the file of the study's table (default: the one it names)"
+        "--data", type=Path, metavar="FILE", help="the path of the study's table (default: as in the file)"
     )
     study.add_argument(
         "--keep",
@@ -64,22 +68,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     ray.add_argument(
         "--address",
         metavar="RAY_ADDRESS",
-        help="join this cluster (default: RAY_ADDRESS, or else start a private Ray on this machine, or on "
-        "all the nodes of the Slurm job that this runs in)",
+        help=(
+            "join this Ray cluster (default: RAY_ADDRESS if set, otherwise start Ray on this machine, or on "
+            "all nodes of the current Slurm job)"
+        ),
     )
-    ray.add_argument("--workers", type=positive, metavar="N", help="tasks at once (default: one per core)")
+    ray.add_argument(
+        "--workers",
+        type=positive,
+        metavar="N",
+        help="the number of tasks to run at once (default: one per core)",
+    )
 
     mlflow = parser.add_argument_group("MLflow")
     mlflow.add_argument(
-        "--tracking-uri", metavar="URI", help="default: MLFLOW_TRACKING_URI, or else DIR/mlflow.db"
+        "--tracking-uri",
+        metavar="URI",
+        help="where to log (default: MLFLOW_TRACKING_URI if set, otherwise DIR/mlflow.db)",
     )
-    mlflow.add_argument("--experiment", metavar="NAME", help="default: the study's name")
+    mlflow.add_argument(
+        "--experiment", metavar="NAME", help="the MLflow experiment (default: the study's name)"
+    )
     mlflow.add_argument(
         "--summaries-only",
         action="store_true",
-        help="log the summaries and one file of results, for a slow server (default: also one run per fit)",
+        help="log only the summaries and one results file, for a slow server (default: also one run per fit)",
     )
-    mlflow.add_argument("--no-tracking", action="store_true", help="log nothing to MLflow this time")
+    mlflow.add_argument("--no-tracking", action="store_true", help="do not log this run to MLflow")
 
 
 def run(arguments: argparse.Namespace) -> int:

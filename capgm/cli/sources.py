@@ -1,4 +1,4 @@
-"""The flags that say where a study's results are, and what to set beside them."""
+"""The flags that say where a study's results are, and what to compare them with."""
 
 import argparse
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import Any
 
 from capgm.errors import CapgmError
 
-SOURCE_HELP = "a study's folder, a file of its results, or a name such as sim1 for those that come with capgm"
+SOURCE_HELP = "a study's folder, archive or results file, or the name of bundled results such as sim1"
 _FILE_OPTIONS = ("sheet", "separator", "decimal", "encoding", "header_row")
 
 
@@ -20,19 +20,21 @@ def add_source_flags(parser: argparse.ArgumentParser) -> None:
     )
 
     file = parser.add_argument_group("results in a file")
-    file.add_argument("--sheet", metavar="NAME", help="the workbook's sheet (default: found from the file)")
+    file.add_argument("--sheet", metavar="NAME", help="the workbook's sheet (default: detected)")
     file.add_argument(
-        "--separator", metavar="CHARACTER", help="the character between cells (default: found from the file)"
+        "--separator", metavar="CHARACTER", help="the character between cells (default: detected)"
     )
     file.add_argument(
         "--decimal",
         choices=(".", ","),
         metavar="MARK",
-        help="the decimal mark, . or , (default: found from the file)",
+        help="the decimal mark, . or , (default: detected)",
     )
-    file.add_argument("--encoding", metavar="NAME", help="such as cp1252 (default: found from the file)")
     file.add_argument(
-        "--header-row", type=int, metavar="N", help="the row of column names (default: found from the file)"
+        "--encoding", metavar="NAME", help="the text encoding, such as cp1252 (default: detected)"
+    )
+    file.add_argument(
+        "--header-row", type=int, metavar="N", help="the row of column names (default: detected)"
     )
 
 
@@ -42,11 +44,13 @@ def source_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def add_comparison_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--published", action="store_true", help="show the paper's figures beside ours")
+    parser.add_argument(
+        "--published", action="store_true", help="also show the results published in the paper"
+    )
     parser.add_argument(
         "--reference",
         metavar="METHOD",
-        help="take paired differences from this method (default: the study's reference, or its first method)",
+        help="the baseline for paired differences (default: the study's reference, or its first method)",
     )
 
 

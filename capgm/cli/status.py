@@ -1,6 +1,6 @@
-"""Show how far a study has got, and why any of its fits failed.
+"""Show a study's progress, and the errors of any failed fits.
 
-The exit status is 1 if any did.
+The exit status is 1 if any fit failed.
 """
 
 import argparse

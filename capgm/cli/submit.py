@@ -1,6 +1,6 @@
 """Run a study as a job on a Ray cluster or, with --slurm, on a Slurm cluster, and follow it.
 
-The job outlives this command. Give the same command again to follow it.
+The job keeps running if this command stops. Run the same command again to reconnect.
 """
 
 import argparse
@@ -18,21 +18,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     run_here.add_arguments(parser)
     job = parser.add_argument_group("a job on a Ray cluster")
     job.add_argument(
-        "--address", metavar="URL", help="the head's dashboard (default: http://127.0.0.1:8265, or Ray's own)"
+        "--address",
+        metavar="URL",
+        help="the head's dashboard (default: RAY_API_SERVER_ADDRESS if set, otherwise http://127.0.0.1:8265)",
     )
     job.add_argument(
-        "--remote-out", metavar="DIR", help="on the head (default: ~/capgm-results/<study name>)"
+        "--remote-out",
+        metavar="DIR",
+        help="the study's folder on the head (default: ~/capgm-results/<study name>)",
     )
-    job.add_argument("--fetch", action="store_true", help="start nothing; bring back the results so far")
+    job.add_argument("--fetch", action="store_true", help="only download the results so far")
 
     slurm = parser.add_argument_group("a job on a Slurm cluster")
     slurm.add_argument("--slurm", action="store_true", help="submit with sbatch; --dry-run prints the script")
-    slurm.add_argument("--nodes", type=run_here.positive, metavar="N", help="default: 1")
-    slurm.add_argument("--cpus", type=run_here.positive, metavar="N", help="on each node (default: 8)")
+    slurm.add_argument(
+        "--nodes", type=run_here.positive, metavar="N", help="the number of nodes (default: 1)"
+    )
+    slurm.add_argument("--cpus", type=run_here.positive, metavar="N", help="CPUs per node (default: 8)")
     slurm.add_argument(
         "--time",
         metavar="H:MM:SS",
-        help="the limit, after which the job is requeued (default: the partition's)",
+        help="the time limit, after which the job is requeued (default: the partition's limit)",
     )
     slurm.add_argument(
         "--sbatch",
@@ -50,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     for name in _OF_RAY if arguments.slurm else _OF_SLURM:
         if getattr(arguments, name):
-            relation = "cannot go with" if arguments.slurm else "needs"
+            relation = "cannot be used with" if arguments.slurm else "needs"
             raise CapgmError(f"--{name.replace('_', '-')} {relation} --slurm.")
     if arguments.dry_run and not arguments.slurm:
         return run_here.run(arguments)
@@ -73,12 +79,12 @@ def run(arguments: argparse.Namespace) -> int:
         print(closing_text(results, folder, arguments.published), end="")
         say(f"{len(results.frame):,} of the {results.about['planned']:,} fits are in {folder}.")
     elif arguments.refit:
-        say("If the job had begun, resume it without --refit, which would discard its new fits too.")
+        say("If the job had started, resume it without --refit, or its new fits will be discarded too.")
     return status
 
 
 def flags_for_head(arguments: argparse.Namespace) -> list[str]:
-    """Every flag of `capgm run` that was given, but for those that the job supplies itself."""
+    """Every flag of `capgm run` that was given, except those that the job supplies itself."""
     run_here.add_arguments(parser := argparse.ArgumentParser())
     flags = []
     for name, default in vars(parser.parse_args(["STUDY"])).items():

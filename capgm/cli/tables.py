@@ -25,18 +25,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--format",
         choices=("text", "markdown", "csv", "latex"),
-        help="default: by the suffix of --out, or else text",
+        help="the output format (default: from the suffix of --out, otherwise text)",
     )
     parser.add_argument("--out", type=Path, metavar="FILE", help="write to this file (default: print)")
     add_comparison_flags(parser)
     parser.add_argument(
         "--agreement",
         action="store_true",
-        help="compare results of sim1 and sim2 (default: those that come with capgm) with the paper's",
+        help="compare the results of sim1 and sim2 with the paper's (default: the bundled results)",
     )
 
     one = parser.add_argument_group("one table for a paper, with the best in bold")
-    one.add_argument("--metrics", type=names, metavar="A,B", help="its columns (default: the main metrics)")
+    one.add_argument(
+        "--metrics", type=names, metavar="A,B", help="the metrics to show (default: the main metrics)"
+    )
     add_choice_flags(one)
     add_better_flag(one)
     one.add_argument(
@@ -46,9 +48,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="what goes in columns, outermost first: settings, method, metric or measure (default: metric)",
     )
     one.add_argument("--no-se", action="store_true", default=None, help="leave out the standard errors")
-    one.add_argument("--decimals", type=int, metavar="N", help="default: as the standard errors need")
-    one.add_argument("--caption", metavar="TEXT", help="default: the study's name and the metrics")
-    one.add_argument("--latex-label", metavar="NAME", help="the table's name for \\ref (default: none)")
+    one.add_argument(
+        "--decimals", type=int, metavar="N", help="decimal places (default: chosen from the standard errors)"
+    )
+    one.add_argument(
+        "--caption", metavar="TEXT", help="the caption (default: the study's name and the metrics)"
+    )
+    one.add_argument("--latex-label", metavar="NAME", help="the table's label, for \\ref (default: none)")
     add_source_flags(parser)
 
 
@@ -98,7 +104,7 @@ def _check(arguments: argparse.Namespace) -> bool:
     of_all = [name for name in _OF_ALL_TABLES if getattr(arguments, name)]
     if of_one and of_all:
         raise CapgmError(
-            f"--{of_one[0].replace('_', '-')} asks for one table, and --{of_all[0]} belongs to the "
-            "full set. Leave one out."
+            f"--{of_one[0].replace('_', '-')} applies to a single table, and --{of_all[0]} to the full set. "
+            "Use only one of them."
         )
     return bool(of_one)

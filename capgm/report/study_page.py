@@ -40,7 +40,7 @@ MOST_METRICS_DRAWN = 8
 MOST_ESTIMANDS_DRAWN = 6
 PANELS_PER_ZIP_PLOT = 24
 MOST_ELEMENT_ROWS = 1500
-# What is in sight before anything is unfolded.
+# What is visible before any section is expanded.
 FINDINGS_IN_SIGHT = 7
 ROWS_IN_SIGHT = 30
 
@@ -188,6 +188,6 @@ def _time_table(study: StudySummary) -> Table | None:
     notes = given_notes(study.given, (row[0] for row in rows))
     if wall := study.about.get("wall_seconds"):
         cpu = study.about.get("cpu_seconds") or 0
-        notes.append(f"The study took {wall:,.0f} seconds on the clock, and {cpu:,.0f} CPU seconds in fits.")
-    headings = ["Method", "Fits", "CPU seconds per fit", "CPU seconds in all"]
+        notes.append(f"The study took {wall:,.0f} seconds of wall time, and {cpu:,.0f} CPU seconds in fits.")
+    headings = ["Method", "Fits", "CPU seconds per fit", "Total CPU seconds"]
     return simple_table("CPU time by method", headings, rows, notes=notes) if rows else None

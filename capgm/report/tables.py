@@ -18,8 +18,8 @@ from capgm.report.study.tables.paired import paired_tables
 from capgm.report.study.tables.published import require_published
 
 HOW_TO_READ = (
-    "Figures are the mean over replicates (Monte Carlo standard error). "
-    "Failed fits are left out of them and unconverged fits are kept in."
+    "Values are means over replicates (Monte Carlo standard error). "
+    "Failed fits are excluded, and unconverged fits are included."
 )
 MOST_FAILURES = 10
 MOST_NOTICES = 10
@@ -45,11 +45,11 @@ def render_tables(
         Describes the study: its `name`, its `methods` in order, and its `reference`.
     format : {"text", "markdown", "csv", "latex"}
     published : bool
-        Set the paper's figures beside those of sim1 or sim2.
+        Also show the results published in the paper, for sim1 or sim2.
     reference : str, optional
-        The method from which paired differences are taken.
+        The baseline method for paired differences.
     width : int, optional
-        The most characters in a line of text. A wider table is printed in parts.
+        The maximum line width for text. A wider table is printed in parts.
 
     Returns
     -------

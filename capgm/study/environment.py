@@ -32,7 +32,7 @@ def hash_source(package: Path) -> str:
 
 
 def require_source(expected: str, place: str) -> None:
-    """Refuse to work for a process with other code, whose keys would be given to our results."""
+    """Refuse work from a process with different code, since our results would be stored under its keys."""
     if source_version() != expected:
         raise CapgmError(
             f"{place} {platform.node()} has capgm {source_version()} in {_PACKAGE}, and the study was "
@@ -65,6 +65,6 @@ def require_posix(action: str) -> None:
     """Windows lacks process groups, and Ray could not be kept to loopback there."""
     if platform.system() == "Windows":
         raise CapgmError(
-            f"capgm cannot {action} on Windows itself. Install it in the Windows Subsystem for Linux "
-            "(`wsl --install`), and work there."
+            f"capgm cannot {action} directly on Windows. Install and run it in the Windows Subsystem for "
+            "Linux (`wsl --install`)."
         )

@@ -1,4 +1,4 @@
-"""What a user's function takes."""
+"""Inspects the parameters of a user's function."""
 
 import inspect
 from collections.abc import Callable
@@ -9,7 +9,7 @@ def signature(function: Callable[..., Any]) -> inspect.Signature:
     try:
         return inspect.signature(function)
     except ValueError:
-        # Compiled code may not say what it takes, so anything is let through.
+        # Compiled code may have no signature, so accept any arguments.
         return inspect.signature(lambda *arguments, **keywords: None)
 
 

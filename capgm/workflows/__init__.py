@@ -1,1 +1,1 @@
-"""What a user does. The Python interface and the command line both call these."""
+"""Complete user tasks, shared by the Python interface and the command line."""

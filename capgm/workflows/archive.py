@@ -19,7 +19,7 @@ from capgm.study.record.results import collect_results, results_csv
 from capgm.study.record.store import MANIFEST, RECORDS, REPORT, RESULTS, TABLES, Store, is_running, open_store
 
 README = Path(__file__).with_name("template") / "archive-readme.md.txt"
-# They hold this machine's paths, or speak of files that stay in the study's folder.
+# These hold this machine's paths, or refer to files that stay in the study's folder.
 _NOT_ARCHIVED = ("loaded", "kept")
 
 
@@ -27,10 +27,10 @@ def archive_study(folder: Path, out: Path | None, table: Path | None, with_data:
     """Returns the file that was written, and what it holds. The default is <study name>.zip."""
     store = open_store(folder)
     if is_running(folder):
-        raise CapgmError(f"The study in {folder} is still running. Archive it when it has ended.")
+        raise CapgmError(f"The study in {folder} is still running. Archive it when it has finished.")
     records = list(store.records())
     if not any(record["status"] == "ok" for record in records):
-        raise CapgmError(f"{folder} has no finished fit to archive. `capgm status` says why.")
+        raise CapgmError(f"{folder} has no finished fit to archive. `capgm status` shows the errors.")
     if n_missing := len(store.planned_keys()) - len(records):
         warn(f"The study is unfinished: {n_missing:,} of its fits have not run, and the archive lacks them.")
     out = _checked_destination(out or Path(f"{Path(store.manifest.about['name']).name}.zip"))
@@ -55,7 +55,7 @@ def _checked_destination(out: Path) -> Path:
     out = out.expanduser()
     if out.is_dir() or (out.exists() and not is_archive(out)):
         raise CapgmError(
-            f"{out} already exists, and was left as it is. Give --out a new file, like paper.zip."
+            f"{out} already exists, and was not changed. Choose a new file with --out, such as paper.zip."
         )
     return out
 
@@ -63,7 +63,7 @@ def _checked_destination(out: Path) -> Path:
 def _results(
     store: Store, records: list[Record], collected: CollectedFiles, index: Index
 ) -> dict[str, bytes]:
-    """A study's folder with the planned fits alone, and no word of where it was logged."""
+    """A study's folder with only the planned fits, and without its tracking details."""
     changes = {
         "text": collected.text,
         "path": index.study,
@@ -116,7 +116,7 @@ def _without_secrets(members: dict[str, bytes], index: Index, records: list[Reco
     secrets: set[bytes] = set()
     for name, content in searched.items():
         if found := secrets_in(content, is_quoted=is_code(name)):
-            warn(f"What seems to be a password or token in {name} is replaced by REMOVED in the archive.")
+            warn(f"A probable password or token in {name} is replaced by REMOVED in the archive.")
             secrets |= found
     return {
         name: without(secrets, content) if name in written or name.startswith(RESULTS_FOLDER) else content
@@ -128,7 +128,7 @@ def _readme(index: Index, file_name: str, n_fits: int) -> str:
     absent = [f"- `{name}`, because {reason}." for name, reason in index.left_out.items()]
     remedy = (
         "These files are needed, and were left out. Give a real table with `--data FILE`. For any other,\n"
-        "unzip the archive, put the file in its place, and give the commands the unzipped folder."
+        "unzip the archive, put the file in its place, and pass the unzipped folder to the commands."
     )
     return README.read_text(encoding="utf-8").format(
         name=index.name,

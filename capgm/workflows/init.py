@@ -13,7 +13,7 @@ def write_example_study(place: str) -> tuple[Path, Path]:
     folder = Path(place).expanduser()
     name = folder.resolve().name
     if not place.strip() or not name.isprintable() or "\\" in name or not 0 < len(name.strip()) <= 100:
-        raise CapgmError(f"{place!r} cannot name a study. Try something like my-study.")
+        raise CapgmError(f"{place!r} is not a valid study name. Use a name such as my-study.")
     if folder.is_file():
         raise CapgmError(f"{folder} is a file. Choose another name for the study's folder.")
     study, plugins = folder / "study.yaml", folder / "plugins.py"
@@ -22,7 +22,7 @@ def write_example_study(place: str) -> tuple[Path, Path]:
     texts[study] = f"name: {json.dumps(name, ensure_ascii=False)}\n{texts[study]}"
     for path in texts:
         if path.exists() or path.is_symlink():
-            raise CapgmError(f"{path} already exists, and was left as it is. Choose another name.")
+            raise CapgmError(f"{path} already exists, and was not changed. Choose another name.")
     folder.mkdir(parents=True, exist_ok=True)
     for path, text in texts.items():
         path.write_text(text, encoding="utf-8")

@@ -54,7 +54,7 @@ def _disk_estimate(previews: list[CellPreview], folder: Path) -> Iterator[str]:
     if others := dict.fromkeys(
         preview.cell.label for preview in previews if not preview.cell.method.is_sampler
     ):
-        yield f"Of these only draws_ are kept. A metric that needs more fits them again: {', '.join(others)}."
+        yield f"Only draws_ are kept for {', '.join(others)}. A metric that needs more will refit them."
 
 
 def _totals(estimates: list[Estimate], n_cores: int) -> Iterator[str]:
@@ -62,12 +62,12 @@ def _totals(estimates: list[Estimate], n_cores: int) -> Iterator[str]:
     bases = sorted({"short pilots" if estimate.is_piloted else "earlier fits" for estimate in estimates})
     yield (
         f"CPU time: {format_span(total)}, or {format_span(total.times(1 / n_cores))} on {n_cores} core(s), "
-        f"going by {' and '.join(bases)}."
+        f"based on {' and '.join(bases)}."
     )
     if math.isinf(total.high):
-        yield "A pilot failed or did not end in time. A run with `--replicates 1` would give a basis."
+        yield "A pilot failed or did not finish in time. Run with `--replicates 1` to get an estimate."
     elif total.high > 1.5 * total.low:
-        yield "The range is wide where a fit's length is not fixed. It narrows as the folder gains fits."
+        yield "The range is wide where a fit's length is not fixed. It narrows as more fits finish."
     largest = max(estimate.memory for estimate in estimates)
     together = format_size(n_cores * largest)
     yield f"Memory: up to {format_size(largest)} per task, or {together} on {n_cores} core(s)."
@@ -81,7 +81,7 @@ def _memory_advice(to_run: list[CellPreview], estimates: list[Estimate]) -> Iter
     }
     for label, memory in short.items():
         with_margin = math.ceil(1.2 * memory / 1e8) / 10
-        yield f"{label} took more memory than is reserved for it. Give it `memory: {with_margin:g}GB`."
+        yield f"{label} used more memory than is reserved for it. Set `memory: {with_margin:g}GB`."
 
 
 def _ranges(numbers: list[int]) -> str:

@@ -37,18 +37,20 @@ def find_record(store: Store, key_start: str) -> Record:
 
 
 def find_fit(store: Store, record: Record) -> tuple[StudyPlan, Fit]:
-    """From the study file as it is now, so that a breakpoint or a repair in a plug-in takes effect."""
+    """From the study file as it is now, so that a breakpoint or a fix in a plug-in takes effect."""
     for study in _present_then_saved(_snapshot_for(store, record)):
         if fit := _same_fit(study, store, record):
             return study, fit
         for fit in _replicate_of_each_cell(study, record):
             if (fit.factors, fit.seeds) == (record["factors"], record["seeds"]):
-                said = "Code or data has changed since this fit ran. Replaying the new, with the same seeds."
+                said = (
+                    "Code or data has changed since this fit ran. Using the new version, with the same seeds."
+                )
                 warnings.warn(said, CodeChanged, stacklevel=1)
                 return study, fit
     raise CapgmError(
-        f"Fit {record['fit']} ran with settings that the study no longer has. Put them back, and run the "
-        "study, to replay it."
+        f"Fit {record['fit']} ran with settings that the study no longer has. To replay it, restore those "
+        "settings and run the study."
     )
 
 
@@ -58,7 +60,7 @@ def find_unchanged_fit(store: Store, record: Record) -> tuple[StudyPlan, Fit]:
     if fit := _same_fit(study, store, record):
         return study, fit
     raise CapgmError(
-        f"Fit {record['fit']} cannot be made again: its table, its settings or its method's results have "
+        f"Fit {record['fit']} cannot be repeated: its table, its settings or its method's results have "
         "changed since it ran. Run the study again, and choose a fit from those results."
     )
 
@@ -73,7 +75,7 @@ def check_saving(fit: Fit, path: Path) -> None:
     if path.is_dir() or not path.parent.is_dir():
         raise CapgmError(f"Cannot save to {path}. Give the name of a file in a folder that exists.")
     if path.exists() and path.suffix != ".capgm":
-        raise CapgmError(f"{path} already exists, and was left as it is. Choose another name.")
+        raise CapgmError(f"{path} already exists, and was not changed. Choose another name.")
 
 
 def replay_fit(study: StudyPlan, fit: Fit, save: Path | None = None) -> dict[str, Any]:
@@ -86,7 +88,7 @@ def replay_fit(study: StudyPlan, fit: Fit, save: Path | None = None) -> dict[str
 
 
 def differences(record: Record, outcome: dict[str, Any]) -> list[str]:
-    """The recorded metrics that the same fit, made again, does not give."""
+    """The recorded metrics that the replayed fit does not reproduce."""
     recorded, again = record["metrics"], outcome["metrics"]
     lost = [name for name in recorded if name not in again and name in outcome.get("blanks", ())]
     return [*differing_metrics(recorded, again), *lost]
@@ -103,8 +105,8 @@ def explain_difference(record: Record, outcome: dict[str, Any], study: StudyPlan
         if now.get(name, version) != version
     ]
     if causes:
-        return f"Since it ran: {'; '.join(causes)}."
-    return "Unless its code or table has been edited, it depends on something unseeded, or on earlier fits."
+        return f"Changes since it ran: {'; '.join(causes)}."
+    return "Its code or table was edited, or it depends on unseeded randomness or on earlier fits."
 
 
 def _same_fit(study: StudyPlan, store: Store, record: Record) -> Fit | None:
@@ -121,7 +123,7 @@ def _replicate_of_each_cell(study: StudyPlan, record: Record) -> list[Fit]:
 
 
 def _snapshot_for(store: Store, record: Record) -> dict[str, Any]:
-    """The last run's flags may have passed over this fit."""
+    """The last run's flags may have skipped this fit."""
     snapshot = store.manifest.snapshot
     overrides = {flag: value for flag, value in snapshot["overrides"].items() if flag != "methods"}
     overrides["seed"] = record["parameters"]["seed"]

@@ -57,7 +57,9 @@ def prepare(
     Nothing is written, except that an archive is unpacked into the folder unless this is a `dry_run`.
     """
     if options.no_tracking and (options.tracking_uri or options.experiment or options.summaries_only):
-        raise CapgmError("--no-tracking cannot go with --tracking-uri, --experiment or --summaries-only.")
+        raise CapgmError(
+            "--no-tracking cannot be used with --tracking-uri, --experiment or --summaries-only."
+        )
     if isinstance(source, str | os.PathLike) and _names_archive(path := Path(source).expanduser()):
         return _prepare_archive(path, out, options, dry_run, flags)
     study = load_study(source, **flags)
@@ -101,7 +103,7 @@ def describe_work(summary: RunSummary, folder: Path) -> str:
     wall, cpu = (format_duration(about[name]) for name in ("wall_seconds", "cpu_seconds"))
     return (
         f"Computed {summary.n_computed:,} of the {about['planned']:,} fits in {folder}{measured}. "
-        f"In all it has taken {wall} ({cpu} of CPU time)."
+        f"The study has taken {wall} ({cpu} of CPU time)."
     )
 
 
@@ -113,10 +115,10 @@ def describe_stop(folder: Path, options: RunOptions) -> str:
 def describe_failures(summary: RunSummary, folder: Path) -> str:
     counts = {
         "{:,} fit(s) failed.": summary.n_failed,
-        "{:,} fit(s) succeeded, but measuring or keeping them failed.": summary.n_incomplete,
+        "{:,} fit(s) succeeded, but their metrics or models could not be saved.": summary.n_incomplete,
     }
     said = [sentence.format(count) for sentence, count in counts.items() if count]
-    return " ".join([*said, f"`capgm status {shlex.quote(str(folder))}` says why."])
+    return " ".join([*said, f"`capgm status {shlex.quote(str(folder))}` shows the errors."])
 
 
 def _names_archive(path: Path) -> bool:

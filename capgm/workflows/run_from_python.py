@@ -44,10 +44,10 @@ def run_study(
     summaries_only: bool = False,
     no_tracking: bool = False,
 ) -> Study | None:
-    """Run the fits that a study's folder lacks, and return the study.
+    """Run a study's missing fits, and return the study.
 
     The keywords are the flags of `capgm run`. An interrupt stops the study, and the same call resumes it.
-    Fits that fail are counted in a warning, and their errors are in the results.
+    Failed fits give a warning, and their errors are in the results.
 
     Parameters
     ----------
@@ -59,31 +59,31 @@ def run_study(
     replicates, methods, effects : optional
         Run replicates 1 to this number, only these labels, or these effect sizes.
     seed, data, keep : optional
-        Replace the study's seed, the file of its table, or how many replicates keep their models.
+        Override the study's seed, the path of its table, or how many replicates keep their models.
     rescore : bool, default False
-        Give the fits of an earlier capgm the built-in metrics that they lack, by fitting them again.
+        Add newer built-in metrics to the fits that lack them, refitting if needed.
     refit : str or list of str, optional
-        Replace the recorded fits of these methods, with the same seeds, as after upgrading a package.
+        Discard these methods' fits and rerun them with the same seeds, such as after a package upgrade.
     dry_run : bool, default False
-        Print what would run, and the disk space for kept models. Nothing is written.
+        Print what would run, with its estimated time, memory and disk space. Nothing is written.
     published : bool, default False
-        Set the paper's figures beside ours in the folder's tables.
+        Include the results published in the paper in the folder's tables.
     workers : int, optional
-        Tasks at once. The default is one per core.
+        The number of tasks to run at once. The default is one per core.
     address : str, optional
         A Ray cluster to join. The default is the Ray that this process has started, or RAY_ADDRESS, or else a
         private Ray that ends with the call.
     tracking_uri, experiment : str, optional
         The defaults are MLFLOW_TRACKING_URI or else the folder's mlflow.db, and the study's name.
     summaries_only : bool, default False
-        Log the summaries and one file of results to MLflow, and no run for each fit.
+        Log only the summaries and one results file to MLflow, instead of one run per fit.
     no_tracking : bool, default False
-        Log nothing to MLflow this time.
+        Do not log this run to MLflow.
 
     Returns
     -------
     Study
-        Or None, for a dry run.
+        The study, or None for a dry run.
 
     Raises
     ------

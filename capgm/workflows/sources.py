@@ -45,14 +45,14 @@ def read_sources(
     if paths:
         if experiment or tracking_uri:
             raise CapgmError(
-                "Give either a folder or file of results, or an MLflow experiment, but not both."
+                "Give a study's folder, a results file or an MLflow experiment, but only one of them."
             )
         return [_read_path(Path(path).expanduser(), ReadOptions(**options)) for path in paths]
     tracking_uri = tracking_uri or os.environ.get("MLFLOW_TRACKING_URI")
     if not (tracking_uri and experiment):
         raise CapgmError(
-            "Say where the results are: a study's folder, a CSV, or --tracking-uri URI --experiment NAME. "
-            f"For results that come with capgm, give one of {in_words(kept_results(), 20, 'or')}."
+            "Give a study's folder, a results file, or --tracking-uri URI --experiment NAME. "
+            f"For bundled results, give one of {in_words(kept_results(), 20, 'or')}."
         )
     from capgm.study.tracking import read_tracked_results
 
@@ -67,7 +67,7 @@ def names_bundled_results(path: Path) -> bool:
 def _read_path(path: Path, options: ReadOptions) -> StudyResults:
     if names_bundled_results(path):
         if (own := "results" / path).is_dir():
-            warn(f"These are the results of {path} that come with capgm. For your own run, give {own}.")
+            warn(f"These are the bundled results of {path}. For your own run, give {own}.")
         path = kept_results()[str(path)]
     if is_archive(path):
         with tempfile.TemporaryDirectory(prefix="capgm-") as scratch:
@@ -86,7 +86,7 @@ def _read_path(path: Path, options: ReadOptions) -> StudyResults:
 
 
 def _from_study_file(kept: Path, name: str) -> dict[str, Any]:
-    """What kept results do not say. Loading the whole study would need its real tables."""
+    """Details that the bundled results lack. Loading the whole study would need its real tables."""
     file = next(
         path for folder in (studies_folder(), kept.parent) if (path := folder / f"{name}.yaml").exists()
     )
@@ -102,7 +102,7 @@ def _from_study_file(kept: Path, name: str) -> dict[str, Any]:
 
 
 def _from_folder(frame: pd.DataFrame, folder: Path) -> dict[str, Any]:
-    """What a file does not say, but the folder that holds it may: such as what truth a method was given."""
+    """Details that a results file lacks but its folder may have, such as the truth given to each method."""
     if "fit" not in frame:
         return {}
     arms = frame.dropna(subset="fit").drop_duplicates([name for name in ("data", "method") if name in frame])

@@ -1,4 +1,4 @@
-"""How far a study has got, what its fits warned of, and why any of them failed."""
+"""A study's progress, with the warnings and errors of its fits."""
 
 import shlex
 from collections import Counter, defaultdict
@@ -64,7 +64,7 @@ class Status:
 
     def _running(self) -> Iterator[str]:
         if self._is_running and self._store.activity and (lines := self._store.activity.running):
-            yield "\nUnder way:"
+            yield "\nRunning:"
             yield from (f"  {line}" for line in lines[:_MOST_LISTED])
             if len(lines) > _MOST_LISTED:
                 yield f"  and {len(lines) - _MOST_LISTED:,} more"
@@ -89,7 +89,7 @@ class Status:
             yield f"  and {len(commonest) - _MOST_LISTED:,} other messages, which results.csv lists"
 
     def _failures(self) -> Iterator[str]:
-        groups = {"Failed:": self._failed, "Fitted, but with a measure that failed:": self._failed_measures}
+        groups = {"Failed:": self._failed, "Fitted, but a metric or estimand failed:": self._failed_measures}
         for heading, keys in groups.items():
             if keys:
                 yield f"\n{heading}"

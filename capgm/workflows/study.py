@@ -62,15 +62,15 @@ class Study(StudyViews):
         self.folder = store.folder if store else None
 
     def model(self, fit: Any) -> Any:
-        """A fit's model: the kept one, or else the same one fitted again in this process.
+        """Return a fit's model. If it was not kept, it is refitted in this process with the same seeds.
 
-        Only capgm's five models can be kept whole, since nothing is stored as a pickle. Any other method is
-        always fitted again. Fitting again runs the copy of the study's code that its folder holds.
+        Only capgm's five models can be kept, because capgm never uses pickle. Any other method is
+        always refitted. Refitting runs the copy of the study's code that is stored in its folder.
 
         Parameters
         ----------
         fit : str or a row of `results`
-            The fit's key, or the start of it.
+            The fit's key, or a unique prefix of it.
 
         Returns
         -------
@@ -102,12 +102,12 @@ class Study(StudyViews):
         return fitted.model
 
     def draws(self, fit: Any) -> dict[str, np.ndarray]:
-        """A fit's posterior draws: the kept ones, or else those of the same fit run again in this process.
+        """Return a fit's posterior draws. If they were not kept, the fit is repeated in this process.
 
         Parameters
         ----------
         fit : str or a row of `results`
-            The fit's key, or the start of it.
+            The fit's key, or a unique prefix of it.
 
         Returns
         -------
@@ -137,17 +137,17 @@ class Study(StudyViews):
         raise CapgmError(f"The method {record['factors']['method']} has no draws_, so this fit has no draws.")
 
     def data(self, fit: Any) -> tuple[Sample, Sample | None]:
-        """A fit's training and test rows, drawn again from its seeds.
+        """Return a fit's training and test rows, regenerated from its seeds.
 
         Parameters
         ----------
         fit : str or a row of `results`
-            The fit's key, or the start of it.
+            The fit's key, or a unique prefix of it.
 
         Returns
         -------
         train, test : Sample
-            As a metric gets them: `X` has the columns that the method was shown, in the form that it saw.
+            As they are passed to a metric. `X` has the columns that the method was given.
             With `n_test: 0`, `test` is None.
 
         Examples
@@ -166,8 +166,8 @@ class Study(StudyViews):
     def _find(self, fit: Any) -> tuple[Store, Record]:
         if self._store is None:
             raise CapgmError(
-                "Models and data come from a study's folder, and these results were read from a file or "
-                "from MLflow. Give open_study the folder."
+                "Models and data come from a study's folder, and these results were read from a file or from "
+                "MLflow. Pass the folder to open_study."
             )
         return self._store, find_record(self._store, _key_in(fit))
 
@@ -183,14 +183,14 @@ def open_study(
     Parameters
     ----------
     path : str or path, optional
-        The study's folder, a results file, or a bundled study's name for the results that come with capgm.
+        The study's folder, a results file, an archive, or the name of bundled results such as "sim1".
     tracking_uri, experiment : str, optional
         Read from this MLflow store and experiment instead. The store defaults to MLFLOW_TRACKING_URI.
 
     Returns
     -------
     Study
-        `model` and `data` need a folder.
+        Its `model`, `draws` and `data` methods only work if it was opened from a folder.
 
     Examples
     --------
@@ -220,7 +220,7 @@ def _key_in(fit: Any) -> str:
         key = fit.get("fit") if isinstance(fit, Mapping) else getattr(fit, "fit", fit)
     if not isinstance(key, str):
         raise CapgmError(
-            "Name a fit by its key, from the column `fit`, or by its row, such as study.results.iloc[0]. "
+            "Identify a fit by its key, from the column `fit`, or by its row, such as study.results.iloc[0]. "
             f"Got {type(fit).__name__}."
         )
     return key
@@ -234,7 +234,7 @@ def _check_against(record: Record, fit: Fit, fitted: Fitted) -> None:
     if not math.isclose(error, recorded, rel_tol=1e-5):
         warnings.warn(
             f"This model differs from the one that was recorded: its rmspe_train is {error:.6g}, not "
-            f"{recorded:.6g}. `capgm replay` says what has changed since.",
+            f"{recorded:.6g}. `capgm replay` shows what has changed.",
             CapgmWarning,
             stacklevel=3,
         )

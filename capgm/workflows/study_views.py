@@ -42,7 +42,7 @@ class StudyViews:
         self.about: dict[str, Any] = source.about
 
     def summary(self, metrics: Names = None) -> pd.DataFrame:
-        """Each metric over the replicates, with its Monte Carlo standard error.
+        """Return the mean of each metric over the replicates, with its Monte Carlo standard error.
 
         Parameters
         ----------
@@ -55,7 +55,7 @@ class StudyViews:
         pandas.DataFrame
             One row per scenario, method and metric. Its columns are the scenario's settings, `method`,
             `metric`, `mean`, `se`, and the counts `replicates`, `failed` and `unconverged`. Where they
-            apply, `given` is the truth that the method was handed and `blank` why fits lack the metric.
+            apply, `given` is the truth that the method was given, and `blank` says why fits lack the metric.
 
         Examples
         --------
@@ -84,12 +84,12 @@ class StudyViews:
         latex_label: str | None = None,
         out: str | Path | None = None,
     ) -> str:
-        """One table for a paper. The best method is bold, as is any within Monte Carlo error of it.
+        """Format one table. The best method is bold, and so is any within Monte Carlo error of it.
 
         Parameters
         ----------
         metrics : str or list of str, optional
-            The columns, in order. A star stands for any text. The default is the main metrics.
+            The columns, in order. "*" matches any text. The default is the main metrics.
         format : {"text", "markdown", "latex", "csv"}, optional
             The default follows the suffix of `out`, and is otherwise text.
         methods : str or list of str, optional
@@ -97,9 +97,9 @@ class StudyViews:
         scenarios : dict, optional
             The values to keep of any swept setting, such as ``{"effect": [1, 2]}``.
         labels : dict, optional
-            What to call a method, metric, estimand, setting or value, such as ``{"capgm": "CAPGM"}``.
+            Labels for methods, metrics, estimands, settings or values, such as ``{"capgm": "CAPGM"}``.
         better : dict, optional
-            For a metric, "lower", "higher", a number to be near, or None for no ranking. A metric of your
+            For a metric, "lower", "higher", a target value, or None for no ranking. A metric of your
             own is ranked only if it is given here.
         across : str or list of str, optional
             What goes across the columns, outermost first: settings of the data, "method", and "metric" or
@@ -107,11 +107,11 @@ class StudyViews:
         se : bool, optional
             Whether to show the Monte Carlo standard errors.
         published : bool, optional
-            Set the paper's figures beside those of sim1 or sim2.
+            Also show the results published in the paper, for sim1 or sim2.
         decimals : int or dict, optional
             The decimal places, of all metrics or by metric. The default follows the standard errors.
         caption, latex_label : str, optional
-            The table's title, and its name for LaTeX's ``\\ref``.
+            The table's caption, and its label for LaTeX's ``\\ref``.
         out : str or Path, optional
             A file to write the table to.
 
@@ -151,12 +151,12 @@ class StudyViews:
         log_y: bool = False,
         out: str | Path | None = None,
     ) -> "Figure":
-        """A figure for a paper. A method has the same colour, marker and dashes in all of a study's figures.
+        """Plot the results. Each method has the same colour, marker and line style in every figure.
 
         Parameters
         ----------
         metrics : str or list of str, optional
-            What to draw, each in panels of its own. The default is the first of the main metrics.
+            The metrics to plot, each in its own panels. The default is the first of the main metrics.
         x : str, optional
             A swept setting, of the data or of a method. The data's other settings get a panel each. The
             default is the numeric setting with the most values. Without one, each method gets a row.
@@ -168,7 +168,7 @@ class StudyViews:
         width : {"column", "page"} or float, optional
             3.4 inches, 7 inches, or a number of inches. The default is a column if the panels fit in one.
         log_x, log_y : bool, optional
-            Logarithmic axes. By default `x` has one if its values grow by factors.
+            Use logarithmic axes. By default, `x` has one if its values are roughly geometric.
         out : str or Path, optional
             A .pdf, .svg or .png file to write the figure to.
 

@@ -45,20 +45,23 @@ def submit_study(
     jobs, status = Jobs(options.address), 0
     if submission is not None:
         if job_id := jobs.writing(remote_folder):
-            say(f"Job {job_id} is already at work on {remote_folder}. Following it, and submitting nothing.")
+            say(f"Job {job_id} is already running in {remote_folder}. Following it instead.")
         else:
             job_id = submission.start(jobs, folder, credentials)
             say(f"Started job {job_id}, which keeps its results in {remote_folder} on the head.")
         status = _follow(jobs, job_id)
     if status > 1:
-        say(f"capgm: the job did not finish. The same command resumes it, and --fetch gets {remote_folder}.")
+        say(
+            "capgm: the job did not finish. The same command resumes it, and --fetch downloads "
+            f"{remote_folder}."
+        )
         return Submitted(status, None)
     jobs.wait(sending := jobs.start(sending_command(remote_folder)))
     store = receive(log := jobs.log(sending), study, folder, destination, options.summaries_only)
     if n_models := count_kept_models(log):
         say(
             f"The {n_models:,} kept model(s) stay on the head, in {remote_folder}/models. Copy that folder "
-            f"into {folder} to have them here; without it, a model that is asked for is fitted again."
+            f"into {folder} to use them here. Otherwise they are refitted when needed."
         )
     return Submitted(status, stored_results(store))
 
@@ -76,5 +79,5 @@ def _follow(jobs: Jobs, job_id: str) -> int:
     try:
         return jobs.wait(job_id, sys.stderr.write)
     except KeyboardInterrupt:
-        say(f"The job goes on. To end it: ray job stop --address {jobs.address} {job_id}")
+        say(f"The job is still running. To stop it: ray job stop --address {jobs.address} {job_id}")
         raise

@@ -27,7 +27,7 @@ from capgm.workflows.submit import Submitted
 def write_script(
     study: StudyPlan, folder: Path, options: RunOptions, request: Request, arguments: list[str]
 ) -> str:
-    """`arguments` are those of `capgm run`, but for --out and --tracking-uri."""
+    """`arguments` are those of `capgm run`, except --out and --tracking-uri."""
     if options.tracking_uri and not _secret_variables(options):
         arguments = [*arguments, f"--tracking-uri={options.tracking_uri}"]
     return batch_script(study, folder, request, arguments)
@@ -36,9 +36,9 @@ def write_script(
 def submit_to_slurm(study: StudyPlan, folder: Path, options: RunOptions, script: str) -> Submitted:
     require_program("sbatch")
     if job := Job.active_in(folder):
-        say(f"Job {job.id} is already at work on {folder}. Following it, and submitting nothing.")
+        say(f"Job {job.id} is already queued or running for {folder}. Following it instead.")
     else:
-        # What the job would refuse is refused now, and not after a wait in the queue.
+        # Report errors now, instead of after a wait in the queue.
         options.destination(study, folder)
         check_run(study, folder, options)
         with own_store(folder):
@@ -54,9 +54,9 @@ def submit_to_slurm(study: StudyPlan, folder: Path, options: RunOptions, script:
             say(f"capgm: job {job.id} did not finish ({state.lower()}). The same command resumes it.")
             return Submitted(status or 2, None)
         if status != OUT_OF_TIME and progress_mark(folder) == before:
-            said = f"Job {job.id} got no further ({state.lower()}). The same command resumes it."
+            said = f"Job {job.id} made no progress ({state.lower()}). The same command resumes it."
             raise CapgmError(NO_PROGRESS if state == "TIMEOUT" else said)
-        say(f"Job {job.id} ended before the study did. Another will do the rest.")
+        say(f"Job {job.id} ended before the study finished. Submitting another.")
         forget_exit_status(folder)  # or a job that fails to start would seem to have run out of time too
         job = _submit(folder, script, options)
 
@@ -78,5 +78,5 @@ def _follow(job: Job) -> str:
         return job.follow()
     except KeyboardInterrupt:
         cancel = shlex.join(["scancel", *job.selectors, job.id])
-        say(f"The job goes on, and the same command follows it again. To end it: {cancel}")
+        say(f"The job continues, and the same command reconnects to it. To cancel it: {cancel}")
         raise

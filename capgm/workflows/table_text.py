@@ -14,7 +14,7 @@ _FORMATS = {".txt": "text", ".md": "markdown", ".tex": "latex", ".csv": "csv"}
 
 
 class TableText(str):
-    """A string that a notebook shows as the table that it is, and not as one line of escapes."""
+    """A string that a notebook displays as a table, instead of as its repr."""
 
     _html: str | None = None
 
@@ -42,6 +42,6 @@ def table_format(asked: str | None, out: str | Path | None) -> str:
 def write_text(text: str, path: Path) -> None:
     path = path.expanduser()
     if path.name in (MANIFEST, RECORDS, RESULTS) and (path.parent / MANIFEST).exists():
-        raise CapgmError(f"{path} is one of the study's own files. Give --out another file.")
+        raise CapgmError(f"{path} is one of the study's own files. Choose another file with --out.")
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(text, encoding="utf-8", newline="")

@@ -17,8 +17,8 @@ def show_study(folder: Path, port: int | None) -> None:
     manifest = read_manifest(folder)
     if manifest.tracking is None:
         raise CapgmError(
-            f"The study in {folder} was run with --no-tracking. Run it again without, which logs it to "
-            "MLflow and recomputes nothing."
+            f"The study in {folder} was run with --no-tracking. Run it again without that flag to log it to "
+            "MLflow. Nothing will be recomputed."
         )
     destination = stored_destination(folder, manifest.tracking)
 
@@ -38,6 +38,6 @@ def show_study(folder: Path, port: int | None) -> None:
             # A plain wait would sleep through Ctrl-C once polars is loaded, as MLflow does if it is there.
             while server.poll() is None:
                 time.sleep(0.2)
-            raise CapgmError(f"MLflow's server ended, with status {server.returncode}.")
+            raise CapgmError(f"MLflow's server exited with status {server.returncode}.")
     except Stopped:
         return

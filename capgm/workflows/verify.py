@@ -41,7 +41,7 @@ def chosen_records(store: Store, n_fits: int | None) -> list[Record]:
 
 def verify_fit(archive: Unpacked, store: Store, record: Record) -> str:
     """How the fit differs from its record, or "" if it does not. Call this inside `archive.entered`."""
-    # The checksums say what was edited. Code whose absolute paths were redirected has not been.
+    # Edits are detected by checksum. Redirecting absolute paths does not count as an edit.
     with warnings.catch_warnings(action="ignore", category=CodeChanged):
         study, fit = find_fit(store, record)
     try:
@@ -50,7 +50,7 @@ def verify_fit(archive: Unpacked, store: Store, record: Record) -> str:
         return f"It raised {describe_error(error).rstrip('.')}.{archive.describe_absent()}"
     for path in {path for loaded in loads_of(outcome).values() for path in loaded["files"]}:
         if not Path(path).is_relative_to(archive.folder):
-            warn(f"{fit.label} loaded {path}, which is not the archive's.")
+            warn(f"{fit.label} loaded {path}, which is outside the archive.")
     if not (differing := differences(record, outcome)):
         return ""
     first = differing[0]

@@ -20,7 +20,7 @@ _KEEP_NUMBER = r"\addtocounter{table}{-1}\def\theHtable{\thetable.part%d}\renewc
 
 
 def as_latex(table: Table) -> str:
-    """A float cannot break across pages, so a long table becomes several, parted between sections."""
+    """A float cannot break across pages, so a long table becomes several, split between sections."""
     parts: list[list[Sequence[Row]]] = [[]]
     for section in table.sections:
         for rows in chunks(section, MOST_ROWS):

@@ -85,7 +85,7 @@ def escape(text: str) -> str:
 def report_other_scripts(latex: str) -> None:
     found = dict.fromkeys(re.findall(re.escape(OTHER_SCRIPT) + r"\{(.*?)\}", latex))
     warnings.warn(
-        f"pdfLaTeX has no letters for {', '.join(map(repr, list(found)[:3]))}, and will show their "
+        f"pdfLaTeX has no glyphs for {', '.join(map(repr, list(found)[:3]))}, and will show their "
         "code points. Use XeLaTeX or LuaLaTeX with a font that has them, or give other labels.",
         CapgmWarning,
         stacklevel=2,

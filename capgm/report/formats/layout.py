@@ -21,7 +21,7 @@ class Row(NamedTuple):
 
 @dataclass
 class Table:
-    """The first `n_labels` columns name a row and the rest hold figures. A rule parts the sections.
+    """The first `n_labels` columns name a row and the rest hold figures. A rule separates the sections.
 
     `spanners` has the heading above each column's own, or is empty, and `upper_spanners` any rows above
     those. `records` has the figures unrounded. `anchor` is the name by which LaTeX refers to the table.

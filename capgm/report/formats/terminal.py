@@ -36,13 +36,13 @@ def broken(text: str, width: int, split_words: bool = True) -> list[str]:
 
 
 def _pieces(word: str, width: int) -> list[str]:
-    """A long name parts after its hyphens and underscores, or failing that anywhere."""
+    """A long name breaks after its hyphens and underscores, or failing that anywhere."""
     parts = re.split(r"(?<=[-_])|(?=\[)", word)
     return [piece for part in parts for piece in (list(part) if text_width(part) > width else [part])]
 
 
 def narrowed(table: Table, width: int) -> list[Table]:
-    """Tables that each fit, and share the figures out. Each has all the labels, wrapped if they are long."""
+    """Split a table's columns among tables that fit. Each repeats the labels, wrapped if they are long."""
     headings, n_labels = table.full_headings, table.n_labels
     contents = [
         max((text_width(row.cells[at]) for row in table.rows), default=0) for at in range(len(headings))

@@ -52,7 +52,7 @@ def as_text(table: Table, width: int | None = None) -> str:
 
 
 def natural_width(table: Table) -> int:
-    """The terminal columns that it takes in one part."""
+    """Its width in a terminal, if it is not split."""
     return len(_grid(_starred(table))[0])
 
 

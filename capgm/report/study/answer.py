@@ -1,4 +1,4 @@
-"""A study's answer: who leads by each main metric, by how much, how surely, and what went wrong."""
+"""A study's summary: the best method on each main metric, its margin, and any problems."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -37,7 +37,7 @@ def findings(selection: Selection) -> list[Finding]:
             if any(arm.method in selection.study.given for one in rankings for arm in one.first) and (
                 unaided := _rankings(selection, metric, without_truth=True)
             ):
-                text += f" Of the methods given no truth, {_leads(selection, metric, unaided)}"
+                text += f" Among the methods not given the truth, {_leads(selection, metric, unaided)}"
             found.append(Finding(f"{title} ({' or '.join(ranked)} is best)", text))
     if unranked and len(selection.methods) > 1:
         advice = "`capgm tables` and `capgm report` take --better METRIC=lower, or higher."
@@ -52,11 +52,11 @@ def problems(selection: Selection) -> list[str]:
     study = selection.study
     sentences = caveats.failure_caveats(selection)
     if causes := Counter(fit["cause"] for fit in failed_fits(study) if fit["cause"]).most_common(1):
-        sentences[0] += f" The commonest cause: {causes[0][0][:_LONGEST_QUOTE]}"
+        sentences[0] += f" The most common cause: {causes[0][0][:_LONGEST_QUOTE]}"
     sentences += caveats.convergence_caveats(selection)
     if notices := notice_counts(study):
         method, message, count = notices[0]
-        others = f", the commonest of {len(notices):,} warnings" if len(notices) > 1 else ""
+        others = f", the most common of {len(notices):,} warnings" if len(notices) > 1 else ""
         sentences.append(f"{method} warned in {counted(count, 'fit')}{others}: {message[:_LONGEST_QUOTE]}")
     if study.n_pending:
         sentences.append(f"Not yet run: {counted(study.n_pending, 'fit')}.")
@@ -74,7 +74,7 @@ def leaders_table(selection: Selection) -> Table | None:
             rows.append(Row([*labels, *_leader_cells(selection, ranking, metric, decimals)]))
         sections += [rows] if rows else []
     headings = ["Metric", "Scenario", "Leader", "Next", "Within Monte Carlo error"]
-    headings += ["Leader's figure", "Lead", "95% interval"]
+    headings += ["Leader's value", "Lead", "95% interval"]
     notes = selection.given_notes(selection.methods)
     return (
         Table("The leader in each scenario", headings, sections, n_labels=5, notes=notes)
@@ -132,14 +132,14 @@ def _leads(selection: Selection, metric: str, rankings: Sequence[Ranking]) -> st
 
 def _certainty(selection: Selection, led: Sequence[Ranking]) -> str:
     if not all(rival.is_judged for ranking in led for rival in ranking.behind):
-        return "on too few replicates to say how surely"
+        return "with too few replicates to estimate the uncertainty"
     n_clear = sum(not any(rival.is_level for rival in ranking.behind) for ranking in led)
     if n_clear == len(led):
         return "beyond Monte Carlo error"
     level = Counter(rival.arm.method for ranking in led for rival in ranking.behind if rival.is_level)
     rivals = in_words((selection.marked_label(method) for method, _ in level.most_common()), most=4)
     if n_clear:
-        return f"beyond Monte Carlo error in {n_clear} and otherwise level with {rivals}"
+        return f"beyond Monte Carlo error in {n_clear} and otherwise not distinguishable from {rivals}"
     return f"but within Monte Carlo error of {rivals}"
 
 

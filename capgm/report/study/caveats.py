@@ -1,4 +1,4 @@
-"""The notes that a table or a figure of chosen metrics needs, if its reader is not to be misled."""
+"""Notes that a reader needs to interpret a table or a figure correctly."""
 
 from capgm.common.words import counted, in_words
 from capgm.report.study.arms import mixes_definitions
@@ -39,14 +39,14 @@ def blank_caveats(selection: Selection, without: str = "", with_reasons: bool = 
 
 def failure_caveats(selection: Selection) -> list[str]:
     failed = shares(selection.arms, lambda arm: arm.n_failed, selection.method_label)
-    return [f"Failed, and left out: {failed}."] if failed else []
+    return [f"Failed and excluded: {failed}."] if failed else []
 
 
 def convergence_caveats(selection: Selection) -> list[str]:
     unconverged = shares(selection.arms, lambda arm: arm.n_unconverged, selection.method_label)
-    caveats = [f"Not converged, and kept in: {unconverged}."] if unconverged else []
+    caveats = [f"Not converged, but included: {unconverged}."] if unconverged else []
     if stable := shares(selection.arms, lambda arm: arm.n_stable, selection.method_label):
-        caveats.append(f"Of those, stopped with stable answers, which is a weaker claim: {stable}.")
+        caveats.append(f"Of those, stopped with stable answers, which is weaker than convergence: {stable}.")
     return caveats
 
 
@@ -92,4 +92,7 @@ def _shared_test_caveats(selection: Selection) -> list[str]:
         return []
     labels = [selection.value_label("data", name) for name in sharing]
     where = "" if len(sharing) == len(names) else f" of {in_words(labels)}"
-    return [f"One test set is shared by all replicates{where}, so the standard errors leave out its noise."]
+    return [
+        f"One test set is shared by all replicates{where}, so the standard errors do not include its "
+        "variability."
+    ]

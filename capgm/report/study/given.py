@@ -1,4 +1,4 @@
-"""Which methods were handed part of the truth, and the sentence that tells the reader so."""
+"""Which methods were given part of the truth, and the sentence that tells the reader so."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping

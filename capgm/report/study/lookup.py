@@ -1,4 +1,4 @@
-"""Find what a user asks for among a study's metrics, methods and values, or say what is there instead."""
+"""Looks up the metrics, methods and values that a user names, with suggestions for unknown ones."""
 
 import difflib
 import math
@@ -85,9 +85,7 @@ def chosen_direction(metric: str, way: Any) -> Better:
         return way
     if isinstance(way, Real | str) and (target := as_number(str(way))) is not None:
         return target
-    raise CapgmError(
-        f"What is better for {metric} should be lower, higher or a number to be near, not {way!r:.80}."
-    )
+    raise CapgmError(f"`better` for {metric} must be lower, higher or a target value, not {way!r:.80}.")
 
 
 def unknown(kind: str, name: str, known: Collection[str], list_them: bool = True) -> CapgmError:

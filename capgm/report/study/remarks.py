@@ -1,4 +1,4 @@
-"""What the fits said beside their figures: why a metric is blank, their warnings and their errors."""
+"""The fits' remarks: why a metric is blank, their warnings and their errors."""
 
 import json
 import re
@@ -24,7 +24,7 @@ _IN_A_SENTENCE = {
 
 
 def recorded_reason(arm: Arm, metric: str) -> str:
-    """The commonest reason that the arm's fits give for lacking this metric, if they give any."""
+    """The most common reason that the arm's fits give for lacking this metric, if they give any."""
     # A performance measure is blank for the reason that its estimand is, and so is one entry of a dict.
     causes = [
         metric,
@@ -94,7 +94,7 @@ def _clause(reason: str) -> str:
 
 
 def notice_counts(study: StudySummary) -> list[tuple[str, str, int]]:
-    """Each method, message and number of fits that gave it, the commonest first."""
+    """Each method, message and number of fits that gave it, the most common first."""
     counts = Counter[tuple[str, str]]()
     for method, fits in study.frame.groupby("method") if "notices" in study.frame else ():
         for notices, count in _cells(fits, "notices"):

@@ -43,7 +43,7 @@ class Selection:
         for setting, values in (scenarios or {}).items():
             arms = self._with_values(arms, self.setting_named(setting), values)
         if study.arms and not arms:
-            raise CapgmError("No fit is of the chosen methods in the chosen scenarios.")
+            raise CapgmError("No fit matches the chosen methods and scenarios.")
         self.scenarios = list(dict.fromkeys(arm.scenario for arm in arms))
         self.arms = sorted(
             arms, key=lambda arm: (self.scenarios.index(arm.scenario), order.index(arm.method))

@@ -87,7 +87,7 @@ class StudySummary:
             if fits["replicate"].duplicated().any():
                 raise CapgmError(
                     f"The results hold a replicate of {method!r} twice, so they cannot be averaged. "
-                    "Put the column that tells the two apart before `status`, or keep one of them."
+                    "Put the column that distinguishes them before `status`, or keep one of them."
                 )
             succeeded = fits[fits["status"] == "ok"].set_index("replicate").sort_index()
             n_failed = len(fits) - len(succeeded)

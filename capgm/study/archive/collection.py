@@ -137,7 +137,7 @@ class CollectedFiles:
             self._leave_out(place, "of --no-data", notify=False)
         else:
             raise CapgmError(
-                f"The study's real table {candidates[0]} was not found. Say where it is with --data, or "
+                f"The study's real table {candidates[0]} was not found. Give its path with --data, or "
                 "leave it out with --no-data."
             )
 
@@ -176,7 +176,7 @@ class CollectedFiles:
         return text
 
     def _flags_for(self, records: list[Record], has_target: bool) -> dict[str, Any]:
-        """The tables also cover the recorded fits that the last run's flags passed over."""
+        """The tables also cover the recorded fits that the last run's flags skipped."""
         manifest = self._store.manifest
         flags = {name: value for name, value in manifest.snapshot["overrides"].items() if name != "data"}
         factors = [record["factors"] for record in records]
@@ -214,7 +214,10 @@ class CollectedFiles:
         }
         for path in self._read_as:
             if str(path) in self.text:
-                warn(f"A setting names {path} by an absolute path, which a rerun elsewhere will not find.")
+                warn(
+                    f"A setting refers to {path} by its absolute path, so a rerun on another machine will "
+                    "not find it."
+                )
         return {text: self._member(known[path]) for text, path in sorted(spelled.items()) if path in known}
 
     def _with_folders(self, path: Path, place: Path) -> Iterable[tuple[Path, Path]]:

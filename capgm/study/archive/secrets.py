@@ -1,4 +1,4 @@
-"""Passwords, tokens and keys, as far as they can be told by their look or by this environment."""
+"""Finds passwords, tokens and keys, by pattern or by their values in the environment."""
 
 import html
 import json

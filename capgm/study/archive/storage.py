@@ -85,7 +85,10 @@ def unpack(path: Path, folder: Path) -> None:
     with _opened(path) as archive:
         members = archive.infolist()
         if (size := sum(member.file_size for member in members)) > shutil.disk_usage(folder.parent).free:
-            raise CapgmError(f"{path} unpacks to {size / 1e9:,.1f} GB, and {folder.parent} has less room.")
+            raise CapgmError(
+                f"{path} unpacks to {size / 1e9:,.1f} GB, which is more than the free space in "
+                f"{folder.parent}."
+            )
         for member in members:
             written = Path(archive.extract(member, folder))
             if member.external_attr >> 16 & stat.S_IXUSR:
@@ -104,7 +107,7 @@ def stays_inside(name: str) -> bool:
 @contextmanager
 def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
     if not path.is_file():
-        raise CapgmError(f"{path} is not a file that `capgm archive` wrote, nor such a file unzipped.")
+        raise CapgmError(f"{path} is not a file that `capgm archive` wrote, or an unzipped copy of one.")
     try:
         with zipfile.ZipFile(path) as archive:
             if INDEX not in archive.namelist():
@@ -128,7 +131,7 @@ def _index_from(content: bytes, path: Path) -> Index:
         version = int(described["version"])
         index = TypeAdapter(Index).validate_python(described) if version <= FORMAT_VERSION else None
     except (ValueError, KeyError, TypeError):
-        raise CapgmError(f"The {INDEX} in {path} is damaged, or is not capgm's.") from None
+        raise CapgmError(f"The {INDEX} in {path} is damaged, or was not written by capgm.") from None
     if index is None:
         raise CapgmError(
             f"{path} is in version {version} of the archive format, and this capgm reads up to version "

@@ -1,1 +1,1 @@
-"""What earlier releases stored, turned into today's form as a folder is opened."""
+"""What earlier releases stored, converted to the current form when a folder is opened."""

@@ -87,7 +87,7 @@ class Adoption:
         return fit.cell.results_version == 1 and key in dict(self._earlier_keys(fit))
 
     def _earlier_keys(self, fit: Fit) -> Iterator[tuple[str, Fingerprints]]:
-        """The keys that version 1 may have given this fit, each with the metrics that went into it."""
+        """The keys that version 1 may have given to this fit, each with the metrics that went into it."""
         for metrics in self._metric_sets:
             yield key_of(fit.cell.uncorrected_key(metrics), fit.replicate), metrics
 

@@ -27,4 +27,4 @@ def watching_for_early_faults(records: Iterable[Record]) -> Iterator[Record]:
                 faults[f"did not count the unconverged fits of {label}"] = None
         yield record
     if faults:
-        warn(f"An earlier capgm {', and '.join(faults)}. Run the study again to replace just those fits.")
+        warn(f"An earlier capgm {', and '.join(faults)}. Run the study again to replace only those fits.")

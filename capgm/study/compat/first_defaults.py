@@ -15,10 +15,14 @@ from capgm.study.record.store import MANIFEST, Store, read_manifest
 
 LENGTHS, SAMPLERS = "first_lengths", "first_samplers"  # keywords of `load_study`
 _NOTICES = {
-    LENGTHS: "This folder was begun by an earlier capgm, so chains with no length keep theirs, of 12,000 "
-    "sweeps. To run them until they converge, set `max_sweeps` or use another folder.",
-    SAMPLERS: "This folder was begun by an earlier capgm, so its PSBPs keep the published sampler. For the "
-    "one that mixes, give them `sampler: collapsed` in their own `settings`, or use another folder.",
+    LENGTHS: (
+        "This folder was created by an earlier capgm, so chains without a set length still run 12,000 "
+        "sweeps. To run them until they converge, set `max_sweeps` or use another folder."
+    ),
+    SAMPLERS: (
+        "This folder was created by an earlier capgm, so its PSBPs keep the published sampler. For better "
+        "mixing, set `sampler: collapsed` in their own `settings`, or use another folder."
+    ),
 }
 
 

@@ -1,1 +1,1 @@
-"""The process that runs a study: what to ask for, how far it has got, and how to stop."""
+"""The driver: the process that plans a study's fits, submits them and records their results."""

@@ -1,4 +1,4 @@
-"""Which fits a run asks for: the study's replicates, then batches until its target is met."""
+"""The fits of a run: the study's replicates, then further batches until its target is met."""
 
 import math
 from collections import defaultdict
@@ -17,7 +17,7 @@ _SELECTING_FLAGS = ("replicates", "methods", "effects")
 
 
 def batches(study: StudyPlan, ledger: Ledger) -> Iterator[list[Fit]]:
-    """Record each batch before asking for the next, which depends on those results and on nothing else."""
+    """Record each batch before requesting the next, which depends only on the recorded results."""
     if study.refit:
         possible = plan_fits(study, max(study.replicates, study.target.max_replicates if study.target else 0))
         ledger.withdraw(ledger.resolve(fit for fit in possible if fit.label in study.refit))
@@ -41,7 +41,7 @@ def batches(study: StudyPlan, ledger: Ledger) -> Iterator[list[Fit]]:
 
 
 def skipped_fits(study: StudyPlan, ledger: Ledger) -> tuple[StudyPlan, list[Fit]]:
-    """The whole study, and its recorded fits that --replicates, --methods or --effects now pass over."""
+    """The whole study, and its recorded fits that --replicates, --methods or --effects now skip."""
     journal = ledger.journal
     if not journal.entries or not any(flag in study.overrides for flag in _SELECTING_FLAGS):
         return study, []
@@ -69,9 +69,9 @@ def _standard_error(values: list[float]) -> float:
 
 def _announce(target: Target, largest: float | None, n_replicates: int) -> None:
     if largest is None:
-        message = f"No fit has a value of {target.metric}, so its target standard error cannot be judged."
+        message = f"No fit has a value of {target.metric}, so its target standard error cannot be checked."
     else:
-        verdict = "is met" if largest <= target.standard_error else "is not met, at the cap,"
+        verdict = "is met" if largest <= target.standard_error else "is not met at the maximum,"
         message = (
             f"The target standard error of {target.standard_error:g} for {target.metric} {verdict} with "
             f"{n_replicates} replicates: the largest is {largest:.3g}."

@@ -5,6 +5,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from capgm.common.messages import say
+from capgm.common.words import counted
 from capgm.study.driver.forecast import Span
 from capgm.study.driver.pilots import Pilot, run_pilot
 from capgm.study.driver.preview import CellPreview
@@ -12,8 +13,8 @@ from capgm.study.fitting.trial.process import TrialProcess
 from capgm.study.plan import Cell, StudyPlan
 from capgm.study.record.outcome import total_cost
 
-_MOST_PILOTS = 24  # beyond that, one for each method serves all its labels
-_SPREAD_OF_LENGTHS = 0.5  # the coefficient of variation taken for fits that run until they converge
+_MOST_PILOTS = 24  # beyond that, all labels of a method share one pilot
+_SPREAD_OF_LENGTHS = 0.5  # the assumed coefficient of variation for fits that run until they converge
 
 
 class Estimate(NamedTuple):
@@ -30,7 +31,7 @@ def estimate_cells(study: StudyPlan, previews: list[CellPreview]) -> list[Estima
     for cell in unknown:
         groups[cell.method.name if has_many else cell.label, _has_free_length(cell)].append(cell)
     if groups:
-        say(f"Timing {len(groups)} short pilot(s), after compiling any new sampler.")
+        say(f"Timing {counted(len(groups), 'short pilot run')}. New samplers are compiled first.")
     piloted: dict[str, Pilot] = {}
     with study.run_context(), TrialProcess() as process:
         for cells in groups.values():

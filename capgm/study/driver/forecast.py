@@ -11,7 +11,7 @@ from capgm.study.record.outcome import total_cost
 
 
 class Forecast:
-    """Scales each fit's rough cost by the seconds a unit of cost took for its method, or else for all."""
+    """Converts a fit's estimated cost to seconds, at the rate seen for its method or else overall."""
 
     def __init__(self) -> None:
         self._seconds: dict[str, float] = defaultdict(float)

@@ -1,4 +1,4 @@
-"""Sets a study's fits against its folder: where each is recorded, and what remains to be done for it."""
+"""Compares a study's fits with its folder: where each is recorded, and what work remains for it."""
 
 import json
 from collections.abc import Iterable
@@ -33,7 +33,7 @@ class Ledger:
         self._changes = cache(self._find_changes)
 
     def resolve(self, fits: Iterable[Fit]) -> list[Fit]:
-        """The fits under the keys of their records, which get today's labels and measures."""
+        """Give each fit the key of its record, and update that record's labels and measures."""
         resolved, changed = [], []
         for planned in fits:
             fit, adopted = self.adoption.locate(planned)
@@ -51,19 +51,19 @@ class Ledger:
         return [fit._replace(order=order) for fit in fits if (order := self._order(fit)) is not None]
 
     def withdraw(self, fits: Iterable[Fit]) -> None:
-        """All at once, so that a run that is stopped leaves no earlier result among the new ones."""
+        """All at once, so that an interrupted run never mixes old and new results."""
         entries = self.journal.entries
         self.refitted = {fit.key: entries.get(fit.key) for fit in fits}
         self.journal.append([withdrawal(key, "--refit") for key, entry in self.refitted.items() if entry])
 
     def files_changed_since(self, fits: Iterable[Fit]) -> set[Path]:
-        """As they are now, and not as they were when the fits were resolved."""
+        """Checks the files again, without the cache."""
         entries = self.journal.entries
         loads = {entries[fit.key].loads for fit in fits if fit.key in entries}
         return {path for one in loads for paths in self._find_changes(one).values() for path in paths}
 
     def _find_changes(self, loads: str) -> dict[str, list[Path]]:
-        """For the fit (under "") and for its measures, the files that are no longer what they loaded."""
+        """For the fit (under "") and for its measures, the files that have changed since they were loaded."""
         parts = {part: loaded for part, loaded in json.loads(loads).items() if part in ("", *self._wanted)}
         changes = {part: list(changed_files(loaded, self._study_folder)) for part, loaded in parts.items()}
         return {part: paths for part, paths in changes.items() if paths}

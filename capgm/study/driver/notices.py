@@ -1,4 +1,4 @@
-"""What a run says of its work, and of the earlier fits that it found in the folder."""
+"""Messages about a run's work, and about earlier fits in the folder."""
 
 import sys
 from collections import Counter
@@ -12,9 +12,9 @@ from capgm.study.plan import Fit
 from capgm.study.record.store import RECORDS, Store
 
 NEW = "new"
-REPEATED = "run again with the same seeds, since their models were not kept"
+REPEATED = "run again with the same seeds, because their models were not kept"
 FROM_KEPT = "measured from kept models, with no sampling"
-FROM_DRAWS = "measured from kept draws, or run again if a metric needs more than those"
+FROM_DRAWS = "measured from kept draws, or run again if a metric needs more than the draws"
 _EDITS_NAMED = 5
 
 
@@ -35,9 +35,9 @@ def announce_edits(ledger: Ledger) -> None:
     for path, user in sorted(ledger.edits):
         users.setdefault(path, []).append(user)
     for path, names in list(users.items())[:_EDITS_NAMED]:
-        warn(f"{path} has changed, so the results of {', '.join(names)} that used it are computed again.")
+        warn(f"{path} has changed, so the results of {', '.join(names)} that used it will be recomputed.")
     if len(users) > _EDITS_NAMED:
-        warn(f"So have {len(users) - _EDITS_NAMED:,} more file(s).")
+        warn(f"{len(users) - _EDITS_NAMED:,} more file(s) have changed.")
 
 
 def describe_repeats(work: Counter[str]) -> list[str]:
@@ -54,18 +54,18 @@ def describe_early_scoring(store: Store) -> str:
     if not (n_early := sum(entry.ok and entry.scoring != BUILT_IN_VERSION for entry in entries)):
         return ""
     return (
-        f"{n_early:,} fit(s) were measured by an earlier capgm. They lack its newer metrics, such as "
-        "crps_test, and are left out of those means. Run with --rescore to fit and measure them again."
+        f"{n_early:,} fit(s) were measured by an earlier capgm. They lack the newer metrics, such as "
+        "crps_test, and are left out of those means. Run with --rescore to add them."
     )
 
 
 def describe_unmeasured(store: Store) -> str:
-    """Empty unless a run was stopped, or passed over fits, before they had a new measure."""
+    """Empty unless a run was stopped, or skipped some fits, before they got a new measure."""
     entries = filter(None, map(store.journal.entries.get, store.planned_keys()))
     wanted = tuple(store.manifest.measures)
     if not (n_unmeasured := sum(entry.ok and entry.shown != wanted for entry in entries)):
         return ""
-    return f"{n_unmeasured:,} fit(s) are yet to get a new or edited metric, and are left out of its means."
+    return f"{n_unmeasured:,} fit(s) do not have a new or edited metric yet, and are left out of its means."
 
 
 def give_closing_notices(session: Session, earlier_keys: list[str]) -> None:
@@ -73,22 +73,22 @@ def give_closing_notices(session: Session, earlier_keys: list[str]) -> None:
     where = f"left out of the tables and kept in {store.folder / RECORDS}"
     if n_set_aside := session.n_set_aside(earlier_keys):
         warn(
-            f"{n_set_aside:,} earlier fit(s) no longer belong to the study. They are {where}, so going back "
-            "to their settings computes nothing."
+            f"{n_set_aside:,} earlier fit(s) no longer belong to the study. They are {where}, so returning "
+            "to their settings will recompute nothing."
         )
     if n_outdated := len(session.ledger.adoption.outdated.intersection(earlier_keys)):
         warn(
-            f"{n_outdated:,} fit(s) of an earlier capgm are affected by a correction made since. They are "
-            f"{where}, and fits with new keys take their place."
+            f"{n_outdated:,} fit(s) from an earlier capgm are affected by a later correction. They are "
+            f"{where}, and are replaced by fits with new keys."
         )
     for label, count in session.differing.items():
         warn(
-            f"{count:,} fit(s) of {label} ran again with the same seeds, and their results differ from the "
-            f"earlier ones, which they replace. Those are kept in {store.folder / RECORDS}."
+            f"{count:,} fit(s) of {label} ran again with the same seeds, and gave different results. The new "
+            f"results are used, and the earlier ones are kept in {store.folder / RECORDS}."
         )
     if changed := session.ledger.files_changed_since(session.asked):
         warn(
-            f"{min(changed)} has changed since some fits loaded it, or a worker has another copy, so the "
+            f"{min(changed)} has changed since some fits loaded it, or a worker has a different copy, so the "
             "results may mix two versions. Run the study again to replace those fits."
         )
     for gap in filter(None, (describe_unmeasured(store), describe_early_scoring(store))):

@@ -1,4 +1,4 @@
-"""Short timed runs, by which a dry run forecasts a method that has no finished fit."""
+"""Short timed runs, from which a dry run estimates a method that has no finished fit."""
 
 import math
 import sys
@@ -23,7 +23,7 @@ from capgm.study.plan import Cell, Fit, StudyPlan
 
 _SECONDS_OF_SWEEPS = 0.3  # by the rough cost
 _FEWEST_SWEEPS, _BASELINE_SWEEPS = 60, 16
-_MOST_SCORED = 20_000_000  # rows times draws. Scoring more is taken to cost in proportion.
+_MOST_SCORED = 20_000_000  # rows times draws. Beyond that, scoring time is extrapolated.
 _SECONDS_FOR_A_SAMPLER, _SECONDS_TO_COMPILE = 120, 900
 _SECONDS_FOR_OTHER_METHODS = 10
 _SECONDS_WORTH_REPEATING = 6
@@ -31,7 +31,7 @@ _BARE_WORKER_BYTES = 200_000_000
 
 
 class Pilot(NamedTuple):
-    """What one fit of a cell takes."""
+    """The time and memory of one fit of a cell."""
 
     seconds: Span
     memory: int = 0  # the peak, or zero if it was not measured
@@ -57,7 +57,7 @@ def _sweeps_per_chain(cell: Cell) -> Span:
 
 
 def _run_other_method(cell: Cell, table: Dataset | None) -> Pilot:
-    """A whole fit. If that is too slow, one on a tenth of the rows, and time may grow with their square."""
+    """Time a whole fit. If that is too slow, use a tenth of the rows and allow for quadratic growth."""
     n_train = cell.data.n_train
     for n_rows in dict.fromkeys([n_train, min(max(n_train // 10, TRAINING_ROWS), n_train)]):
         arguments = (cell.fit(1), table) if n_rows == n_train else small_fit(cell, table, n_rows)
@@ -96,7 +96,7 @@ def _peak_bytes() -> int:
     own, child = (
         resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
     )
-    if sys.platform == "linux":  # where a process starts with its parent's peak, except in this file
+    if sys.platform == "linux":  # getrusage would include the peak inherited from the parent
         own = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
     return unit * (own + child if child > own else own)
 
@@ -108,7 +108,7 @@ def _load_kernels(cell: Cell) -> None:
 
 
 def _time_sampler(cell: Cell, table: Dataset | None) -> Span:
-    """Two short chains give the time of a sweep. Copies of one stand for all the draws that are scored."""
+    """Two short chains give the time of a sweep. Copies of one chain give the time of scoring."""
     method, n_chains = cell.method, cell.method.settings["n_chains"]
     rough_sweep = cell.demands.cost * method.n_chains / n_chains
     rough_sweep /= RunLength.of(typical_schedule(method.settings)).n_sweeps

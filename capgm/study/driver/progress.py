@@ -35,7 +35,7 @@ class Progress:
         self._running: list[RunningTask] = []
         self._looked = self._started
         self._warned_of: set[str] = set()  # labels
-        # A notebook is no terminal, but it redraws a line as one does.
+        # A notebook is not a terminal, but it can redraw a line.
         disable = False if in_notebook() else None
         self._bar = tqdm(total=len(fits), bar_format="{percentage:3.0f}%|{bar}| {desc}", disable=disable)
 
@@ -80,7 +80,7 @@ class Progress:
         if self._done == self._total:
             return text
         if n_cores == 0:
-            return f"{text}, waiting for the cluster to have a node with a CPU"
+            return f"{text}, waiting for a node with a CPU to join the cluster"
         if overdue := next(filter(self._is_overdue, self._running), None):
             return f"{text}, overdue: {_describe_task(overdue)}"
         if self._first_result is None or (work := self._forecast.remaining_core_seconds()) is None:
@@ -89,7 +89,7 @@ class Progress:
             return f"{text}, starting (the first run on a machine also compiles the samplers)"
         speed = float(n_cores)
         if self._done > 10 * n_cores:
-            # By now the cores' actual yield is known, overhead and all.
+            # By now the actual throughput is known, including overhead.
             speed = min(speed, self._busy_seconds / (now - self._first_result + 1e-9)) or speed
         text = f"{text}, about {format_duration(max(work / speed, 1))} remaining on {n_cores} core(s)"
         longest = next((task for task in self._running if task.progress), None)
@@ -105,7 +105,7 @@ class Progress:
             self._bar.set_description_str(text)
 
     def _is_overdue(self, task: "RunningTask") -> bool:
-        """capgm's samplers always end, so each is judged by its own fits alone."""
+        """capgm's samplers always finish, so each is compared only with its own fits."""
         if task.seconds < _SECONDS_NEVER_OVERDUE:
             return False
         fit, is_sampler = task.fit, task.fit.cell.method.is_sampler
@@ -116,14 +116,15 @@ class Progress:
 
     def _advice(self, fit: Fit) -> str:
         usual = self._forecast.core_seconds(fit.label, fit.cost, by_other_methods=False)
-        basis = f"No fit of {fit.label} has ended yet."
+        basis = f"No fit of {fit.label} has finished yet."
         if usual is not None:
-            basis = f"Others of {fit.label} suggest {format_duration(usual)}."
+            basis = f"Other fits of {fit.label} suggest {format_duration(usual)}."
         if fit.time_limit is not None:
-            return f"{basis} It will be ended at its time limit of {format_duration(fit.time_limit)}."
+            return f"{basis} It will be stopped at its time limit of {format_duration(fit.time_limit)}."
         return (
-            f"{basis} If it is stuck, stop the study (the fits that ended are safe), give the method a "
-            "`time_limit` and run again: the fit then fails with the line at which it was."
+            f"{basis} If it is stuck, stop the study (finished fits are safe), give the method a "
+            "`time_limit` and run it again. The fit will then fail with a traceback that shows where it was "
+            "stuck."
         )
 
     def _announce_overdue(self) -> None:

@@ -1,4 +1,4 @@
-"""What Ray prints on the driver's standard output, which is kept for the tables."""
+"""Moves Ray's messages off the driver's standard output, which is reserved for tables."""
 
 import io
 import sys

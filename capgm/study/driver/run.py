@@ -113,7 +113,7 @@ def _compute(
                 tracker.start()
             _run_fits(missing, scheduler, session, checkpoints, forecast, stop)
             work.update(map(kind_of_work, missing))
-    # Those that are left are of earlier settings, unless flags have made this run pass over some fits.
+    # Any remaining checkpoints belong to earlier settings, unless flags made this run skip some fits.
     checkpoints.remove(
         key for key in checkpoints.fit_keys if not study.overrides or key in store.journal.entries
     )

@@ -29,7 +29,7 @@ class Session:
         self.store = store
         self.ledger = Ledger(study, store, rescore)
         self.asked: list[Fit] = []
-        self.differing = Counter[str]()  # by method, the fits that were made again and gave other results
+        self.differing = Counter[str]()  # by method, the repeated fits whose results changed
         self._started = self._saved = time.monotonic()
         self._reported = -math.inf
         self._times: dict[str, Any] = {"started": round(time.time(), 3), "fits": 0, "cores": 0}
@@ -69,7 +69,7 @@ class Session:
         self.store.save_manifest()
 
     def record(self, ended: list[tuple[Fit, Outcome]], n_cores: int) -> None:
-        """Call this also while no fit ends, since that time counts too."""
+        """Call this even when no fit has ended, to keep the elapsed time up to date."""
         if records := [self._record_of(fit, outcome) for fit, outcome in ended]:
             self.store.journal.append(records)
         if not self._times["wall_seconds"]:
@@ -90,7 +90,7 @@ class Session:
             self._reported = time.monotonic()
 
     def n_set_aside(self, earlier_keys: list[str]) -> int:
-        """How many recorded fits of an earlier plan are not in this one, outdated ones aside."""
+        """How many recorded fits of an earlier plan are not in this one, excluding outdated ones."""
         left = set(earlier_keys) - self._planned.keys() - self.ledger.adoption.outdated
         return len(left & self.store.journal.entries.keys())
 

@@ -1,4 +1,4 @@
-"""The Ray that a study runs on: the one that this process has already, a cluster, or a private one."""
+"""Chooses where a study runs: on this process's Ray connection, on a cluster, or on a private Ray."""
 
 import os
 import threading
@@ -86,6 +86,6 @@ def _warn_if_elsewhere(address: str | None) -> None:
         return
     if address != (current := ray.get_runtime_context().gcs_address):
         warn(
-            f"This process is already connected to the Ray at {current}, so the study runs there and not "
+            f"This process is already connected to Ray at {current}, so the study runs there and not "
             f"at {address}. Call ray.shutdown() first to change that."
         )

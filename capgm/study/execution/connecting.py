@@ -66,7 +66,7 @@ def node_settings(scratch: Path, group: int, ip: str, token: str) -> Iterator[No
         "HOME": str(scratch),
         "PYTHONUSERBASE": site.getuserbase(),  # or `pip install --user` would be lost with the home
         "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"),  # and kernels
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0" if ip == LOOPBACK else "1",  # it counts on Linux too
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0" if ip == LOOPBACK else "1",  # Ray reads it on Linux too
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_AUTH_MODE": "token",  # other users of the machine can reach even loopback
         "RAY_AUTH_TOKEN": token,
@@ -95,7 +95,7 @@ def start_with_retries(start: Callable[[], Started]) -> Started:
 def join(address: str) -> None:
     advice = (
         "Give the address of a running head, such as 10.0.0.5:6379 or auto, or run without --address "
-        "and RAY_ADDRESS to use this machine alone."
+        "and RAY_ADDRESS to use only this machine."
     )
     try:
         found = ray_internals.find_running_head() if address == "auto" else None
@@ -114,12 +114,12 @@ def join(address: str) -> None:
 
 
 def _check_reachable(address: str) -> None:
-    """Ray itself keeps trying for many minutes."""
+    """Fail quickly, since Ray would keep trying for many minutes."""
     import grpc
 
     parts = urlsplit(address if "://" in address else f"//{address}")
     if parts.scheme in ("http", "https"):
-        raise ValueError("that is the address of its dashboard, which takes jobs")
+        raise ValueError("that is the address of its dashboard, which is for `capgm submit`")
     if parts.hostname is None or parts.port is None:
         raise ValueError("an address has the form HOST:PORT")
     socket.create_connection((parts.hostname, parts.port), timeout=_CONNECT_SECONDS).close()
@@ -128,7 +128,7 @@ def _check_reachable(address: str) -> None:
             try:
                 grpc.channel_ready_future(channel).result(timeout=_CONNECT_SECONDS)
             except grpc.FutureTimeoutError:
-                raise ValueError("what listens on that port is not a Ray head") from None
+                raise ValueError("the service on that port is not a Ray head") from None
 
 
 def _init(**options: Any) -> None:

@@ -47,7 +47,7 @@ class Jobs:
             )
 
     def writing(self, folder: str) -> str | None:
-        """The job that is at work on this folder of the head, if any."""
+        """The job that is writing to this folder on the head, if any."""
         with self._explaining():
             for job in self._client.list_jobs():
                 if (job.metadata or {}).get(_FOLDER_KEY) == folder and not job.status.is_terminal():
@@ -83,18 +83,19 @@ class Jobs:
             yield
         except AuthenticationError as error:
             raise CapgmError(
-                f"The cluster at {self.address} refused this machine's token. Put the head's in "
+                f"The cluster at {self.address} refused this machine's token. Put the head's token in "
                 "~/.ray/auth_token or in RAY_AUTH_TOKEN."
             ) from error
         except OSError as error:
             raise CapgmError(
-                f"No Ray dashboard answers at {self.address}. Give --address the head's, or forward it with "
-                "`ray dashboard cluster.yaml`. A job that has started goes on, and the same command finds it."
+                f"No Ray dashboard answers at {self.address}. Pass the dashboard's address with --address, "
+                "or forward it with `ray dashboard cluster.yaml`. A job that has started keeps running, and "
+                "the same command reconnects to it."
             ) from error
         except (RuntimeError, ValueError) as error:
             reason = hide_secrets(str(error))[:500]
             if "status code 413" in reason:
-                reason = "the upload is larger than it, or a proxy in front of it, accepts."
+                reason = "the upload is too large for the server, or for a proxy in front of it."
             raise CapgmError(f"Ray's Jobs API at {self.address} failed: {reason}") from error
 
 

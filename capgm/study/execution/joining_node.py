@@ -28,7 +28,7 @@ def address_towards(host: str) -> str:
 def _serve(head: str, share: Share) -> None:
     host, _, port = head.rpartition(":")
     ip = address_towards(host)
-    socket.create_connection((host, int(port)), timeout=_SECONDS_TO_CONNECT).close()  # Ray would try for long
+    socket.create_connection((host, int(port)), timeout=_SECONDS_TO_CONNECT).close()  # Ray would keep trying
     with scratch_folder() as scratch, process_group(scratch) as group:
         with node_settings(scratch, group, ip, os.environ["RAY_AUTH_TOKEN"]):
             node = start_with_retries(
@@ -48,7 +48,7 @@ def _serve(head: str, share: Share) -> None:
 
 
 def _has_ended(host: str, port: int) -> bool:
-    """A head that is silent may come back. If it does not, Ray ends the node after a minute."""
+    """An unresponsive head may come back. If it does not, Ray ends the node after a minute."""
     try:
         socket.create_connection((host, port), timeout=_SECONDS_TO_CONNECT).close()
     except OSError as error:

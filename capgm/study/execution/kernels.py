@@ -1,4 +1,4 @@
-"""A node's workers share out the compiling: each sampler once, and different samplers side by side."""
+"""A node's workers divide the compilation: each sampler once, and different samplers in parallel."""
 
 import time
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ _SECONDS_BETWEEN_LOOKS = 0.1
 def load_together(own: Kernels, of_study: Sequence[Kernels], folder: Path) -> None:
     """Load a task's `own` kernels. While another worker compiles them, compile others of the study's.
 
-    `folder` is the node's, and holds a lock for each sampler and a mark for all that has been compiled.
+    `folder` is the node's, and holds a lock per sampler and a marker file for whatever has been compiled.
     """
     while not _mark(own, folder).exists():
         left = (kernels for kernels in (own, *of_study) if not _mark(kernels, folder).exists())

@@ -11,6 +11,7 @@ from ray import exceptions
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 import capgm
+from capgm.common.words import counted
 from capgm.errors import CapgmError
 from capgm.study.execution.supervision import Death
 from capgm.study.execution.worker import read_overrun
@@ -44,12 +45,12 @@ def loss_from_error(error: Exception) -> Loss:
 
 
 def loss_from_death(death: Death) -> Loss:
-    """The system, or Slurm, sends SIGKILL when memory runs out. SIGTERM is not the fit's doing."""
+    """The system, or Slurm, sends SIGKILL when memory runs out. SIGTERM is not the fit's fault."""
     if death.status >= 0:
         summary = f"its process exited with status {death.status}"
     else:
         names = {number.value: f" ({number.name})" for number in signal.Signals}
-        summary = f"its process was ended by signal {-death.status}{names.get(-death.status, '')}"
+        summary = f"its process was killed by signal {-death.status}{names.get(-death.status, '')}"
     frames = [(file, int(line), name) for file, line, name in _FRAME.findall(death.stack)]
     if own := [frame for frame in frames if not any(part in frame[0] for part in _LIBRARY_FOLDERS)]:
         file, line, name = own[0]
@@ -57,7 +58,7 @@ def loss_from_death(death: Death) -> Loss:
         summary += f", at {os.path.basename(file)}, line {line}, in {name}: {source}".removesuffix(": ")
     if printed := [line.strip()[:200] for line in death.output.splitlines() if line.strip()]:
         summary += f". It last printed: {' | '.join(printed[-_LINES_QUOTED:])}"
-    details = f"Its calls, the innermost first:\n{death.stack}\n\nThe end of its output:\n{death.output}"
+    details = f"Traceback (most recent call first):\n{death.stack}\n\nThe end of its output:\n{death.output}"
     from_outside = {-signal.SIGKILL: MEMORY, -signal.SIGTERM: WORKER}
     return Loss(from_outside.get(death.status, CRASH), summary, details)
 
@@ -66,8 +67,8 @@ def cannot_run(error: BaseException) -> CapgmError:
     reason = (str(error).strip() or type(error).__name__).splitlines()[-1]
     return CapgmError(
         f"Ray's workers cannot run the study: {reason.rstrip('.')}. Every node needs the same capgm as the "
-        "driver, and room in its temporary folder. If capgm has changed since this process started, restart "
-        "it. The fits recorded so far are safe."
+        "driver, and free space in its temporary folder. If capgm has changed since this process started, "
+        "restart it. The fits recorded so far are safe."
     )
 
 
@@ -78,9 +79,9 @@ def as_failure(loss: Loss, n_losses: int, memory: int, seconds: float | None) ->
         WORKER: f"{loss.summary}: its worker process died {n_losses} times",
         NODE: f"{loss.summary}: its node was lost {n_losses} times",
         MEMORY: (
-            f"Out of memory: it was killed {n_losses} time(s), last with {memory / 1e9:.3g} GB reserved. Set "
-            "`memory` in the method's block to what one task needs, and run it where a node has that much. "
-            f"The last time: {loss.summary}"
+            f"Out of memory: it was killed {counted(n_losses, 'time')}, most recently with "
+            f"{memory / 1e9:.3g} GB reserved. Set `memory` in the method's block to what one task needs, and "
+            f"use a node that has that much. Last error: {loss.summary}"
         ),
     }
     return Failure(errors[loss.cause], loss.details, seconds)

@@ -1,7 +1,7 @@
-"""How a running task tells the driver something, such as that it has begun.
+"""Messages from a running task to the driver: its start, progress and checkpoints.
 
 Messages wait on the head, where the driver collects them in order about once a second. Those that are still
-there when their task returns are withdrawn, since its result says more. Those of a lost task are delivered.
+there when their task returns are deleted, since its result replaces them. Those of a lost task are delivered.
 """
 
 import itertools

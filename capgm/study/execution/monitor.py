@@ -1,4 +1,4 @@
-"""Asks the head for its nodes and the tasks' messages. A thread does so, since a lost head never answers."""
+"""Polls the head for its nodes and for tasks' messages, in a thread because a lost head never answers."""
 
 import socket
 import threading
@@ -17,7 +17,7 @@ from capgm.study.execution import messages
 _SECONDS_BETWEEN_LOOKS = 1
 _LOOKS_BETWEEN_SURVEYS = 5
 _SECONDS_TO_CONNECT = 2
-_SECONDS_OF_GRACE = 8  # for a network that falters, or a head that restarts
+_SECONDS_OF_GRACE = 8  # for a brief network outage, or a head that restarts
 
 
 class Monitor:
@@ -51,7 +51,7 @@ class Monitor:
         deadline = time.monotonic() + _SECONDS_OF_GRACE
         while silent := [name for name, address in self._vital.items() if not _answers(address)]:
             if time.monotonic() > deadline:
-                raise lost_cluster(f"{silent[0]} no longer answers")
+                raise lost_cluster(f"{silent[0]} is not responding")
             time.sleep(_SECONDS_BETWEEN_LOOKS)
         self._checked = time.monotonic()
 
@@ -81,7 +81,7 @@ class Monitor:
 def lost_cluster(reason: str) -> CapgmError:
     return CapgmError(
         f"The study has lost its Ray cluster: {reason}. The fits recorded so far are safe. Run the same "
-        "command again to do the rest, after restarting the cluster if it is one that you joined."
+        "command again to resume. If you joined an existing cluster, restart it first."
     )
 
 

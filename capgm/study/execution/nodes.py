@@ -1,4 +1,4 @@
-"""The cluster as it is now: what its nodes offer, how a task asks for that, and what a study waits for."""
+"""The cluster's current resources, how tasks request them, and why a study may be waiting."""
 
 import math
 import time
@@ -107,7 +107,7 @@ class Nodes:
             if environment[name] != (ours := fit_environment()[name]):
                 self._say(
                     f"A node has {name} {environment[name]}, and the driver has {ours}, so a fit's result "
-                    "may depend on where it ran. Each record names the versions that made it."
+                    "may depend on where it ran. Each record lists the versions that it used."
                 )
 
     def _take_survey(self, n_ours: int) -> None:
@@ -129,7 +129,7 @@ class Nodes:
             node["Resources"].get("memory", 0) for node in self._surveyed
         )
         if not self.are_ready and self._setup.home is None and free.get("CPU", 0) < 1:
-            self._say(f"Waiting for a core: all {self.n_cores} of the cluster's are taken.")
+            self._say(f"Waiting for a core: all {self.n_cores} cores of the cluster are in use.")
         elif self.are_ready and free.get("CPU", 0) >= self.n_cores and is_memory_taken:
             self._say(
                 f"Waiting for memory: the cluster's cores are idle, and other work has reserved all but "

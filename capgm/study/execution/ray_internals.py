@@ -1,4 +1,4 @@
-"""Every private name of Ray that capgm uses, each for want of a public way to do the same."""
+"""All of capgm's uses of Ray's private API. None has a public equivalent."""
 
 import os
 import traceback
@@ -75,7 +75,7 @@ def _do_nothing(*_arguments: Any, **_options: Any) -> None:
 
 
 def end_half_started(error: BaseException) -> None:
-    """Ray keeps no hold of a node whose start failed, and its processes would last as long as this one."""
+    """Ray loses track of a node that failed to start, and would leave its processes running."""
     for frame, _ in traceback.walk_tb(error.__traceback__):
         if isinstance(node := frame.f_locals.get("self"), Node) and hasattr(node, "all_processes"):
             node.kill_all_processes(check_alive=False, allow_graceful=False, wait=True)
@@ -83,7 +83,7 @@ def end_half_started(error: BaseException) -> None:
 
 
 class WorkerNode:
-    """A node that joins a head. `ray start` would take fixed ports, and will not keep to loopback."""
+    """A node that joins a head. `ray start` would take fixed ports, and cannot be limited to loopback."""
 
     def __init__(self, **options: Any) -> None:
         parameters = parameter.RayParams(

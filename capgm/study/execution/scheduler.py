@@ -107,11 +107,11 @@ class Scheduler:
     def _room(self) -> int:
         if self._max_tasks is not None and self._max_tasks != self._nodes.n_cores:
             return self._max_tasks
-        # A task waits behind each core, so that none idles while the driver writes.
+        # One extra task per core, so that no core is idle while the driver writes.
         return max(_FEWEST_SUBMITTED, 2 * self._nodes.n_cores)
 
     def _take_back_oversized(self) -> None:
-        """Ray would hold for ever a task that was sized for a node that has gone."""
+        """Ray would never schedule a task that was sized for a node that has left."""
         for reference, submitted in reversed(list(self._submitted.items())):
             if submitted.memory > self._nodes.largest_memory or submitted.n_cpus > self._nodes.most_cores:
                 self._take_back(reference)
@@ -158,7 +158,7 @@ class Scheduler:
             submitted.progress = message.value
 
     def _keep(self, submitted: Submitted, part: CheckpointPart) -> None:
-        """A long fit that could now have twice the CPUs starts again with them, at this checkpoint."""
+        """Save a checkpoint. A long fit that can now get twice as many CPUs restarts from it."""
         submitted.checkpoint_parts.append(part.content)
         if not part.is_last:
             return

@@ -20,12 +20,12 @@ def scratch_folder() -> Iterator[Path]:
         parent = "/tmp"
     Path(parent).mkdir(parents=True, exist_ok=True)
     for folder in Path(parent).glob(f"{_PREFIX}*"):
-        with suppress(OSError):  # it is in use, another user's, or no folder of Ray
+        with suppress(OSError):  # it is in use, another user's, or not one of these
             _remove_if_abandoned(folder)
     with tempfile.TemporaryDirectory(prefix=_PREFIX, dir=parent, ignore_cleanup_errors=True) as name:
         unlocked = Path(name, "starting")
         with unlocked.open("w") as file:
-            with suppress(OSError):  # on a file system without locks, the folder is never taken for abandoned
+            with suppress(OSError):  # on a file system without locks, the folder is never seen as abandoned
                 _lock(file.fileno())
                 unlocked.rename(Path(name, _LOCK))
             yield Path(name)

@@ -14,6 +14,7 @@ from contextlib import ExitStack, contextmanager, suppress
 import ray
 
 from capgm.common.messages import say, warn
+from capgm.common.words import counted
 from capgm.errors import CapgmError
 from capgm.study.execution import joining_node
 from capgm.study.execution.connecting import LOOPBACK, private_ray
@@ -33,7 +34,7 @@ _OF_ANOTHER_STEP = (
 
 @contextmanager
 def ray_on_allocation(allocation: Allocation) -> Iterator[None]:
-    """Every port and folder is chosen afresh, so jobs can share a node. Only the token admits a client."""
+    """No port or folder is fixed, so jobs can share a node. Clients need the token."""
     token, steps = secrets.token_hex(32), list[_Step]()
     with ExitStack() as stack:
         group = stack.enter_context(process_group(stack.enter_context(scratch_folder())))
@@ -48,11 +49,11 @@ def ray_on_allocation(allocation: Allocation) -> Iterator[None]:
             step.has_answered.wait(max(deadline - time.monotonic(), 0))
         if allocation.here.n_cores == 0 and all(step.process.poll() is not None for step in steps):
             raise CapgmError(
-                "None of the Slurm job's nodes could start. If the job has ended, leave its shell, or give "
+                "None of the Slurm job's nodes could start. If the job has ended, exit its shell, or give "
                 "`--address local` to use this machine."
             )
         n_nodes = sum(step.has_joined for step in steps) + (allocation.here.n_cores > 0)
-        say(f"Using {n_nodes} node(s) of Slurm job {os.environ['SLURM_JOB_ID']}.")
+        say(f"Using {counted(n_nodes, 'node')} of Slurm job {os.environ['SLURM_JOB_ID']}.")
         yield
 
 
@@ -122,5 +123,5 @@ def _head_ip(other_node: str) -> str:
         with suppress(OSError):
             return joining_node.address_towards(host)
     raise CapgmError(
-        f"Cannot find the network that leads to {other_node}. Give `--address local` to use this node alone."
+        f"Cannot find a network route to {other_node}. Give `--address local` to use only this node."
     )

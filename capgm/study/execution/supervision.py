@@ -31,7 +31,7 @@ class Death(NamedTuple):
 
 
 def supervised(work: Callable[[], Any]) -> Any:
-    """What `work` returns, or its `Death`. A fork, so that it meets the state that it would meet here."""
+    """What `work` returns, or its `Death`. The child is forked, so it has this process's state."""
     # The files have no names, so nothing is left behind when Ray kills this worker.
     with (
         tempfile.TemporaryFile("w+") as output,

@@ -1,4 +1,4 @@
-"""What surrounds a task on a worker: one thread, kernels compiled once per node, and the time limit."""
+"""A task's environment on a worker: one thread, kernels compiled once per node, and the time limit."""
 
 import faulthandler
 import os
@@ -27,7 +27,7 @@ class Setup(NamedTuple):
     """What the driver tells every worker."""
 
     version: str  # its `source_version`
-    home: str | None  # the user's real home, where a private Ray was started with a stand-in
+    home: str | None  # the user's real home, if a private Ray was started with a temporary one
     shares_workers: bool = False  # the user started this Ray, and has tasks of their own
     kernels: tuple["Kernels", ...] = ()  # all that the study needs
 
@@ -49,7 +49,7 @@ def prepare(setup: Setup) -> None:
     os.environ.update(ONE_THREAD)  # for the libraries that are yet to load
     threadpool_limits(1)
     sys.stdout = sys.stderr  # Ray passes a method's prints to the driver, whose output is for tables
-    # Ray's handlers print a hundred lines of its own stack. `supervision` finds what a crash has to tell.
+    # Ray's handlers print a hundred lines of its own stack. `supervision` reports crashes instead.
     faulthandler.disable()
     for number in (signal.SIGSEGV, signal.SIGABRT, signal.SIGBUS, signal.SIGFPE, signal.SIGILL):
         signal.signal(number, signal.SIG_DFL)
@@ -78,7 +78,7 @@ def load_kernels(own: "Kernels", of_study: tuple["Kernels", ...]) -> None:
 def time_limit(seconds: float | None, task_name: str) -> Iterator[Callable[[float], None]]:
     """End this process if the block takes longer, leaving its stack for `read_overrun`.
 
-    It gives a function that takes off the seconds of work that the task has taken up from checkpoints.
+    Yields a function that shortens the limit, by the seconds of work restored from checkpoints.
     A compiled loop never returns to Python to take an exception. faulthandler's timer needs no GIL.
     """
     if seconds is None:

@@ -45,18 +45,20 @@ def fit_competitor(
     with _noting_convergence(model):
         # Copies, because the rows are scored afterwards and some estimators centre them in place.
         model.fit(train.X.copy(), train.y.copy(), **event)
-    # One that finds no labels is no clusterer after all, and is scored on the study's own measures.
+    # An estimator without labels is not a clusterer, and is scored only on the study's own measures.
     return estimator if method.kind == CLUSTERER and model.labels_ is None else model, train, test
 
 
 def sample_own_chain(method: Method, train: Sample, seed: np.random.SeedSequence) -> Any:
-    """The global generators are seeded for this chain, or chains that use them would all be one."""
+    """The global generators are seeded for this chain, or chains that use them would be identical."""
     with seeded_globals(int(seed.generate_state(1, np.uint64)[0]), method.plugin):
         estimator = method.build()
         _seed_estimator(estimator, seed)
         event = _event_for(estimator.sample_chain, train)
         if (chain := estimator.sample_chain(train.X, train.y, seed, **event)) is None:
-            raise CapgmError("The method's sample_chain returned None. It returns a dict of arrays by name.")
+            raise CapgmError(
+                "The method's sample_chain returned None. It must return a dict of arrays by name."
+            )
         return chain
 
 
@@ -79,7 +81,7 @@ def _event_for(function: Any, train: Sample) -> dict[str, np.ndarray]:
     if train.event is not None and "event" not in named_parameters(function):
         raise CapgmError(
             f"These times are censored, and the method's {function.__name__} takes no `event`, so it would "
-            "take them for exact. Give it that argument, or keep it from these data with `only`."
+            "treat them as exact. Add that argument, or exclude the method from these data with `only`."
         )
     return event_of(train)
 
@@ -88,7 +90,7 @@ def _stacked(chains: list[Any]) -> Any:
     """What cannot be stacked is left as it is, for the verdict to explain."""
     if not all(isinstance(chain, Mapping) and chain.keys() == chains[0].keys() for chain in chains):
         return chains
-    # One number per chain, such as an acceptance rate, is no draw.
+    # One number per chain, such as an acceptance rate, is not a draw.
     names = [name for name, values in chains[0].items() if not np.isscalar(values)]
     draws: dict[str, Any] = {name: [chain[name] for chain in chains] for name in names}
     for name, parts in draws.items():
@@ -109,7 +111,7 @@ def numeric_samples(train: Sample, test: Sample | None) -> tuple[Sample, Sample 
             X[name] = X[name].cat.codes.astype(float).where(X[name].notna())
     missing = X.select_dtypes(exclude=["number", "bool"]).isna()
     dummies = pd.get_dummies(X, prefix_sep="=", drop_first=True, dtype=float)
-    # Or a missing category would pass for the first level.
+    # Otherwise a missing category would look like the first level.
     for name in missing.columns[missing.any()]:
         own = [dummy for dummy in dummies if dummy.startswith(f"{name}=") and dummy not in X]
         dummies.loc[missing[name].to_numpy(), own] = np.nan

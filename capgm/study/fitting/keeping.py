@@ -1,4 +1,4 @@
-"""What is sent back of a fitted model to be kept, and the model that is made of it again."""
+"""Converts a fitted model to the files that a study keeps, and back."""
 
 import copy
 import tempfile
@@ -31,7 +31,8 @@ def fields_to_keep(fit: Fit, model: Any) -> dict[str, Any]:
             largest = max(draws, key=lambda name: draws[name].nbytes)
             warn(
                 f"The draws are too large to keep: over {MAX_KEPT_BYTES // 10**6} MB, most of it in "
-                f"draws_[{largest!r}]. Thin them, or leave that out. A new metric will fit the method again."
+                f"draws_[{largest!r}]. Thin them, or leave that array out. Otherwise, adding a metric will "
+                "refit the method."
             )
         return {}
     if not fit.order.keep:
@@ -73,7 +74,7 @@ def _model_as_bytes(model: Any) -> bytes:
 
 
 def _draws_alone(kept: DrawsFile, lacked: set[str]) -> Any:
-    """A measure that serves several methods asks which this is. It gets the real answer or none."""
+    """A model with only `draws_`. Access to any other attribute of the real model is noted in `lacked`."""
     attributes = kept.about.get("attributes")
 
     class DrawsAlone:

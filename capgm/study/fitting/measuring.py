@@ -53,7 +53,7 @@ def _require_something_to_score(fit: Fit, model: Any, found: dict[str, Any]) -> 
     has_draws = getattr(model, "draws_", None) is not None
     if fit.cell.method.kind == CLUSTERER and not (found["metrics"] or has_draws or fit.cell.measures):
         raise CapgmError(
-            f"{type(model).__name__} has neither predict(X) nor, once fitted, labels_ or draws_, and the "
+            f"{type(model).__name__} has no predict(X), and no labels_ or draws_ after fitting, and the "
             "study has no metrics or estimands of its own. There is nothing to score."
         )
 

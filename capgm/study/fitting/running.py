@@ -1,4 +1,4 @@
-"""A fit's chains, and the record that comes of them."""
+"""Runs a fit's chains and scores them."""
 
 import warnings
 from collections.abc import Sequence

@@ -13,7 +13,7 @@ MAX_NOTICES = 10
 
 
 class Step(NamedTuple):
-    """A result, with what it took, what it loaded and what was said on the way."""
+    """A result, with its times, its warnings and the files that it loaded."""
 
     result: Any
     seconds: float

@@ -16,7 +16,7 @@ Draws = dict[str, np.ndarray]  # each of shape (chains, draws, ...)
 
 MAX_KEPT_BYTES = 200_000_000  # they travel to the driver, which holds several fits at once
 MAX_JUDGED = 1000  # quantities, each of which takes some milliseconds
-_WANTED = "It needs a dict of arrays by name, each of shape (chains, draws, ...)."
+_WANTED = "It must be a dict of named arrays, each of shape (chains, draws, ...)."
 _NAMED_IN_ADVICE = 4
 
 
@@ -56,7 +56,7 @@ def size_of(draws: Draws) -> int:
 
 
 def convergence(model: Any) -> Verdict:
-    """From the method's draws, its diagnostics and its own word. It has converged if none says otherwise."""
+    """A fit has converged unless its draws, its diagnostics or its `converged_` say otherwise."""
     verdicts = [_by_draws(model), _by_diagnostics(model), _by_converged_attribute(model)]
     said = [verdict.converged for verdict in verdicts if verdict.converged is not None]
     judged = next((verdict for verdict in verdicts if verdict.measured.metrics), verdicts[0])

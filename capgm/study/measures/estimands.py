@@ -47,7 +47,7 @@ def estimand_values(name: str, returned: Any, reason: str, train: Sample) -> Mea
 
 
 def true_entries(name: str, train: Sample) -> list[str]:
-    """Such as beta_1 and beta_2. None, if they cannot be told."""
+    """Such as beta_1 and beta_2. Empty if they are not known."""
     truth = (train.estimands or {}).get(name)
     try:
         return [] if truth is None else list(_entries(name, truth, None, truth))
@@ -86,7 +86,7 @@ def _entries(name: str, values: Any, usual_labels: list[str] | None, truth: Any)
     if not 0 < array.size <= MAX_ENTRIES:
         raise CapgmError(
             f"The estimand {name} has {array.size:,} entries, and may have 1 to {MAX_ENTRIES:,}. "
-            "To average over many, such as one per row, use a metric."
+            "For more, such as one per row, use a metric that averages them."
         )
     if array.ndim != np.ndim(truth):
         array = np.atleast_1d(array.squeeze())  # a column of numbers is a vector

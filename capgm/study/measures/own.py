@@ -56,7 +56,8 @@ def _column(name: str, key: object) -> str:
     column = f"{name}_{key}"
     if not re.fullmatch(r"[A-Za-z0-9_.-]{1,100}", str(key)):
         raise CapgmError(
-            f"The metric {name} returned the key {key!r:.80}. A key is letters, digits, dots, - and _."
+            f"The metric {name} returned the key {key!r:.80}. Keys may contain only letters, digits, dots, - "
+            "and _."
         )
     if is_taken(column):
         raise CapgmError(f"The metric {name} gives {column}, a name that the results already use.")

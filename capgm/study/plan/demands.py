@@ -1,4 +1,4 @@
-"""Rough time and memory of a fit, so that long ones start first and nodes are not overfilled."""
+"""Estimated time and memory of a fit, so that long fits start first and nodes are not overloaded."""
 
 from typing import NamedTuple
 

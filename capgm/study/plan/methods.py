@@ -127,7 +127,7 @@ def estimator_factory(name: str, plugin: Plugin | None) -> Callable[..., Any]:
         from capgm.models import METHODS
 
         if name not in METHODS:
-            others = "Others are named like sklearn.linear_model.Ridge or mine.py:MyMethod."
+            others = "Name other methods like sklearn.linear_model.Ridge or mine.py:MyMethod."
             raise CapgmError(f"{unknown('method', name, [*METHODS, *BASELINES])} {others}")
         return METHODS[name]
 
@@ -137,7 +137,7 @@ def estimator_factory(name: str, plugin: Plugin | None) -> Callable[..., Any]:
         module = importlib.import_module(module_name)
     except (ImportError, TypeError, ValueError) as error:
         raise CapgmError(
-            f"{name!r} cannot be imported ({error}). A file beside the study is named like mine.py:MyMethod."
+            f"{name!r} cannot be imported ({error}). For a file next to the study, write mine.py:MyMethod."
         ) from None
     if not _is_estimator_class(getattr(module, class_name, None)):
         estimators = [found for found, value in vars(module).items() if _is_estimator_class(value)]

@@ -17,12 +17,12 @@ def shown_columns(method: Method, sample: Sample, table: Dataset | None) -> pd.D
     if method.is_bundled and sample.y.ndim > 1:
         raise CapgmError(
             f"{method.name} models one response per row, and this y has shape {sample.y.shape}. "
-            "Remove the method, or keep it from these data with `only`."
+            "Remove the method, or exclude it from these data with `only`."
         )
     if sample.event is not None and method.is_bundled and method.name not in FOR_CENSORED_TIMES:
         raise CapgmError(
-            f"{method.name} cannot take censored times, as {', '.join(FOR_CENSORED_TIMES)} do. "
-            "Remove the method, or keep it from these data with `only`."
+            f"{method.name} cannot take censored times. Only {', '.join(FOR_CENSORED_TIMES)} can. "
+            "Remove the method, or exclude it from these data with `only`."
         )
     X = method.columns.select(sample, table, with_subject=method.plugin is not None)
     if sample.subject and method.models_subjects:

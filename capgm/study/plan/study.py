@@ -68,7 +68,7 @@ class StudyPlan:
 
 
 def plan_fits(study: StudyPlan, replicates: int | range | None = None) -> Iterator[Fit]:
-    """The costliest fits first. Replicates count from 1; a range asks for those alone."""
+    """The most expensive fits first. Replicates count from 1; a range asks for those alone."""
     wanted = _numbers(study, replicates)
     for cell in sorted(study.cells, key=lambda cell: -cell.demands.cost):
         yield from map(cell.fit, cell.replicates_among(wanted))

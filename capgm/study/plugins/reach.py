@@ -1,7 +1,7 @@
 """The part of a Python file that one of its definitions can depend on.
 
 An edit to a method must not recompute the fits that use only the same file's generator. So a definition is
-identified by the top-level statements that it reaches by name. Where that cannot be told, they all count.
+identified by the top-level statements that it reaches by name. Where that is unclear, they all count.
 """
 
 import ast

@@ -37,7 +37,7 @@ class StudyCheckpoints:
         for name in [name for name, checkpoint in found.items() if not _is_intact(checkpoint)]:
             del found[name]
             folder.clear(name)
-            warn(f"The checkpoint {name} of fit {key} is damaged, so its sweeps are made again.")
+            warn(f"The checkpoint {name} of fit {key} is damaged, so its sweeps will be repeated.")
         return found
 
     def write(self, key: str, chain: int | None, name: str, checkpoint: bytes) -> None:

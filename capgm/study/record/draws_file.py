@@ -36,7 +36,7 @@ def draws_from_bytes(content: bytes, source: str = "The file of kept draws") -> 
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if any(member.compress_type != zipfile.ZIP_STORED for member in archive.infolist()):
-                raise ValueError("it is compressed, which capgm's are not")
+                raise ValueError("it is compressed, and capgm writes uncompressed files")
             description = json.loads(archive.read(_DESCRIPTION))
             if description["format"] != FORMAT:
                 raise ValueError("it is in another format")

@@ -142,7 +142,7 @@ class Journal:
 
 
 class DraftJournal(Journal):
-    """Holds what is appended in memory, so that a run can be rehearsed without writing."""
+    """Holds what is appended in memory, so that a run can be previewed without writing."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)

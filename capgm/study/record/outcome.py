@@ -12,8 +12,8 @@ from capgm.study.record.kept_models import FILES
 from capgm.study.record.measures import built_in_only, failed_measure, missing_measures, showing
 
 DIFFERENT = (
-    "Fitted again with the same seeds, it gave other results, as it may on another processor or library "
-    "version. All its metrics are those of the new fit."
+    "Refitting with the same seeds gave different results, which can happen with another processor or "
+    "library version. All metrics come from the new fit."
 )
 _TIMES = ("finished", "seconds", "cpu_seconds", "sampling_seconds")
 _BUILT_IN = ("metrics", "blanks", "converged", "advice", "scoring")
@@ -69,7 +69,7 @@ def new_record(fit: Fit, outcome: Outcome) -> Record:
 
 
 def repeated_record(fit: Fit, outcome: Outcome, earlier: Record) -> Record:
-    """A good record, after its fit was measured or sampled again. A failure takes nothing from it."""
+    """Update a successful record after its fit was measured or run again. A failure removes nothing."""
     wanted = [own.id for own in fit.cell.measures]
     record, held = built_in_only(earlier), earlier.get("measures", {})
     if isinstance(outcome, Failure):

@@ -98,7 +98,7 @@ def _row(record: Record) -> dict[str, Any]:
 
 
 def truth_given(record: Record) -> str | None:
-    """What the method was handed of the truth. It follows from its settings, which every record has."""
+    """The part of the truth that the method was given. It follows from the record's settings."""
     settings = record.get("parameters") or {}
     stated = record.get("given") or []
     given = [stated] if isinstance(stated, str) else list(stated)

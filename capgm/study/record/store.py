@@ -1,4 +1,4 @@
-"""A study's folder: what is planned, what is recorded, and the lock that admits one driver."""
+"""A study's folder: its plan, its records, and the lock that allows only one driver."""
 
 import json
 import os
@@ -106,12 +106,12 @@ def open_store(folder: str | Path) -> Store:
 def own_store(folder: Path) -> Iterator[Store]:
     """A new or existing study, to write. The system frees the lock however its holder ends."""
     if folder.exists() and not folder.is_dir():
-        raise CapgmError(f"{folder} is a file. Give --out a folder for the results.")
+        raise CapgmError(f"{folder} is a file. --out must be a folder.")
     present = [name for name in (RECORDS, RESULTS, TABLES, REPORT) if (folder / name).exists()]
     if present and RECORDS not in present and not (folder / MANIFEST).exists():
         raise CapgmError(
-            f"{folder} is not a study's folder, and its {present[0]} would be overwritten. "
-            "Give --out another folder."
+            f"{folder} is not a study's folder, and its {present[0]} would be overwritten. Choose another "
+            "folder with --out."
         )
     folder.mkdir(parents=True, exist_ok=True)
     lock = FileLock(folder / _LOCK)
@@ -119,8 +119,8 @@ def own_store(folder: Path) -> Iterator[Store]:
         lock.acquire(timeout=1)  # `capgm status` holds it for an instant
     except Timeout:
         raise CapgmError(
-            f"Another `capgm run` is already using {folder}. Let it finish, stop it, or give --out "
-            "another folder."
+            f"Another `capgm run` is already using {folder}. Let it finish, stop it, or choose another "
+            "folder with --out."
         ) from None
     try:
         yield Store(folder)
@@ -154,7 +154,7 @@ def read_manifest(folder: Path) -> Manifest:
         raise
     except (ValueError, KeyError, TypeError):
         raise CapgmError(
-            f"{path} is damaged or is not capgm's. Move it away and run the study again: "
+            f"{path} is damaged, or was not written by capgm. Move it away and run the study again: "
             f"the fits in {RECORDS} will not be recomputed."
         ) from None
 

@@ -43,7 +43,7 @@ def prepare(folder: Path, upload: str, version: str) -> None:
 
 
 def launch(folder: Path, upload: str, *arguments: str) -> None:
-    """Become `capgm run`, with the credentials in its environment and no longer on the disk."""
+    """Execute `capgm run`, after moving the credentials from disk to its environment."""
     inbox = folder / f"{_INBOX}{upload}"
     credentials = json.loads((inbox / CREDENTIALS).read_bytes()) if (inbox / CREDENTIALS).exists() else {}
     shutil.rmtree(inbox, ignore_errors=True)

@@ -21,7 +21,7 @@ from capgm.study.tracking import Destination, Tracker
 
 
 class Submission:
-    """Making one checks that the study can be sent, and sends nothing."""
+    """The constructor only checks that the study can be sent."""
 
     def __init__(self, study: StudyPlan, remote_folder: str, flags: list[str]) -> None:
         if study.run_context is not nullcontext:
@@ -66,7 +66,7 @@ class Submission:
             return jobs.start(command, Path(staging), writes=self._remote_folder)
 
     def _deliver(self, jobs: Jobs, name: str, content: bytes) -> None:
-        """To the head alone, in as many jobs as its size takes."""
+        """Send a file to the head only, in as many parts as needed."""
         for start in range(0, len(content), MOST_UPLOAD_BYTES):
             with tempfile.TemporaryDirectory(prefix="capgm-") as staging:
                 Path(staging, name).write_bytes(content[start : start + MOST_UPLOAD_BYTES])
@@ -74,7 +74,9 @@ class Submission:
                 Path(staging, f"{self._id}-{start}").touch()
                 job_id = jobs.start(self._step("keep", name), Path(staging))
             if jobs.wait(job_id) != 0:
-                raise CapgmError(f"The head did not take the upload. It said:\n{jobs.log(job_id)[-2000:]}")
+                raise CapgmError(
+                    f"The upload to the head failed. Its output was:\n{jobs.log(job_id)[-2000:]}"
+                )
 
     def _step(self, name: str, *arguments: str) -> str:
         return shlex.join(["python", "-m", head.__name__, name, self._remote_folder, self._id, *arguments])

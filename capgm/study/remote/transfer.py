@@ -43,7 +43,7 @@ def unpack(packed: bytes, store: Store) -> bool:
             return False
         raise CapgmError(
             f"{store.folder} and its copy on the other machine each hold fits that the other lacks, so "
-            "neither was changed. Give --out or --remote-out another folder."
+            "neither was changed. Choose another folder with --out or --remote-out."
         )
     for name, content in files.items():
         replace_file(store.folder / name, content)
@@ -53,7 +53,7 @@ def unpack(packed: bytes, store: Store) -> bool:
 def read_printed(log: str) -> bytes:
     """What `send` printed, from its job's log."""
     if (found := _PRINTED.search(log)) is None:
-        raise CapgmError(f"The cluster did not send the results. It said:\n{log[-2000:]}")
+        raise CapgmError(f"The cluster did not send the results. Its output was:\n{log[-2000:]}")
     return base64.b64decode(found[1])
 
 
@@ -72,7 +72,7 @@ def _whole_lines(records: bytes) -> bytes:
 
 
 def _send(folder: Path) -> None:
-    """A job's log is all that the Jobs API carries back."""
+    """The Jobs API can return only a job's log."""
     print(f"capgm-results:{base64.b64encode(pack(folder)).decode()}:end")
     print(f"capgm-models:{len(kept_files(folder))}:end")
 

@@ -11,7 +11,7 @@ from capgm.errors import CapgmError
 from capgm.study.slurm.commands import call
 
 MEBIBYTE = 2**20
-# Of a job's memory on a node, the tasks get what is left by the driver and by Ray's store of results.
+# Tasks get the job's memory on a node, minus that of the driver and of Ray's object store.
 _STORE_FRACTION, _LARGEST_STORE_BYTES, _SMALLEST_STORE_BYTES = 0.2, 4 * 10**9, 10**8
 _DRIVER_BYTES = 10**9
 
@@ -58,7 +58,7 @@ def current_allocation() -> Allocation | None:
     if len(names) != len(counts):
         raise CapgmError(
             f"SLURM_JOB_CPUS_PER_NODE ({cores}) does not match SLURM_JOB_NODELIST ({nodes}). Give "
-            "`--address local` to use this machine alone."
+            "`--address local` to use only this machine."
         )
     shares = {name: Share(name, count, _memory(count)) for name, count in zip(names, counts, strict=True)}
     own_name = os.environ.get("SLURMD_NODENAME") or socket.gethostname().partition(".")[0]

@@ -15,8 +15,8 @@ class SlurmRefused(CapgmError):
 def require_program(name: str) -> str:
     if (path := shutil.which(name)) is None:
         raise CapgmError(
-            f"Slurm's {name} is not on this machine's PATH. Work on one of the cluster's own machines, and "
-            "load its Slurm module if it has one."
+            f"Slurm's {name} is not on this machine's PATH. Run this command on the cluster, after loading "
+            "its Slurm module if it has one."
         )
     return path
 

@@ -17,17 +17,17 @@ FOLDER = "slurm"  # in the study's folder
 SECONDS_OF_WARNING = 60
 OUT_OF_TIME = 75  # the job's exit status if it could go on, but Slurm would not requeue it
 NO_PROGRESS = (
-    "The job ran out of time before it had finished a fit or reached a checkpoint, so another like it would "
-    "not help. Give --time a longer limit."
+    "The job ran out of time before it finished a fit or reached a checkpoint, so requeuing it would not "
+    "help. Set a longer limit with --time."
 )
 _STATUS = "status"
 _BEFORE_REFIT = "before-refit"
 
 
 def progress_mark(folder: Path) -> tuple[object, ...]:
-    """It changes when a study gets further, and not when a fit that had failed fails again."""
+    """A value that changes when the study progresses, but not when a failed fit fails again."""
     entries = Store(folder).journal.entries.values()
-    # Recorded fits also get further when they gain a measure or a kept model.
+    # Recorded fits also progress when they gain a measure or a kept model.
     stages = Counter((one.ok, one.shown, one.has_failed_measure, one.scoring, one.kept) for one in entries)
     return stages, _checkpoint_paths(folder)
 
@@ -37,7 +37,7 @@ def _checkpoint_paths(folder: Path) -> list[str]:
 
 
 def exit_status(folder: Path) -> int | None:
-    """Of the latest job, if it got as far as to end by itself."""
+    """The latest job's exit status, or None if it was killed or has not ended."""
     try:
         return int((folder / FOLDER / _STATUS).read_text())
     except (OSError, ValueError):
@@ -67,7 +67,7 @@ def run_job(folder: Path, arguments: list[str]) -> int:
         status = OUT_OF_TIME
     (folder / FOLDER / _STATUS).write_text(f"{status}\n")
     if status == OUT_OF_TIME:
-        say("The job's time is nearly up. It goes back in the queue, and will do the rest.")
+        say("The job is close to its time limit. It will be requeued, and will then resume.")
         call("scontrol", "requeue", os.environ["SLURM_JOB_ID"])
     return status
 

@@ -36,7 +36,7 @@ class Job(NamedTuple):
         folder.mkdir(exist_ok=True)
         (folder / SCRIPT).write_text(script)
         log_start = (folder / LOG).stat().st_size if (folder / LOG).exists() else 0
-        # Those of a job that this process is in would be taken for the new job's.
+        # If this process is itself in a job, that job's variables must not reach the new one.
         inherited = {
             name: value
             for name, value in os.environ.items()
@@ -46,8 +46,8 @@ class Job(NamedTuple):
             printed = call("sbatch", "--parsable", SCRIPT, folder=folder, environment=inherited | variables)
         except SlurmRefused as error:
             raise CapgmError(
-                f"{str(error).rstrip('.')}. The script is {folder / SCRIPT}. --nodes, --cpus, --time and "
-                "--sbatch change what it asks for."
+                f"{str(error).rstrip('.')}. The script is {folder / SCRIPT}. Change its request with "
+                "--nodes, --cpus, --time or --sbatch."
             ) from error
         job_id, _, cluster = printed.rpartition("\n")[2].partition(";")
         (folder / _LATEST).write_text(json.dumps([job_id, cluster, log_start]))
@@ -66,7 +66,7 @@ class Job(NamedTuple):
         return [f"--clusters={self.cluster}"] if self.cluster else []
 
     def state(self) -> tuple[str, str]:
-        """Slurm's word for it, such as PENDING, and the reason for that."""
+        """The job's Slurm state, such as PENDING, and the reason for it."""
         try:
             printed = call(
                 "squeue", "--noheader", "--states=all", f"--jobs={self.id}", "--format=%T %r", *self.selectors

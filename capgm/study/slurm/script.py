@@ -35,9 +35,12 @@ def job_name(study: StudyPlan) -> str:
 
 
 def batch_script(study: StudyPlan, folder: Path, request: Request, arguments: list[str]) -> str:
-    """`arguments` are those of `capgm run`, but for --out."""
+    """`arguments` are those of `capgm run`, except --out."""
     if request.time is not None and not _TIME.fullmatch(request.time):
-        raise CapgmError(f"--time is in minutes, or like 2:00:00 or 1-12:00:00. Got {request.time!r}.")
+        raise CapgmError(
+            "--time must be a number of minutes, or a time such as 2:00:00 or 1-12:00:00. Got "
+            f"{request.time!r}."
+        )
     extra = [_checked_words(option) for option in request.options]
     directives = [
         f"--job-name={job_name(study)}",
@@ -54,7 +57,7 @@ def batch_script(study: StudyPlan, folder: Path, request: Request, arguments: li
     lines = [
         "#!/bin/bash",
         *(f"#SBATCH {directive}" for directive in directives),
-        "unset RAY_ADDRESS  # it would win over the job's nodes",
+        "unset RAY_ADDRESS  # it would override the job's nodes",
         f"cd {shlex.quote(str(Path.cwd()))} || exit 2",
         "# This is `capgm run`. Shortly before the time limit it stops, and puts the job back in the queue.",
         "exec " + shlex.join([sys.executable, "-m", job.__name__, str(folder.absolute()), *arguments]),
@@ -70,7 +73,9 @@ def _checked_words(option: str) -> list[str]:
     if words and not (words[0].startswith("-") and all(map(str.isprintable, words))):
         raise CapgmError(f'--sbatch takes options of sbatch, such as "--partition=long". Got {option!r}.')
     if ours := next(filter(_OURS.fullmatch, words), None):
-        raise CapgmError(f"--sbatch cannot set {ours}, since capgm could then not follow or resume the job.")
+        raise CapgmError(
+            f"--sbatch cannot set {ours}, because capgm would be unable to follow or resume the job."
+        )
     return words
 
 

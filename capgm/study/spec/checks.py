@@ -84,7 +84,7 @@ def check_call(
     try:
         signature(function).bind(*range(n_positional), **dict.fromkeys(names))
     except TypeError as error:
-        raise refuse(location, f"{convention}, and this one cannot be: {error}.") from None
+        raise refuse(location, f"{convention}, which this one does not accept: {error}.") from None
 
 
 class Scenario(NamedTuple):

@@ -96,7 +96,7 @@ class _Reader:
         if takes_anything(location):
             word = str(truth).lower()
             notice = (
-                f"{text} is read as {'text' if among_text else word}. Write {word} or '{text}' to be sure."
+                f"{text} is read as {'text' if among_text else word}. Write {word} or '{text}' to be clear."
             )
             warn(str(self._error(node, notice)))
         return text if among_text else truth

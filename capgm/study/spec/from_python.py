@@ -37,7 +37,7 @@ def as_yaml(spec: Mapping[str, Any]) -> str:
 def plain(value: Any, location: Location = ()) -> Any:
     """With lists for tuples, ranges and arrays, Python's numbers for NumPy's, and text for paths."""
     if len(location) > MAX_NESTING:
-        raise refuse(location[:1], f"this is nested over {MAX_NESTING} deep. Does it hold itself?")
+        raise refuse(location[:1], f"this is nested over {MAX_NESTING} deep. Does it contain itself?")
     if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):
         value = value.item()
     if value is None or type(value) in (bool, int, float, str):
@@ -47,7 +47,7 @@ def plain(value: Any, location: Location = ()) -> Any:
     if isinstance(value, Mapping):
         keys = [str(plain(key, location)) for key in value]
         if len(set(keys)) < len(keys):
-            raise refuse(location, "two of its keys are the same as text.")
+            raise refuse(location, "two of its keys are identical when converted to text.")
         return {key: plain(item, (*location, key)) for key, item in zip(keys, value.values(), strict=True)}
     if isinstance(value, list | tuple | range | np.ndarray | pd.Series | pd.Index):
         if len(value) > MAX_VALUES:

@@ -143,7 +143,7 @@ def _expand(file: StudyFile, overrides: Overrides, plugins: PluginFolder, text: 
     cells = [cell for cell in cross_cells(file, seed, scenarios, entries, own) if cell.label in labels]
     if not cells:
         raise refuse(
-            (), "nothing is left to run: `only` keeps the chosen methods from the chosen effect sizes."
+            (), "nothing is left to run: `only` excludes the chosen methods from the chosen effect sizes."
         )
 
     replicates = overrides.replicates or file.replicates

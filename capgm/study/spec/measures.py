@@ -29,14 +29,19 @@ def load_measures(file: StudyFile, factors: list[str], plugins: PluginFolder) ->
                 plugin = getattr(loaded, key)[name] = plugins.find(reference)
             subject = "An estimand" if key == "estimands" else "A metric"
             named = ["scenario"] if asks_for("scenario", plugin.load(), skip=3) else []
-            convention = f"{subject} is called as f(model, train, test), with `scenario` too if it names that"
+            convention = (
+                f"{subject} is called as f(model, train, test), plus `scenario` if it has that parameter"
+            )
             check_call(plugin.load(), 3, named, convention, (key, name))
     return loaded
 
 
 def _check_name(name: str, columns: list[str], taken: set[str], location: Location) -> None:
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,99}", name):
-        raise refuse(location, "a measure's name is a letter, then letters, digits and underscores.")
+        raise refuse(
+            location,
+            "a measure's name must start with a letter, and contain only letters, digits and underscores.",
+        )
     for column in columns:
         if is_taken(column) or column in taken:
             used = "this name" if column == name else f"the name {column}"

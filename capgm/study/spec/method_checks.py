@@ -22,7 +22,7 @@ def check_data(method: Method, scenario: Scenario) -> None:
 
         check_size(scenario.data.n_train)
     if method.name != "dp" and scenario.example is not None and scenario.example.X.shape[1] == 0:
-        raise CapgmError("the table has no predictors, and only dp needs none.")
+        raise CapgmError("the table has no predictors, and only dp works without them.")
     if method.name == "psbp-lgp":
         from capgm.mcmc.probit import check_gp_rows
 

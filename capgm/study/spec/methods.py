@@ -115,7 +115,7 @@ class MethodEntry:
             try:
                 effect = float(written)
             except ValueError:
-                raise refuse(where, "each key here is one effect size.") from None
+                raise refuse(where, "each key here must be one effect size.") from None
             _check_level("effect", plain_numbers(effect), effects, where)
             if effect in by_effect:
                 raise refuse(where, "this effect size is given twice.")

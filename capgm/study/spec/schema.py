@@ -68,7 +68,7 @@ def _kept_replicates(value: Any) -> Any:
 
 def _printable(name: str) -> str:
     if not name.strip() or not name.isprintable() or len(name) > 100:
-        raise ValueError(f"{name!r} cannot be a name, which is 1 to 100 printable characters.")
+        raise ValueError(f"{name!r} cannot be a name. A name has 1 to 100 printable characters.")
     return name
 
 
@@ -80,7 +80,7 @@ def _folder_name(name: str) -> str:
 
 def _label(name: str) -> str:
     if "," in name:
-        raise ValueError(f"{name!r} holds a comma, which separates labels in --methods.")
+        raise ValueError(f"{name!r} contains a comma, which separates labels in --methods.")
     return name
 
 

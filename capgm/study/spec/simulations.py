@@ -35,7 +35,7 @@ def simulated_scenarios(
     elif block.generator in GENERATORS:
         plugin, (generate, family) = None, GENERATORS[block.generator]
     else:
-        own = "Your own is named like mine.py:my_generator."
+        own = "For your own generator, write mine.py:my_generator."
         raise refuse((*location, "generator"), f"{unknown('generator', block.generator, GENERATORS)} {own}")
     family = check_family(block.family or family, location)
     is_a_setting = "truth_rng" in merged(block.settings, block.sweep)

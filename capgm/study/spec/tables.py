@@ -95,7 +95,8 @@ def _prepared(block: TableBlock, given: Path | None, location: Location) -> Data
         if key in block.model_fields_set:
             advice = "A method can still choose its `predictors`."
             raise refuse(
-                (*location, key), f"applies to your own table, and {block.table} is prepared. {advice}"
+                (*location, key),
+                f"applies only to your own table, and {block.table} is a prepared one. {advice}",
             )
     if block.table == "hrs":
         if given is None:

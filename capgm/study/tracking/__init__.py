@@ -1,4 +1,4 @@
-"""All that talks to MLflow. Importing this package does not import MLflow, which takes seconds."""
+"""All code that uses MLflow. Importing this package does not import MLflow, which takes seconds."""
 
 from capgm.study.tracking.destination import Destination
 from capgm.study.tracking.opening import choose_destination

@@ -51,7 +51,7 @@ class ClientRuns:
             yield layout.logged_run(run.info.run_id, run.info.status, run.data.tags)
 
     def add(self, runs: list[RunContent]) -> list[str]:
-        """Returns their ids. A run is ended last, so one that is not running is whole."""
+        """Returns their ids. A run is ended last, so one that is not running is complete."""
         run_ids = []
         for run in runs:
             run_id = self.client.create_run(self.experiment_id, run.start_time, run.tags).info.run_id

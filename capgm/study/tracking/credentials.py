@@ -1,4 +1,4 @@
-"""The secrets that open a tracking store, and text from which they have been taken out."""
+"""The credentials of a tracking store, and their removal from messages."""
 
 import os
 import re

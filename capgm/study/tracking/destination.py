@@ -48,7 +48,7 @@ def checked_destination(uri: str, experiment: str) -> Destination:
     is_in_memory = uri.startswith("sqlite") and (file is None or file.name in ("", ":memory:"))
     if uri.startswith("file:") or ("://" not in uri and uri != "databricks") or is_in_memory:
         raise CapgmError(
-            f"{hide_in_uri(uri)!r} is not a tracking URI that can hold a study. Give a database such as "
+            f"{hide_in_uri(uri)!r} is not a supported tracking URI. Give a database such as "
             "sqlite:///mlflow.db or a server such as http://127.0.0.1:5000."
         )
     return Destination(uri if file is None or "?" in uri else sqlite_uri(file), experiment)

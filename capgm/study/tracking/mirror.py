@@ -82,7 +82,7 @@ class Mirror:
             self._parent.end("FINISHED")
 
     def abandon(self) -> None:
-        """The most needed comes first, since the process may end at any moment."""
+        """The most important steps come first, since the process may end at any moment."""
         self._parent.end("KILLED")
         self._parent.describe(self._store.about())
         self._parent.log_files({"study.yaml": self._store.manifest.about["spec"]})

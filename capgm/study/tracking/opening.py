@@ -1,4 +1,4 @@
-"""The one way into a tracking store: it is checked, and made or upgraded if it is capgm's own."""
+"""Opens a tracking store: checks it, and creates or upgrades it if it is capgm's own."""
 
 import glob
 import os
@@ -35,7 +35,7 @@ def choose_destination(folder: Path, uri: str | None, experiment: str) -> Destin
 
 
 def _require_usable(destination: Destination) -> None:
-    """Refuse now, and not after hours of fits, somebody's database that capgm will not write to."""
+    """Reject an unusable database now, instead of after hours of fits."""
     file = destination.sqlite_file
     if not destination.is_database or (file is not None and (not file.exists() or is_ours(file))):
         return

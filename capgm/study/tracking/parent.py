@@ -115,5 +115,5 @@ def require_active(experiment: Any) -> None:
         raise StoreRefused(
             f"the experiment {experiment.name!r} has been deleted, and MLflow keeps its name reserved",
             f"Restore it with `mlflow experiments restore --experiment-id {experiment.experiment_id}` (with "
-            "MLFLOW_TRACKING_URI set to this store), or give --experiment another name",
+            "MLFLOW_TRACKING_URI set to this store), or choose another name with --experiment",
         )

@@ -14,7 +14,7 @@ _CREDENTIALS = (
 # Every kind of store raises its own exceptions, which MLflow flattens to text.
 _REMEDIES = {
     r"Invalid Host header": (
-        "The server does not know itself by this name. Add the URI's host and port to its `mlflow server "
+        "The server does not accept this host name. Add the URI's host and port to its `mlflow server "
         "--allowed-hosts`, or use a name that it allows"
     ),
     r"error code 40[13]\b|PERMISSION_DENIED|UNAUTHENTICATED|UNAUTHORIZED": _CREDENTIALS,
@@ -27,13 +27,13 @@ _REMEDIES = {
     ),
     r"unsupported URI|Invalid database engine|Can't load plugin|Could not parse|Unknown database"
     r"|database \S+ does not exist": "Correct the URI",
-    r"not a database|is malformed": "Move that file away, or give --tracking-uri another",
+    r"not a database|is malformed": "Move that file away, or choose another with --tracking-uri",
     r"readonly database|unable to open database|Permission denied|permission denied|Read-only file": (
-        "Get permission to write there, or give --tracking-uri another store"
+        "Get permission to write there, or choose another store with --tracking-uri"
     ),
     r"disk I/O error|locking protocol": (
-        "If the file is on a network file system, its locks may not serve SQLite: give --tracking-uri a "
-        "server or a file on a local disk"
+        "If the file is on a network file system, SQLite's locks may not work there. Set --tracking-uri to a "
+        "server or to a file on a local disk"
     ),
     r"disk is full|No space left": "Free some space",
 }
@@ -51,7 +51,7 @@ class StoreRefused(CapgmError):
 
 class Problem(NamedTuple):
     cause: str
-    remedy: str | None = None  # None for an outage, which waiting may end
+    remedy: str | None = None  # None for an outage, which may be temporary
 
     def __str__(self) -> str:
         return f"{self.cause}. {self.remedy}." if self.remedy else f"{self.cause}."
@@ -66,19 +66,19 @@ def diagnose(error: Exception) -> Problem:
     message = hide_secrets(str(error)).strip()
     cause = message.partition("\n")[0][:300].rstrip(".") or type(error).__name__
     if is_busy(error):
-        return Problem("the server refuses further requests for now (HTTP 429)")
+        return Problem("the server is limiting the rate of requests (HTTP 429)")
     for pattern, remedy in _REMEDIES.items():
         if re.search(pattern, message):
             return Problem(cause, remedy)
     if is_transient(error):
-        return Problem("the server answers with errors")
+        return Problem("the server is returning errors")
     if "Max retries exceeded" in message or "Connection aborted" in message:
         return Problem("the server does not answer")
     return Problem(cause)
 
 
 def is_busy(error: Exception) -> bool:
-    """The request was turned away, and so nothing of it was carried out."""
+    """The request was rejected, so no part of it was carried out."""
     return _BUSY.search(str(error)) is not None
 
 

@@ -1,4 +1,4 @@
-"""Keeps MLflow from migrating a database, which it does unasked whenever one lacks a table.
+"""Keeps MLflow from migrating a database, which it does automatically whenever a table is missing.
 
 The MLflow that made the database could then no longer open it. So the schema's revision is read first, and
 only a database that capgm made is ever upgraded.
@@ -20,7 +20,7 @@ from capgm.study.tracking.problems import StoreRefused
 APPLICATION_ID = int.from_bytes(b"CAPG", "big")  # in the header of each SQLite file that capgm makes
 _CONNECT_SECONDS = 10
 _TO_THE_SERVER = (
-    "Give --tracking-uri the MLflow server that serves it, such as http://127.0.0.1:5000, which works "
+    "Set --tracking-uri to an MLflow server that serves it, such as http://127.0.0.1:5000, which works "
     "across versions"
 )
 
@@ -42,7 +42,9 @@ def check_schema(destination: Destination) -> State:
         return "empty"
     version = import_mlflow().__version__
     if revision is None or "experiments" not in tables:
-        raise StoreRefused("the database has tables that are not MLflow's", "Give an empty one, or MLflow's")
+        raise StoreRefused(
+            "the database has tables that are not MLflow's", "Use an empty database or an MLflow one"
+        )
     if revision not in known_revisions():
         raise StoreRefused(
             f"the database's schema ({revision}) is newer than that of MLflow {version}, which capgm uses",
@@ -53,8 +55,8 @@ def check_schema(destination: Destination) -> State:
             return "ours and older"
         raise StoreRefused(
             f"the database's schema ({revision}) is older than that of MLflow {version}, which capgm uses. "
-            "It is left as it is, since after a migration its own MLflow could not open it",
-            f"{_TO_THE_SERVER}. If it is yours alone, back it up and run `mlflow db upgrade` on it",
+            "It was not changed, because the older MLflow could not open it after a migration",
+            f"{_TO_THE_SERVER}. If nobody else uses it, back it up and run `mlflow db upgrade` on it",
         )
     if missing := sorted(table_names() - tables):
         raise StoreRefused(f"the database lacks MLflow's table {missing[0]}", _TO_THE_SERVER)
@@ -64,7 +66,7 @@ def check_schema(destination: Destination) -> State:
 def is_ours(file: Path) -> bool:
     """Whether capgm made this SQLite database.
 
-    The first release left no mark. Its database lies in a study's folder, and holds capgm's runs alone.
+    The first release did not mark it. Its database is in a study's folder, and holds only capgm's runs.
     """
     try:
         if _query(file, "PRAGMA application_id") == [APPLICATION_ID]:

@@ -56,7 +56,7 @@ def serve_ui(
                 if server.poll() is not None:
                     log.seek(0)
                     output = hide_secrets(log.read().decode(errors="replace"))
-                    raise CapgmError(f"MLflow's server did not start. It said:\n{output[-2000:]}")
+                    raise CapgmError(f"MLflow's server did not start. Its output was:\n{output[-2000:]}")
                 time.sleep(0.2)
             yield address, server
         finally:
@@ -69,7 +69,7 @@ def _free_port(wanted: int | None) -> int:
     for port in (_USUAL_PORT, 0) if wanted is None else (wanted,):
         with suppress(OSError, OverflowError), socket.create_server((_HOST, port)) as listener:
             return listener.getsockname()[1]
-    raise CapgmError(f"Port {wanted} is not available. Give --port another, or leave it out.")
+    raise CapgmError(f"Port {wanted} is not available. Choose another with --port, or omit that flag.")
 
 
 def _answers(address: str) -> bool:

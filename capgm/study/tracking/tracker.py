@@ -24,7 +24,7 @@ _LONG_BACKLOG = 2000  # minutes of work for a tracking server
 
 
 class Tracker:
-    """`start`, then either `catch_up` and `finish`, or `abandon`. No trouble with MLflow is raised."""
+    """`start`, then either `catch_up` and `finish`, or `abandon`. MLflow's errors are never raised."""
 
     def __init__(self, store: Store, destination: Destination, summaries_only: bool = False) -> None:
         self._store = store
@@ -51,8 +51,8 @@ class Tracker:
         self.start()
         if self._backlog > _LONG_BACKLOG and self._destination.sqlite_file is None:
             warn(
-                f"MLflow has {self._backlog:,} fits still to take. It is safe to interrupt this and run the "
-                "study again with --summaries-only, which is much faster."
+                f"{self._backlog:,} fits are still to be logged to MLflow. It is safe to interrupt this and "
+                "run the study again with --summaries-only, which is much faster."
             )
         with tqdm(desc="Logging to MLflow", bar_format="{desc}{postfix}", delay=3, disable=None) as line:
             while self._thread.is_alive():
@@ -60,7 +60,7 @@ class Tracker:
                 line.set_postfix_str(f"{self._backlog} fits to go", refresh=False)
                 line.update(0)
                 if time.monotonic() - self._last_sign_of_life > _SECONDS_OF_SILENCE:
-                    self._abandoned, self._problem = True, Problem("it has stopped answering")
+                    self._abandoned, self._problem = True, Problem("it has stopped responding")
                     return
 
     def finish(self, files: dict[str, str]) -> None:
@@ -89,7 +89,7 @@ class Tracker:
         if self._thread.is_alive():
             self._thread.join()
         if self._mirror is not None:
-            with suppress(Exception):  # the next run puts it right
+            with suppress(Exception):  # the next run corrects it
                 self._mirror.abandon()
 
     def _work(self) -> None:
@@ -99,7 +99,7 @@ class Tracker:
             if self._problem and was_healthy and not self._last_pass.is_set():
                 warn(
                     f"Cannot log to MLflow at {self._destination}: {self._problem} "
-                    "The study goes on, and will catch up when it can."
+                    "The study continues, and logging will catch up when possible."
                 )
             self._last_pass.wait(_SECONDS_BETWEEN_RETRIES if self._problem else _SECONDS_BETWEEN_PASSES)
         self._last_passes()

@@ -1,4 +1,4 @@
-"""Give each column of a results file its type, however its numbers, truths and blanks are spelled."""
+"""Give each column of a results file its type, however its numbers, booleans and blanks are spelled."""
 
 from numbers import Real
 
@@ -77,7 +77,7 @@ def _numbers(name: str, stored: pd.Series, text: pd.Series, mark: str) -> pd.Ser
     if is_known_metric(name) or 2 * numbers.nunique() > len(numbers) > len(strays):
         raise CapgmError(
             f"Column {name!r} holds numbers, but row {strays.index[0]} has {quoted(strays.iloc[0])}. "
-            "Fix that cell or empty it. If the decimal mark was mistaken, give --decimal."
+            "Fix that cell or empty it. If the decimal mark was misread, give --decimal."
         )
     return None
 
@@ -99,7 +99,7 @@ def _truths(labels: pd.Series) -> pd.Series:
             truths[row] = _TRUTHS[label.casefold()]
         elif label.casefold() not in MISSING | MISSING_AMONG_NUMBERS:
             raise CapgmError(
-                f"Column 'converged' is True, False or empty, but row {row} has {quoted(label)}."
+                f"Column 'converged' must be True, False or empty, but row {row} has {quoted(label)}."
             )
     return pd.Series(truths, dtype=object)
 

@@ -54,9 +54,9 @@ def arranged(frame: pd.DataFrame) -> pd.DataFrame:
         first = frame[repeated].groupby([*factors, "method", "replicate"], dropna=False, sort=False)
         rows = next(iter(first))[1]
         raise CapgmError(
-            f"Replicate {rows['replicate'].iloc[0]} of {rows['method'].iloc[0]!r} is there twice, with "
-            f"different results: see {rows_named(rows.index)}. "
-            "Keep one, or add a column that tells them apart."
+            f"Replicate {rows['replicate'].iloc[0]} of {rows['method'].iloc[0]!r} appears twice, with "
+            f"different results: see {rows_named(rows.index)}. Keep one, or add a column that tells them "
+            "apart."
         )
     settings = [name for name in frame if name.startswith(SETTING_PREFIX)]
     leading = [

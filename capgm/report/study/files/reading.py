@@ -88,7 +88,7 @@ def _without_copies(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _require_filled(frame: pd.DataFrame) -> None:
     if frame.empty:
-        raise CapgmError("It has a header, but no row of a fit.")
+        raise CapgmError("It has a header, but no rows of results.")
     for name in REQUIRED_COLUMNS:
         if len(empty := frame.index[frame[name].isna()]):
             raise CapgmError(

@@ -32,7 +32,7 @@ def rows_figure(
         if metric not in selection.study.frame:
             estimand = selection.study.estimand_of(metric)
             estimand = selection.study.vectors.get(estimand, [estimand])[0]
-            raise CapgmError(f"{metric} has no value in a single replicate. Draw {estimand}_estimate.")
+            raise CapgmError(f"{metric} is not defined for a single replicate. Plot {estimand}_estimate.")
     methods = [
         method
         for method in selection.methods

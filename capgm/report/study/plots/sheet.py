@@ -98,8 +98,8 @@ class Sheet:
     ) -> None:
         if n_panels > MOST_PANELS:
             raise CapgmError(
-                f"The figure would have {n_panels:,} panels, and at most {MOST_PANELS} can be read. "
-                "Choose some scenarios or methods."
+                f"The figure would have {n_panels:,} panels, and the limit is {MOST_PANELS}. Select fewer "
+                "scenarios or methods."
             )
         self.width = _inches(width, n_panels, across)
         room = max(1, int((self.width - margin) / narrowest + 0.1))

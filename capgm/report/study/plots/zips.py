@@ -18,8 +18,8 @@ from capgm.report.study.selection import Selection
 
 MOST_LINES = 400  # more could not be told apart, so evenly spaced ones stand for them
 _HOW_TO_READ = (
-    "A line is one replicate's 95% interval, and black if it misses the truth. "
-    "Black should begin at the dashes. Titles give the coverage"
+    "Each line is one replicate's 95% interval, in black if it misses the truth. "
+    "Black should start at the dashed line. Titles give the coverage"
 )
 
 

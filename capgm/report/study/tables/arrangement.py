@@ -90,7 +90,7 @@ class Arrangement:
     def _dimensions(self, across: str | Sequence[str]) -> list[str]:
         dimensions = list(map(self._dimension, [across] if isinstance(across, str) else across))
         if len(set(dimensions)) < len(dimensions) or {METRIC, MEASURE} <= set(dimensions):
-            raise CapgmError(f"Each thing can go across the columns only once, but got {in_words(across)}.")
+            raise CapgmError(f"Each dimension can go across the columns only once. Got {in_words(across)}.")
         return dimensions
 
     def _dimension(self, name: str) -> str:
@@ -102,7 +102,7 @@ class Arrangement:
             return _BY_WORD[word]
         if name in study.swept or f"method.{name}" in study.swept:
             raise CapgmError(
-                f"Only a setting of the data can go across the columns, and {name} is a method's. "
+                f"Only a setting of the data can go across the columns, and {name} is a method's setting. "
                 "Put `method` across to give each of its values a column."
             )
         raise unknown("swept setting", name, [*study.factors, *_BY_WORD])

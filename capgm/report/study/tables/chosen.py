@@ -65,7 +65,9 @@ class ChosenTable:
     ) -> Table:
         """`mark` is what the notes call the emphasis. `with_problems` has them count failures too."""
         if anchor and not re.fullmatch(r"[A-Za-z0-9:._-]+", anchor):
-            raise CapgmError(f"The LaTeX label {anchor!r} may hold only letters, digits and any of : . _ -")
+            raise CapgmError(
+                f"The LaTeX label {anchor!r} may contain only letters, digits and any of : . _ -"
+            )
         selection = self.selection
         cells = [self._cell(arm, metric) for arm in selection.arms for metric in selection.metrics]
         cells += [self._published_cell(*placed) for placed in self.published]

@@ -8,9 +8,9 @@ from capgm.report.study.summary import StudySummary
 
 STANDARDS = (
     f"A fit has converged if every quantity has an R-hat of at most {STRICT.max_rhat}, and bulk and tail "
-    f"effective sample sizes (ESS) of at least {STRICT.min_ess}, as Stan advises. For capgm's own models "
-    f"at a fixed length, the limits are {LENIENT.max_rhat} and {LENIENT.min_ess}. A fit that ran until "
-    "its answers were stable never counts as converged."
+    f"effective sample sizes (ESS) of at least {STRICT.min_ess}, as Stan advises. For capgm's own models at "
+    f"a fixed length, the limits are {LENIENT.max_rhat} and {LENIENT.min_ess}. A fit that ran until its "
+    "answers were stable never counts as converged."
 )
 
 
@@ -27,4 +27,4 @@ def convergence_table(study: StudySummary) -> Table | None:
             extremes = f"{np.nanmax(rhat):.3f}", f"{int(np.nanmin(ess)):,}"
             rows.append([method, *(f"{count:,}" for count in counts), *extremes])
     headings = ["Method", "Fits", "Unconverged", "Largest R-hat", "Smallest ESS"]
-    return simple_table("Over all fits", headings, rows, notes=[STANDARDS]) if rows else None
+    return simple_table("All fits", headings, rows, notes=[STANDARDS]) if rows else None

@@ -16,7 +16,9 @@ def element_tables(study: StudySummary, mark: str, most_rows: int | None = None)
         shown = elements[: most_rows and max(1, most_rows // len(study.arms))]
         notes = [ESTIMAND_NOTE]
         if shown != elements:
-            notes.append(f"These are the first {len(shown):,} of {len(elements):,}. `capgm tables` has all.")
+            notes.append(
+                f"These are the first {len(shown):,} of {len(elements):,}. `capgm tables` shows them all."
+            )
         for subject, parts in ESTIMAND_TABLES.items():
             names = (f"{element}_{part}" for element in shown for part in parts)
             if metrics := [name for name in names if name in measured and study.estimand_of(name)]:

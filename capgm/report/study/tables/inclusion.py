@@ -60,7 +60,7 @@ def _table(study: StudySummary, arms: Sequence[Arm]) -> Table:
     notes = given_notes(study.given, [arms[0].method])
     if rest := list(ranked.values())[limit:]:
         notes.append(
-            f"Not shown: {counted(len(rest), 'predictor')} at {max(rest):.3f} or less. The CSV has all."
+            f"Not shown: {counted(len(rest), 'predictor')} at {max(rest):.3f} or less. The CSV has them all."
         )
     return Table(
         f"Inclusion probabilities: {arms[0].method}",

@@ -32,12 +32,12 @@ _DISTRIBUTION_NOTE = (
     "Scores are means over the rows, and lower is better."
 )
 _SURVIVAL_NOTE = (
-    "The predicted chance of surviving past the horizon, on the test rows. The Brier score is weighted for "
-    "censoring. RMSE and coverage are against the true chance."
+    "The predicted probability of surviving past the horizon, on the test rows. The Brier score is weighted "
+    "for censoring. RMSE and coverage are against the true probability."
 )
 _SELECTION_NOTE = (
-    "A predictor is selected if its inclusion probability is above 0.5. TPR: share of the relevant that are "
-    "selected. FDR: share of the selected that are irrelevant."
+    "A predictor is selected if its inclusion probability is above 0.5. TPR: fraction of relevant predictors "
+    "that are selected. FDR: fraction of selected predictors that are irrelevant."
 )
 ESTIMAND_NOTE = "The performance measures of Morris, White and Crowther (2019), for 95% intervals."
 ESTIMAND_TABLES = {
@@ -45,7 +45,9 @@ ESTIMAND_TABLES = {
     "standard errors": ("model_se", "relative_error"),
     "intervals": ("coverage", "be_coverage", "width", "power"),
 }
-_CLUSTERS_NOTE = "Of the Dahl partition of the rows. ARI: adjusted Rand index against the truth, where known."
+_CLUSTERS_NOTE = (
+    "Computed on the Dahl partition of the rows. ARI: adjusted Rand index against the truth, where known."
+)
 _TREE_NOTE = "Groups are the tree's non-empty leaves. DC: distribution cluster."
 _POSTERIOR_NOTE = "Posterior mean and 95% credible interval, each averaged over the replicates."
 

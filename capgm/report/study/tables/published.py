@@ -72,7 +72,7 @@ def require_published(study: StudySummary) -> None:
     if study.name not in REPLICATES:
         raise CapgmError(
             f"The paper's figures are for the studies sim1 and sim2, and this one is {study.name!r}. "
-            "A results file is known by its name: sim1.csv, sim2.csv.gz or sim1/results.csv."
+            "A results file is identified by its name: sim1.csv, sim2.csv.gz or sim1/results.csv."
         )
     if study.arms and not is_published(study):
         raise CapgmError(

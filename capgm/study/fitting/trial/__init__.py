@@ -1,4 +1,4 @@
-"""A trial of the user's code before a study starts, so that a fault costs seconds and not a night."""
+"""A trial of the user's code before a study starts, so that errors show up within seconds."""
 
 from capgm.study.fitting.trial.verdicts import try_plugins
 

@@ -1,4 +1,4 @@
-"""A child process for trials, which can be ended when code is slow, and takes any crash with it."""
+"""A child process for trials, which can be killed if it is slow, and which contains any crash."""
 
 import multiprocessing
 import os

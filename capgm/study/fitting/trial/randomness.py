@@ -25,7 +25,7 @@ NOT_REPEATABLE = (
     f"could be repeated. {REMEDY} Keep no state between calls."
 )
 IGNORES_RNG = (
-    "ignores its `rng`: it gave the same data for different seeds, so the replicates would all be one, "
+    "ignores its `rng`: it gave the same data for different seeds, so all replicates would be identical, "
     f"and the test rows would repeat the training rows. {REMEDY}"
 )
 PARTLY_IGNORES_RNG = (
@@ -34,7 +34,7 @@ PARTLY_IGNORES_RNG = (
 )
 FIXED_DESIGN = (
     "ignores its `rng` for {columns}, which it draws from a fixed seed. All replicates share those values, "
-    "and the test rows repeat the training rows' values. Unless you mean a fixed design, draw from `rng`."
+    "and the test rows repeat the training rows' values. Unless you intend a fixed design, draw from `rng`."
 )
 
 

@@ -16,7 +16,7 @@ from capgm.study.plan.data import Simulation
 DIFFERENT_TRUTHS = (
     "seems to draw part of its truth, such as coefficients, from `rng`. The training and test rows come from "
     "separate calls, so they would follow different truths, and the test metrics would mean little. Give the "
-    "generator an argument `truth_rng`, and draw from that whatever the two must share."
+    "generator an argument `truth_rng`, and use it to draw everything that the two must share."
 )
 N_SAMPLES = 14
 ROWS = 400

@@ -28,9 +28,9 @@ SECONDS_TO_COMPILE = 600.0
 REAL_FITS = 10
 SEEDS_COMPARED = 3
 NOT_REPEATABLE = (
-    "is not repeatable: it gave another {} for the same data and seed, so its fits cannot be replayed, and "
-    "a new metric would change their results. Keep no state between calls, and give any library or program "
-    "with a generator of its own a seed, such as np.random.randint(2**31), or `seed` in R."
+    "is not repeatable: it gave a different {} for the same data and seed, so its fits cannot be replayed, "
+    "and a new metric would change their results. Keep no state between calls, and seed any library or "
+    "program that has its own generator, for example with np.random.randint(2**31), or with `seed` in R."
 )
 
 
@@ -38,7 +38,7 @@ def try_plugins(study: StudyPlan, cells: Iterable[Cell] | None = None) -> None:
     """Runs each generator, method, metric and estimand of `cells` (default: all) once, on a small input.
 
     What fails there is tried on the study's own fits, and refused only if it fails on all of those too.
-    What is too slow to try is let through.
+    Code that is too slow to try is accepted.
     """
     cells = list(study.cells if cells is None else cells)
     by_label = _grouped(cells, lambda cell: cell.label)
@@ -88,7 +88,7 @@ class _Trial:
         if not checked.finished:
             self.slow.add(name)
             if self.seconds_left > 0:
-                warn(f"{subject} did not finish its trial, so nothing has checked that it uses its `rng`.")
+                warn(f"{subject} did not finish its trial, so capgm could not check that it uses its `rng`.")
         elif checked.error:
             warn(f"{subject} fails for some seeds. {checked.error}")
         elif finding := checked.value:
@@ -156,7 +156,7 @@ class _Trial:
                 break
             n_failed, last = n_failed + 1, attempt
         if first.finished and (attempt.finished or n_failed > 1 or first.any_input_fails):
-            real = f" and on {n_failed} of {n_failed} of the study's own" if n_failed else ""
+            real = f" and on {n_failed} of {n_failed} of the study's own inputs" if n_failed else ""
             raise CapgmError(f"{subject} failed on a small input{real}, so nothing was started. {last.error}")
         if first.finished:
             warn(f"{subject} failed on a small input, and was too slow to try at full size. {first.error}")

@@ -24,9 +24,7 @@ _FIELD_OPTIONS = ("default", "default_factory", "init", "repr", "hash", "compare
 
 def write_class(program: Program, cls: type, name: str) -> str:
     if type(cls) not in (type, abc.ABCMeta, enum.EnumType):
-        raise program.refusal(
-            f"is made by the metaclass {type(cls).__name__}. Define it in a file of plug-ins."
-        )
+        raise program.refusal(f"has the metaclass {type(cls).__name__}. Define it in a plug-in file.")
     name = program.name_for(cls, name or cls.__name__)
     bases = [program.expression(base) for base in cls.__bases__ if base.__name__ not in ("object", "Generic")]
     attributes = {key: value for key, value in vars(cls).items() if not _is_automatic(key, value)}

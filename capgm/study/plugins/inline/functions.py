@@ -97,7 +97,9 @@ def _outside_values(program: Program, function: FunctionType) -> dict[str, objec
             values[name] = cell.cell_contents
     for name, value in values.items():
         if value is eval or value is exec or value is globals:
-            raise program.refusal(f"calls {name}(), so there is no telling what it uses. Name that directly.")
+            raise program.refusal(
+                f"calls {name}(), so capgm cannot tell what it uses. Refer to those names directly."
+            )
     return values
 
 

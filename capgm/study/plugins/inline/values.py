@@ -84,15 +84,17 @@ def _refuse_shared_state(program: Program, value: object) -> None:
             "it. A generator draws from its `rng` argument, and a method takes random_state=None."
         )
     if isinstance(value, io.IOBase):
-        raise program.refusal("is an open file, which cannot go to a worker. Open it inside the function.")
+        raise program.refusal(
+            "is an open file, which cannot be sent to a worker. Open it inside the function."
+        )
     if isinstance(value, Iterator):
-        raise program.refusal("is an iterator, which each use would move on. Make it a list.")
+        raise program.refusal("is an iterator, which each use would advance. Make it a list.")
 
 
 def _module(program: Program, module: ModuleType, name: str) -> str:
     if not is_installed(module.__name__):
         raise program.refusal(
-            f"is your own module {module.__name__}, handed about as a whole. Name what you use of it, "
+            f"is your own module {module.__name__}, passed around as a whole. Refer to its members directly, "
             f"as in {module.__name__}.helper."
         )
     name = program.name_for(module, name or "_" + module.__name__)

@@ -20,8 +20,8 @@ def write_file(value: object, name: str) -> str:
         ) from None
     if len(text) > MAX_CHARACTERS:
         raise CannotWrite(
-            f"`{name}` uses {len(text) / 1e6:,.0f} MB of constants, and at most "
-            f"{MAX_CHARACTERS / 1e6:.0f} MB travel with a fit. Read them from a file that every node has."
+            f"`{name}` uses {len(text) / 1e6:,.0f} MB of constants, and at most {MAX_CHARACTERS / 1e6:.0f} "
+            "MB can be sent with a fit. Read them from a file that every node has."
         )
     if "sklearn" in text and (options := changed_configuration()):
         text = f"import sklearn as _sklearn\n_sklearn.set_config(**{options!r})\n{text}"

@@ -15,7 +15,7 @@ from capgm.study.environment import LIBRARIES
 from capgm.study.plugins.loaded.files import is_local
 from capgm.study.plugins.reach import imported_names
 
-# The bundled rivals import packages that capgm itself does not need.
+# The bundled baselines import packages that capgm itself does not need.
 _BASELINES = "capgm.models.baselines."
 _ALWAYS_RECORDED = {*LIBRARIES, "sklearn", "capgm", *sys.stdlib_module_names}
 

@@ -59,7 +59,7 @@ as_quantiles <- function(returned, job) {
 as_log_densities <- function(log_density, job) {
   if (is.null(log_density) || is.null(job$y_new)) return(list())
   if (!is.function(log_density)) {
-    complain("`log_density` should be a function of y_new, which is kept back until the fit has ended.")
+    complain("`log_density` should be a function of y_new, which is withheld until the fit has finished.")
   }
   logs <- by_row(log_density(job$y_new), "log_density", job, NA)
   if (ncol(logs) == 1) return(list(lpds = logs))
@@ -113,7 +113,7 @@ checked_answers <- function(returned, job) {
   if (!is.list(returned) || is.null(names(returned)) || length(unknown)) {
     found <- if (length(unknown)) paste0("a list with `", unknown[1], "`") else class(returned)[1]
     complain(
-      job$name, " returned ", found, ". It returns predictions, or a list with any of: ", toString(PARTS), "."
+      job$name, " returned ", found, ". It must return predictions, or a list with any of: ", toString(PARTS), "."
     )
   }
   if (holds_parameters(returned[["draws"]], job)) names(returned)[names(returned) == "draws"] <- "draws_"

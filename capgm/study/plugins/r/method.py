@@ -1,4 +1,4 @@
-"""An R function, as an estimator that the measures can question."""
+"""Wraps an R function as an estimator."""
 
 import subprocess
 import warnings
@@ -92,7 +92,7 @@ class RMethod:
 
     def predict_interval(self, X: pd.DataFrame, probability: float = 0.95) -> np.ndarray:
         if probability != 0.95:
-            raise NotImplementedError("A method in R gives 95% intervals alone.")
+            raise NotImplementedError("A method in R gives only 95% intervals.")
         return self._look_up("interval", X)
 
     def predict_quantiles(self, X: pd.DataFrame, quantiles: Any = (0.025, 0.5, 0.975)) -> np.ndarray:
@@ -167,8 +167,9 @@ class RMethod:
             answers["predictions"][: len(self._X)], self._answers["predictions"], equal_nan=True
         ):
             warn(
-                f"Asked about other rows, {self.code.name} also changed its predictions for the training and "
-                "test rows. So answers to different calls may not come from the same fit. Ask in one call."
+                f"When asked about other rows, {self.code.name} also changed its predictions for the "
+                "training and test rows, so different calls may not use the same fit. Request all rows in "
+                "one call."
             )
         return answers
 
@@ -187,7 +188,7 @@ def _like(known: pd.DataFrame, X: Any) -> pd.DataFrame:
     if not isinstance(X, pd.DataFrame) and np.shape(X)[1:] == known.shape[1:]:
         X = pd.DataFrame(X, columns=known.columns).infer_objects()
     if missing := [name for name in known if name not in getattr(X, "columns", ())]:
-        raise CapgmError(f"The rows that a method in R was asked about have no column {missing[0]!r}.")
+        raise CapgmError(f"The rows passed to a method in R have no column {missing[0]!r}.")
     X = X[known.columns].copy()
     for name, dtype in known.dtypes.items():
         if isinstance(dtype, pd.CategoricalDtype):

@@ -1,4 +1,4 @@
-# The packages that a function needs, told from its code without running it.
+# The packages that a function needs, found from its code without running it.
 
 # Its code, and that of the user's other functions that it reaches by name.
 reached_code <- function(name) {
@@ -24,7 +24,7 @@ named_by <- function(code, callers) {
   c(if (is_plain) as.character(code[[2]]), unlist(inner))
 }
 
-# One that the code first asks after is taken to be optional.
+# A package that the code first checks for is assumed to be optional.
 missing_packages <- function(name) {
   code <- reached_code(name)
   named <- function(...) unlist(lapply(code, named_by, c(...)))

@@ -41,7 +41,9 @@ def run_r(job: dict[str, Any], seconds: float | None = None) -> dict[str, Any]:
                 r.wait()
             printed = file_tail(output, SHOWN_OUTPUT)
         if not (folder / "reply").exists():
-            raise CapgmError(f"R {_ending(r.returncode)} before it gave an answer. {printed[-500:]}".strip())
+            raise CapgmError(
+                f"R {_ending(r.returncode)} before it returned a result. {printed[-500:]}".strip()
+            )
         if not job["check_only"]:
             print(printed, end="", file=sys.stderr)
         with (folder / "reply").open("rb") as stream:
@@ -50,7 +52,7 @@ def run_r(job: dict[str, Any], seconds: float | None = None) -> dict[str, Any]:
 
 
 def _users_files(folder: Path, libraries: list[str]) -> Iterator[str]:
-    """Those that R opened, but for its own, its packages' and the job's."""
+    """Those that R opened, except its own, its packages' and the job's."""
     others = {folder.resolve(), *(Path(library).resolve() for library in libraries)}
     for name in filter(None, (folder / "opened").read_bytes().split(b"\0")):
         if others.isdisjoint(Path(os.fsdecode(name)).resolve().parents):
@@ -69,4 +71,4 @@ def _find_rscript() -> str:
 
 
 def _ending(status: int) -> str:
-    return f"was ended by signal {-status}" if status < 0 else f"quit with status {status}"
+    return f"was killed by signal {-status}" if status < 0 else f"quit with status {status}"
