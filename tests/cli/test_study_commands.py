@@ -44,7 +44,7 @@ def test_help_lists_every_command_and_loads_nothing_heavy():
         (["run", "study.yaml", "--methods", "maen"], "mean"),
         (["run", "study.yaml", "--out", "mine.py"], "is a file"),
         (["run", "study.yaml", "--tracking-uri", "mlruns"], "sqlite:///"),
-        (["run", "study.yaml", "--no-tracking", "--experiment", "e"], "cannot go with"),
+        (["run", "study.yaml", "--no-tracking", "--experiment", "e"], "cannot be used with"),
         (["status", "."], "not a study's folder"),
         (["replay", ".", "abc"], "not a study's folder"),
     ],
@@ -59,7 +59,7 @@ def test_bad_input_is_refused_before_anything_starts(capgm, tmp_path, arguments,
 def test_a_dry_run_lists_what_is_missing_and_writes_nothing(capgm, tmp_path):
     path = write_study(tmp_path)
     status, out, _ = capgm("run", path, "--dry-run", "--out", "out")
-    assert status == 0 and "8 fits to run, and 0 done" in out and "going by short pilots" in out
+    assert status == 0 and "8 fits to run, and 0 done" in out and "based on short pilots" in out
     assert not (tmp_path / "out").exists()
 
     store = record_here(path, tmp_path / "out")
@@ -67,7 +67,7 @@ def test_a_dry_run_lists_what_is_missing_and_writes_nothing(capgm, tmp_path):
     before = {file: file.read_bytes() for file in store.folder.iterdir()}
     _, out, _ = capgm("run", path, "--dry-run", "--out", "out", "--replicates", 5, "--workers", 2)
     assert ["shifted", "effect", "2", "3-5", "30", "s", "350", "MB"] in map(str.split, out.splitlines())
-    assert "12 fits to run, and 8 done" in out and "or 60 s on 2 core(s), going by earlier fits" in out
+    assert "12 fits to run, and 8 done" in out and "or 60 s on 2 core(s), based on earlier fits" in out
     assert before == {file: file.read_bytes() for file in store.folder.iterdir()}
 
 

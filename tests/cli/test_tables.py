@@ -43,15 +43,15 @@ def test_report_writes_the_page_and_prints_its_path(kept, capsys):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ([], "Say where the results are"),
-        (["--experiment", "sim1"], "Say where the results are"),
-        (["sim1.csv.gz", "--experiment", "sim1"], "not both"),
+        ([], "Give a study's folder"),
+        (["--experiment", "sim1"], "Give a study's folder"),
+        (["sim1.csv.gz", "--experiment", "sim1"], "only one of them"),
         (["sim1.csv.gz", "sim1.csv.gz"], "one study at a time"),
         (["other.csv"], "no column 'replicate'"),
         (["cut.csv.gz"], "cannot be read as results"),
         (["nowhere"], "nowhere"),
         (["sim1.csv.gz", "--out", "sim1.csv.gz"], "would overwrite"),
-        (["sim1.csv.gz", "--metrics", "ari_oc", "--agreement"], "Leave one out"),
+        (["sim1.csv.gz", "--metrics", "ari_oc", "--agreement"], "Use only one of them"),
     ],
 )
 def test_bad_sources_are_explained(kept, capsys, arguments, message):

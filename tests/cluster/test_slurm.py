@@ -96,7 +96,7 @@ def test_a_job_uses_both_nodes_is_requeued_at_its_limit_and_loses_nothing(slurm,
         kill_all(processes_under(slurm))
         follower.kill()
     printed = follower.log.read_text()
-    for part in ("Using 2 node(s) of Slurm job 101", "11 of 16 fits to run", "16 of the 16 fits are in"):
+    for part in ("Using 2 nodes of Slurm job 101", "11 of 16 fits to run", "16 of the 16 fits are in"):
         assert part in printed
     assert len(calls(slurm, "sbatch")) == 1 and "Traceback" not in printed and "has left" not in printed
     study.assert_nothing_lost()
@@ -178,7 +178,7 @@ def test_a_job_that_slurm_ended_is_followed_by_another_only_if_it_got_further(
     monkeypatch.setattr(queue.Job, "follow", follow_while_it_works)
     (slurm / "endings").write_text("TIMEOUT NODE_FAIL TIMEOUT CANCELLED COMPLETED")
     assert submit(tmp_path) == 2
-    assert len(calls(slurm, "sbatch")) == 3 and "Give --time a longer limit" in capsys.readouterr().err
+    assert len(calls(slurm, "sbatch")) == 3 and "Set a longer limit with --time" in capsys.readouterr().err
     assert submit(tmp_path) == 2
     assert "job 104 did not finish (cancelled)" in capsys.readouterr().err
     (slurm / "104.state").unlink()
@@ -226,14 +226,14 @@ def test_the_same_command_follows_a_job_that_waits(slurm, tmp_path, capsys, monk
     monkeypatch.setattr(queue.Job, "follow", interrupt)
     assert submit(tmp_path) == submit(tmp_path) == 130
     printed = capsys.readouterr().err
-    assert "Job 101 is already at work" in printed and "scancel 101" in printed
+    assert "Job 101 is already queued or running" in printed and "scancel 101" in printed
     assert len(calls(slurm, "sbatch")) == 1
 
 
 def test_a_job_that_got_no_further_is_not_requeued(slurm, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("capgm.study.slurm.job._run_until_warned", lambda *_: (143, True))
     assert run_job(tmp_path / "out", []) == 2
-    assert "Give --time a longer limit" in capsys.readouterr().err and not (slurm / "calls").exists()
+    assert "Set a longer limit with --time" in capsys.readouterr().err and not (slurm / "calls").exists()
 
 
 def test_a_dry_run_prints_the_script_without_a_password_and_writes_nothing(slurm, tmp_path, capsys):
@@ -267,10 +267,10 @@ def test_a_dry_run_prints_the_script_without_a_password_and_writes_nothing(slurm
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        (["--time", "2h"], "--time is in minutes"),
+        (["--time", "2h"], "--time must be a number of minutes"),
         (["--sbatch", "--comment='a\nb'"], "--sbatch takes options"),
         (["--sbatch", "-o mine.log"], "cannot set -o"),
-        (["--fetch"], "--fetch cannot go with --slurm"),
+        (["--fetch"], "--fetch cannot be used with --slurm"),
         (["--sbatch", "--partition=none"], "Invalid partition name specified. The script is"),
     ],
 )

@@ -38,9 +38,9 @@ def test_a_job_resumes_a_study_outlives_its_command_and_sends_the_results_back(c
         first = capgm("submit", study.path, *flags)
         first.wait_for(lambda: "6 of 8 fits to run" in first.stderr)
         os.killpg(first.pid, signal.SIGINT)
-        assert "The job goes on" in first.ends_with(130).stderr
+        assert "The job is still running" in first.ends_with(130).stderr
         second = capgm("submit", study.path, *flags)
-        second.wait_for(lambda: "submitting nothing" in second.stderr)
+        second.wait_for(lambda: "Following it instead" in second.stderr)
         uploaded = (cluster.folder / "head").glob("session_latest/runtime_resources/**/*.csv")
         assert [path.name for path in uploaded] == ["clinic.csv"]
     finally:

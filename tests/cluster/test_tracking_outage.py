@@ -63,7 +63,7 @@ def test_a_server_that_goes_away_midway_catches_up_when_it_is_back(run, study, m
     driver.wait_for(lambda: tracked_runs(destination)[1])
     mlflow.kill()
     study.hold_after(5)
-    driver.wait_for(lambda: study.n_recorded() == 10 and "The study goes on" in driver.stderr)
+    driver.wait_for(lambda: study.n_recorded() == 10 and "The study continues" in driver.stderr)
     mlflow.start()
     study.release()
     assert "is behind" not in driver.ends_with(0).stderr

@@ -151,7 +151,7 @@ def test_labels_choices_blanks_and_failures(study):
     assert "20 replicates (Δ = 1)" in text
     assert "† CAM was given the true groups." in text
     assert "No Log score or test KL for ridge: the method has no density." in text
-    assert "Failed, and left out: 1 of 20 fits of capgm." in text
+    assert "Failed and excluded: 1 of 20 fits of capgm." in text
     assert "true groups" not in study.table("rmspe_test", methods=["capgm", "ridge"])
     row = study.summary("lpds_test").iloc[2]
     assert (row.method, row.replicates, row.blank) == ("ridge", 0, "The method has no density.")
@@ -200,7 +200,7 @@ def test_a_notebook_gets_text_as_text():
         ({"scenarios": {"effect": 3}}, "no value of effect '3'. They have 1 and 2"),
         ({"scenarios": {"n": 3}}, "no swept setting 'n'"),
         ({"labels": {"rigde": "R"}}, "Did you mean 'ridge'"),
-        ({"better": {"rmspe_test": "small"}}, "lower, higher or a number"),
+        ({"better": {"rmspe_test": "small"}}, "lower, higher or a target"),
         ({"latex_label": "a}b"}, "only letters"),
         ({"format": "word"}, "no table format"),
     ],

@@ -37,7 +37,7 @@ def test_latex_compiles_whatever_the_labels_hold(tmp_path):
     everything = "".join(chr(point) for start, stop in blocks for point in range(start, stop))
     labels = [everything[start : start + 25] for start in range(0, len(everything), 25)]
     labels += [r"\input{x}", "[1]", "*", "^^M", "%\u0302", "\\\u0301"]
-    with pytest.warns(CapgmWarning, match="no letters for"):
+    with pytest.warns(CapgmWarning, match="no glyphs for"):
         latex = format_tables(
             [simple_table("方法 α%", ["ą", "ŷ"], [[label, "-1"] for label in labels], notes=["#\n\n森"])],
             "latex",

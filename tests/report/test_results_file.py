@@ -117,7 +117,7 @@ def test_methods_keep_their_order_when_one_skips_a_scenario(tmp_path):
     [
         (lambda frame: pd.concat([frame, frame[:1].assign(rmspe_test=9.0, hit=1.0)]), "twice.*rows 2, 38"),
         (lambda frame: frame.drop(columns="noise"), "twice"),
-        (lambda frame: frame[:0], "no row of a fit"),
+        (lambda frame: frame[:0], "no rows of results"),
         (lambda frame: frame.assign(status="success"), "Row 2 has the status 'success'"),
         (lambda frame: frame.assign(converged="maybe"), "row 2 has 'maybe'"),
         (lambda frame: frame.assign(rmspe_test=["01.Mai", *frame.rmspe_test[1:]]), "row 2 has '01.Mai'"),

@@ -26,7 +26,7 @@ def test_the_page_in_a_browser(page, tmp_path):
     assert page.locator("img").count() == 7
     answer = page.locator("main section").first.inner_text()
     assert "Test RMSPE (lowest is best): capgm leads in 2 of 2 scenarios" in answer
-    assert f"Failed, and left out: 1 of 6 fits of {HOSTILE}" in answer
+    assert f"Failed and excluded: 1 of 6 fits of {HOSTILE}" in answer
     assert page.get_by_role("table", name="Warnings").locator("td").all_inner_texts()[:3] == [
         "capgm",
         HOSTILE,

@@ -137,7 +137,7 @@ def test_a_run_of_the_archive_gives_its_results_and_resumes(place, capsys, monke
 def test_real_data_is_warned_of_or_left_out_and_given_later(place, tmp_path, capsys, monkeypatch):
     archive = ["archive", str(place / "out"), "--out", str(tmp_path / "a.zip")]
     assert main(archive) == 2
-    assert "Say where it is with --data" in capsys.readouterr().err
+    assert "Give its path with --data" in capsys.readouterr().err
     monkeypatch.chdir(place / "data")
     assert main(archive) == 0
     assert "clinic.csv, a real table. Check that you may share" in capsys.readouterr().err
@@ -198,7 +198,7 @@ def test_the_archive_of_version_1_opens_whole(capsys):
     results = capgm.open_study(FIXTURE).results
     assert results["method"].tolist() == ["mean", "least-squares"] * 2 and results["mae"].notna().all()
     assert main(["verify", str(FIXTURE), "--fits", "4"]) == 0
-    assert "4 of 4 fit(s) gave their recorded results" in capsys.readouterr().out
+    assert "4 of 4 fits gave the recorded results" in capsys.readouterr().out
 
 
 def test_other_code_or_other_results_fail_the_verification(tmp_path, capsys):

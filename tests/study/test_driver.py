@@ -410,7 +410,7 @@ def test_a_fit_that_sleeps_is_named_as_overdue_and_its_time_counts(tmp_path, out
     printed = capsys.readouterr().err
     assert re.search(f"1/2 fits in .*overdue: {named}", printed) and printed.count("Overdue: fit") == 1
     assert 2 <= int(re.search(named, seen[0])[1]) <= int(re.search(r"It has taken (\d+) s", seen[0])[1])
-    assert "Under way" not in str(Status(out)) and not list(out.glob(".activity*"))
+    assert "Running:" not in str(Status(out)) and not list(out.glob(".activity*"))
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

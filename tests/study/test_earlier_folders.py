@@ -153,7 +153,7 @@ def test_a_study_that_gave_no_chain_length_goes_on_with_the_earlier_one(tmp_path
     (earlier,) = read_results(folder).frame["fit"]
     assert len(capgm.open_study(folder).data(earlier)[0].y) == 20
     for replicates in (1, 2):
-        with pytest.warns(CapgmWarning, match="chains with no length keep theirs"):
+        with pytest.warns(CapgmWarning, match="chains without a set length still run"):
             study, _ = prepare(path, folder, RunOptions(), replicates=replicates)
         assert len(record_here(path, folder, **study.overrides).work) == replicates - 1
     assert read_results(folder).frame["fit"][0] == earlier and study.cells[0].method.schedule == (

@@ -106,7 +106,7 @@ def test_fits_that_flags_pass_over_are_said_to_lack_a_new_metric(tmp_path, befor
     record_here(write(tmp_path, "one"), tmp_path / "out", methods=["mean"], replicates=1)
     main(["status", str(tmp_path / "out")])
     said = capsys.readouterr().out
-    assert "small: stopped." in said and "3 fit(s) are yet to get a new or edited metric" in said
+    assert "small: stopped." in said and "3 fit(s) do not have a new or edited metric yet" in said
 
 
 def test_an_own_metric_hides_a_built_in_one_only_while_it_is_there(tmp_path, before):

@@ -66,7 +66,7 @@ def test_a_dict_gives_a_column_a_key_and_none_a_blank():
     [
         ("m", {"a": np.nan}, "m_a is nan"),
         ("m", {"a": {"b": 1}}, "not a finite number"),
-        ("m", {"a=b": 1}, "A key is letters"),
+        ("m", {"a=b": 1}, "Keys may contain only letters"),
         ("rmspe", {"test": 1}, "rmspe_test, a name that the results already use"),
     ],
 )

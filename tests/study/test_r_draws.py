@@ -82,5 +82,5 @@ def test_other_rows_get_the_same_draws_at_the_cost_of_one_run_for_each_set(monke
 
 def test_a_fit_that_changes_with_the_rows_asked_about_is_pointed_out():
     model = fitted("rep(mean(x_new$age), nrow(x_new))")
-    with pytest.warns(CapgmWarning, match="may not come from the same fit"):
+    with pytest.warns(CapgmWarning, match="may not use the same fit"):
         model.predict(X.assign(age=9))

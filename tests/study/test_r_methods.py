@@ -229,7 +229,7 @@ def test_warnings_convergence_and_cpu_time_are_recorded(tmp_path):
     ("body", "message"),
     [
         ("z <- 1\nstop('no luck')", r"no luck\n  r/rival.R, line 3: stop\('no luck'\)"),
-        ("cat('leaving'); quit(status = 3)", "R quit with status 3 before it gave an answer. leaving"),
+        ("cat('leaving'); quit(status = 3)", "R quit with status 3 before it returned a result. leaving"),
         ("y", "`predictions` is 50 by 1. It needs a row for each of the 80 rows of x_new"),
         ("list(prediction = 1)", "a list with `prediction`"),
         ("rep(NA_real_, nrow(x_new))", "NaN or infinite"),

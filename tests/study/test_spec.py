@@ -37,7 +37,7 @@ REFUSALS = [
     ({**RANDHIE, "data": "{table: randhei, n_train: 100}"}, "Did you mean 'randhie'?"),
     ({**RANDHIE, "data": "{table: randhie}"}, "data.n_train: this is required"),
     ({**RANDHIE, "data": "{table: randhie, n_train: 5638}"}, "the table has 5,638"),
-    ({**RANDHIE, "data": "{table: randhie, n_train: 9, response: age}"}, "applies to your own table"),
+    ({**RANDHIE, "data": "{table: randhie, n_train: 9, response: age}"}, "applies only to your own table"),
     ({**RANDHIE, "data": "{table: hrs, n_train: 100}"}, "--data"),
     ({**RANDHIE, "methods": "[cam]"}, "CAM needs `groups`"),
     ({**RANDHIE, "methods": "{cam: {groups: insurence}}"}, "Did you mean 'insurance'?"),
@@ -60,7 +60,7 @@ REFUSALS = [
     ({"methods": "[capmg]"}, "Did you mean 'capgm'?"),
     ({"methods": "[dp, dp]"}, "'dp' is listed twice"),
     ({"methods": "{}"}, "at least 1 item"),
-    ({"methods": "{'a,b': {method: dp}}"}, "holds a comma"),
+    ({"methods": "{'a,b': {method: dp}}"}, "contains a comma"),
     ({"methods": "{a: {method: dp}, b: {method: dp}}"}, "a (effect 2) and b (effect 2) are the same fits"),
     ({"methods": "{capgm: {settings: {n_brun: 5}}}"}, "Did you mean 'n_burn'?"),
     (

@@ -82,5 +82,5 @@ def test_a_results_file_opens_without_models(tmp_path):
     results.to_csv("results.csv", index=False)
     study = capgm.open_study("results.csv")
     assert study.folder is None and study.summary("rmspe_test")["replicates"].tolist() == [2] * 4
-    with pytest.raises(capgm.CapgmError, match="Give open_study the folder"):
+    with pytest.raises(capgm.CapgmError, match="Pass the folder to open_study"):
         study.model(results.iloc[0])

@@ -22,7 +22,7 @@ class Attempt:
     """A fit in progress. Once it is `over`, its tasks are ignored."""
 
     fit: Fit
-    losses: Counter[str] = field(default_factory=Counter)  # by cause
+    losses: Counter[str] = field(default_factory=Counter)  # by cause, since the last new checkpoint
     has_died: bool = False
     checkpoints: set[str] = field(default_factory=set)  # their names
     draws: dict[int, Any] = field(default_factory=dict)  # by chain
@@ -34,7 +34,7 @@ class Attempt:
         """Progress cancels earlier losses, so that a long fit can finish on pre-emptible nodes."""
         if name not in self.checkpoints:
             self.checkpoints.add(name)
-            self.losses = Counter({MEMORY: self.losses[MEMORY]})
+            self.losses.clear()
 
 
 @dataclass
