@@ -10,6 +10,7 @@ from pathlib import Path
 
 from joblib import cpu_count
 
+from capgm.common.words import counted
 from capgm.study.driver.estimates import Estimate, estimate_cells
 from capgm.study.driver.forecast import Span, format_span
 from capgm.study.driver.notices import NEW, REPEATED, describe_repeats, kind_of_work
@@ -28,7 +29,7 @@ def describe_preview(study: StudyPlan, folder: Path, options: RunOptions) -> Ite
         yield as_columns(header, list(map(_row, to_run, estimates))) + "\n"
     work = Counter(kind_of_work(fit) for preview in to_run for fit in preview.remaining)
     n_done = sum(preview.n_done for preview in previews)
-    yield f"{work[NEW] + work[REPEATED]:,} fits to run, and {n_done:,} done, in {folder}."
+    yield f"{counted(work[NEW] + work[REPEATED], 'fit')} to run, and {n_done:,} done, in {folder}."
     yield from describe_repeats(work)
     if to_run:
         yield from _totals(estimates, options.workers or cpu_count())
@@ -61,8 +62,8 @@ def _totals(estimates: list[Estimate], n_cores: int) -> Iterator[str]:
     total = reduce(Span.plus, (estimate.seconds for estimate in estimates))
     bases = sorted({"short pilots" if estimate.is_piloted else "earlier fits" for estimate in estimates})
     yield (
-        f"CPU time: {format_span(total)}, or {format_span(total.times(1 / n_cores))} on {n_cores} core(s), "
-        f"based on {' and '.join(bases)}."
+        f"CPU time: {format_span(total)}, or {format_span(total.times(1 / n_cores))} on "
+        f"{counted(n_cores, 'core')}, based on {' and '.join(bases)}."
     )
     if math.isinf(total.high):
         yield "A pilot failed or did not finish in time. Run with `--replicates 1` to get an estimate."
@@ -70,7 +71,7 @@ def _totals(estimates: list[Estimate], n_cores: int) -> Iterator[str]:
         yield "The range is wide where a fit's length is not fixed. It narrows as more fits finish."
     largest = max(estimate.memory for estimate in estimates)
     together = format_size(n_cores * largest)
-    yield f"Memory: up to {format_size(largest)} per task, or {together} on {n_cores} core(s)."
+    yield f"Memory: up to {format_size(largest)} per task, or {together} on {counted(n_cores, 'core')}."
 
 
 def _memory_advice(to_run: list[CellPreview], estimates: list[Estimate]) -> Iterator[str]:

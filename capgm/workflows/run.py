@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from capgm.common.messages import say, warn
+from capgm.common.words import counted
 from capgm.errors import CapgmError
 from capgm.study.archive.storage import is_archive, read_index
 from capgm.study.archive.unpacked import Unpacked
@@ -99,7 +100,7 @@ def run_checked_study(study: StudyPlan, folder: Path, options: RunOptions) -> Ru
 
 def describe_work(summary: RunSummary, folder: Path) -> str:
     about, n_measured = summary.results.about, summary.work[FROM_KEPT] + summary.work[FROM_DRAWS]
-    measured = f", and measured {n_measured:,} kept model(s)" if n_measured else ""
+    measured = f", and measured {counted(n_measured, 'kept model')}" if n_measured else ""
     wall, cpu = (format_duration(about[name]) for name in ("wall_seconds", "cpu_seconds"))
     return (
         f"Computed {summary.n_computed:,} of the {about['planned']:,} fits in {folder}{measured}. "
@@ -114,10 +115,10 @@ def describe_stop(folder: Path, options: RunOptions) -> str:
 
 def describe_failures(summary: RunSummary, folder: Path) -> str:
     counts = {
-        "{:,} fit(s) failed.": summary.n_failed,
-        "{:,} fit(s) succeeded, but their metrics or models could not be saved.": summary.n_incomplete,
+        "{} failed.": summary.n_failed,
+        "{} succeeded, but a metric failed or the model could not be kept.": summary.n_incomplete,
     }
-    said = [sentence.format(count) for sentence, count in counts.items() if count]
+    said = [sentence.format(counted(count, "fit")) for sentence, count in counts.items() if count]
     return " ".join([*said, f"`capgm status {shlex.quote(str(folder))}` shows the errors."])
 
 

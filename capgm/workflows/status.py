@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
+from capgm.common.words import counted
 from capgm.study.driver.forecast import format_duration
 from capgm.study.driver.notices import describe_early_scoring, describe_unmeasured
 from capgm.study.record.checkpoints import StudyCheckpoints
@@ -60,7 +61,7 @@ class Status:
             rows.append([label, planned, ok, failed, planned - ok - failed, counts["unconverged"]])
         yield as_columns(["Method", "Planned", "OK", "Failed", "To run", "Not converged"], rows)
         if n_earlier := len(store.journal.entries) - n_ok - n_failed:
-            yield f"\n{n_earlier:,} fit(s) with earlier settings are kept, and left out of the tables."
+            yield f"\nThe tables exclude {counted(n_earlier, 'recorded fit')} with earlier settings."
 
     def _running(self) -> Iterator[str]:
         if self._is_running and self._store.activity and (lines := self._store.activity.running):
@@ -75,16 +76,16 @@ class Status:
         planned = set(self._store.planned_keys())
         n_resumable = len(planned.intersection(StudyCheckpoints(self._store.folder).fit_keys))
         if n_resumable and not self._is_running:
-            yield f"\n{n_resumable:,} fit(s) have checkpoints, from which the next run resumes."
+            yield f"\nThe next run will resume {counted(n_resumable, 'fit')} from checkpoints."
         if sizes := [path.stat().st_size for path in kept_files(self._store.folder)]:
-            yield f"\n{len(sizes):,} kept model(s) take {format_size(sum(sizes))}."
+            yield f"\nThe folder has {counted(len(sizes), 'kept model')} ({format_size(sum(sizes))})."
 
     def _notice_lines(self) -> Iterator[str]:
         if self._notices:
             yield "\nNotices:"
         commonest = sorted(self._notices.items(), key=lambda pair: -pair[1].total())
         for notice, by_label in commonest[:_MOST_LISTED]:
-            yield f"  {', '.join(by_label)}: {notice} ({by_label.total():,} fit(s))"
+            yield f"  {', '.join(by_label)}: {notice} ({counted(by_label.total(), 'fit')})"
         if len(commonest) > _MOST_LISTED:
             yield f"  and {len(commonest) - _MOST_LISTED:,} other messages, which results.csv lists"
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from capgm.common.messages import say
+from capgm.common.words import counted
 from capgm.study.execution.jobs import Jobs
 from capgm.study.plan import StudyPlan
 from capgm.study.record.results import StudyResults
@@ -60,7 +61,7 @@ def submit_study(
     store = receive(log := jobs.log(sending), study, folder, destination, options.summaries_only)
     if n_models := count_kept_models(log):
         say(
-            f"The {n_models:,} kept model(s) stay on the head, in {remote_folder}/models. Copy that folder "
+            f"The head has {counted(n_models, 'kept model')} in {remote_folder}/models. Copy that folder "
             f"into {folder} to use them here. Otherwise they are refitted when needed."
         )
     return Submitted(status, stored_results(store))

@@ -8,6 +8,7 @@ from itertools import chain, zip_longest
 from pathlib import Path
 
 from capgm.common.messages import warn
+from capgm.common.words import counted
 from capgm.study.archive.storage import RESULTS_FOLDER
 from capgm.study.archive.unpacked import Unpacked
 from capgm.study.record.journal import Record, loads_of
@@ -54,6 +55,6 @@ def verify_fit(archive: Unpacked, store: Store, record: Record) -> str:
     if not (differing := differences(record, outcome)):
         return ""
     first = differing[0]
-    others = f", and {len(differing) - 1} other metric(s) differ" if differing[1:] else ""
+    others = f", and {counted(len(differing) - 1, 'other metric')} also changed" if differing[1:] else ""
     values = f"{outcome['metrics'].get(first, 'blank')}, not {record['metrics'][first]}"
     return f"{first} is {values}{others}. {explain_difference(record, outcome, study)}"

@@ -67,7 +67,7 @@ def test_a_dry_run_lists_what_is_missing_and_writes_nothing(capgm, tmp_path):
     before = {file: file.read_bytes() for file in store.folder.iterdir()}
     _, out, _ = capgm("run", path, "--dry-run", "--out", "out", "--replicates", 5, "--workers", 2)
     assert ["shifted", "effect", "2", "3-5", "30", "s", "350", "MB"] in map(str.split, out.splitlines())
-    assert "12 fits to run, and 8 done" in out and "or 60 s on 2 core(s), based on earlier fits" in out
+    assert "12 fits to run, and 8 done" in out and "or 60 s on 2 cores, based on earlier fits" in out
     assert before == {file: file.read_bytes() for file in store.folder.iterdir()}
 
 

@@ -109,7 +109,7 @@ def test_a_long_fit_spreads_over_free_cpus_and_outlives_its_driver_and_its_worke
     shown = r"on 2 CPUs: 600 of at most 800 sweeps, R-hat \d\.\d+, ESS \d"
     driver.wait_for(lambda: have_reached(600, 2) and re.search(shown, status()))
     driver.kill()
-    wait_until(lambda: "1 fit(s) have checkpoints" in status())
+    wait_until(lambda: "resume 1 fit from checkpoints" in status())
 
     # A copy of the folder, whose fit has already had its time.
     late = copy.copy(study)

@@ -207,7 +207,7 @@ def test_other_code_or_other_results_fail_the_verification(tmp_path, capsys):
         == 1
     )
     out = capsys.readouterr().out
-    assert "replicate 1: differs. rmspe_train is" in out and "1 of 2 fit(s)" in out
+    assert "replicate 1: differs. rmspe_train is" in out and "1 of 2 fits" in out
     assert main(["verify", rewritten(FIXTURE, tmp_path, {"results/tables.txt": "Better."})]) == 1
     assert "results/tables.txt differs from the file that was archived" in capsys.readouterr().out
 

@@ -109,7 +109,7 @@ def test_the_newer_metrics_are_said_to_be_missing_and_come_on_request(resumed, c
     path, folder = resumed
     record_here(path, folder)
     main(["status", str(folder)])
-    assert "7 fit(s) were measured by an earlier capgm" in capsys.readouterr().out
+    assert "missing for 7 fits from an earlier capgm" in capsys.readouterr().out
     before = by_place(folder)
     assert before.loc["paper", "crps_test"].isna().all()
 

@@ -106,7 +106,7 @@ def test_fits_that_flags_pass_over_are_said_to_lack_a_new_metric(tmp_path, befor
     record_here(write(tmp_path, "one"), tmp_path / "out", methods=["mean"], replicates=1)
     main(["status", str(tmp_path / "out")])
     said = capsys.readouterr().out
-    assert "small: stopped." in said and "3 fit(s) do not have a new or edited metric yet" in said
+    assert "small: stopped." in said and "not been computed yet for 3 fits" in said
 
 
 def test_an_own_metric_hides_a_built_in_one_only_while_it_is_there(tmp_path, before):
@@ -120,8 +120,8 @@ def test_a_measure_that_fails_costs_only_its_own_values(tmp_path, before, capsys
     assert after["rmspe_test"].equals(before["rmspe_test"]) and (after["spread_low"] != 1).all()
     assert main(["status", str(tmp_path / "out")]) == 1
     said = capsys.readouterr().out
-    assert "capgm, mean: The metric fragile failed: KeyError: 'slip' (4 fit(s))" in said
-    assert "both give spread_low" in said and "capgm, mean: Only roughly. (4 fit(s))" in said
+    assert "capgm, mean: The metric fragile failed: KeyError: 'slip' (4 fits)" in said
+    assert "both give spread_low" in said and "capgm, mean: Only roughly. (4 fits)" in said
 
     (tmp_path / "repaired").touch()
     assert set(run(tmp_path, "fragile")[1]["fragile"]) == {1}

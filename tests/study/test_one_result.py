@@ -177,7 +177,7 @@ def test_refit_and_an_edit_replace_fits_on_real_workers(project, monkeypatch, ca
     monkeypatch.setenv("LEVEL", "-100")
     assert main([*run, "--refit", "own"]) == 0
     said = capsys.readouterr().err
-    assert "4 of 6 fits to run" in said and "2 fit(s) of own[random_state=1] ran again" in said
+    assert "4 of 6 fits to run" in said and "2 fits of own[random_state=1] ran again" in said
     after = reproducible_results(project / "out")
     assert after["fit"].equals(before["fit"]) and after["rmspe_test"].max() < 3
 

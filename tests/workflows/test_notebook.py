@@ -40,7 +40,7 @@ def test_a_notebook_runs_a_study_adds_a_metric_and_plots_its_worst_fit(tmp_path,
     cells = f"%matplotlib inline\n{DEFINITIONS}", RUN, ADD_A_METRIC, PLOT_THE_WORST, CHECK
     _, again, extended, plotted, _ = outputs(tmp_path, *cells)
     assert "Computed 0 of the 4 fits in out." in again[0]
-    assert "Computed 2 of the 4 fits in out, and measured 2 kept model(s)" in extended[0]
+    assert "Computed 2 of the 4 fits in out, and measured 2 kept models" in extended[0]
     assert "image/png" in plotted[1]
     for record in open_store(tmp_path / "out").records():
         assert record["metrics"].pop("largest") >= record["metrics"]["mae"]

@@ -14,9 +14,9 @@ MOST_METRICS = 6
 USUAL_WIDTH = 80
 
 
-def overview_text(study: StudySummary, width: int | None = None) -> str:
+def overview_text(study: StudySummary) -> str:
     """The table has the main metrics that fit. The answer comes last, where it stays on the screen."""
-    width = width or terminal_width() or USUAL_WIDTH
+    width = terminal_width() or USUAL_WIDTH
     selection = Selection(study)
     tables = (_main_table(study, "Starred", n_metrics) for n_metrics in range(MOST_METRICS, 0, -1))
     table = next((table for table in tables if table is None or natural_width(table) <= width), None)

@@ -5,6 +5,7 @@ from collections import Counter
 from pathlib import Path
 
 from capgm.common.messages import warn
+from capgm.common.words import counted
 from capgm.study.driver.ledger import Ledger
 from capgm.study.driver.session import Session
 from capgm.study.measures import BUILT_IN_VERSION
@@ -12,7 +13,7 @@ from capgm.study.plan import Fit
 from capgm.study.record.store import RECORDS, Store
 
 NEW = "new"
-REPEATED = "run again with the same seeds, because their models were not kept"
+REPEATED = "run again with the same seeds, because no model was kept"
 FROM_KEPT = "measured from kept models, with no sampling"
 FROM_DRAWS = "measured from kept draws, or run again if a metric needs more than the draws"
 _EDITS_NAMED = 5
@@ -37,12 +38,12 @@ def announce_edits(ledger: Ledger) -> None:
     for path, names in list(users.items())[:_EDITS_NAMED]:
         warn(f"{path} has changed, so the results of {', '.join(names)} that used it will be recomputed.")
     if len(users) > _EDITS_NAMED:
-        warn(f"{len(users) - _EDITS_NAMED:,} more file(s) have changed.")
+        warn(f"{counted(len(users) - _EDITS_NAMED, 'other file')} also changed.")
 
 
 def describe_repeats(work: Counter[str]) -> list[str]:
     return [
-        f"{work[kind]:,} earlier fit(s) will be {kind}."
+        f"{counted(work[kind], 'earlier fit')} will be {kind}."
         for kind in (REPEATED, FROM_KEPT, FROM_DRAWS)
         if work[kind]
     ]
@@ -54,8 +55,8 @@ def describe_early_scoring(store: Store) -> str:
     if not (n_early := sum(entry.ok and entry.scoring != BUILT_IN_VERSION for entry in entries)):
         return ""
     return (
-        f"{n_early:,} fit(s) were measured by an earlier capgm. They lack the newer metrics, such as "
-        "crps_test, and are left out of those means. Run with --rescore to add them."
+        f"The newer metrics, such as crps_test, are missing for {counted(n_early, 'fit')} from an earlier "
+        "capgm, and their means exclude those fits. Run with --rescore to add them."
     )
 
 
@@ -65,7 +66,7 @@ def describe_unmeasured(store: Store) -> str:
     wanted = tuple(store.manifest.measures)
     if not (n_unmeasured := sum(entry.ok and entry.shown != wanted for entry in entries)):
         return ""
-    return f"{n_unmeasured:,} fit(s) do not have a new or edited metric yet, and are left out of its means."
+    return f"A new or edited metric has not been computed yet for {counted(n_unmeasured, 'fit')}."
 
 
 def give_closing_notices(session: Session, earlier_keys: list[str]) -> None:
@@ -73,18 +74,18 @@ def give_closing_notices(session: Session, earlier_keys: list[str]) -> None:
     where = f"left out of the tables and kept in {store.folder / RECORDS}"
     if n_set_aside := session.n_set_aside(earlier_keys):
         warn(
-            f"{n_set_aside:,} earlier fit(s) no longer belong to the study. They are {where}, so returning "
-            "to their settings will recompute nothing."
+            f"The study no longer includes {counted(n_set_aside, 'earlier fit')}. Such fits are {where}, so "
+            "returning to their settings will recompute nothing."
         )
     if n_outdated := len(session.ledger.adoption.outdated.intersection(earlier_keys)):
         warn(
-            f"{n_outdated:,} fit(s) from an earlier capgm are affected by a later correction. They are "
+            f"A correction in capgm affects {counted(n_outdated, 'earlier fit')}. Such fits are "
             f"{where}, and are replaced by fits with new keys."
         )
     for label, count in session.differing.items():
         warn(
-            f"{count:,} fit(s) of {label} ran again with the same seeds, and gave different results. The new "
-            f"results are used, and the earlier ones are kept in {store.folder / RECORDS}."
+            f"{counted(count, 'fit')} of {label} ran again with the same seeds, and gave different results. "
+            f"The new results are used, and the earlier ones are kept in {store.folder / RECORDS}."
         )
     if changed := session.ledger.files_changed_since(session.asked):
         warn(

@@ -8,6 +8,7 @@ from tqdm import tqdm
 
 from capgm.common.messages import say, warn
 from capgm.common.notebook import in_notebook
+from capgm.common.words import counted
 from capgm.study.driver.forecast import Forecast, format_duration
 from capgm.study.plan import Fit
 from capgm.study.record.outcome import Failure, Outcome
@@ -91,7 +92,9 @@ class Progress:
         if self._done > 10 * n_cores:
             # By now the actual throughput is known, including overhead.
             speed = min(speed, self._busy_seconds / (now - self._first_result + 1e-9)) or speed
-        text = f"{text}, about {format_duration(max(work / speed, 1))} remaining on {n_cores} core(s)"
+        text = (
+            f"{text}, about {format_duration(max(work / speed, 1))} remaining on {counted(n_cores, 'core')}"
+        )
         longest = next((task for task in self._running if task.progress), None)
         if longest and longest.seconds >= _SECONDS_BETWEEN_LINES:
             return f"{text}; {_describe_task(longest)}"

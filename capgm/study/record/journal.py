@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from capgm.common.words import counted
 from capgm.errors import CapgmWarning
 
 Record = dict[str, Any]
@@ -110,8 +111,8 @@ class Journal:
                 self._length += len(line)
         if damaged:
             warnings.warn(
-                f"{self.path} has {len(damaged)} damaged line(s), the first being line {damaged[0]}. "
-                "They are skipped, and `capgm run` computes any fit that is missing as a result.",
+                f"{self.path} has {counted(len(damaged), 'damaged line')}, starting at line {damaged[0]}. "
+                "Damaged lines are skipped, and `capgm run` computes any fit that is missing as a result.",
                 CapgmWarning,
                 stacklevel=2,
             )
