@@ -1,6 +1,7 @@
 """The public interface. These names keep working in every later release, and all others are internal."""
 
 import capgm
+from capgm.report import figures
 
 PUBLIC = {
     "capgm": capgm.__all__,
@@ -12,19 +13,7 @@ PUBLIC = {
     "capgm.models.count_regression": ["NegativeBinomialRegression"],
     "capgm.models.baselines.quantile_forest": ["QuantileForest"],
     "capgm.models.baselines.bart": ["BART"],
-    "capgm.report.figures": [
-        "plot_calibration",
-        "plot_co_clustering",
-        "plot_inclusion",
-        "plot_interactions",
-        "plot_log_density_comparison",
-        "plot_predictive_densities",
-        "plot_survival",
-        "plot_terms",
-        "plot_traces",
-        "plot_trajectories",
-        "plot_tree",
-    ],
+    "capgm.report.figures": figures.__all__,
     "capgm.report.fit_page": ["fit_page"],
     "capgm.report.fit_text": ["fit_text"],
     "capgm.report.tables": ["render_tables"],

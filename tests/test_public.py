@@ -6,7 +6,6 @@ from pathlib import Path
 
 import capgm
 from capgm.public import KEPT, PUBLIC
-from capgm.report import figures
 
 ROOT = Path(__file__).parents[1]
 DECLARED = {f"{module}.{name}" for listed in (PUBLIC, KEPT) for module in listed for name in listed[module]}
@@ -14,8 +13,10 @@ DECLARED = {f"{module}.{name}" for listed in (PUBLIC, KEPT) for module in listed
 RELEASED = {
     "capgm": "CAM CAPGM DP PSBPLGP PSBPReg CapgmError CapgmWarning NotConvergedWarning Sample Study "
     "load load_hrs load_randhie open_study read_table run_study",
+    "capgm.data.dataset": "Layout",
     "capgm.data.generators": "Sample",
     "capgm.data.generators.functions": "POINT",
+    "capgm.data.r_datasets": "load_r_dataset",
     "capgm.mcmc.families": "Family",
     "capgm.models": "MixtureRegressor",
     "capgm.models.baselines.bart": "BART",
@@ -37,7 +38,6 @@ RELEASED = {
 def test_every_released_name_is_declared_and_imports():
     released = {f"{module}.{name}" for module, names in RELEASED.items() for name in names.split()}
     assert released <= DECLARED
-    assert PUBLIC["capgm.report.figures"] == figures.__all__
     for module, _, name in (path.rpartition(".") for path in DECLARED):
         exec(f"from {module} import {name}", {})
 

@@ -1,12 +1,13 @@
 """Fit a model to your own table.
 
-Prints the effects, the subgroups, the tree, the clusters and whether the chains converged. Writes each
-row's cluster, the model and an HTML report to a folder.
+Prints the effects, subgroups, tree and clusters, and whether the chains converged. Writes each row's
+cluster, the model and an HTML report to a folder.
 """
 
 import argparse
 import sys
 import warnings
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -14,26 +15,17 @@ from capgm.cli.read_flags import add_read_flags, comma_list, read_options
 from capgm.errors import CapgmError, CapgmWarning
 
 _SCHEDULE = {
-    "n_chains": ("--chains", "number of chains (default: 4, or 16 until stable)"),
+    "n_chains": ("--chains", "number of chains (default: 4, or 16 with --until stable)"),
     "max_sweeps": (
         "--max-sweeps",
-        "the cap on each chain (default: 40,000, or down to 12,000 for many rows)",
+        "maximum sweeps per chain (default: 40,000, falling to 12,000 for large tables)",
     ),
     "n_burn": ("--burn", "sweeps of burn-in (default: 2000)"),
-    "n_draws": ("--draws", "draws kept from each chain (default: 1000)"),
+    "n_draws": ("--draws", "draws to keep per chain (default: 1000)"),
     "thin": ("--thin", "sweeps between draws (default: 10)"),
 }
-_MODEL = (
-    "preset",
-    "until",
-    "transform",
-    "adjust",
-    "interactions",
-    "exposure",
-    "treatment",
-    "subject",
-    "time",
-)
+_ONE_COLUMN = ("exposure", "treatment", "subject", "time")
+_MODEL = ("preset", "until", "transform", "adjust", "interactions", *_ONE_COLUMN)
 _NAMING_COLUMNS = {
     "response": "--response",
     "adjust": "--adjust",
@@ -53,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a table (CSV, Excel, Parquet, Stata, SAS, SPSS, R and more), or randhie for an example",
     )
     add("--response", required=True, action="append", metavar="COLUMN", help="the column to model")
-    add("--out", required=True, type=Path, metavar="DIR", help="the folder to write")
+    add("--out", required=True, type=Path, metavar="DIR", help="the output folder")
     add(
         "--family",
         metavar="FAMILY",
@@ -61,21 +53,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "(default: chosen from the response)",
     )
     add("--method", default="capgm", metavar="M", help="capgm (default), cam, dp, psbp-reg or psbp-lgp")
-    add("--seed", type=int, default=0, metavar="N", help="default: 0")
+    add("--seed", type=int, metavar="N", help="the random seed (default: 0)")
+    column: dict[str, Any] = {"action": "append", "metavar": "COLUMN"}
     names: dict[str, Any] = {"action": "extend", "type": comma_list, "metavar": "A,B"}
-    add("--predictors", **names, help="default: all other columns; for cam, the columns that form the groups")
+    add(
+        "--predictors",
+        **names,
+        help="the predictors; for cam they define the groups (default: all other columns)",
+    )
     add("--exclude", **names, default=[], help="columns to leave out (default: none)")
-    add("--drop-missing", action="store_true", help="leave out the rows that have missing values")
+    add("--drop-missing", action="store_true", help="drop rows that have missing values")
 
     add = parser.add_argument_group("the model").add_argument
     add(
         "--preset",
         choices=["auto"],
-        help="choose the family, transform, terms, interactions and stopping rule, where no flag gives them; "
-        "start here (default: none, the paper's model)",
+        help="recommended: choose the family, transform, additive terms, interactions and stopping rule, "
+        "unless other flags set them (default: none, the paper's model)",
     )
-    add("--transform", choices=["log", "auto"], help="model the response's logarithm (default: no transform)")
-
+    add(
+        "--transform",
+        choices=["log", "auto"],
+        help="model the logarithm of the response; auto does so if it predicts better (default: none)",
+    )
     add(
         "--adjust",
         action="append",
@@ -91,33 +91,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--effect",
         dest="treatment",
-        action="append",
-        metavar="COLUMN",
+        **column,
         help="estimate this predictor's effect without shrinking it; implies --adjust all (default: none)",
     )
     add(
         "--exposure",
-        action="append",
-        metavar="COLUMN",
-        help="a count's mean is proportional to this (default: none)",
+        **column,
+        help="for counts, a column to which the mean is proportional, such as follow-up time (default: none)",
     )
     add(
         "--split-missing",
         action="store_true",
-        help="keep rows with missing predictors, and let the tree place them (default: refuse them)",
+        help="keep rows with missing predictors, and let the tree place them (default: they are an error)",
     )
 
     add = parser.add_argument_group("censored times and repeated measures").add_argument
-    column: dict[str, Any] = {"action": "append", "metavar": "COLUMN"}
     add(
         "--event",
         action="append",
         metavar="COLUMN[=VALUE]",
-        help="which times are events: 1 against 0, 2 against 1, true, a word such as dead, or VALUE "
-        "(default: none is censored)",
+        help="the event indicator for censored times, coded 0/1, 1/2, false/true or in words such as dead; "
+        "VALUE names the code for an event (default: no censoring)",
     )
-    add("--subject", **column, help="the subject of each row; subjects are clustered (default: rows are)")
-    add("--time", **column, help="the time at which each row was observed (default: no order)")
+    add(
+        "--subject",
+        **column,
+        help="the subject identifier; subjects are clustered instead of rows (default: none)",
+    )
+    add("--time", **column, help="with --subject, the time of each row (default: none)")
 
     add = parser.add_argument_group(
         "sampling",
@@ -126,13 +127,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--until",
         choices=["converged", "stable"],
-        help="stable ends when the answers settle, which is quicker but a weaker claim (default: converged)",
+        help="the stopping rule; stable stops when the answers stop changing, which is faster but a weaker "
+        "guarantee (default: converged)",
     )
     add(
         "--continue",
         dest="continues",
         action="store_true",
-        help="continue the fit in DIR, by the rule of --until or for --draws more (default: start again)",
+        help="continue the fit in DIR until it meets the stopping rule, or for --draws more draws",
     )
     for setting, (flag, meaning) in _SCHEDULE.items():
         add(flag, dest=setting, type=int, metavar="N", help=meaning)
@@ -141,18 +143,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="any other setting, as max_depth=4 (default: the estimator's)",
+        help="any other setting of the estimator, such as max_depth=4 (repeatable; default: none)",
     )
 
     add = add_read_flags(parser).add_argument
-    add("--categorical", **names, default=[], help="columns whose numbers are categories (default: none)")
+    add("--categorical", **names, default=[], help="numeric columns to treat as categories (default: none)")
     add(
         "--ordered",
         action="append",
         default=[],
         type=_order,
         metavar="COLUMN=LOW,HIGH",
-        help="a column's levels in order, or just its name for the order in the file "
+        help="an ordinal column and its levels in order; omit the levels to use the file's order "
         "(repeatable; default: none)",
     )
 
@@ -162,23 +164,10 @@ def run(arguments: argparse.Namespace) -> int:
     from capgm.workflows.fit_folder import REPORT
 
     _keep_last_columns(arguments)
-    as_given = (
-        "file",
-        "response",
-        "method",
-        "family",
-        "seed",
-        "predictors",
-        "exclude",
-        "event",
-        "drop_missing",
-        "continues",
-    )
-    request = FitRequest(
-        **{name: getattr(arguments, name) for name in as_given},
-        settings=_settings(arguments),
-        options=read_options(arguments),
-    )
+    as_given = {
+        field.name: getattr(arguments, field.name) for field in fields(FitRequest) if field.name in arguments
+    }
+    request = FitRequest(**as_given, settings=_settings(arguments), options=read_options(arguments))
     folder = arguments.out.expanduser()
     summary = fit_file(request, folder, lambda message: print(message, file=sys.stderr))
     print(summary, end="", flush=True)
@@ -192,8 +181,8 @@ def _keep_last_columns(arguments: argparse.Namespace) -> None:
         *earlier, last = getattr(arguments, name) or [None]
         setattr(arguments, name, last)
         if any(value != last for value in earlier):
-            rule = "List its columns with commas" if name == "adjust" else f"A fit has one {name}"
-            message = f"{flag} was given more than once, and only the last counts: {last!r}. {rule}."
+            rule = "Separate its columns with commas" if name == "adjust" else f"A fit has one {name}"
+            message = f"{flag} was given more than once, and only the last is used: {last!r}. {rule}."
             warnings.warn(message, CapgmWarning, stacklevel=1)
 
 
@@ -202,9 +191,14 @@ def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
     settings = dict(map(_assignment, arguments.set))
     flags = {name: getattr(arguments, name) for name in (*_SCHEDULE, *_MODEL)}
     flags["missing"] = "split" if arguments.split_missing else None
+    flags = {name: value for name, value in flags.items() if value is not None}
+    for name in (name for name in flags if settings.get(name, flags[name]) != flags[name]):
+        warnings.warn(
+            f"--set {name} is ignored, since a flag sets it to {flags[name]!r}.", CapgmWarning, stacklevel=1
+        )
     if arguments.treatment is not None:  # the tree alone would leave much confounding in the effect
         settings.setdefault("adjust", "all")
-    return settings | {name: value for name, value in flags.items() if value is not None}
+    return settings | flags
 
 
 def _assignment(text: str) -> tuple[str, Any]:

@@ -1,8 +1,8 @@
-"""Predict for new rows from a fit, as CSV on standard output.
+"""Predict new rows from a fit, and print them as CSV.
 
 Gives each row's posterior mean response and its credible interval. Columns are matched by name and read
-as the same types as in the fit. For censored times it gives the restricted mean and the median, and for the
-two-part family also the chance of zero. A subject of the fit is forecast from their own rows.
+with the same types as in the fit. For censored times it gives the restricted mean and the median, and for the
+two-part family also the probability of zero. Predictions for a known subject use their training rows.
 """
 
 import argparse
@@ -17,7 +17,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, metavar="DIR", help="the folder that `capgm fit` wrote")
     add("file", metavar="FILE", help="a table with the fit's predictors")
-    add("--probability", type=_probability, default=0.95, metavar="P", help="of the interval (default: 0.95)")
+    add(
+        "--probability",
+        type=_probability,
+        default=0.95,
+        metavar="P",
+        help="the credible level (default: 0.95)",
+    )
     add(
         "--quantiles",
         type=lambda text: [_probability(part) for part in comma_list(text)],
@@ -30,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=lambda text: [_number(part) for part in comma_list(text)],
         default=[],
         metavar="365,1826",
-        help="also give the chance of surviving past each, with its interval (default: none)",
+        help="also give the survival probability at these times, with intervals (default: none)",
     )
     add_read_flags(parser)
 

@@ -1,4 +1,4 @@
-"""The flags by which `fit` and `predict` say how a file is to be read."""
+"""The flags of `fit` and `predict` that say how to read a file."""
 
 import argparse
 import csv
@@ -9,45 +9,41 @@ from capgm.data.reading.options import ReadOptions
 
 def add_read_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     group = parser.add_argument_group("reading the file")
-    group.add_argument(
-        "--encoding", metavar="NAME", help="such as cp1252 or utf-16 (default: found from the file)"
-    )
+    group.add_argument("--encoding", metavar="NAME", help="such as cp1252 or utf-16 (default: detected)")
     group.add_argument(
         "--separator",
         metavar="CHARACTER",
-        help="one character, 'tab' or 'space' (default: found from the file)",
+        help="one character, 'tab' or 'space' (default: detected)",
     )
     group.add_argument(
         "--decimal",
         choices=[".", ","],
         metavar="MARK",
-        help="the decimal mark: . or , (default: found from the file)",
+        help="the decimal mark: . or , (default: detected)",
     )
-    group.add_argument(
-        "--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y (default: found from the file)"
-    )
+    group.add_argument("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y (default: detected)")
     group.add_argument(
         "--last-year",
         type=int,
         metavar="YEAR",
-        help="the latest year that two digits can mean (default: chosen from the dates)",
+        help="the latest year that a two-digit year can mean (default: detected)",
     )
     group.add_argument(
         "--header-row",
         type=int,
         metavar="N",
-        help="the row of column names, counted from 1 (default: found from the file)",
+        help="the row of column names, counted from 1 (default: detected)",
     )
     group.add_argument(
         "--summary-rows",
         type=int,
         metavar="N",
-        help="how many of the last rows are totals; 0 keeps every row (default: found from the file)",
+        help="how many of the last rows are totals; 0 keeps every row (default: detected)",
     )
     group.add_argument(
         "--sheet",
         metavar="NAME",
-        help="the sheet of a workbook, or the file in a zip archive (default: found from the file)",
+        help="the sheet of a workbook, or the file in a zip archive (default: detected)",
     )
     group.add_argument(
         "--numeric",
@@ -58,7 +54,7 @@ def add_read_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
         help="columns that are plain numbers, whatever their names or value labels suggest (default: none)",
     )
     words = {
-        "--missing": "a further spelling of missing, such as -999",
+        "--missing": "another code for a missing value, such as -999",
         "--not-missing": "a word such as NA that is a real category",
     }
     for flag, meaning in words.items():

@@ -27,11 +27,11 @@ def complete_rows(table: pd.DataFrame, needed: list[str], drop_missing: bool) ->
     if not drop_missing:
         raise CapgmError(
             f"Values are missing in {where}.{_emptiest_column(table[needed])} Fill them in, leave those "
-            "rows out with --drop-missing, or leave a column out with --exclude. CAPGM, CAM and DP fit "
-            "missing predictors with the setting missing=split (--split-missing). "
+            "rows out with --drop-missing, or leave a column out with --exclude. CAPGM, CAM and DP can "
+            "keep rows with missing predictors: set missing=split (--split-missing). "
             "If a word such as NA is a category, name it in --not-missing."
         )
-    notice(f"For missing values, left out {where}.")
+    notice(f"Because of missing values, left out {where}.")
     return table[~incomplete]
 
 

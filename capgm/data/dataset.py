@@ -100,7 +100,7 @@ def read_for_fit(
     subjects = layout.labelled
     for role, name in (("subjects", layout.subject), ("times", layout.time), ("events", layout.event_column)):
         if name is not None and matching(name, exclude):
-            raise CapgmError(f"{name!r} names the {role}, so it cannot be left out.")
+            raise CapgmError(f"{name!r} identifies the {role}, so it cannot be left out.")
     roles = (
         *layout.columns,
         *(predictors or ()),
@@ -204,15 +204,15 @@ def subject_numbers(subjects: pd.Series) -> pd.Series:
 def _without_useless_columns(table: pd.DataFrame, response: str) -> pd.DataFrame:
     empty = [name for name in table if table[name].isna().all()]
     if empty:
-        notice(f"Left out for having no values: {listed(empty)}.")
+        notice(f"Left out columns that have no values: {listed(empty)}.")
     text = table.drop(columns=empty).select_dtypes(["object", "string"])
     if len(text.columns):
         notice(
-            f"Taken as identifiers and left out of the predictors: {listed(text.columns)}. "
+            f"Treated as identifiers and left out of the predictors: {listed(text.columns)}. "
             "To use one, name it in --numeric (numbers) or --categorical (text)."
         )
     table = table.drop(columns=[*empty, *text.columns])
     for name, values in table.drop(columns=response).select_dtypes("number").items():
         if len(values) >= 30 and (values.diff().iloc[1:] == 1).all():
-            notice(f"Column {name!r} counts the rows. If it is not a predictor, leave it out with --exclude.")
+            notice(f"Column {name!r} looks like a row number. If so, leave it out with --exclude.")
     return table

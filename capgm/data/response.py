@@ -1,6 +1,7 @@
 """A table's response: which family suits it, and whether it can be fitted."""
 
 import re
+import shlex
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ _NO_EVENT = re.compile(r"(?i)(no|n|not|none|non|never|false|nein|nee|нет|neg|
 def choose_family(
     y: pd.Series, *, has_exposure: bool = False, is_logged: bool = False, has_subjects: bool = False
 ) -> str:
-    """The family for a response whose owner named none. The choice is announced."""
+    """The family for a response, if the user named none. The choice is announced."""
     if not pd.api.types.is_numeric_dtype(y) and y.nunique() != 2:
         raise _not_numbers(y)
     if has_exposure:
@@ -70,9 +71,10 @@ def as_numbers(y: pd.Series, family: str) -> pd.Series:
     if not (isinstance(y.dtype, pd.CategoricalDtype) and y.cat.ordered):
         values.sort(key=_is_event)  # which keeps the order of numbers, and of words that say nothing
     zero, one = map(label, values)
+    reverse = f"{y.name}={pd.DataFrame([[one, zero]]).to_csv(header=False, index=False).strip()}"
     notice(
         f"In {y.name!r}, {quoted(one)} counts as 1 and {quoted(zero)} as 0, so predictions are the "
-        f'probability of {quoted(one)}. For the reverse, give --ordered "{y.name}={one},{zero}".'
+        f"probability of {quoted(one)}. For the reverse, give --ordered {shlex.quote(reverse)}."
     )
     return (y == values[1]).astype(float).where(y.notna())
 
@@ -100,15 +102,15 @@ def check_response(y: pd.Series, family: str) -> None:
     wrong = y[FAMILIES[family].outside_support(y.to_numpy())]
     if len(wrong):
         raise CapgmError(
-            f"The {family} family needs {FAMILIES[family].support}. But {y.name!r} is "
+            f"The {family} family needs {FAMILIES[family].support}, but {y.name!r} is "
             f"{label(float(wrong.iloc[0]))} in {rows_named(wrong.index[:1])}"
-            + (f", and wrong in {len(wrong) - 1:,} more" if len(wrong) > 1 else "")
+            + (f", and invalid in {len(wrong) - 1:,} more" if len(wrong) > 1 else "")
             + ". Correct that, or use --family normal."
         )
     if len(y) < limits.MIN_ROWS:
         raise CapgmError(
             f"A fit needs at least {limits.MIN_ROWS} complete rows of {y.name!r} and its predictors, "
-            f"and there are {len(y)}."
+            f"but there are {len(y)}."
         )
     if y.min() == y.max():
         raise CapgmError(

@@ -1,6 +1,6 @@
 """Cut and join the draws of one chain, of any sampler.
 
-Every array of a chain's draws has the draws along its first axis, but for those named here.
+Every array of a chain's draws has the draws along its first axis, except those named here.
 """
 
 from typing import Any
@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 _SAME_FOR_ALL_DRAWS = {"centre", "scale", "whitening", "points", "kernel_variance"}
-_ENTRY_A_GROUP = {"group_codes", "group_distributions"}
-_ENTRY_A_STICK = {"latents"}
+_PER_GROUP = {"group_codes", "group_distributions"}
+_PER_STICK = {"latents"}
 
 
 def take_draws(draws: Any, chosen: np.ndarray) -> Any:
@@ -20,12 +20,18 @@ def take_draws(draws: Any, chosen: np.ndarray) -> Any:
             continue
         if name == "group_offsets":
             parts[name] = _offsets(np.diff(part)[chosen])
-        elif name in _ENTRY_A_GROUP | _ENTRY_A_STICK:
-            sizes = np.diff(draws.group_offsets) if name in _ENTRY_A_GROUP else draws.n_sticks
+        elif name in _PER_GROUP | _PER_STICK:
+            sizes = np.diff(draws.group_offsets) if name in _PER_GROUP else draws.n_sticks
             parts[name] = part[np.repeat(np.isin(np.arange(len(sizes)), chosen), sizes)]
         else:
             parts[name] = part[chosen] if isinstance(part, np.ndarray) else take_draws(part, chosen)
     return draws._replace(**parts)
+
+
+def without_labels(draws: Any) -> Any:
+    """They are the bulk of a large fit, and neither diagnostics nor predictions read them."""
+    labels = np.empty((len(draws.mixture.atoms), 0), np.uint8)
+    return draws._replace(mixture=draws.mixture._replace(labels=labels))
 
 
 def join_draws(earlier: Any, later: Any) -> Any:

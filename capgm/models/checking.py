@@ -16,7 +16,9 @@ MAX_POINTWISE_VALUES = 100_000_000
 
 class Checking(HoldsFit):
     def leave_one_out(self, max_rows: int | None = None) -> pd.DataFrame:
-        """How each training row is predicted when it is left out, by PSIS on up to 1,000 draws.
+        """Leave-one-out predictions of the training rows, by importance sampling (PSIS).
+
+        It uses up to 1,000 draws, and does not refit the model.
 
         Parameters
         ----------
@@ -27,10 +29,10 @@ class Checking(HoldsFit):
         -------
         pandas.DataFrame
             Indexed by the rows' positions. `log_density` is in the response's own units, and its sum
-            compares fits: higher is better. `pit` is the predicted chance of a smaller response, which is
-            uniform if the model is right. Where `pareto_k` is above 0.7, the row's values are unreliable.
-            A censored time gets its log survival probability. With `subject`, whole subjects are left
-            out: each has one row of the table, with the density of all their visits and the `pit` of one.
+            compares fits: higher is better. `pit` is the predictive probability of a smaller response, which
+            is uniform if the model is right. Where `pareto_k` is above 0.7, the row's values are unreliable.
+            A censored time gets its log survival probability. With `subject`, whole subjects are left out:
+            each has one row, with the joint density of their visits and the `pit` of one visit.
 
         Examples
         --------
@@ -44,7 +46,7 @@ class Checking(HoldsFit):
         whole(1).or_none().check("max_rows", max_rows)
         fit, units = self._fitted, self._posterior.observed.unit_of_row
         if fit.posterior.n_draws < MIN_DRAWS:
-            raise CapgmError(f"Leaving rows out needs {MIN_DRAWS} draws or more. Raise n_draws.")
+            raise CapgmError(f"Leave-one-out needs at least {MIN_DRAWS} draws. Raise n_draws.")
         n_checked = min(fit.observed.n_units, max_rows or len(units))
         if n_checked not in fit.left_out:
             rows = np.random.default_rng(CHECKING_SEED).permutation(len(units))
@@ -58,7 +60,7 @@ class Checking(HoldsFit):
         return fit.left_out[n_checked].copy()
 
     def to_arviz(self, log_likelihood: bool = True) -> Any:
-        """The fit as ArviZ takes it, for its plots and for `arviz_stats.loo` and `compare`.
+        """Convert the fit to ArviZ's format, for its plots and for `arviz_stats.loo` and `compare`.
 
         Parameters
         ----------

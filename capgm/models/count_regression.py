@@ -37,7 +37,9 @@ class NegativeBinomialRegression(RegressorMixin, BaseEstimator):
         )
         if np.abs(optimum.jac[:-1]).max() > 1e-3:
             warnings.warn(
-                "Negative binomial regression stopped short of its maximum.", CapgmWarning, stacklevel=2
+                "Negative binomial regression did not reach the maximum likelihood.",
+                CapgmWarning,
+                stacklevel=2,
             )
         self.coef_ = optimum.x[1:-1] / scale
         self.intercept_ = optimum.x[0] - centre @ self.coef_

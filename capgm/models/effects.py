@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from capgm.common.words import in_words
 from capgm.errors import CapgmError
 from capgm.models.caching import once_per_fit
 from capgm.models.fitted import FittedState, HoldsFit
@@ -37,12 +38,13 @@ class Effects(HoldsFit):
     ) -> pd.DataFrame:
         """The total effect of a predictor, through its additive term and the tree together.
 
-        It is the mean over the training rows of E[y | x] with the column set to `value`, minus that with it
-        set to `reference`. It is causal only if the predictors include everything that influences both
-        this one and the response, none is a consequence of it, and rows of every kind could have had
-        either value. Priors shrink an effect towards zero, unless the column is the fit's `treatment`.
+        This is the change in E[y | x] when the column goes from `reference` to `value`, averaged over the
+        training rows. It is causal only if the other predictors include every confounder and no consequence
+        of this one, and every kind of row could have had either value. Priors shrink an effect towards zero,
+        unless the column is the fit's `treatment`.
+
         For censored times it is a difference in the restricted mean up to `horizon_`. With `subject` it is
-        that for new subjects, and `by` the time gives it visit by visit.
+        the effect for new subjects, and setting `by` to the time column gives it at each visit.
 
         Parameters
         ----------
@@ -51,15 +53,15 @@ class Effects(HoldsFit):
         reference, value
             The two numbers or categories to compare.
         by : str or int, optional
-            A column of X, to average within each of its values. Or "subgroup", for those of `subgroups()`.
+            Average within each value of this column of X or, with "subgroup", within each of `subgroups()`.
         probability : float, default 0.95
             The probability of the equal-tailed interval.
 
         Returns
         -------
         pandas.DataFrame
-            The `estimate`, `lower` and `upper`, in the response's own units: one row, or one for each
-            value of `by`. With an exposure, `rate`, `rate_lower` and `rate_upper` give them per unit of it.
+            The `estimate`, `lower` and `upper`, in the response's units: one row, or one per value of `by`.
+            With an exposure, `rate`, `rate_lower` and `rate_upper` give the effect per unit of exposure.
 
         Examples
         --------
@@ -74,10 +76,9 @@ class Effects(HoldsFit):
         fit = _with_joint_draws(self._fitted, "effect")
         source = place_of_column("effect", column, fit.encoding.columns)
         name, X = fit.encoding.names[source], fit.encoding.training_frame()
-        if source in fit.roles.exposure:
-            raise CapgmError(f"{quoted(name)} is the exposure, which is not a predictor.")
-        if source in fit.roles.subject:
-            raise CapgmError(f"{quoted(name)} is the subject, which is not a predictor.")
+        for role in ("exposure", "subject"):
+            if source in getattr(fit.roles, role):
+                raise CapgmError(f"{quoted(name)} is the {role}, which is not a predictor.")
         for given in (reference, value):
             _check_value(fit, source, given)
         labels, index = _strata(fit, by, name)
@@ -90,12 +91,12 @@ class Effects(HoldsFit):
         return _averages(fit, after - before, labels, probability, "estimate").set_axis(index)
 
     def subgroups(self, max_leaves: int = USUAL_LEAVES, probability: float = 0.95) -> pd.DataFrame:
-        """A few simple rules that sum up how E[y | x] differs among the training rows.
+        """A few simple rules that summarise how E[y | x] differs among the training rows.
 
         They are the leaves of a regression tree on the posterior mean, so they vary little between seeds.
         A split is kept only if its sides clearly differ. `partition("subgroup")` gives each row's subgroup.
         For censored times the mean is restricted to `horizon_`, and with `time` it is that at `horizon_`.
-        The rules describe the mean averaged over any `treatment`, whose effect can be compared among them.
+        With a `treatment`, the rules describe the mean averaged over its values.
 
         Parameters
         ----------
@@ -107,7 +108,7 @@ class Effects(HoldsFit):
         Returns
         -------
         pandas.DataFrame
-            One row per subgroup, by rising mean: its `rule`, its `rows`, and the `mean` of E[y | x] over
+            One row per subgroup, by increasing mean: its `rule`, its `rows`, and the `mean` of E[y | x] over
             them with its `lower` and `upper` limits. With an exposure they are chosen and ordered by their
             `rate`, which has `rate_lower` and `rate_upper`. `attrs["explained"]` is the share of the
             posterior mean's variance that lies between the subgroups.
@@ -210,18 +211,18 @@ def _check_value(fit: FittedState, source: int, value: Any) -> None:
     column = fit.encoding.columns[source]
     subject = f"An effect of {quoted(column.name)} compares two"
     if not np.isscalar(value) or pd.isna(value):
-        raise CapgmError(f"{subject} of its values, and {value!r} is none.")
+        raise CapgmError(f"{subject} single, non-missing values, not {value!r}.")
     if column.kind == NUMBER and isinstance(value, str):
         raise CapgmError(f"{subject} numbers, not {quoted(value)}.")
     if column.kind != NUMBER and column.codes(pd.Series([value]))[0] == UNSEEN:
-        known = ", ".join(map(quoted, column.levels[:20])) + (", ..." if len(column.levels) > 20 else "")
+        known = in_words(map(quoted, column.levels), 20)
         raise CapgmError(f"{subject} of its categories, not {quoted(value)}. They are {known}.")
 
 
 def _with_joint_draws(fit: FittedState, purpose: str) -> FittedState:
     if not fit.posterior.has_joint_draws:
         raise CapgmError(
-            f"PSBP-LGP draws each row's mean apart from the others, so the intervals of {purpose}() would be "
-            "too narrow. Use another method."
+            f"PSBP-LGP does not support {purpose}(). It draws each row's mean separately, so the intervals "
+            "would be too narrow. Use another method."
         )
     return fit

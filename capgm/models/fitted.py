@@ -143,12 +143,12 @@ class FittedState:
             return ""
         if len(np.unique(y)) == 2:
             return (
-                "The response takes two values, so its clusters are just those values. "
+                "The response has only two values, so the clusters just reproduce them. "
                 'Code it as 0 and 1, and set family="bernoulli" (--family bernoulli).'
             )
         if needs_logarithm(self.encoding.training_frame(), y):
             return (
-                "The response is skewed, and clusters may be mere slices of its tail. "
+                "The response is skewed, so the clusters may only be slices of its tail. "
                 'Fit its logarithm: transform="log" (--transform log).'
             )
         return ""

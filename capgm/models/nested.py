@@ -1,215 +1,96 @@
-"""CAPGM, CAM and DP: one nested mixture, whose groups come from a tree, are given, or are all one."""
+"""The estimators CAPGM, CAM and DP, whose groups come from a tree, are given, or are all one."""
 
-from collections import Counter
 from collections.abc import Sequence
-from typing import Any, ClassVar, cast
+from typing import Any, cast
 
 import numpy as np
-import pandas as pd
 
 from capgm.errors import CapgmError
-from capgm.mcmc.draws import NestedDraws
-from capgm.mcmc.nested import NestedRun, NestedSettings, TreeGroups, TreeSettings
+from capgm.mcmc.nested import TreeGroups, TreeSettings
 from capgm.mcmc.nested.tree.thresholds import threshold_prior
-from capgm.mcmc.runs import ChainRun
-from capgm.models.base import MixtureRegressor
-from capgm.models.interactions import with_interactions
-from capgm.models.predictors.adjusting import Roles, find_roles, means_all, with_treatment
+from capgm.models.nested_base import GroupedMixture, NestedMixture
+from capgm.models.parameters import remembers_unset
+from capgm.models.predictors.adjusting import Roles, means_all
 from capgm.models.predictors.columns import NUMBER, Predictor
 from capgm.models.predictors.encoding import Encoding, EncodingOptions, GroupEncoding
-from capgm.models.predictors.subjects import with_subjects
 from capgm.models.predictors.tree_encoding import TreeEncoding
-from capgm.models.preset import CHOSEN
-from capgm.models.settings import whole
-from capgm.models.terms import AdjustmentTerms
 from capgm.models.training import Training
-from capgm.models.tree import Tree, describe_tree
-from capgm.models.unset import Setting, remembers_unset
+from capgm.models.tree_summaries import TreeSummaries, departures_from_paper
 from capgm.posterior.nested import GivenGroupsPosterior, NestedPosterior, TreePosterior
-from capgm.posterior.subjects import WITH_SUBJECTS
-
-# The values that keep a model the paper's. With any other, its tree may take subsets and redraw its rules.
-_PAPERS_SETTINGS = {
-    "family": ("normal", "negative-binomial"),
-    "transform": (None,),
-    "adjust": (None,),
-    "exposure": (None,),
-    "treatment": (None,),
-    "subject": (None,),
-    "missing": ("refuse",),
-    "nominal": ("auto", "dummies"),
-}
 
 
-def _departures(settings: dict[str, Any]) -> list[str]:
-    """The settings that make a model other than the paper's."""
-    return [
-        name
-        for name, papers in _PAPERS_SETTINGS.items()
-        if not (isinstance(settings[name], str | None) and settings[name] in papers)
-    ]
-
-
-class _Nested(MixtureRegressor, AdjustmentTerms):
-    adjust, interactions, until = Setting(), Setting(), Setting()
-    exposure: str | int | None
-    treatment: str | int | None
-    subject: str | int | None
-    time: str | int | None
-    _draws_type = NestedDraws
-    _posterior_type: ClassVar[type[NestedPosterior]]
-
-    @property
-    def preset_(self) -> dict[str, Any]:
-        """The settings that `preset` chooses, as this fit used them. Empty for a fit without a preset."""
-        settings = self._fitted.settings | {"transform": self.transform_}
-        return {name: settings[name] for name in CHOSEN} if settings["preset"] else {}
-
-    def _roles(self, columns: Sequence[Predictor], codes: np.ndarray) -> Roles:
-        roles = with_treatment(find_roles(columns, self.adjust, self.exposure), columns, self.treatment)
-        return with_subjects(roles, columns, codes, self)
-
-    def _prepare(self, X: Any, y: Any, event: Any = None) -> Training:
-        training = super()._prepare(X, y, event)
-        if self.interactions is None or training.adjustment is None:
-            return training
-        return training._replace(
-            adjustment=with_interactions(training.adjustment, training.observed, training.family)
-        )
-
-    def _new_posterior(self, training: Training, chains: Sequence[Any]) -> NestedPosterior:
-        kind = WITH_SUBJECTS[self._posterior_type] if training.roles.subject else self._posterior_type
-        return kind(chains, training.family, training.design, training.observed, training.adjustment)
-
-    def _groups(self, training: Training) -> TreeGroups | np.ndarray | None:
-        return None
-
-    def _new_run(self, training: Training, seed: np.random.SeedSequence, earlier: Any) -> ChainRun:
-        groups, settings = self._groups(training), self._settings_as(NestedSettings)
-        adjustment, rows = training.adjustment, training.observed.order
-        terms = adjustment.design(adjustment.training[rows]) if adjustment else None
-        return NestedRun(training.observed[rows], groups, training.family, settings, seed, terms, earlier)
-
-
-class _Grouped(_Nested):
-    @property
-    def group_labels_(self) -> np.ndarray:
-        """Each training row's predictor group in the Dahl partition. `group_names_` describes them."""
-        return self.partition("group")
-
-    @property
-    def distribution_labels_(self) -> np.ndarray:
-        """Each training row's Dahl distribution cluster, numbered by rising mean response."""
-        return self.partition("distribution")
-
-    @property
-    def group_names_(self) -> list[str]:
-        """Each group in words."""
-        raise NotImplementedError
-
-    def profiles(self, level: str = "cluster") -> pd.DataFrame:
-        """The size and the responses of each part of the Dahl partition.
-
-        Parameters
-        ----------
-        level : {"cluster", "group", "distribution"}, default "cluster"
-            Which partition. Only CAPGM and CAM have the last two.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row a part: its `rows` and `share`, and its response's mean, sd, median and range.
-            With an exposure, also its total `exposure` and its `rate`: the total count over that.
-            Groups and distribution clusters also have their rows' shares of each cluster.
-            Groups have their `name` too, and their rows' commonest `distribution` cluster.
-
-        Examples
-        --------
-        >>> import numpy as np, capgm
-        >>> X = np.repeat([[0], [1]], 20, axis=0)
-        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
-        >>> model = capgm.CAPGM(random_state=0).fit(X, y)
-        >>> model.profiles("distribution")["rows"].tolist()
-        [20, 20]
-        """
-        table = super().profiles(level)
-        if level == "group":
-            table.insert(0, "name", self.group_names_)
-            table.insert(
-                1, "distribution", pd.crosstab(self.group_labels_, self.distribution_labels_).idxmax(axis=1)
-            )
-        return table
-
-
-class CAPGM(_Grouped):
+class CAPGM(TreeSummaries, GroupedMixture):
     """The common atoms pyramid group model (Parh and Gaskins).
 
-    A tree with one rule a level sorts the rows into groups. Groups that have the same weights on a
-    common set of atoms form a distribution cluster, and the rows on one atom form a cluster.
+    A tree with one rule per level sorts the rows into groups. The response follows a mixture of shared
+    components, called atoms. Groups with the same mixture weights form a distribution cluster, and the rows
+    assigned to one atom form a cluster.
 
-    The defaults give the paper's model. For a real table, start from ``CAPGM(preset="auto")``.
+    The defaults give the paper's model. For real data, start from ``CAPGM(preset="auto")``.
 
     Parameters
     ----------
     family : {"normal", "location-scale", "negative-binomial", "bernoulli", "two-part"}, default "normal"
-        An atom's distribution. Normal atoms share one variance, and location-scale atoms each have their own.
-        Two-part atoms are zero or else lognormal, which suits costs.
+        The atoms' distribution. Normal atoms share one variance, and location-scale atoms have one each.
+        Two-part atoms mix zeros with a lognormal, which suits costs.
     preset : {None, "auto"}, default None
         Choose `family`, `transform`, `adjust`, `interactions`, `until` and `n_chains` to suit the response.
-        Any of them that is given stays as it is, even at its default. `preset_` says what was used.
+        Any that you set overrides the preset, even at its default value. `preset_` shows what was used.
     family_prior : dict, optional
-        The atoms' prior, by key. What is left out scales with the response.
+        Parameters of the atoms' prior, by name. Those that are omitted are scaled to the response.
     transform : {None, "log", "auto"}, default None
-        Fit the response's logarithm, always or if it predicts better. Results are in the response's units.
+        Model the logarithm of the response: always, or with "auto" if that predicts better. Results are
+        reported in the original units.
     adjust : "all" or list of columns, optional
-        The predictors to give additive terms that all atoms share. See `adjustment_terms`.
+        The predictors that get additive terms, shared by all atoms. See `adjustment_terms`.
     interactions : {None, "auto"}, default None
-        Add smooth interactions among the predictors in `adjust`, if the rows show any. See
+        Add smooth interactions among the predictors in `adjust`, if the data show any. See
         `interaction_terms`.
     exposure : column, optional
-        For counts, a column of X to which the mean is proportional. It is no predictor.
+        For counts, a column of X to which the mean is proportional. It is not used as a predictor.
     treatment : column, optional
-        A predictor whose `effect` is wanted. It gets an additive term that is not shrunk towards zero.
+        The predictor whose `effect` is of interest. It gets an additive term that is not shrunk towards zero.
     subject : column, optional
-        For repeated measures, the column of X that says whose row each is. Subjects are then what is
-        clustered, and their rows are correlated. A predictor that varies within one gets an additive term.
+        For repeated measures, the column of X that identifies the subject. Subjects are then clustered, and
+        their rows are correlated. A predictor that varies within subjects gets an additive term.
     time : column, optional
-        With `subject`, the column of X that says when each row was observed. An atom is then a curve.
+        With `subject`, the column of X that gives the time of each row. Each atom is then a curve.
     missing : {"refuse", "split"}, default "refuse"
-        With "split", a rule learns which side missing values take, or splits on missingness itself.
+        How to handle missing predictors. With "split", a rule learns which side they belong to, or splits on
+        missingness itself.
     n_atoms, n_distributions : int, default 30 and 40
-        The most clusters (H) and distribution clusters (K), each up to 255.
+        The maximum numbers of clusters (H) and distribution clusters (K), each up to 255.
     alpha_prior, beta_prior : pair of floats, default (2, 1.5) and (1.5, 2)
-        The gamma shape and rate of the concentrations, of the distribution clusters and of the atoms.
+        The shape and rate of the gamma priors on the concentrations of the distribution clusters and atoms.
     max_depth : int, default 10
-        The most levels of the tree, up to 16.
+        The maximum depth of the tree, up to 16.
     split_probability, split_decay : float, default 0.95 and 0.5
         A tree of depth d gains a level with prior probability `split_probability * (1 + d) ** -split_decay`.
     threshold_quantiles : pair of floats, optional
         A threshold is uniform between these quantiles of its predictor. The default is the paper's
         (0.05, 0.95), except that a discrete predictor can be split between any two of its levels.
     nominal : {"auto", "subsets", "dummies"}, default "auto"
-        Whether a rule divides a predictor's categories in any way, or sets one apart. "auto" takes dummies
-        in the paper's model, and subsets in any other.
+        Whether a rule can split a predictor's categories into any two subsets, or only one from the rest.
+        "auto" uses dummies in the paper's model, and subsets otherwise.
     move_probabilities : four floats, default 0.25 each
-        Of the tree moves grow, prune, resplit and change.
+        The probabilities of the tree moves grow, prune, resplit and change.
     sampler : {"collapsed", "published"}, default "collapsed"
-        Ours, or the paper's algorithm. The posterior is the same.
+        capgm's own sampler, or the paper's algorithm. Both have the same posterior.
     until : {"converged", "stable"}, default "converged"
-        When to stop. "stable" runs many short chains until the predictions, effects and inclusion
-        probabilities stop moving, which is quicker and a weaker claim.
+        The stopping rule. "stable" runs many short chains until the predictions, effects and inclusion
+        probabilities stop changing. That is faster, but a weaker guarantee than convergence.
     n_burn, n_draws, thin : int, optional
-        If any is given, each chain makes `n_burn + n_draws * thin` sweeps, with 2000, 1000 and 10 for the
-        others. If none is, the chains run as `until` says, or up to `max_sweeps`.
+        Setting any of these fixes each chain's length at `n_burn + n_draws * thin` sweeps. The others then
+        default to 2000, 1000 and 10. Otherwise `until` and `max_sweeps` decide the length.
     max_sweeps : int, optional
-        The cap on each chain. The default is 40,000, falling to 12,000 for large tables.
-        With `until="stable"` all chains share that, and each may make at least 1,500.
+        The maximum number of sweeps per chain. The default is 40,000, falling to 12,000 for large tables.
+        With `until="stable"` that default is divided among the chains, with at least 1,500 each.
     n_chains : int, default 4
         The number of chains. With `until="stable"` the default is 16.
     n_jobs : int, optional
-        Threads for the chains, by default one per core. The draws do not depend on it.
+        The number of threads, by default one per core. The draws do not depend on it.
     progress : bool, optional
-        Whether to show a bar, by default on a terminal or in a notebook.
+        Whether to show a progress bar. By default it is shown in terminals and notebooks.
     random_state : int, SeedSequence or Generator, optional
         The seed.
 
@@ -222,9 +103,9 @@ class CAPGM(_Grouped):
     inclusion_probabilities_ : numpy.ndarray
         For each of `predictor_names_`, the probability that the tree splits on it.
     prior_inclusion_probabilities_ : numpy.ndarray
-        The same before the data.
+        The same probabilities under the prior.
     tree_settings_ : dict
-        What the other settings made of the tree's prior and moves.
+        The tree prior and moves that the other settings imply.
     diagnostics_ : Diagnostics
         Whether the chains have converged or their answers are stable, and what to do if not.
 
@@ -287,7 +168,7 @@ class CAPGM(_Grouped):
 
     @property
     def _is_the_papers(self) -> bool:
-        return not _departures(self.get_params())
+        return not departures_from_paper(self.get_params())
 
     def _encoding_options(self, roles: Roles) -> EncodingOptions:
         subsets = self.nominal != "dummies" and not self._is_the_papers
@@ -302,82 +183,16 @@ class CAPGM(_Grouped):
         is_corrected = self.threshold_quantiles is None and any(prior.on_boundaries for prior in priors)
         return super()._corrected_defaults(training) + ["threshold_quantiles"] * is_corrected
 
-    @property
-    def tree_(self) -> Tree:
-        """The tree of the draw that gave `group_labels_`."""
-        posterior, encoding = cast(TreePosterior, self._posterior), cast(TreeEncoding, self._fitted.encoding)
-        return describe_tree(posterior, posterior.dahl("group")[0], encoding)
 
-    @property
-    def tree_settings_(self) -> dict[str, Any]:
-        """How the tree split `nominal` predictors, and whether it `redraws` its rules in each sweep.
-
-        Both follow from the `departures`: the settings that made the model other than the paper's.
-        """
-        departures = _departures(self._fitted.settings)
-        nominal = "subsets" if cast(TreeEncoding, self._fitted.encoding).subsets else "dummies"
-        return {"nominal": nominal, "redraws": bool(departures), "departures": departures}
-
-    @property
-    def group_names_(self) -> list[str]:
-        """Each group's rules in words."""
-        return self.tree_.group_names()
-
-    @property
-    def inclusion_probabilities_(self) -> np.ndarray:
-        """For each of `predictor_names_`, the share of draws whose tree splits on it."""
-        return self._fitted.included.mean(axis=0)
-
-    @property
-    def prior_inclusion_probabilities_(self) -> np.ndarray:
-        """What `inclusion_probabilities_` would be if the data said nothing."""
-        settings, encoding = self._fitted.settings, cast(TreeEncoding, self._fitted.encoding)
-        depths = np.arange(settings["max_depth"] + 1)
-        reached = np.cumprod(settings["split_probability"] * depths[1:] ** -float(settings["split_decay"]))
-        depth_prior = -np.diff([1, *reached, 0])
-        shares = np.bincount(encoding.sources, minlength=len(encoding.columns)) / max(
-            len(encoding.sources), 1
-        )
-        return (1 - (1 - shares[:, None]) ** depths) @ depth_prior
-
-    def predictor_combinations(self, top: int = 10) -> pd.DataFrame:
-        """The sets of predictors that the sampled trees use most often.
-
-        Parameters
-        ----------
-        top : int, default 10
-            The most sets to list.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row a set: its `predictors`, and the `probability` that the tree uses just those.
-
-        Examples
-        --------
-        >>> import numpy as np, capgm
-        >>> X = np.repeat([[0], [1]], 20, axis=0)
-        >>> y = np.random.default_rng(0).normal(10 * X[:, 0])
-        >>> model = capgm.CAPGM(random_state=0).fit(X, y)
-        >>> model.predictor_combinations()["predictors"][0]
-        ('X1',)
-        """
-        whole(1).check("top", top)
-        names, included = self.predictor_names_, self._fitted.included
-        tally = Counter(tuple(names[source] for source in np.flatnonzero(draw)) for draw in included)
-        rows = [(predictors, count / len(included)) for predictors, count in tally.most_common(top)]
-        return pd.DataFrame(rows, columns=["predictors", "probability"])
-
-
-class CAM(_Grouped):
-    """The common atoms model (Denti and others), which clusters given groups and their rows.
+class CAM(GroupedMixture):
+    """The common atoms model (Denti et al.), which clusters given groups and their rows.
 
     Each distinct row of X is a group, so give it only the columns that define the groups.
 
     Parameters
     ----------
     adjust : "all" or list of columns, optional
-        Columns that get additive terms, and have no part in the groups. "all" takes the numeric columns,
+        Columns that get additive terms, and do not define groups. "all" takes the numeric columns,
         and leaves the categorical ones to define the groups.
     missing : {"refuse", "split"}, default "refuse"
         With "split", a missing value is a group of its own.
@@ -443,8 +258,8 @@ class CAM(_Grouped):
             roles = roles._replace(adjusted=tuple(kept))
         if roles.adjusted and len(roles.adjusted) + len(roles.not_predictors) == len(columns):
             raise CapgmError(
-                "CAM's groups come from the columns that are not in adjust, and none is left. List only the "
-                'others in adjust, or make the columns of the groups categories with .astype("category").'
+                "CAM's groups come from the columns that are not in adjust, and there are none. Remove the "
+                'grouping columns from adjust, or make them categorical with .astype("category").'
             )
         return roles
 
@@ -465,13 +280,13 @@ class CAM(_Grouped):
         return tags
 
 
-class DP(_Nested):
-    """A Dirichlet process mixture. It ignores the predictors, of which there may be none.
+class DP(NestedMixture):
+    """A Dirichlet process mixture. It ignores predictors that are not in `adjust`, so X may have no columns.
 
     Parameters
     ----------
     adjust : "all" or list of columns, optional
-        Makes it an additive regression on these columns, whose errors are the mixture.
+        Fit an additive regression on these columns, with errors that follow the mixture.
     family, family_prior, transform, interactions, exposure, treatment, missing, n_atoms, beta_prior, sampler
         As for `CAPGM`.
     subject, time

@@ -24,16 +24,16 @@ class _Probit(MixtureRegressor):
 
 
 class PSBPReg(_Probit):
-    """A probit stick-breaking mixture, whose sticks' scores are linear in the predictors.
+    """A probit stick-breaking mixture whose weights follow linear regressions on the predictors.
 
     Parameters
     ----------
     coefficient_mean, coefficient_variance : float, default 0 and 1
-        The normal prior of each coefficient, the intercept included.
+        The normal prior of each coefficient, including the intercept.
     standardize : bool, default True
-        Put that prior on predictors of mean 0 and variance 1. The paper does not.
+        Scale the predictors to mean 0 and variance 1 first. The paper does not.
     sampler : {"collapsed", "published"}, default "collapsed"
-        Ours, or the paper's algorithm. The posterior is the same.
+        capgm's own sampler, or the paper's algorithm. Both have the same posterior.
     missing : "refuse"
         Missing predictors are not supported.
     family, family_prior, transform, n_atoms
@@ -87,19 +87,19 @@ class PSBPReg(_Probit):
 
 
 class PSBPLGP(_Probit):
-    """A probit stick-breaking mixture, whose sticks' scores are Gaussian processes.
+    """A probit stick-breaking mixture whose weights follow latent Gaussian processes.
 
-    Their covariance is `kernel_variance * exp(-Mahalanobis distance / length_scale)`. It takes at most
+    Their covariance is `kernel_variance * exp(-Mahalanobis distance / length_scale)`. It can fit at most
     5,000 rows.
 
     Parameters
     ----------
     kernel_variance : float, default 1
-        The prior variance of a score.
+        The prior variance of each process.
     length_scale : float, optional
         The default is the paper's, sqrt(2 P) for P predictors.
     sampler : {"collapsed", "published"}, default "collapsed"
-        Ours, or the paper's algorithm. The posterior is the same.
+        capgm's own sampler, or the paper's algorithm. Both have the same posterior.
     missing : "refuse"
         Missing predictors are not supported.
     family, family_prior, transform, n_atoms

@@ -51,7 +51,7 @@ METHODS = {kind.method: kind for kind in COSTS}
 
 
 def load(path: str | os.PathLike[str]) -> MixtureRegressor:
-    """Open a model that `save` wrote, in this release or an earlier one.
+    """Load a model that was saved by this release or an earlier one.
 
     Parameters
     ----------
@@ -95,6 +95,6 @@ def load(path: str | os.PathLike[str]) -> MixtureRegressor:
         chains = saved.chains(model._draws_type)
         length = RunLength(**about["length"]) if "length" in about else RunLength.of(model._schedule)
         if not training.is_whole or not model._can_adopt(training, chains, length):
-            raise ValueError("its arrays do not fit one another")
-        model._adopt(training, chains, length, saved.states())
+            raise ValueError("its arrays do not match one another")
+        model._adopt(model._new_fit(training, chains, length, saved.states()))
     return model

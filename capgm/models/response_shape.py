@@ -5,11 +5,11 @@ import pandas as pd
 from scipy.stats import skew
 from sklearn.linear_model import RidgeCV
 
-# In log likelihood a row. The logarithm rules out responses of 0 or less, so it must earn its place.
+# In log likelihood per row. The logarithm rules out responses of 0 or less, so it must earn its place.
 _WORTHWHILE_GAIN, _LEAST_TOTAL_GAIN = 0.02, 2.0
 _STRIKING_GAIN, _STRIKING_SKEWNESS = 0.15, 1.0
 _MOST_ROWS, _MOST_COLUMNS = 3000, 300
-_ROWS_A_KNOT, _MOST_KNOTS = 15, 9
+_ROWS_PER_KNOT, _MOST_KNOTS = 15, 9
 
 
 def prefers_logarithm(X: pd.DataFrame, y: np.ndarray) -> bool:
@@ -39,7 +39,7 @@ def _gain_of_logarithm(X: pd.DataFrame, y: np.ndarray) -> float:
 def _additive_basis(X: pd.DataFrame) -> np.ndarray:
     """Piecewise-linear terms for numbers and indicators for categories, standardised."""
     columns = [np.zeros(len(X))]
-    n_knots = min(_MOST_KNOTS, max(2, len(X) // (_ROWS_A_KNOT * max(1, X.shape[1]))))
+    n_knots = min(_MOST_KNOTS, max(2, len(X) // (_ROWS_PER_KNOT * max(1, X.shape[1]))))
     knots = np.linspace(0, 1, n_knots + 2)[1:-1]
     for _, values in X.items():
         if isinstance(values.dtype, pd.CategoricalDtype):

@@ -20,7 +20,7 @@ from capgm.mcmc import run_length
 from capgm.mcmc.draws import SweepCounter
 from capgm.mcmc.run_length import Round
 from capgm.mcmc.runs import Arrays, ChainRun, join
-from capgm.mcmc.segments import join_draws, take_draws
+from capgm.mcmc.segments import join_draws, take_draws, without_labels
 from capgm.models.progress import Meter
 from capgm.models.saving.checkpoints import ChainLog, Place, Stretch
 from capgm.models.turns import count_threads, take_turns
@@ -68,7 +68,7 @@ class Chain:
                 run.restore(self.state)
                 self.run = run
             except ValueError as error:
-                message = f"A chain's saved state cannot be used ({error}), so it goes on from its last draw."
+                message = f"A chain's saved state cannot be used ({error}), so it resumes from its last draw."
                 warnings.warn(message, CapgmWarning, stacklevel=1)
         if self.run is not None:
             return self.run, 0
@@ -154,11 +154,11 @@ class Sampling:
         self._n_judged, so_far = n_common, []
         for (run, recorded), draws in zip(found, earlier, strict=True):
             if run and sum(len(stretch["atoms"]) for stretch in recorded[:n_common]):
-                later = _without_labels(run.draws(join(recorded[:n_common]), is_preview=True))
-                draws = _after(draws and _without_labels(draws), plan, later)
+                later = without_labels(run.draws(join(recorded[:n_common]), is_preview=True))
+                draws = _after(draws and without_labels(draws), plan, later)
             if draws is None:
                 return None
-            so_far.append(_without_labels(draws))
+            so_far.append(without_labels(draws))
         is_even = len({len(draws.mixture.atoms) for draws in so_far}) == 1  # unless only some had to settle
         return self._judge(so_far, plan) if is_even else None
 
@@ -175,7 +175,7 @@ def keeper_of(checkpoints: Checkpoints, identify: Callable[[], str]) -> Iterator
     try:
         folder.path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise CapgmError(f"Cannot make the folder {folder.path} for checkpoints: {error.strerror}.") from None
+        raise CapgmError(f"Cannot create the checkpoint folder {folder.path}: {error.strerror}.") from None
     yield folder, identity
     folder.clear(identity)
 
@@ -188,9 +188,3 @@ def _thread_pools() -> ThreadpoolController:
 
 def _after(earlier: Any, plan: Round, later: Any) -> Any:
     return join_draws(take_draws(earlier, plan.kept), later) if len(plan.kept) else later
-
-
-def _without_labels(draws: Any) -> Any:
-    """They are the bulk of a large fit, and no diagnostic reads them."""
-    labels = np.empty((len(draws.mixture.atoms), 0), np.uint8)
-    return draws._replace(mixture=draws.mixture._replace(labels=labels))

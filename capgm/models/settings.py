@@ -78,10 +78,10 @@ RULES = {
     "transform": one_of("log", "auto").or_none(),
     "adjust": Requirement('"all" or a list of columns, by name or position', _are_columns).or_none(),
     "interactions": one_of("auto").or_none(),
-    "exposure": Requirement("a column's name or position", _is_column).or_none(),
-    "treatment": Requirement("a column's name or position", _is_column).or_none(),
-    "subject": Requirement("a column's name or position", _is_column).or_none(),
-    "time": Requirement("a column's name or position", _is_column).or_none(),
+    **dict.fromkeys(
+        ("exposure", "treatment", "subject", "time"),
+        Requirement("a column's name or position", _is_column).or_none(),
+    ),
     "n_atoms": whole(2, 255),
     "n_burn": whole(0).or_none(),
     "n_draws": whole(1, MAX_POOLED_DRAWS).or_none(),
@@ -92,7 +92,7 @@ RULES = {
         "a number of threads, or -1 for all", lambda n: n != 0 and whole(-1).holds(n)
     ).or_none(),
     "progress": _FLAG.or_none(),
-    "random_state": Requirement("a whole number from 0 or a NumPy generator", _is_seed).or_none(),
+    "random_state": Requirement("a non-negative integer or a NumPy generator", _is_seed).or_none(),
     "sampler": one_of("collapsed", "published"),
     "n_distributions": whole(2, 255),
     "alpha_prior": _GAMMA,
@@ -103,7 +103,7 @@ RULES = {
         "a number from 0 to 100", lambda value: _is_number(value) and 0 <= value <= 100
     ),
     "threshold_quantiles": Requirement(
-        "two rising numbers from 0 to 1, such as (0.05, 0.95)",
+        "two increasing numbers from 0 to 1, such as (0.05, 0.95)",
         lambda pair: _are_numbers(pair, 2) and 0 <= pair[0] < pair[1] <= 1,
     ).or_none(),
     "missing": one_of("refuse", "split"),
@@ -123,7 +123,7 @@ RULES = {
 def check_settings(settings: Mapping[str, Any]) -> None:
     if is_unset(settings["family"]):
         if settings["family_prior"]:
-            raise CapgmError("family_prior belongs to one family, so give family too.")
+            raise CapgmError("family_prior is specific to a family, so give family too.")
         settings = {**settings, **choose(settings, np.array([0.5]))}  # any response will do for a check
     for name, value in settings.items():
         if name in RULES:
@@ -135,14 +135,13 @@ def check_settings(settings: Mapping[str, Any]) -> None:
         )
     if settings.get("exposure") is not None and not FAMILIES[settings["family"]].proportional:
         suited = " or ".join(name for name, family in FAMILIES.items() if family.proportional)
-        raise CapgmError(f"exposure is for counts: the {suited} family, not the {settings['family']} one.")
+        raise CapgmError(f"exposure is for counts, so family must be {suited}, not {settings['family']}.")
     if settings.get("interactions") and settings["adjust"] is None:
-        raise CapgmError('interactions are among the predictors in adjust, so give adjust="all" too.')
+        raise CapgmError('interactions apply to the predictors in adjust, so set adjust="all" too.')
     schedule = given_schedule(settings)
     if schedule and settings["max_sweeps"] is not None:
         raise CapgmError(
-            "max_sweeps caps chains that run until they converge, and n_burn, n_draws or thin fixes their "
-            "length. Give one or the other."
+            "max_sweeps cannot be combined with n_burn, n_draws or thin, which fix the chains' length."
         )
     _check_pooled_draws(settings["n_chains"] * (schedule or USUAL_SCHEDULE).n_draws)
 
@@ -184,7 +183,7 @@ def check_continuation(n_draws: Any, max_sweeps: Any, n_earlier: int, n_chains: 
 def _check_pooled_draws(total: int) -> None:
     if total > MAX_POOLED_DRAWS:
         raise CapgmError(
-            f"n_chains x n_draws is {total:,}, and at most {MAX_POOLED_DRAWS:,} draws can be kept. "
+            f"n_chains x n_draws is {total:,}, but at most {MAX_POOLED_DRAWS:,} draws can be kept. "
             "Raise thin to run longer chains."
         )
 

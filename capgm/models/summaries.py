@@ -19,7 +19,7 @@ MAX_CO_CLUSTERING_ROWS = 10_000
 class Summaries(Effects):
     @property
     def labels_(self) -> np.ndarray:
-        """Each training row's cluster in the Dahl partition, numbered by rising mean response."""
+        """Each training row's cluster in the Dahl partition, numbered by increasing mean response."""
         return self.partition("cluster")
 
     @property
@@ -49,20 +49,20 @@ class Summaries(Effects):
 
     @property
     def traces_(self) -> dict[str, np.ndarray]:
-        """The draws (chains, draws) of each quantity that is diagnosed. None depends on labels."""
+        """The draws, of shape (chains, draws), of each diagnosed quantity. None depends on cluster labels."""
         return {name: trace.copy() for name, trace in self._fitted.traces.items()}
 
     def partition(self, level: str = "cluster", loss: str = "dahl") -> np.ndarray:
-        """One partition of the training rows that sums up the posterior.
+        """A point estimate of the partition of the training rows.
 
         Parameters
         ----------
         level : {"cluster", "subgroup", "group", "distribution"}, default "cluster"
-            Which partition. Only CAPGM and CAM have the last two. A "subgroup" is a row of `subgroups()`,
-            whatever the `loss`.
+            Which partition. Only CAPGM and CAM have the last two. "subgroup" gives each row's position in
+            `subgroups()`, and ignores `loss`.
         loss : {"dahl", "vi"}, default "dahl"
-            Take the draw that is nearest to the co-clustering probabilities, or search for the partition
-            with the least expected variation of information.
+            "dahl" takes the draw that is closest to the co-clustering probabilities. "vi" searches for the
+            partition that minimises the expected variation of information.
 
         Returns
         -------
@@ -94,7 +94,7 @@ class Summaries(Effects):
         level : {"cluster", "group", "distribution"}, default "cluster"
             Which partition. Only CAPGM and CAM have the last two.
         probability : float, default 0.95
-            The share of the draws that the ball holds.
+            The share of the draws that the ball contains.
 
         Returns
         -------
@@ -118,7 +118,7 @@ class Summaries(Effects):
         return ball._replace(**renumbered)
 
     def co_clustering(self, level: str = "cluster", rows: Any = None) -> np.ndarray:
-        """The probability that each pair of training rows is together.
+        """The posterior probability that each pair of training rows is clustered together.
 
         Parameters
         ----------
@@ -181,7 +181,7 @@ class Summaries(Effects):
         return pd.DataFrame(summary, index=list(counts), columns=["mean", "lower", "upper"])
 
     def profiles(self, level: str = "cluster") -> pd.DataFrame:
-        """The size and the responses of each part of the Dahl partition.
+        """The size and response summary of each part of the Dahl partition.
 
         Parameters
         ----------
@@ -192,9 +192,10 @@ class Summaries(Effects):
         -------
         pandas.DataFrame
             One row per part: its `rows` and `share`, and its response's mean, sd, median and range.
-            With an exposure, also its total `exposure` and its `rate`: the total count over that.
+            With an exposure, also its total `exposure` and its `rate`, the count per unit of exposure.
             With `event` also its `events`, and with `subject` its `subjects`.
-            Groups and distribution clusters also have their rows' shares of each cluster.
+            Groups and distribution clusters also have their rows' shares of each cluster, and groups
+            have their `name` and their most common `distribution` cluster.
 
         Examples
         --------
@@ -223,7 +224,7 @@ class Summaries(Effects):
         return table.join(pd.crosstab(labels, self.labels_, normalize="index").add_prefix("cluster_"))
 
     def predictor_profiles(self, level: str = "cluster") -> pd.DataFrame:
-        """The predictors in each part of the Dahl partition.
+        """A summary of the predictors in each part of the Dahl partition.
 
         Parameters
         ----------

@@ -24,8 +24,8 @@ class AdjustmentTerms(HoldsFit):
     def adjustment_terms(self, probability: float = 0.95) -> pd.DataFrame:
         """The additive term of each predictor in `adjust`, with pointwise credible intervals.
 
-        A term averages zero over the training rows. It adds to the response or, with a `transform`, to
-        the transformed one. For counts it adds to the log of the mean, and for 0 or 1 to the log odds.
+        A term averages zero over the training rows. It is on the scale of the response, after any
+        `transform`. For counts it is on the scale of the log mean, and for a binary response the log odds.
 
         Parameters
         ----------
@@ -36,7 +36,7 @@ class AdjustmentTerms(HoldsFit):
         -------
         pandas.DataFrame
             `term` names the predictor, and `mean`, `lower` and `upper` give its term at `value`. The values
-            are its categories, or up to 50 numbers across its range, and last NaN if it was ever missing.
+            are its categories, or up to 50 numbers across its range, then NaN if any value was missing.
 
         Examples
         --------
@@ -50,9 +50,7 @@ class AdjustmentTerms(HoldsFit):
         PROBABILITY.check("probability", probability)
         fit, posterior = self._fitted, cast(NestedPosterior, self._posterior)
         if posterior.adjustment is None or not fit.roles.adjusted:
-            raise CapgmError(
-                'This fit has no additive terms. Fit it with adjust="all", or with some columns.'
-            )
+            raise CapgmError('This fit has no additive terms. Set adjust to "all" or to some columns.')
         tables = []
         for place, source in enumerate(fit.roles.adjusted):
             column = fit.encoding.columns[source]

@@ -17,10 +17,11 @@ _OR_MISSING = " or missing"
 
 
 class Split(NamedTuple):
-    """The rule of one level. The texts round the threshold as far as leaves the training rows in place.
+    """The rule at one level of a `Tree`. `below` and `above` describe its two sides.
 
-    `threshold` is on the number, the rank of an ordered category, or the indicator of a plain one. It is
-    inf in a split on missingness, and -inf in a split by a subset of categories.
+    They round the threshold as far as possible without moving a training row. `threshold` applies to a
+    number, to the rank of an ordered category, or to the indicator of a nominal one. It is inf for a split on
+    missingness, and -inf for a split on a subset of categories.
     """
 
     predictor: str
@@ -31,7 +32,9 @@ class Split(NamedTuple):
 
 @dataclass(frozen=True)
 class Tree:
-    """Group g is the leaf with code `leaves[g]`, which has bit `level` set if it is above that split.
+    """A fitted tree, which has one of its `splits` per level. Print it to read its rules.
+
+    Group g is the leaf with code `leaves[g]`, which has bit `level` set if it is above that split.
 
     For each level, `categories_above` names the categories above a split on a nominal predictor, and
     `missing_above` says where missing values go: None if the predictor had none in training.
@@ -48,10 +51,11 @@ class Tree:
         return len(self.splits)
 
     def rules(self, group: int) -> list[str]:
-        """What the group's rows have in common: one condition for each predictor of the tree."""
+        """The conditions that define a group, one for each predictor in the tree."""
         return list(self._rules[group])
 
     def group_names(self) -> list[str]:
+        """Each group's conditions as one string."""
         return [", ".join(rules) or "all rows" for rules in self._rules]
 
     def __str__(self) -> str:

@@ -7,7 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 
 from capgm.mcmc.draws import SweepCounter
 
-_SECONDS_A_WAIT = 0.2
+_SECONDS_PER_WAIT = 0.2
 
 Turns = Callable[[SweepCounter], Iterator[bool]]  # a chain's work, which yields True after each turn
 
@@ -45,7 +45,7 @@ def take_turns(
         running = {pool.submit(next, turns, False): turns for turns in queue}
         while running:
             # Some libraries, such as polars, make a wait with no timeout resume after Ctrl-C.
-            for future in wait(running, _SECONDS_A_WAIT, FIRST_COMPLETED).done:
+            for future in wait(running, _SECONDS_PER_WAIT, FIRST_COMPLETED).done:
                 turns = running.pop(future)
                 if future.result():
                     running[pool.submit(next, turns, False)] = turns

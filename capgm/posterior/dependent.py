@@ -8,6 +8,7 @@ import numpy as np
 from capgm.mcmc.families import Family
 from capgm.mcmc.observations import Observations, Observed
 from capgm.mcmc.probit import GPDraws
+from capgm.mcmc.segments import take_draws, without_labels
 from capgm.posterior.base import Posterior, Scores, evenly_spaced
 from capgm.posterior.probit import ProbitPredictor
 
@@ -43,21 +44,5 @@ def thinned(posterior: Posterior, max_draws: int) -> Posterior:
         return posterior
     n_chains = len(posterior.chains)
     kept = evenly_spaced(posterior.n_draws // n_chains, max(1, max_draws // n_chains))
-    chains = [_some_draws(chain, kept) for chain in posterior.chains]
+    chains = [take_draws(without_labels(chain), kept) for chain in posterior.chains]
     return DependentPosterior(chains, posterior.family, posterior.X, posterior.y)
-
-
-def _some_draws(chain: Any, kept: np.ndarray) -> Any:
-    whole = chain.mixture
-    mixture = whole._replace(
-        atoms=whole.atoms[kept], atom_counts=whole.atom_counts[kept], labels=whole.labels[:0]
-    )
-    if not isinstance(chain, GPDraws):
-        return chain._replace(mixture=mixture, coefficients=chain.coefficients[kept])
-    has_latents = np.repeat(np.isin(np.arange(len(chain.n_sticks)), kept), chain.n_sticks)
-    return chain._replace(
-        mixture=mixture,
-        n_sticks=chain.n_sticks[kept],
-        latents=chain.latents[has_latents],
-        noise=chain.noise[kept],
-    )

@@ -8,25 +8,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from capgm.common.words import in_words
 from capgm.posterior.convergence import LENIENT, Mixing, Standard
 from capgm.posterior.stability import Stability
 
 MAX_TRUNCATED_SHARE = 0.05
 _RHAT_OF_MODES = 1.2
+_RUN_LONGER = "continue the fit with continue_fit() or capgm fit --continue, or raise max_sweeps"
 
 # Each truncation level, with the quantity that it caps and what reaching it means.
 _LIMITS = {
     "n_atoms": ("n_clusters", "used the last atom"),
     "n_distributions": ("n_distributions", "used the last distribution cluster"),
-    "max_depth": ("tree_depth", "had a tree of the greatest depth allowed"),
+    "max_depth": ("tree_depth", "reached the maximum tree depth"),
 }
 
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """Whether every watched quantity meets the `standard`, and what to do if not.
+    """Convergence diagnostics of a fit: its `verdict`, and `advice` if it did not converge.
 
-    A fit with `until="stable"` is judged by its `answers()`. It may be `stable`, and never `converged`.
+    A fit with `until="stable"` is judged by its `answers()`. It may be `stable`, but is never `converged`.
 
     Attributes
     ----------
@@ -75,6 +77,7 @@ class Diagnostics:
 
     @property
     def verdict(self) -> str:
+        """The result in words."""
         if not self.rhat:
             return f"Not {'stable' if self.stability else 'converged'}: there are too few draws to tell."
         by_cause = {"length": "", "cap": f" at the cap of {self.n_sweeps:,} sweeps per chain"}
@@ -82,24 +85,25 @@ class Diagnostics:
         if self.stability:
             return (
                 f"{'Stable' if self.stable else 'Not stable'}{when}. {self.stability.in_words()} "
-                f"Stability is a weaker claim than convergence: the largest R-hat is {self.max_rhat:.3f} "
+                f"Stability is weaker than convergence: the largest R-hat is {self.max_rhat:.3f} "
                 f"and the smallest effective sample size is {int(self.min_ess):,}."
             )
         return (
             f"{'Converged' if self.converged else 'Not converged'}{when}: "
-            f"the largest R-hat is {self.max_rhat:.3f} (at most {self.standard.max_rhat} passes) and "
+            f"the largest R-hat is {self.max_rhat:.3f} (target: at most {self.standard.max_rhat}) and "
             f"the smallest effective sample size is {int(self.min_ess):,} "
-            f"(at least {self.standard.min_ess} passes)."
+            f"(target: at least {self.standard.min_ess})."
         )
 
     def table(self) -> pd.DataFrame:
+        """R-hat and the effective sample sizes, with one row per quantity."""
         columns = {"rhat": self.rhat, "ess": self.ess} | (
             {"tail_ess": self.tail_ess} if self.tail_ess else {}
         )
         return pd.DataFrame(columns, dtype=float).rename_axis("quantity")
 
     def answers(self) -> pd.DataFrame:
-        """With `until="stable"`: each answer's Monte Carlo `error` and `drift`, and if it is `stable`."""
+        """With `until="stable"`: each answer's Monte Carlo `error` and `drift`, and `stable` or not."""
         return (self.stability or Stability(())).table()
 
     def __str__(self) -> str:
@@ -134,10 +138,8 @@ def diagnose(
             limits.append(f"{share:.0%} of the draws {reached}: raise {name} from {settings[name]}.")
     stopped = "length"
     if settings.get("max_sweeps") is not None:
-        met, unmet = (
-            "stability" if stability else "convergence",
-            "stall" if settings.get("has_stalled") else "interrupt",
-        )
+        met = "stability" if stability else "convergence"
+        unmet = "stall" if settings.get("has_stalled") else "interrupt"
         stopped = met if not to_mix else "cap" if settings["is_at_cap"] else unmet
     return Diagnostics(
         converged=not to_mix and stability is None,
@@ -161,11 +163,11 @@ def _stability_advice(stability: Stability, settings: Mapping[str, Any]) -> list
         return ["Leave out n_burn, n_draws and thin, so that the chains run until they are stable."]
     if settings["has_stalled"]:
         return [
-            "The chains are in different modes, which longer chains will hardly join. The error falls as the "
-            f"root of their number: raise n_chains (--chains) from {settings['n_chains']}."
+            "The chains are in different modes, so longer runs are unlikely to help. More chains reduce the "
+            f"error: raise n_chains (--chains) from {settings['n_chains']}."
         ]
     fault = "Some answers still drift" if stability.is_drifting else "The chains are too short"
-    return [f"{fault}: go on with continue_fit() or capgm fit --continue, or raise max_sweeps."]
+    return [f"{fault}: {_RUN_LONGER}."]
 
 
 def _mixing_advice(mixing: Mixing, settings: Mapping[str, Any]) -> list[str]:
@@ -177,15 +179,16 @@ def _mixing_advice(mixing: Mixing, settings: Mapping[str, Any]) -> list[str]:
     if not apart and not slow:
         return []
     subject = "The chains" if settings["n_chains"] > 1 else "The parts of the chain"
-    fault = f"{subject} disagree on {_some(apart)}" if apart else f"The draws of {_some(slow)} change slowly"
+    named = in_words(apart or slow, 4)
+    fault = f"{subject} disagree on {named}" if apart else f"The draws of {named} change slowly"
     if settings.get("max_sweeps") is None:
         advice = [
             f"{fault}: raise {_longer(settings, bool(apart), standard.min_ess / max(min(ess.values()), 1))}."
         ]
     else:
-        advice = [f"{fault}: go on with continue_fit() or capgm fit --continue, or raise max_sweeps."]
+        advice = [f"{fault}: {_RUN_LONGER}."]
         if max(rhat.values()) > _RHAT_OF_MODES:
-            advice.append("They may be in different modes, which longer chains will not join.")
+            advice.append("They may be in different modes, in which case longer runs will not help.")
     if settings.get("sampler") == "published":
         advice.append('Or set sampler to "collapsed", which has the same posterior and mixes faster.')
     return advice
@@ -199,7 +202,3 @@ def _longer(settings: Mapping[str, Any], are_apart: bool, shortfall: float) -> s
         longer = f"thin from {settings['thin']} to {settings['thin'] * factor}"
     burn = f"n_burn from {settings['n_burn']} to {max(settings['n_burn'] * factor, 1000)}"
     return f"{burn} and {longer}" if are_apart else longer
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")

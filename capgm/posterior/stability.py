@@ -6,18 +6,18 @@ is also compared with its earlier half.
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+
+from capgm.common.words import in_words
 
 PREDICTIONS, EFFECT, INCLUSION = "predictions", "effect", "inclusion"
 # The most error and drift: in posterior standard deviations, but for inclusion, where they are probabilities.
 TOLERANCES = {PREDICTIONS: (0.075, 0.1), EFFECT: (0.15, 0.15), INCLUSION: (0.06, 0.05)}
 FEWEST_BATCHES = 8  # fewer chains are cut into stretches
 FEWEST_DRAWS = 16
-_NAMED = 4
 
 
 class Answer(NamedTuple):
@@ -98,9 +98,5 @@ class Stability(NamedTuple):
             if answers and len(moving) in (0, len(answers)):
                 sentences.append(f"The {name} are {'not stable' if moving else 'stable'}.")
             elif answers:
-                sentences.append(f"The {name} are stable except for {_some(moving)}.")
+                sentences.append(f"The {name} are stable except for {in_words(moving, 5)}.")
         return " ".join(sentences)
-
-
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:_NAMED]) + (f" and {len(names) - _NAMED} more" if len(names) > _NAMED else "")

@@ -13,7 +13,7 @@ from capgm.report.figures.terms import MOST_TERMS, terms_height
 from capgm.report.figures.tree import tree_height
 from capgm.report.fit import tables as fit_tables
 from capgm.report.fit.calibration import Calibration, can_be_checked
-from capgm.report.fit.findings import findings, standing_of_partitions
+from capgm.report.fit.findings import findings, partition_uncertainty
 from capgm.report.fit.fitted import (
     METHOD_NAMES,
     Model,
@@ -47,7 +47,11 @@ def fit_page(
     notices: Sequence[str] = (),
     cautions: Sequence[str] = (),
 ) -> str:
-    """`response` and `source` name the response and the data. `cautions`, about their design, come first."""
+    """Describe a fitted model in one self-contained HTML page, as `capgm fit` does.
+
+    `response` and `source` name the response and the data. `notices` are remarks about the data, and
+    `cautions` are warnings about its design, which are shown first.
+    """
     require(model, "fit_page")
     levels = ["group", "distribution", "cluster"] if has_groups(model) else ["cluster"]
     sizes = {level: len(model.profiles(level)) for level in levels}
@@ -65,7 +69,7 @@ def fit_page(
         cautions=cautions,
         notices=[notice for notice in dict.fromkeys(notices) if notice not in cautions],
         headline_tables=headline_tables(model, response),
-        standing=standing_of_partitions(model),
+        partition_uncertainty=partition_uncertainty(model),
         is_binary=model.family_.binary,
         is_censored=is_censored(model),
         unit="subject" if subject_name(model) else "row",
@@ -122,7 +126,9 @@ def _pictures(model: Model, levels: list[str], response: str) -> dict[str, Pictu
     if is_censored(model) or model.family_.lowest == 0:
         figure = style.new_figure(style.PAGE_WIDTH, panels_height(len(model.subgroups())))
         figures.plot_survival(model, figure, response=response)
-        pictures["survival"] = picture(figure, "Each subgroup's chance of passing a value, against the data")
+        pictures["survival"] = picture(
+            figure, "Each subgroup's probability of exceeding a value, against the data"
+        )
     elif time_name(model):
         figure = style.new_figure(style.PAGE_WIDTH, panels_height(model.labels_.max() + 1))
         figures.plot_trajectories(model, figure, response=response)

@@ -7,7 +7,7 @@ from capgm.common.words import counted
 from capgm.models.tree import Tree
 from capgm.report.fit import tables as fit_tables
 from capgm.report.fit.calibration import Calibration, can_be_checked
-from capgm.report.fit.findings import no_effect_remark, spread_finding, standing_of_partitions, tree_departure
+from capgm.report.fit.findings import no_effect_remark, partition_uncertainty, spread_finding, tree_departure
 from capgm.report.fit.fitted import (
     METHOD_NAMES,
     Model,
@@ -27,7 +27,10 @@ MOST_CLUSTERS = 12
 
 
 def fit_text(model: Model, *, response: str = "response", cautions: Sequence[str] = ()) -> str:
-    """What another seed would repeat, then the sampled tree and partitions, and last the verdicts."""
+    """Summarise a fitted model as plain text, as `capgm fit` does.
+
+    `response` names the response. `cautions` are warnings about the data's design, which are shown first.
+    """
     require(model, "fit_text")
     blocks = [wrapped(f"{METHOD_NAMES[model.method]} fit of {response}. {describe_fit(model)}")]
     blocks += [wrapped(f"Caution: {caution}") for caution in cautions]
@@ -38,7 +41,7 @@ def fit_text(model: Model, *, response: str = "response", cautions: Sequence[str
         blocks.append(as_text(fit_tables.terms_table(model, MOST_PREDICTORS)))
     if remark := interaction_remark(model):
         blocks.append(wrapped(remark))
-    blocks.append(wrapped(standing_of_partitions(model)))
+    blocks.append(wrapped(partition_uncertainty(model)))
     if has_tree(model):
         blocks.append("\n".join(filter(None, [tree_text(model.tree_), wrapped(tree_departure(model))])))
     for level in ("group", "distribution") if has_groups(model) else ():
@@ -80,4 +83,4 @@ def describe_fit(model: Model) -> str:
 
 def _preset_in_words(model: Model) -> str:
     used = ", ".join(f"{name}={value}" for name, value in getattr(model, "preset_", {}).items())
-    return f" The preset chose these, except where you gave one: {used}." if used else ""
+    return f" The preset chose these settings, apart from any that you set: {used}." if used else ""

@@ -13,10 +13,11 @@ import pandas as pd
 
 from capgm.common.csv_text import to_csv
 from capgm.common.keeping import CHECKPOINTS
+from capgm.common.words import counted, in_words
 from capgm.data.bundled import RANDHIE_CREDIT, RANDHIE_PATH, locate
 from capgm.data.dataset import Dataset, Layout, read_for_fit, split_table
 from capgm.data.design import design_cautions
-from capgm.data.reading.names import find_column, listed, notice
+from capgm.data.reading.names import find_column, listed, matching, notice
 from capgm.data.reading.options import ReadOptions
 from capgm.data.reading.reader import Selection, SourceTable, naming, read_selection
 from capgm.data.response import choose_family
@@ -24,6 +25,7 @@ from capgm.errors import CapgmError, CapgmWarning
 from capgm.mcmc.families import FAMILIES
 from capgm.mcmc.observations import Observations
 from capgm.models import METHODS, MixtureRegressor, NotConvergedWarning, load, preset
+from capgm.models.predictors.adjusting import means_all
 from capgm.models.settings import check_censoring
 from capgm.report.fit_page import fit_page
 from capgm.report.fit_text import fit_text
@@ -31,7 +33,14 @@ from capgm.workflows import fit_folder
 from capgm.workflows.fit_progress import AnnouncingKeeper
 
 _MOST_BYTES_READ_TWICE = 50_000_000
-_ONE_COLUMN = ("exposure", "treatment", "subject", "time")
+_ROLES = {
+    "exposure": "the exposure",
+    "treatment": "the treatment",
+    "subject": "the subject",
+    "time": "the time",
+    "adjust": "in --adjust",
+}
+_OWN_FLAGS = {"family": "--family", "random_state": "--seed"}
 _LABELS = {"cluster": "labels_", "group": "group_labels_", "distribution_cluster": "distribution_labels_"}
 
 
@@ -43,7 +52,7 @@ class FitRequest:
     response: str
     method: str = "capgm"
     family: str | None = None
-    seed: int = 0
+    seed: int | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
     predictors: Sequence[str] | None = None
     exclude: Sequence[str] = ()
@@ -55,35 +64,34 @@ class FitRequest:
     @property
     def layout(self) -> Layout:
         subject, time = (self.settings.get(name) for name in ("subject", "time"))
-        return Layout(subject and str(subject), time and str(time), self.event, keeps_labels=True)
+        subject, time = (None if name is None else str(name) for name in (subject, time))
+        return Layout(subject, time, self.event, keeps_labels=True)
 
 
 def fit_file(request: FitRequest, folder: Path, say: Callable[[str], None]) -> str:
-    """Gives the summary. `say` is told what is about to be fitted, and how far it has got."""
+    """Returns the summary. `say` is told what is about to be fitted, and the progress."""
     if request.continues:
         record = fit_folder.read_record(folder)
         saved = load(fit_folder.model_path(folder, record))
-        request = _with_preset_of(saved, request)
+        request = _continuing(request, saved, record.seed)
     source, model = Path(request.file), _build_model(request)
     fit_folder.check_replaceable(folder, source)
     fit_folder.check_writable(folder)
     keeper = AnnouncingKeeper(folder / CHECKPOINTS, say, model.progress)
     with _recording_notices() as notices:
         table, data, family = _load(request, notices)
-        model.set_params(family=family, **_column_settings(request.settings, data)).check_settings()
         column = request.layout.event_column
         event = None if column is None else data.X.pop(find_column(column, data.X.columns)).to_numpy(bool)
+        named = _column_settings(request.settings, data)
+        model.set_params(family=family, **named).check_settings()
         if data.X.columns.empty and request.method != "dp":
-            raise CapgmError(
-                "No column is left as a predictor. Add some, or use --method dp, which needs none."
-            )
-        cautions = _cautions(request, table, data, family)
+            raise CapgmError("No predictors are left. Add some, or use --method dp, which needs none.")
+        cautions = _cautions(request, table, data, family, named.get("exposure"))
         if request.continues:
             asked, model = model, saved
             _check_same_fit(model, asked, request, data, event, folder)
             model.set_params(n_jobs=asked.n_jobs, progress=asked.progress)
-            request = replace(request, seed=record.seed)  # the chains are that seed's
-            say(f"Continuing the fit of {request.method} to {_describe(data, model)}.")
+            say(f"Continuing the fit of {request.method} to {_describe(data, named)}.")
             model.continue_fit(
                 asked.n_draws,
                 max_sweeps=asked.max_sweeps,
@@ -91,7 +99,7 @@ def fit_file(request: FitRequest, folder: Path, say: Callable[[str], None]) -> s
                 checkpoints=keeper,
             )
         else:
-            say(f"Fitting {request.method} to {_describe(data, model)}.")
+            say(f"Fitting {request.method} to {_describe(data, named)}.")
             model.fit(data.X, data.y, event=event, checkpoints=keeper)
     with fit_folder.staging(folder) as stage:
         model.save(stage / fit_folder.MODEL)
@@ -110,48 +118,57 @@ def fit_file(request: FitRequest, folder: Path, say: Callable[[str], None]) -> s
     return summary
 
 
-def _with_preset_of(saved: MixtureRegressor, request: FitRequest) -> FitRequest:
-    """Without it, the same table could be given another family than the fit has."""
-    if saved.method != request.method or not (chosen := saved.get_params().get("preset")):
-        return request
-    return replace(request, settings={"preset": chosen, **request.settings})
+def _continuing(request: FitRequest, saved: MixtureRegressor, seed: int) -> FitRequest:
+    """With the fit's seed, and its preset, without which the same table could get another family."""
+    if request.seed not in (None, seed):
+        notice(f"--seed has no effect with --continue, since the chains were started with seed {seed}.")
+    chosen = saved.get_params().get("preset") if saved.method == request.method else None
+    return replace(
+        request, seed=seed, settings={**({"preset": chosen} if chosen else {}), **request.settings}
+    )
 
 
 def _build_model(request: FitRequest) -> MixtureRegressor:
     if request.method not in METHODS:
         raise CapgmError(f"There is no method {request.method!r}. The methods are {', '.join(METHODS)}.")
-    if request.seed < 0:
+    if request.seed is not None and request.seed < 0:
         raise CapgmError(f"--seed must be 0 or more, not {request.seed}.")
-    model = METHODS[request.method](random_state=request.seed, family=request.family or "normal")
-    settable = sorted(set(model.get_params()) - {"family", "random_state"})
+    model = METHODS[request.method](random_state=request.seed or 0, family=request.family or "normal")
+    settable = sorted(set(model.get_params()) - set(_OWN_FLAGS))
     if "treatment" in request.settings and "treatment" not in settable:
-        raise CapgmError(
-            f"--effect needs an additive term, which {request.method} lacks. Use capgm, cam or dp."
-        )
+        raise CapgmError(f"{request.method} does not support --effect. Use capgm, cam or dp.")
     for name in request.settings:
+        if name in _OWN_FLAGS:
+            raise CapgmError(f"Use {_OWN_FLAGS[name]} instead of --set {name}.")
         if name not in settable:
             raise CapgmError(f"{request.method} has no setting {name!r}. It has {', '.join(settable)}.")
     model.set_params(**request.settings)
     if request.event is not None:
         check_censoring(model.get_params())
     if model.family_prior and request.family is None:
-        raise CapgmError("family_prior belongs to one family, so give --family too.")
-    if request.family or not request.settings.get("exposure"):  # else the family is yet to be chosen
+        raise CapgmError("family_prior is specific to a family, so give --family too.")
+    if request.family or request.settings.get("exposure") is None:  # else the family is yet to be chosen
         model.check_settings()
     return model
 
 
+def _named_columns(settings: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Each column that a setting refers to, after the name of that setting."""
+    for name in _ROLES:
+        if (value := settings.get(name)) is not None and not (name == "adjust" and means_all(value)):
+            yield from ((name, column) for column in (value if isinstance(value, list | tuple) else [value]))
+
+
 def _column_settings(settings: Mapping[str, Any], data: Dataset) -> dict[str, Any]:
-    """Those that name columns, in the table's own spelling."""
-
-    def spelt(name: Any) -> Any:
-        if name == data.y.name:
-            raise CapgmError(f"{name!r} is the response, so it cannot be a predictor too.")
-        return find_column(name, data.X.columns) if isinstance(name, str) else name
-
-    adjust = settings.get("adjust")
-    named = {name: spelt(settings[name]) for name in _ONE_COLUMN if settings.get(name) is not None}
-    return named | ({"adjust": list(map(spelt, adjust))} if isinstance(adjust, list) else {})
+    """The settings that refer to columns, with the table's own names in place of spellings and positions."""
+    named: dict[str, Any] = {}
+    for setting, column in _named_columns(settings):
+        if matching(str(column), [str(data.y.name), *data.X]) == [data.y.name]:
+            raise CapgmError(f"{data.y.name!r} is the response, so it cannot be {_ROLES[setting]}.")
+        is_position = isinstance(column, int) and str(column) not in data.X and 0 <= column < data.X.shape[1]
+        name = data.X.columns[column] if is_position else find_column(str(column), data.X.columns)
+        named[setting] = [*named.get(setting, []), name] if setting == "adjust" else name
+    return named
 
 
 def _check_same_fit(
@@ -163,18 +180,20 @@ def _check_same_fit(
     folder: Path,
 ) -> None:
     """The folder's model must be of these rows and of the settings that were given."""
-    remedy = "Give the file and flags of that fit, or leave out --continue to start again."
+    remedy = "Use the same file and flags as that fit, or leave out --continue to start again."
     X, y = model.training_data_
     is_alike = Observations(y, model._fitted.observed.event) == Observations(data.y.to_numpy(), event)
     if model.method != asked.method or list(X) != list(data.X) or not is_alike:
-        raise CapgmError(f"The fit in {folder} is of other data, or by another method. {remedy}")
+        raise CapgmError(f"The fit in {folder} used different data or a different method. {remedy}")
     for name, values in X.items():
-        if list(map(str, values.astype(object))) != list(
-            map(str, data.X[name].astype(values.dtype).astype(object))
-        ):
+        before, after = (
+            list(map(str, one.astype(values.dtype).astype(object))) for one in (values, data.X[name])
+        )
+        if before != after:
             raise CapgmError(f"{name!r} has changed since the fit in {folder}. {remedy}")
+    fitted = model.get_params() | _column_settings(model.get_params(), data)
     for name in {"family", *request.settings} - {"n_draws", "max_sweeps", "until", "n_jobs", "progress"}:
-        now, then = asked.get_params()[name], model.get_params()[name]
+        now, then = asked.get_params()[name], fitted[name]
         if not np.array_equal(now, then):
             raise CapgmError(f"The fit in {folder} has {name}={then!r}, not {now!r}. {remedy}")
 
@@ -183,13 +202,16 @@ def _load(request: FitRequest, notices: list[str]) -> tuple[SourceTable, Dataset
     path = locate(request.file)
     if path == RANDHIE_PATH:
         notices.append(f"Data: {RANDHIE_CREDIT}")
-    exposure, is_logged = request.settings.get("exposure"), request.settings.get("transform") == "log"
-    is_logged, layout = is_logged or request.event is not None, request.layout
+    has_exposure, layout = request.settings.get("exposure") is not None, request.layout
+    is_logged = request.settings.get("transform") == "log" or request.event is not None
+    needed = [pair for pair in _named_columns(request.settings) if isinstance(pair[1], str)]
+    for setting, column in needed:
+        if matching(column, request.exclude):
+            raise CapgmError(f"{column!r} is {_ROLES[setting]}, so it cannot be in --exclude.")
     predictors = request.predictors
     if predictors is not None:
-        named = (request.settings.get(name) for name in _ONE_COLUMN)
-        predictors = [*predictors, *(column for column in named if isinstance(column, str))]
-    may_be_binary = FAMILIES[request.family].binary if request.family else not (exposure or is_logged)
+        predictors = [*predictors, *(column for _, column in needed)]
+    may_be_binary = FAMILIES[request.family].binary if request.family else not (has_exposure or is_logged)
     table = read_for_fit(
         path,
         request.response,
@@ -204,7 +226,7 @@ def _load(request: FitRequest, notices: list[str]) -> tuple[SourceTable, Dataset
         family = request.family or _family_of_preset(request, table.frame[response])
         family = family or choose_family(
             table.frame[response],
-            has_exposure=bool(exposure),
+            has_exposure=has_exposure,
             is_logged=is_logged,
             has_subjects=bool(layout.subject),
         )
@@ -229,7 +251,9 @@ def _family_of_preset(request: FitRequest, y: pd.Series) -> str | None:
     return family
 
 
-def _cautions(request: FitRequest, table: SourceTable, data: Dataset, family: str) -> list[str]:
+def _cautions(
+    request: FitRequest, table: SourceTable, data: Dataset, family: str, exposure: Any
+) -> list[str]:
     """About the table's design. Leaving a column out does not change that, so this looks at them all."""
     frame, path = table.frame, locate(request.file)
     is_partial = request.predictors is not None or request.exclude
@@ -237,7 +261,6 @@ def _cautions(request: FitRequest, table: SourceTable, data: Dataset, family: st
         with suppress(CapgmError), warnings.catch_warnings(action="ignore"):
             left_out = read_selection(path, Selection(exclude=list(frame)), request.options).frame
             frame = frame.join(left_out)
-    exposure = _column_settings(request.settings, data).get("exposure")
     others = frame.loc[data.y.index, [name for name in frame if name not in (data.y.name, exposure)]]
     cautions = design_cautions(others, data.y, family, request.layout)
     for caution in cautions:
@@ -252,22 +275,24 @@ def _record(request: FitRequest, table: SourceTable, data: Dataset, family: str)
         response=str(data.y.name),
         method=request.method,
         family=family,
-        seed=request.seed,
+        seed=request.seed or 0,
         columns=kept,
         missing=tuple(request.options.missing),
         not_missing=tuple(request.options.not_missing),
     )
 
 
-def _describe(data: Dataset, model: MixtureRegressor) -> str:
-    X = data.X.drop(columns=[model.get_params().get(name) for name in ("subject", "time")], errors="ignore")
+def _describe(data: Dataset, named: Mapping[str, Any]) -> str:
+    others = {setting: named[setting] for setting in ("exposure", "subject", "time") if setting in named}
+    X = data.X.drop(columns=list(others.values()))
+    columns = [counted(X.shape[1], "predictor"), *(f"the {role} {name!r}" for role, name in others.items())]
+    described = f"{data.y.name!r} in {len(data.y):,} rows, with {in_words(columns)}"
     categorical = X.select_dtypes("category").columns
-    described = f"{data.y.name!r} in {len(data.y):,} rows, with {X.shape[1]:,} predictor(s)"
     return described + (f"; categorical: {listed(categorical, 12)}" if len(categorical) else "")
 
 
 def _clusters(model: MixtureRegressor, table: SourceTable, data: Dataset) -> pd.DataFrame:
-    """One line for each row of the file. Those left out of the fit have no labels."""
+    """One row per row of the file. Those left out of the fit have no labels."""
     labels = {name: getattr(model, fitted) for name, fitted in _LABELS.items() if hasattr(model, fitted)}
     return table.beside(pd.DataFrame(labels, index=data.y.index).astype("Int64"))
 

@@ -42,7 +42,7 @@ def read_record(folder: Path) -> FitRecord:
     stored = _stored_record(folder)
     if stored is None:
         raise CapgmError(
-            f"{folder} holds no fit: it has no {RECORD} from `capgm fit`. Give that command's --out."
+            f"{folder} is not a fit folder: it has no {RECORD}. Give the --out folder of `capgm fit`."
         )
     version = stored.get("version")
     if isinstance(version, int) and version > VERSION:
@@ -53,9 +53,7 @@ def read_record(folder: Path) -> FitRecord:
         record = TypeAdapter(FitRecord).validate_python(stored)
     except ValidationError as error:
         place = ".".join(map(str, error.errors()[0]["loc"]))
-        raise CapgmError(
-            f"{folder / RECORD} is damaged at {place!r}. Fit again, in another folder."
-        ) from None
+        raise CapgmError(f"{folder / RECORD} is damaged at {place!r}. Fit again in another folder.") from None
     return record if version in (2, VERSION) else _from_version_1(record)
 
 

@@ -21,7 +21,7 @@ def predict_file(
     quantiles: Sequence[float] = (),
     times: Sequence[float] = (),
 ) -> pd.DataFrame:
-    """A line for each row of the file: its number and identifiers, its mean and the mean's interval."""
+    """One row per row of the file: its number and identifiers, its mean and the mean's interval."""
     folder = folder.expanduser()
     record = read_record(folder)
     model = load(model_path(folder, record))

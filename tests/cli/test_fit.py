@@ -147,6 +147,10 @@ def test_a_failed_report_costs_neither_the_draws_nor_an_earlier_fit(fit, tmp_pat
         (["--chains", "0"], "n_chains"),
         (["--exclude", "age,ward"], "--method dp"),
         (["--ordered", "ward=east,west"], "not among the levels"),
+        (["--effect", "ward", "--exclude", "Ward"], "'ward' is the treatment, so it cannot be in --exclude"),
+        (["--adjust", "age", "--exclude", "age"], "'age' is in --adjust, so it cannot be in --exclude"),
+        (["--exposure", "age", "--exclude", "age"], "'age' is the exposure, so it cannot be in --exclude"),
+        (["--set", "family=normal"], "Use --family"),
     ],
 )
 def test_a_mistake_is_explained_and_leaves_nothing_behind(fit, tmp_path, flags, message):
@@ -179,11 +183,12 @@ def test_a_fit_is_continued_by_another_rule_and_keeps_its_seed(plain_page, tmp_p
     def run(*flags):
         short = ["--chains", "2", "--max-sweeps", "100"]
         assert main(["fit", str(file), "--response", "pressure", "--out", str(folder), *short, *flags]) == 0
-        return capgm.load(folder / "model.capgm"), capsys.readouterr().out
+        return capgm.load(folder / "model.capgm"), capsys.readouterr()
 
-    first, summary = run("--preset", "auto", "--seed", "7")
+    first, (summary, _) = run("--preset", "auto", "--seed", "7")
     assert first.until == "stable" and "converged" not in summary.lower()
-    model, summary = run("--continue", "--until", "converged", "--set", "n_jobs=1")
+    model, (summary, err) = run("--continue", "--until", "converged", "--set", "n_jobs=1", "--seed", "8")
+    assert "--seed has no effect with --continue, since the chains were started with seed 7" in err
     assert (model.until, model.diagnostics_.stable, model.n_jobs) == ("converged", None, 1)
     assert "Not converged at the cap" in summary
     assert 0 < model.diagnostics_.n_sweeps - first.diagnostics_.n_sweeps <= 100
@@ -191,6 +196,17 @@ def test_a_fit_is_continued_by_another_rule_and_keeps_its_seed(plain_page, tmp_p
     with pytest.warns(capgm.NotConvergedWarning):
         first.continue_fit(max_sweeps=100, until="converged")
     np.testing.assert_array_equal(model.traces_["beta"], first.traces_["beta"])
+
+
+def test_columns_are_named_however_they_were_given(fit, plain_page, tmp_path):
+    table = clinic()[["Age", "ward"]].assign(dose=np.arange(120) % 7, visits=np.arange(120) % 5)
+    flags = ["--set", "exposure=0", "--predictors", "age,ward", "--adjust", "DOSE", "--set", "thin=3"]
+    status, _, err = fit(*flags, table=table, response="visits")
+    assert status == 0 and "with 2 predictors and the exposure 'Age'" in err
+    assert "--set thin is ignored, since a flag sets it to 1" in err
+    model = capgm.load(tmp_path / "out" / "model.capgm")
+    assert (model.exposure, model.adjust) == ("Age", ("dose",))
+    assert fit(*flags, "--continue", table=table, response="visits")[0] == 0
 
 
 def test_the_response_is_refused_as_a_treatment_by_name(fit):

@@ -107,7 +107,7 @@ def test_a_wrong_file_is_explained(predict, content, message):
     [
         ({"version": 4}, "Upgrade capgm"),
         ({"columns": 3}, "damaged at 'columns'"),
-        ({"format": "other"}, "holds no fit"),
+        ({"format": "other"}, "is not a fit folder"),
         ({"files": {"model.capgm": "0"}}, "has changed since"),
     ],
 )

@@ -58,7 +58,7 @@ def test_another_spelling(tmp_path, old, new, expected, notice):
     "old, new, message",
     [
         (["60 kg", "90 kg"], "150 lb", "in 'lb' here, but was in 'kg'"),
-        (["2020-01-01", "2022-01-01"], "22303", "not known from when"),
+        (["2020-01-01", "2022-01-01"], "22303", "origin is unknown"),
         (["2020-01-01", "2022-01-01"], "01/02/2021", "the day or the month first"),
     ],
 )

@@ -1,5 +1,7 @@
 """The family that a response is given."""
 
+import shlex
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -53,6 +55,14 @@ def test_two_values_become_0_and_1(tmp_path, zero, one, ordered):
     with pytest.warns(CapgmWarning, match=f"'{one}' counts as 1 and '{zero}' as 0"):
         data = load_dataset(path, "y", family="bernoulli", options=ReadOptions(ordered=ordered))
     assert data.y.tolist() == [1, 0, 0] * 4
+
+
+def test_the_flag_that_reverses_a_binary_response_can_be_pasted_into_a_shell(tmp_path):
+    path = saved_columns(tmp_path, x=np.sin(range(12)), y=["no, $HOME", "it's so"] * 6)
+    with pytest.warns(CapgmWarning, match="counts as 1") as caught:
+        load_dataset(path, "y", family="bernoulli")
+    (typed,) = shlex.split(str(caught[-1].message).partition("--ordered ")[2].removesuffix("."))
+    assert typed == 'y=it\'s so,"no, $HOME"'
 
 
 def test_labels_say_which_code_is_the_event(tmp_path):

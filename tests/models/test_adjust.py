@@ -241,7 +241,7 @@ def test_a_saved_or_copied_model_predicts_alike(family, tmp_path):
         ("dp", {"family": "negative-binomial", "exposure": "site"}, "must hold numbers"),
         ("dp", {"family": "negative-binomial", "exposure": "step"}, "above 0 in every row"),
         ("dp", {"family": "negative-binomial", "exposure": "years", "adjust": [3]}, "is the exposure"),
-        ("cam", {"adjust": list(X)}, "none is left"),
+        ("cam", {"adjust": list(X)}, "there are none"),
     ],
 )
 def test_what_is_not_supported_is_refused_by_name(method, settings, message):

@@ -218,7 +218,7 @@ def test_a_damaged_checkpoint_is_dropped_with_a_notice(all_fits_are_long, tmp_pa
         assert_same(model._posterior.chains, expected)
         assert len(keeper.spent) == 4
     path.write_bytes(changed(whole, "recorded/labels.npy", out_of_range))
-    with pytest.raises(CapgmError, match="do not fit these data"):
+    with pytest.raises(CapgmError, match="do not match these data"):
         model.fit(X, Y, checkpoints=tmp_path)
     path.write_bytes(changed(whole, "checkpoint.json", lambda text: text.replace(b'n": 1', b'n": 2')))
     with pytest.raises(CapgmError, match="version 2.*Upgrade capgm"):

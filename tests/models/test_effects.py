@@ -117,7 +117,7 @@ def test_with_an_exposure_every_summary_gives_rates():
     np.testing.assert_allclose(model.profiles("group")["rate"], observed)
     np.testing.assert_allclose(model.subgroups()["rate"], observed, rtol=0.05)
     assert model.effect("smoke", 0, 1)["rate"].item() == pytest.approx(np.diff(observed)[0], rel=0.07)
-    assert "the rate of falls per unit of years runs from 1." in " ".join(findings(model, "falls"))
+    assert "the rate of falls per unit of years ranges from 1." in " ".join(findings(model, "falls"))
 
 
 @pytest.mark.parametrize(

@@ -136,7 +136,7 @@ def test_chains_of_another_fit_are_refused():
     X, y = clinic_table()
     chain = short("dp").sample_chain(X[:50], y[:50], np.random.SeedSequence(0))
     for chains in ([], [chain]):
-        with pytest.raises(CapgmError, match="what sample_chain gave"):
+        with pytest.raises(CapgmError, match="results of sample_chain"):
             short("dp").fit_chains(X, y, chains)
 
 

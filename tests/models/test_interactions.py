@@ -71,7 +71,7 @@ def test_without_interactions_in_the_data_the_draws_are_those_of_the_additive_mo
 
 def test_a_saved_model_keeps_its_surface_and_continues_with_it(tmp_path, monkeypatch):
     fit("location-scale").save(tmp_path / "model.capgm")
-    monkeypatch.delattr("capgm.models.nested.with_interactions")
+    monkeypatch.delattr("capgm.models.nested_base.with_interactions")
     loaded = capgm.load(tmp_path / "model.capgm")
     assert np.array_equal(loaded.predict(X), fit("location-scale").predict(X))
     with pytest.warns(capgm.NotConvergedWarning):
@@ -96,7 +96,7 @@ def test_the_gradient_of_the_evidence_is_right():
 
 
 def test_interactions_need_adjust():
-    with pytest.raises(CapgmError, match='give adjust="all" too'):
+    with pytest.raises(CapgmError, match='set adjust="all" too'):
         capgm.CAPGM(interactions="auto").check_settings()
 
 
@@ -106,5 +106,5 @@ def test_the_command_names_and_draws_a_slope_that_differs_by_category_with_missi
     table.to_csv(tmp_path / "table.csv", index=False)
     flags = "--response y --adjust all --interactions auto --split-missing --burn 300 --draws 50 --thin 1"
     assert main(["fit", str(tmp_path / "table.csv"), "--out", str(tmp_path / "fit"), *flags.split()]) == 0
-    assert "the strongest first: dose with site" in capsys.readouterr().out
+    assert "strongest first: dose with site" in capsys.readouterr().out
     assert "The strongest interactions" in (tmp_path / "fit/report.html").read_text()

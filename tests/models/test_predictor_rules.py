@@ -127,7 +127,7 @@ def test_dummies_give_missing_values_one_of_their_own():
 def test_a_value_that_never_was_missing_is_averaged_over(column, nominal):
     X, y = clinic_table()
     model = fit(X, y, missing="split", nominal=nominal, n_draws=400)
-    with pytest.warns(CapgmWarning, match=f"'{column}' is missing in 1 row.*never was in training"):
+    with pytest.warns(CapgmWarning, match=f"'{column}' is missing in 1 row.*never missing in training"):
         (mean,) = model.predict(X[:1].assign(**{column: None}))
     possible = model.predict(X.iloc[[0] * len(X)].assign(**{column: X[column].to_numpy()}))
     assert mean == pytest.approx(possible.mean(), abs=0.12 * np.ptp(possible) / 2)

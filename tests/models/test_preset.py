@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.base import clone
+from sklearn.pipeline import make_pipeline
 
 import capgm
 from capgm.cli.main import main
@@ -43,7 +44,27 @@ def test_a_preset_fit_says_what_it_chose_and_is_stable_but_never_converged(stabl
     answers = found.answers()
     assert answers["answer"].tolist() == ["predictions", *["effect"] * 3, *["inclusion"] * 3]
     assert answers["stable"].all() and (answers["error"] > 0).all()
-    assert repr(stable) == repr(clone(stable)) and stable.get_params()["family"] == "<unset>"
+    assert stable.get_params()["family"] == "<unset>"
+    with pytest.raises(CapgmError, match="until must be"):
+        stable.continue_fit(until="<unset>")
+
+
+@pytest.mark.parametrize(
+    "call", ["CAPGM(preset='auto')", "DP(until='stable')", "CAM(family='normal', n_chains=4, preset='auto')"]
+)
+def test_a_model_prints_as_the_call_that_makes_it(call):
+    model = eval(f"capgm.{call}")
+    assert repr(model) == repr(clone(model)) == call and call in repr(make_pipeline(model))
+
+
+def test_a_preset_runs_a_subclasss_own_fit_once_and_warns_at_the_caller():
+    class Doubling(capgm.DP):
+        def fit(self, X, y):
+            return super().fit(X, 2 * y)
+
+    with pytest.warns(capgm.NotConvergedWarning) as caught:
+        model = Doubling(preset="auto", **TINY).fit(X, Y)
+    assert model.training_data_[1].tolist() == (2 * Y).tolist() and caught[-1].filename == __file__
 
 
 def test_the_claimed_error_is_that_between_halves_of_the_chains(stable):

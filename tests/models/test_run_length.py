@@ -120,7 +120,7 @@ def test_a_slow_tail_fails_the_strict_standard():
 
 
 def test_lengths_that_contradict_each_other_are_refused():
-    with pytest.raises(CapgmError, match="one or the other"):
+    with pytest.raises(CapgmError, match="cannot be combined"):
         capgm.DP(n_draws=10, max_sweeps=500).check_settings()
     with pytest.raises(CapgmError, match="not both"):
         clinic_fit("dp")[0].continue_fit(10, max_sweeps=500)

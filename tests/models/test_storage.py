@@ -11,7 +11,8 @@ import pytest
 import capgm
 from capgm import CapgmError
 from capgm.models import METHODS
-from tests.support.fits import FAMILIES, clinic_fit
+from capgm.report.fit_text import fit_text
+from tests.support.fits import FAMILIES, clinic_fit, clinic_table, pooled, short
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "model-v1"
 
@@ -31,6 +32,15 @@ def array_change(change):
         return file.getvalue()
 
     return rewrite
+
+
+@pytest.mark.parametrize("adjust", [pd.Index(["age", "noise"]), pd.Series(["age", "noise"]), range(0, 4, 3)])
+def test_columns_in_any_sequence_are_saved_and_reported(adjust, tmp_path):
+    X, y = clinic_table()
+    model = pooled(short("dp", adjust=adjust, n_burn=20, n_draws=20), X, y)
+    model.save(tmp_path / "model.capgm")
+    np.testing.assert_array_equal(capgm.load(tmp_path / "model.capgm").predict(X), model.predict(X))
+    assert "Adjust for more of the predictors." in " ".join(fit_text(model).split())
 
 
 @pytest.mark.parametrize("family", FAMILIES)

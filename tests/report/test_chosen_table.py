@@ -208,3 +208,10 @@ def test_a_notebook_gets_text_as_text():
 def test_mistakes_are_named(study, options, message):
     with pytest.raises(CapgmError, match=message):
         study.table(**options)
+
+
+def test_stable_fits_are_named_among_the_unconverged():
+    frame = pd.DataFrame({"replicate": range(4), "method": "m", "status": "ok", "rmspe_test": NOISE[:4]})
+    frame = frame.assign(converged=[True, False, False, False], answers_stable=[np.nan, 1, 1, 0])
+    text = " ".join(StudyViews(StudyResults(frame, {})).table(metrics=["rmspe_test"]).split())
+    assert re.search(r"Not converged.*\b3 of 4.*stopped with stable .*weaker.*\b2 of 4", text)

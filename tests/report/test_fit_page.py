@@ -16,7 +16,7 @@ def test_the_page_in_a_browser(model, table, page, tmp_path):
 
     assert page.locator("h1").inner_text() == f"CAPGM fit of {HOSTILE}"
     assert model.diagnostics_.verdict in page.locator("#verdict").inner_text()
-    assert "No fault in calibration" in page.locator("#calibration").inner_text()
+    assert "No calibration problem" in page.locator("#calibration").inner_text()
     assert page.locator("#notices li").inner_text() == HOSTILE
     assert f"age (1.00), {HOSTILE} (1.00)." in page.locator(".findings").inner_text()
     assert page.locator("img").count() == 6

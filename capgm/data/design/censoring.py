@@ -32,7 +32,7 @@ def censoring_caution(columns: pd.DataFrame, y: pd.Series) -> str | None:
         if time := next(times, None):
             return (
                 f"{quoted(y.name)} looks like an event indicator, with its follow-up time in {quoted(time)}. "
-                "A row without the event is then censored, and may yet have it. The probabilities ignore "
+                "A row without the event is censored, and may have it later. The probabilities ignore "
                 f"how long each row was followed, and {quoted(time)} is an outcome, not a predictor. "
                 f"Fit the time itself: --response {quoted(time)} --event {quoted(y.name)}."
             )
@@ -41,7 +41,7 @@ def censoring_caution(columns: pd.DataFrame, y: pd.Series) -> str | None:
     if event := next(events, None):
         return (
             f"{quoted(y.name)} looks like a time to an event, and {quoted(event)} like its indicator. The "
-            "model takes censored times for the times of events, so its means and quantiles are too short, "
+            "model treats censored times as event times, so its means and quantiles are too low, "
             f"and {quoted(event)} is an outcome, not a predictor. Give --event {quoted(event)}."
         )
     return None

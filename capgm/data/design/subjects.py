@@ -39,10 +39,10 @@ def subject_caution(columns: pd.DataFrame, y: pd.Series) -> str | None:
     best = max(found, key=lambda grouping: (grouping.is_named, len(grouping.sizes)))
     return (
         f"The rows repeat {len(best.sizes):,} values of {quoted(best.values.name)}, as if those were "
-        f"subjects or clusters, with {best.sizes.mean():.1f} rows each. The model takes all rows as "
+        f"subjects or clusters, with {best.sizes.mean():.1f} rows each. The model treats all rows as "
         "independent, so its intervals may be too narrow, and a predictor that is constant within subjects "
         "can seem to matter when it does not. For a continuous response, give "
-        f"--subject {quoted(best.values.name)}, with --time if the rows are visits. For another, fit one row "
+        f"--subject {quoted(best.values.name)}, with --time if the rows are visits. Otherwise, fit one row "
         "per subject."
     )
 

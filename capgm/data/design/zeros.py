@@ -18,9 +18,7 @@ def zeros_caution(y: pd.Series) -> str | None:
     if n_zeros < _SPIKE * nearest.max():
         return None
     negative = ", and predicts negative values" if y.min() == 0 else ""
-    remedy = (
-        "Give --family two-part." if y.min() == 0 else "Fit whether it is zero, and the rest, separately."
-    )
+    remedy = "Give --family two-part." if y.min() == 0 else "Model the zeros and the other values separately."
     return (
         f"{quoted(y.name)} is exactly zero in {n_zeros / len(y):.0%} of the rows. A continuous family gives "
         f"zero no probability of its own{negative}. Its clusters and prediction intervals will be "

@@ -24,12 +24,12 @@ class _Positional(NamedTuple):
 class Sample(_Positional):
     """What a generator returns. Each part of the truth that it gives adds metrics to the study.
 
-    It unpacks as a tuple of its first six parts. The others are given and read by name.
+    It unpacks as a tuple of its first six fields. The others are read as attributes.
 
     Parameters
     ----------
     X : data frame or array (rows, predictors)
-        An array's columns are named X1, X2, ... None means no predictors. The rows need not number `n`.
+        An array's columns are named X1, X2, ... None means no predictors. It need not have `n` rows.
     y : array (rows,) or (rows, responses)
     clusters, groups, distributions : array (rows,), optional
         Each row's true labels: the paper's C, G and D.
@@ -47,9 +47,9 @@ class Sample(_Positional):
         The column of X that identifies the subject. Your own methods get it as integers, and no
         other method uses it as a predictor. With a normal family, CAPGM, CAM and DP cluster subjects.
     time : str, optional
-        With `subject`, the column of X that says when each row was observed.
+        With `subject`, the column of X that gives the time of each row.
     event : array (rows,), optional
-        1 where the time y was seen, and 0 where it was censored. A method's `fit` gets it as `event`.
+        1 where the event was observed, and 0 where y is censored. A method's `fit` gets it as `event`.
     horizon : float, optional
         With `event`, the time at which survival is scored. The default is the training rows' median y.
     survival : array (rows,), optional
@@ -177,7 +177,7 @@ def _checked_by_row(sample: Sample, n_rows: int) -> dict[str, np.ndarray]:
             raise CapgmError(f"The generator's {part} holds NaN or infinite values.")
     if "event" in by_row:
         if not np.isin(by_row["event"], (0, 1)).all():
-            raise CapgmError("The generator's event must be 1 where the time was seen, and 0 where censored.")
+            raise CapgmError("The generator's event must be 1 for an observed event, and 0 if censored.")
         by_row["event"] = by_row["event"].astype(bool)
     return by_row
 

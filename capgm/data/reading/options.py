@@ -45,7 +45,7 @@ class ReadOptions:
         if self.summary_rows is not None and self.summary_rows < 0:
             raise CapgmError(f"The number of summary rows must be 0 or more, not {self.summary_rows}.")
         if self.last_year is not None and not 1000 <= self.last_year <= 9999:
-            raise CapgmError(f"The last year must have four digits, as 2040 has, not {self.last_year}.")
+            raise CapgmError(f"The last year must have four digits, such as 2040, not {self.last_year}.")
         for column, levels in self.ordered.items():
             if len(set(levels)) < len(levels):
                 raise CapgmError(f"The order given for {column!r} names a level twice.")

@@ -68,7 +68,7 @@ def read_table(
     exclude : list of str, optional
         Columns to leave out.
     **options
-        What the file leaves open, named as the flags of `capgm fit`: `encoding`, `separator`, `decimal`,
+        How to read the file, named as the flags of `capgm fit`: `encoding`, `separator`, `decimal`,
         `date_format`, `last_year`, `header_row`, `summary_rows`, `sheet`, `missing`, `not_missing`,
         `numeric`, `categorical` and `ordered` (a dict from a column to its levels).
 
@@ -160,7 +160,7 @@ def _select(header: Sequence[str | None], selection: Selection, options: ReadOpt
         wanted = {find_column(name, names): name for name in (*present, *selection.columns)}
         if selection.rename and not set(selection.columns) <= set(wanted.values()):
             lost = sorted(set(selection.columns) - set(wanted.values()))
-            raise CapgmError(f"There is no column {listed(lost)} in just that letter case.")
+            raise CapgmError(f"There is no column {listed(lost)} with exactly that case.")
     chosen = {
         position: wanted[name] if selection.rename else name
         for position, name in places.items()

@@ -108,6 +108,16 @@ class RegressionRun(ProbitRun):
         return super()._carried() | of_sticks | {"grams.by_atom": grams.by_atom, "grams.labels": grams.labels}
 
 
+def gp_constants(
+    X: np.ndarray, settings: GPSettings
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The `centre`, `whitening`, `points` and `kernel_variance` of `GPDraws`."""
+    check_gp_rows(len(X))
+    X = np.ascontiguousarray(X, float)
+    centre, whitening = X.mean(axis=0), whitening_of(X, settings.length_scale)
+    return centre, whitening, (X - centre) @ whitening, np.array(settings.kernel_variance, float)
+
+
 class GPRun(ProbitRun):
     def __init__(
         self,
@@ -118,11 +128,8 @@ class GPRun(ProbitRun):
         seed: np.random.SeedSequence,
         earlier: GPDraws | None = None,
     ) -> None:
-        check_gp_rows(len(X))
-        X = np.ascontiguousarray(X, float)
-        self.family, self.kernel_variance = family, np.array(settings.kernel_variance, float)
-        self.centre, self.whitening = X.mean(axis=0), whitening_of(X, settings.length_scale)
-        points = (X - self.centre) @ self.whitening
+        self.family = family
+        self.centre, self.whitening, points, self.kernel_variance = gp_constants(X, settings)
         self.order, prior, self.process = new_process(
             covariance(points, points, settings.kernel_variance), settings.n_atoms
         )

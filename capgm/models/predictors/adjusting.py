@@ -1,4 +1,4 @@
-"""Which columns of X get additive terms, and which ones are no predictors."""
+"""Which columns of X get additive terms, and which are not predictors."""
 
 from collections.abc import Sequence
 from numbers import Integral
@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from capgm.common.words import in_words
 from capgm.errors import CapgmError
 from capgm.mcmc.families import Family
 from capgm.mcmc.observations import Observations
@@ -105,8 +106,8 @@ class Roles(NamedTuple):
         adjustment = Adjustment(values, pieces, bool(self.exposure))
         if adjustment.n_columns * len(design) > MAX_DESIGN_VALUES:
             raise CapgmError(
-                f"The additive terms come to {len(design):,} rows by {adjustment.n_columns:,} columns, and "
-                f"the limit is {MAX_DESIGN_VALUES:,} values. Give adjust fewer columns, or use fewer rows."
+                f"The additive terms need {len(design):,} rows by {adjustment.n_columns:,} columns, but "
+                f"the limit is {MAX_DESIGN_VALUES:,} values. Adjust for fewer columns, or use fewer rows."
             )
         return adjustment
 
@@ -125,7 +126,7 @@ def find_roles(columns: Sequence[Predictor], adjust: Any, exposure: Any) -> Role
     }
     if adjusted & set(exposed):
         raise CapgmError(
-            f"{quoted(exposure)} is the exposure, which is not a predictor. Take it out of adjust."
+            f"{quoted(exposure)} is the exposure, which is not a predictor. Remove it from adjust."
         )
     return Roles(tuple(sorted(adjusted)), exposed)
 
@@ -150,7 +151,7 @@ def place_of_column(setting: str, column: str | int, columns: Sequence[Predictor
         return names.index(str(column))
     if isinstance(column, Integral) and 0 <= int(column) < len(names):
         return int(column)
-    shown = ", ".join(map(quoted, names[:20])) + (", ..." if len(names) > 20 else "")
+    shown = in_words(map(quoted, names), 20)
     raise CapgmError(
         f"{setting} names {quoted(column)}, which is not a column of X. It has {shown or 'none'}."
     )

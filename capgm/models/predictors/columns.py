@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from capgm.common.words import counted, in_words
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.models.predictors.inputs import as_numbers, quoted, refuse
 
@@ -45,7 +46,7 @@ class Predictor:
                 f'{subject} holds numbers as text. Convert it with .astype(float) or .astype("category").'
             )
         if is_word.mean() < 0.5:
-            remedy = 'Correct it or, if the values are categories, say so with .astype("category").'
+            remedy = 'Correct it or, if the values are categories, convert it with .astype("category").'
             refuse(subject, values, is_word, "mostly numbers, but {value}", remedy)
         return cls(name, CATEGORY, tuple(sorted(_texts(pd.Index(texts.unique())))))
 
@@ -71,12 +72,9 @@ class Predictor:
     def notice_unseen(self, values: pd.Series, codes: np.ndarray, treatment: str) -> None:
         unseen = values[codes == UNSEEN].astype(str)
         if len(unseen):
-            names = unseen.unique()
-            shown = ", ".join(map(quoted, names[:5])) + (", ..." if len(names) > 5 else "")
+            shown, rows = in_words(map(quoted, unseen.unique()), 6), counted(len(unseen), "row")
             message = f"Column {quoted(self.name)} has categories that the model has not seen ({shown})"
-            warnings.warn(
-                f"{message} in {len(unseen):,} row(s). They {treatment}.", CapgmWarning, stacklevel=2
-            )
+            warnings.warn(f"{message} in {rows}. Such rows {treatment}.", CapgmWarning, stacklevel=2)
 
     def values(self, codes: np.ndarray) -> np.ndarray | pd.Categorical:
         if self.kind == NUMBER:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from capgm.common.words import counted
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.models.predictors.columns import CATEGORY, NUMBER, ORDERED, UNSEEN, Predictor
 from capgm.models.predictors.inputs import MAX_MAGNITUDE, matched_columns, quoted, refuse
@@ -101,7 +102,7 @@ class DummyEncoding(Encoding):
         is_missing = np.isnan(codes)
         varies = (np.fmax.reduce(codes) > np.fmin.reduce(codes)) | (is_missing != is_missing[0]).any(axis=0)
         if not varies[self.used].any() and not options.may_be_empty:
-            raise CapgmError("No predictor varies. Give one that does, or use DP, which needs none.")
+            raise CapgmError("No predictor varies. Add one that does, or use DP, which needs none.")
         if constants := ", ".join(quoted(self.names[source]) for source in self.used if not varies[source]):
             self.notices.append(f"Constant predictors are left out: {constants}.")
         self.features: list[Feature] = []
@@ -162,7 +163,7 @@ class GroupEncoding(Encoding):
         self.groups = codes[np.unique(numbers, return_index=True)[1]]
         if len(self.groups) > max(_FEW_CATEGORIES, len(codes) / 2):
             self.notices.append(
-                f"CAM takes each distinct row of X as a group, which gives {len(self.groups):,} groups for "
+                f"CAM treats each distinct row of X as a group, which gives {len(self.groups):,} groups for "
                 f"{len(codes):,} rows. Give it only the columns that define the groups."
             )
 
@@ -175,8 +176,8 @@ class GroupEncoding(Encoding):
     def _meet_new_values(self, frame: pd.DataFrame, codes: np.ndarray) -> None:
         if n_new := np.count_nonzero(self.design(codes) == UNSEEN):
             warnings.warn(
-                f"{n_new:,} row(s) are in groups that the model has not seen. "
-                "They get the mixture of all the distribution clusters.",
+                f"X has {counted(int(n_new), 'row')} in groups that the model has not seen. "
+                "Such rows are predicted by averaging over the distribution clusters.",
                 CapgmWarning,
                 stacklevel=2,
             )
@@ -233,7 +234,7 @@ def check_categories(column: Predictor, n_rows: int) -> None:
 def _check_width(n_rows: int, n_columns: int) -> None:
     if n_columns > MAX_DESIGN_COLUMNS or n_rows * n_columns > MAX_DESIGN_VALUES:
         raise CapgmError(
-            f"The predictors come to {n_rows:,} rows by {n_columns:,} columns, dummies included. "
+            f"The predictors have {n_rows:,} rows and {n_columns:,} columns, including dummies. "
             f"The limits are {MAX_DESIGN_COLUMNS:,} columns and {MAX_DESIGN_VALUES:,} values. "
             "Use fewer predictors or rows."
         )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array, column_or_1d
 
+from capgm.common.words import counted, in_words
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.mcmc.families import FAMILIES
 
@@ -41,8 +42,9 @@ def matched_columns(X: Any, names: list[str], are_named: bool, owner: str) -> pd
         frame, is_named = frame.set_axis(positions, axis=1), True
     if is_named and are_named:
         if absent := [name for name in names if name not in frame.columns]:
-            shown = ", ".join(map(quoted, absent[:10]))
-            raise CapgmError(f"X lacks {len(absent)} column(s) that the model was fitted to: {shown}.")
+            raise CapgmError(
+                f"X lacks columns that the model was fitted to: {in_words(map(quoted, absent))}."
+            )
         return frame[names]
     if frame.shape[1] != len(names):
         raise CapgmError(
@@ -61,7 +63,7 @@ def notice_misaligned(X: Any, y: Any) -> None:
         return
     if len(X) == len(y) and not X.index.equals(y.index) and X.index.isin(y.index).all():
         warnings.warn(
-            "X and y have the same index labels in another order, and their rows are paired by position. "
+            "X and y have the same index labels in a different order, but their rows are paired by position. "
             "To pair them by label, pass y.loc[X.index].",
             CapgmWarning,
             stacklevel=3,
@@ -70,7 +72,7 @@ def notice_misaligned(X: Any, y: Any) -> None:
 
 def check_size(n_rows: int) -> None:
     if n_rows < MIN_ROWS:
-        raise CapgmError(f"A fit needs at least {MIN_ROWS} rows, and was given {n_rows} sample(s).")
+        raise CapgmError(f"A fit needs at least {MIN_ROWS} rows, but got {counted(n_rows, 'sample')}.")
     if n_rows > MAX_ROWS:
         raise CapgmError(
             f"A fit takes at most {MAX_ROWS:,} rows, not {n_rows:,}. Fit a random sample of them."
@@ -112,7 +114,9 @@ def as_numbers(subject: str, values: pd.Series, remedy: str = "It must hold numb
 def require_positive(numbers: np.ndarray, given: Any, remedy: str = "") -> None:
     """`given` is the response as the user passed it, whose index names the rows."""
     values = pd.Series(numbers, given.index if isinstance(given, pd.Series) else None)
-    remedy = remedy or 'transform="log" needs positive values. "auto" leaves such a response as it is.'
+    remedy = (
+        remedy or 'transform="log" needs positive values. With "auto", such a response is not transformed.'
+    )
     refuse("The response", values, numbers <= 0, "{value}", remedy)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from capgm.common.words import counted, in_words
 from capgm.errors import CapgmWarning
 from capgm.mcmc.terms.bases import REACH
 from capgm.mcmc.terms.far_values import apart, far_values
@@ -13,7 +14,6 @@ from capgm.models.predictors.columns import NUMBER, UNSEEN
 from capgm.models.predictors.encoding import DummyEncoding, Encoding
 from capgm.models.predictors.inputs import quoted
 
-_MOST_NAMED = 5
 _FEW_VALUES = 10  # a gap among so few is no sign of an error
 _MARGIN = 0.05  # of the training range. Some new rows always fall just outside it.
 
@@ -25,18 +25,17 @@ def far_value_notices(encoding: Encoding, adjusted: tuple[int, ...], row_labels:
             continue
         is_far, treatment = (
             far_values(values.to_numpy()),
-            "They get effects of their own, apart from its term",
+            "They get effects of their own",
         )
         if not is_far.any() and values.nunique() > _FEW_VALUES:
-            is_far, treatment = apart(values.to_numpy()), "They weigh heavily on its term"
+            is_far, treatment = apart(values.to_numpy()), "They strongly influence its term"
         if is_far.any():
             far, rest = values[is_far], values[~is_far]
-            named = ", ".join(f"{value:.12g} in row {row}" for row, value in far.iloc[:_MOST_NAMED].items())
-            more = f" and {len(far) - _MOST_NAMED:,} more" if len(far) > _MOST_NAMED else ""
+            named = in_words((f"{value:.12g} in row {row}" for row, value in far.items()), 6)
             yield (
                 f"Column {quoted(encoding.names[source])} has values far from the others, which run from "
-                f"{rest.min():.4g} to {rest.max():.4g}: {named}{more}. {treatment}. If they are errors or "
-                f"codes for missing, correct them: capgm fit takes --missing={far.iloc[0]:.12g}."
+                f"{rest.min():.4g} to {rest.max():.4g}: {named}. {treatment}. If they are errors or "
+                f"missing-value codes, correct them (in capgm fit, use --missing={far.iloc[0]:.12g})."
             )
 
 
@@ -54,13 +53,13 @@ def _findings(encoding: Encoding, source: int, values: np.ndarray) -> Iterator[s
     if not isinstance(encoding, DummyEncoding):  # which gives these notices itself
         if len(known) == len(training) and (n_rows := np.isnan(values).sum()):
             yield (
-                f"is missing in {n_rows:,} row(s), and never was in training. They are predicted by "
-                "averaging over the column's training values."
+                f"is missing in {counted(n_rows, 'row')}, but was never missing in training. Such rows are "
+                "predicted by averaging over the column's training values."
             )
         if not is_number and (n_rows := np.sum(values == UNSEEN)):
             yield (
-                f"has categories that the model has not seen in {n_rows:,} row(s). "
-                "They are predicted by averaging over the known ones."
+                f"has categories that the model has not seen in {counted(n_rows, 'row')}. "
+                "Such rows are predicted by averaging over the known ones."
             )
     if is_number:
         usual = known[~far_values(known)]
@@ -69,7 +68,7 @@ def _findings(encoding: Encoding, source: int, values: np.ndarray) -> Iterator[s
         if len(outside := outside[~np.isin(outside, known)]):
             farthest = outside[np.abs(outside - (low + high) / 2).argmax()]
             yield (
-                f"is outside the range of the training rows, {low:.4g} to {high:.4g}, in {len(outside):,} "
-                f"row(s), and as far as {farthest:.4g}. Its term goes on straight for only {REACH:.0%} of "
-                "that range, and the intervals do not allow for the error of extrapolating."
+                f"is outside the range of the training rows, {low:.4g} to {high:.4g}, in "
+                f"{counted(len(outside), 'row')}, as far as {farthest:.4g}. Its term extends linearly for "
+                f"{REACH:.0%} of that range and is then constant. The intervals ignore extrapolation error."
             )

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from capgm.common.words import counted
 from capgm.errors import CapgmWarning
 from capgm.models.predictors.columns import CATEGORY, UNSEEN, Predictor
 from capgm.models.predictors.encoding import PLAIN, DummyEncoding, EncodingOptions, Feature
@@ -69,8 +70,8 @@ class TreeEncoding(DummyEncoding):
         for source in np.unique(self.sources):
             if n_missing[source] and not self.has_missing[source]:
                 warnings.warn(
-                    f"Column {quoted(self.names[source])} is missing in {n_missing[source]:,} row(s), "
-                    f"and never was in training. They {_AVERAGED}.",
+                    f"Column {quoted(self.names[source])} is missing in {counted(n_missing[source], 'row')}, "
+                    f"but was never missing in training. Such rows {_AVERAGED}.",
                     CapgmWarning,
                     stacklevel=2,
                 )

@@ -4,7 +4,7 @@ import json
 import math
 import zipfile
 import zlib
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable, Mapping
 from pathlib import Path
 from tokenize import TokenError
 from typing import IO, Any
@@ -39,10 +39,12 @@ def write_archive(
 
 
 def plain(value: object) -> object:
-    """A generator given as random_state has no plain form, and is stored as None."""
+    """For JSON. A generator given as random_state has no plain form, and is stored as None."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    return dict(value) if isinstance(value, Mapping) else None
+    if isinstance(value, Mapping):
+        return dict(value)
+    return list(value) if isinstance(value, Iterable) else None
 
 
 class Archive:
@@ -77,13 +79,15 @@ class Archive:
 def _check_sizes(archive: zipfile.ZipFile, description_name: str, packed: int) -> None:
     """From the archive's directory, before anything is unpacked."""
     if (size := archive.getinfo(description_name).file_size) > MAX_DESCRIPTION_BYTES:
-        raise ValueError(f"{description_name} unpacks to {size:,} bytes, past {MAX_DESCRIPTION_BYTES:,}")
+        raise ValueError(
+            f"{description_name} unpacks to {size:,} bytes, over the limit of {MAX_DESCRIPTION_BYTES:,}"
+        )
     members = archive.infolist()
     if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
         raise ValueError("it is compressed in a way that capgm does not write")
     allowed = min(MAX_ARRAY_BYTES, max(_ALWAYS_ALLOWED, _MOST_UNPACKED * packed))
     if (size := sum(member.file_size for member in members)) > allowed:
-        raise ValueError(f"its {packed:,} bytes unpack to {size:,}, past {allowed:,}")
+        raise ValueError(f"its {packed:,} bytes unpack to {size:,}, over the limit of {allowed:,}")
 
 
 def _claimed_bytes(file: IO[bytes]) -> int:

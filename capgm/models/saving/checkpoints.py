@@ -8,7 +8,7 @@ import io
 import json
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,16 +38,11 @@ class Stretch(NamedTuple):
 
 
 def fit_identity(description: Any, arrays: list[np.ndarray]) -> str:
-    digest = hashlib.sha256(json.dumps(description, sort_keys=True, default=_as_json).encode())
+    digest = hashlib.sha256(json.dumps(description, sort_keys=True, default=plain).encode())
     for array in arrays:
         digest.update(f"{array.shape}".encode())
         digest.update(np.ascontiguousarray(array, array.dtype.newbyteorder("<")).tobytes())
     return digest.hexdigest()[:24]
-
-
-def _as_json(value: Any) -> Any:
-    """A list of columns may be any iterable."""
-    return list(value) if plain(value) is None and isinstance(value, Iterable) else plain(value)
 
 
 class ChainLog:
@@ -71,7 +66,7 @@ class ChainLog:
             except CapgmError:
                 raise
             except DAMAGE as error:
-                message = f"The checkpoint {name} is damaged ({error}), so its sweeps are made again."
+                message = f"The checkpoint {name} is damaged ({error}), so its sweeps are run again."
                 warnings.warn(message, CapgmWarning, stacklevel=1)
         self._is_replaying = False
         return None
@@ -111,7 +106,7 @@ def read_checkpoint(file: bytes, name: str) -> Stretch:
                 f"up to version {VERSION}. Upgrade capgm, or delete the checkpoints to start the fit again."
             )
         if (about["format"], about["name"]) != (FORMAT, name):
-            raise ValueError("it is another file under that name")
+            raise ValueError("it is a different file with that name")
         if sorted(about["arrays"]) != sorted(archive.names()):
             raise ValueError("it lacks some arrays")
         spent = Spent(*(float(about["spent"][field]) for field in Spent._fields))

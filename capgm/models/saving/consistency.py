@@ -1,4 +1,4 @@
-"""Whether draws from elsewhere fit a model. The kernels index with them and check no bounds."""
+"""Whether draws from elsewhere match a model. The kernels index with them and check no bounds."""
 
 from typing import Any
 
@@ -12,7 +12,9 @@ from capgm.mcmc.terms.adjustment import Adjustment
 _MAX_DEPTH = 16
 
 
-def fits(chain: Any, shape: tuple[int, int, int], design: np.ndarray, adjustment: Adjustment | None) -> bool:
+def has_valid_draws(
+    chain: Any, shape: tuple[int, int, int], design: np.ndarray, adjustment: Adjustment | None
+) -> bool:
     """`shape` is that of the atoms, and `design` has a row for each unit."""
     n_draws, n_atoms, _ = shape
     if chain.mixture.atoms.shape != shape or not _mixture_fits(chain.mixture, n_draws, n_atoms, len(design)):

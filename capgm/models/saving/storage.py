@@ -25,7 +25,7 @@ def write_model(path: str | os.PathLike[str], method: str, fit: FittedState) -> 
     """The file appears whole or not at all, so a failed write leaves an earlier model as it was."""
     path, posterior = Path(path), fit.posterior
     if path.is_dir() or not path.parent.is_dir():
-        raise CapgmError(f"Cannot save to {path}. Give the name of a file in a folder that exists.")
+        raise CapgmError(f"Cannot save to {path}. Give a file name in an existing folder.")
     description = {
         "format": FORMAT,
         "version": VERSION,
@@ -102,7 +102,7 @@ def open_model(path: str | os.PathLike[str]) -> Iterator[SavedModel]:
     except CapgmError:
         raise
     except (FileNotFoundError, IsADirectoryError):
-        raise CapgmError(f"{path} is not a file. Give the one that save() or capgm fit wrote.") from None
+        raise CapgmError(f"{path} is not a file. Give a model written by save() or capgm fit.") from None
     except MemoryError:
         raise CapgmError(f"{path} does not fit in this machine's memory.") from None
     except DAMAGE as error:

@@ -1,4 +1,4 @@
-"""Whether prediction intervals hold the rows that they should."""
+"""Whether prediction intervals have their nominal coverage."""
 
 import numpy as np
 from matplotlib import ticker
@@ -17,7 +17,8 @@ def plot_calibration(model: Model, figure: FigureBase | None = None) -> FigureBa
 
     Parameters
     ----------
-    model : a fitted estimator
+    model : estimator
+        A fitted model.
     figure : matplotlib figure or subfigure, optional
         Where to draw. The default is a new pyplot figure.
 
@@ -43,7 +44,7 @@ def plot_calibration(model: Model, figure: FigureBase | None = None) -> FigureBa
     low, high = (stats.binom.ppf(share, n_rows, levels) / n_rows for share in (0.025, 0.975))
     coverage.fill_between(levels, low, high, color=style.PALE_GREY, linewidth=0)
     coverage.plot(levels, [calibration.coverage(level) for level in levels], color=style.colour(0))
-    style.dress(coverage, "Coverage", "Probability of the interval", "Rows in their interval", grid="both")
+    style.dress(coverage, "Coverage", "Nominal coverage", "Observed coverage", grid="both")
     style.subtitle(coverage, "Grey: where 95% of calibrated fits lie")
     for axis in (coverage.xaxis, coverage.yaxis):
         axis.set_major_formatter(ticker.PercentFormatter(1))

@@ -16,7 +16,7 @@ COLUMNS = 3
 
 
 def plot_traces(model: Model, figure: FigureBase | None = None) -> FigureBase:
-    """A panel for each quantity and a colour for each chain. Past twelve, those with the highest R-hat.
+    """Trace plots, with a colour for each chain, of up to twelve quantities with the highest R-hat.
 
     Parameters
     ----------
@@ -64,7 +64,7 @@ def draw_trace(
     for index, chain in enumerate(chains):
         ax.plot(draws, chain, color=style.colour(index), linewidth=0.6, alpha=0.75, rasterized=True)
     style.dress(ax, style.plain(name, 34), xlabel="Draw" if is_lowest else "")
-    style.subtitle(ax, "Constant" if np.ptp(chains) == 0 else f"R-hat {rhat:.3f}, effective draws {ess:,.0f}")
+    style.subtitle(ax, "Constant" if np.ptp(chains) == 0 else f"R-hat {rhat:.3f}, ESS {ess:,.0f}")
     whole = bool(np.all(chains == np.round(chains)))
     ax.yaxis.set_major_locator(ticker.MaxNLocator(4, integer=whole, min_n_ticks=1))
     ax.ticklabel_format(axis="y", useOffset=False, style="plain")

@@ -20,7 +20,7 @@ def plot_inclusion(model: Model, ax: Axes | None = None, *, top: int = MOST_PRED
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new pyplot figure.
     top : int, default 25
-        The maximum number of predictors to show, the likeliest first.
+        The maximum number of predictors to show, the most probable first.
 
     Returns
     -------
@@ -38,15 +38,14 @@ def plot_inclusion(model: Model, ax: Axes | None = None, *, top: int = MOST_PRED
     require(model, "plot_inclusion", ("capgm",))
     style.require_positive("top", top)
     ranked = ranked_inclusion(model)
-    if not ranked:
+    if ranked.empty:
         raise CapgmError("plot_inclusion needs a model with predictors.")
-    names, probabilities = zip(*ranked[:top], strict=True)
+    names, probabilities, priors = (list(part) for part in zip(*ranked[:top].itertuples(), strict=True))
     ax = style.axis_or_new(ax, 6.5, inclusion_height(model, top))
     shades = [style.colour(0) if probability >= 0.5 else style.PALE_BLUE for probability in probabilities]
     bars = ax.barh(range(len(names)), probabilities, 0.68, color=shades)
-    priors = dict(zip(model.predictor_names_, model.prior_inclusion_probabilities_, strict=True))
     rows = np.arange(len(names))
-    ax.vlines([priors[name] for name in names], rows + 0.2, rows + 0.48, color=style.INK, linewidth=1.2)
+    ax.vlines(priors, rows + 0.2, rows + 0.48, color=style.INK, linewidth=1.2)
     ax.bar_label(bars, fmt="%.2f", padding=3, fontsize=style.FONT_SIZE - 1, color=style.MUTED)
     scope = f" (top {top} of {len(ranked)} predictors)" if len(ranked) > top else ""
     style.dress(ax, xlabel=f"Inclusion probability{scope}. A tick marks the prior.", grid="x")

@@ -11,8 +11,7 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import FigureBase
 
 from capgm.errors import CapgmError
-from capgm.report.figures.terms import term_scale
-from capgm.report.fit.fitted import Model, evenly_spaced, require
+from capgm.report.fit.fitted import Model, evenly_spaced, require, term_factor
 from capgm.report.fit.interactions import MOST_PAIRS, clear_pairs
 from capgm.report.formats import style
 
@@ -25,7 +24,8 @@ def plot_interactions(model: Model, figure: FigureBase | None = None, *, top: in
 
     Parameters
     ----------
-    model : a CAPGM, CAM or DP fitted with `interactions="auto"`
+    model : CAPGM, CAM or DP
+        A model fitted with `interactions="auto"`.
     figure : matplotlib figure or subfigure, optional
         Where to draw. The default is a new pyplot figure.
     top : int, default 6
@@ -48,7 +48,9 @@ def plot_interactions(model: Model, figure: FigureBase | None = None, *, top: in
     require(model, "plot_interactions", ("capgm", "cam", "dp"))
     style.require_positive("top", top)
     if not (pairs := clear_pairs(model, top)):
-        raise CapgmError('This fit has no clear interaction to draw. They need interactions="auto".')
+        raise CapgmError(
+            'This fit has no clear interaction to draw. Only interactions="auto" looks for them.'
+        )
     figure = style.figure_or_new(figure, *interactions_size(len(pairs)))
     axes, X = style.panels(figure, len(pairs), COLUMNS), model.training_data_[0]
     norm = CenteredNorm(halfrange=max(pair["mean"].abs().max() for pair in pairs))
@@ -56,7 +58,8 @@ def plot_interactions(model: Model, figure: FigureBase | None = None, *, top: in
     for ax, pair in zip(axes, pairs, strict=True):
         _draw_pair(ax, pair, rows, norm)
     last = axes[min(len(axes), COLUMNS) - 1]
-    style.colour_bar(last, last.collections[0], term_scale(model))
+    scale = f"log {factor}" if (factor := term_factor(model)) else "response"
+    style.colour_bar(last, last.collections[0], f"Added to the {scale}")
     return figure
 
 
@@ -86,6 +89,5 @@ def _positions(axis: Axis, values: np.ndarray, observed: pd.Series) -> tuple[np.
     look: dict[str, Any] = {"rotation": 35, "ha": "right"} if is_crowded else {}
     axis.set_ticks(named, names, **look)
     places = observed.astype(object).map({value: place for place, value in enumerate(values)}).to_numpy(float)
-    return np.arange(len(values)), places + np.random.default_rng(int(is_across)).uniform(
-        -0.3, 0.3, len(places)
-    )
+    jitter = np.random.default_rng(int(is_across)).uniform(-0.3, 0.3, len(places))
+    return np.arange(len(values)), places + jitter

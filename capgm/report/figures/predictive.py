@@ -22,7 +22,6 @@ from capgm.report.fit.fitted import (
     exposures,
     has_groups,
     is_censored,
-    is_count,
     largest_labels,
     population,
     require,
@@ -40,7 +39,7 @@ GRID_POINTS = 150
 def plot_predictive_densities(
     model: Model, figure: FigureBase | None = None, *, by: Any = None, response: str = "Response"
 ) -> FigureBase:
-    """Each group's predictive density, averaged over its rows, on the histogram of its responses.
+    """Each group's predictive density, averaged over its rows, over a histogram of its responses.
 
     The twelve largest groups are shown.
 
@@ -83,7 +82,7 @@ def plot_predictive_densities(
         density = model.predictive_density(X.iloc[evenly_spaced(rows, ROWS_PER_PANEL)], grid).mean(axis=0)
         heights = np.histogram(y[rows], edges)[0] / (len(rows) * np.diff(edges))
         ax.stairs(heights, edges, fill=True, color=style.PALE_GREY)
-        marker = "o" if is_count(model) and len(grid) <= MOST_BARS else ""
+        marker = "o" if model.family_.counts and len(grid) <= MOST_BARS else ""
         ax.plot(grid, density, color=style.colour(0), linewidth=1.5, marker=marker, markersize=2.5)
         note = style.plain(rule, 132 // columns, 4)
         if "…" in note and "…" not in rule:
@@ -92,12 +91,12 @@ def plot_predictive_densities(
         note = f"{note}\n" * bool(note) + f"{counted(len(rows), 'row')}, {typical}"
         heading = style.plain(title, 100 // columns)
         xlabel = style.plain(response, 110 // columns) if position >= len(panels) - columns else ""
-        ylabel = "Probability" if is_count(model) else "Density"
+        ylabel = "Probability" if model.family_.counts else "Density"
         style.dress(ax, heading, xlabel, ylabel if position % columns == 0 else "")
         style.subtitle(ax, note)
         ax.set_xlim(edges[0], edges[-1])
         ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10], integer=is_count(model)))
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10], integer=model.family_.counts))
     keys = [Patch(color=style.PALE_GREY), style.line_key(style.colour(0))]
     style.legend_below(figure, keys, ["Observed", "Posterior predictive"])
     return figure
@@ -157,13 +156,13 @@ def plot_log_density_comparison(
     model, other : estimator
         Fitted models. Points above the diagonal favour `model`.
     X, y
-        The rows to score, which are best held out from both fits.
+        The rows to score, ideally held out from both fits.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new pyplot figure.
     X_other : data frame or array, optional
         The rows' predictors for `other`, if it takes other columns, as CAM does.
     names : pair of str, optional
-        What to call the two models.
+        Labels for the two models.
 
     Returns
     -------
@@ -181,7 +180,7 @@ def plot_log_density_comparison(
     for each in (model, other):
         require(each, "plot_log_density_comparison")
         if is_censored(each):
-            raise CapgmError("For censored times, compare log_predictive_density(X, y, event) yourself.")
+            raise CapgmError("This plot does not support censored times. Use log_predictive_density.")
     name, other_name = (
         style.plain(text, 26) for text in names or [METHOD_NAMES[m.method] for m in (model, other)]
     )
@@ -190,7 +189,7 @@ def plot_log_density_comparison(
     values = np.asarray(y, float).ravel()
 
     ax = style.axis_or_new(ax, 5.6, 4.8)
-    scale = SymLogNorm(1) if is_count(model) else Normalize()
+    scale = SymLogNorm(1) if model.family_.counts else Normalize()
     points = ax.scatter(theirs, ours, 12, values, norm=scale, alpha=0.75, linewidths=0, rasterized=True)
     limits = min(ax.get_xlim()[0], ax.get_ylim()[0]), max(ax.get_xlim()[1], ax.get_ylim()[1])
     ax.plot(limits, limits, color=style.MUTED, linewidth=0.8, zorder=0.9)
@@ -200,6 +199,6 @@ def plot_log_density_comparison(
     ahead = f"higher for {np.mean(ours > theirs):.0%} of {counted(len(ours), 'row')}"
     style.subtitle(ax, f"LPDS {ours.sum():,.1f} against {theirs.sum():,.1f}; {ahead}")
     bar = style.colour_bar(ax, points, style.plain(getattr(y, "name", None) or "Response", 40))
-    if is_count(model):
+    if model.family_.counts:
         bar.ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
     return ax

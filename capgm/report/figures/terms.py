@@ -23,7 +23,8 @@ def plot_terms(model: Model, figure: FigureBase | None = None, *, top: int = MOS
 
     Parameters
     ----------
-    model : a CAPGM, CAM or DP fitted with `adjust`
+    model : CAPGM, CAM or DP
+        A model fitted with `adjust`.
     figure : matplotlib figure or subfigure, optional
         Where to draw. The default is a new pyplot figure.
     top : int, default 60
@@ -63,14 +64,6 @@ def plot_terms(model: Model, figure: FigureBase | None = None, *, top: int = MOS
 
 def terms_height(n_terms: int) -> float:
     return 0.3 + 2.5 * math.ceil(min(n_terms, MOST_TERMS) / COLUMNS)
-
-
-def term_scale(model: Model) -> str:
-    if model.family_.binary:
-        return "Added to the log odds"
-    if model.family_.proportional:
-        return "Added to the log of the mean"
-    return "Added to the log response" if model.transform_ else "Added to the response"
 
 
 def _show_factors(ax: Axes) -> None:

@@ -33,11 +33,11 @@ def plot_tree(model: Model, ax: Axes | None = None, *, max_leaves: int = MOST_LE
     Parameters
     ----------
     model : CAPGM or CAM
-        A fitted model. For CAM the given groups stand in for the tree.
+        A fitted model. For CAM the given groups replace the tree.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new pyplot figure.
     max_leaves : int, default 32
-        Past this many groups, the splits that do least to tell the distribution clusters apart are left out.
+        With more groups than this, the splits that least separate the distribution clusters are omitted.
 
     Returns
     -------

@@ -13,6 +13,7 @@ from scipy import stats
 
 from capgm.common.words import counted
 from capgm.models import CAM, CAPGM, DP, preset
+from capgm.models.predictors.adjusting import means_all
 from capgm.models.response_shape import needs_logarithm
 from capgm.posterior.leave_one_out import MIN_DRAWS
 from capgm.report.fit.fitted import Model, has_tree, is_adjusted, is_censored, population, subject_name
@@ -36,8 +37,7 @@ def can_be_checked(model: Model) -> bool:
 
 class Calibration:
     def __init__(self, model: Model) -> None:
-        self.model, self.settings = model, model._fitted.settings
-        self.left_out = model.leave_one_out(MOST_ROWS)
+        self.model, self.left_out = model, model.leave_one_out(MOST_ROWS)
         X, y = population(model), model.training_data_[1]
         self.X, self.y = X.iloc[self.left_out.index], y[self.left_out.index]
         self.pit = self.left_out["pit"].to_numpy()
@@ -65,10 +65,10 @@ class Calibration:
 
     @property
     def verdict(self) -> str:
-        state = "Not calibrated everywhere" if self.faults else "No fault in calibration was found"
+        state = "Not calibrated everywhere" if self.faults else "No calibration problem was found"
         if self.model.family_.binary:  # whose prediction intervals say nothing
-            return f"{state}: the predicted probabilities were set against the rows left out."
-        return f"{state}: 95% prediction intervals hold {self.coverage(0.95):.1%} of the rows left out."
+            return f"{state}: the predicted probabilities were checked by leave-one-out."
+        return f"{state}: 95% prediction intervals cover {self.coverage(0.95):.1%} of left-out rows."
 
     @property
     def advice(self) -> list[str]:
@@ -85,16 +85,16 @@ class Calibration:
         rows.append(
             [f"Log density per {unit} (standard error)", f"{number(logs.mean(), 3)} ({logs.sem():.3f})"]
         )
-        notes = [f"From {counted(n_rows, unit)}. Of two fits to one table, prefer the higher log density."]
+        notes = [
+            f"From {counted(n_rows, unit)}. Between fits to the same data, prefer the higher log density."
+        ]
         if n_unreliable := int((self.left_out["pareto_k"] > UNRELIABLE_K).sum()):
-            notes.append(f"For {counted(n_unreliable, unit)}, leaving it out could only be roughly judged.")
+            notes.append(f"The leave-one-out estimate is unreliable for {counted(n_unreliable, unit)}.")
         if subject_name(self.model):
-            notes.append("Whole subjects are left out, and one visit of each is set against its interval.")
+            notes.append("Whole subjects are left out, and one visit of each is compared with its interval.")
         if is_censored(self.model):
-            notes.append(
-                "A censored row counts as a draw from the model's times beyond it, so the check is weaker."
-            )
-        return simple_table("Predictions of rows left out", ["", "Value"], rows, notes=notes)
+            notes.append("Censored times are imputed from the model, which weakens the check.")
+        return simple_table("Leave-one-out predictions", ["", "Value"], rows, notes=notes)
 
     def _spread_faults(self) -> list[str]:
         """The worst region whose intervals are too wide, and the worst whose intervals are too narrow."""
@@ -149,7 +149,7 @@ class Calibration:
             chance = stats.binomtest(round(held * n_rows), n_rows, level).pvalue
             if abs(held - level) > _COVERAGE_GAP and chance < _FALSE_ALARM / len(LEVELS):
                 return [
-                    f"{level:.0%} prediction intervals hold {held:.0%} of the rows. {self._spread_advice()}"
+                    f"{level:.0%} prediction intervals cover {held:.0%} of the rows. {self._spread_advice()}"
                 ]
         return []
 
@@ -169,11 +169,11 @@ class Calibration:
         if not isinstance(self.model, CAPGM | CAM | DP):
             return "Try CAPGM, which has options for this."
         if not is_adjusted(self.model):
-            return 'Let additive terms take the trends: adjust="all" (--adjust all).'
-        if self.settings["adjust"] != "all":
+            return 'Model the trends with additive terms: adjust="all" (--adjust all).'
+        if not means_all(self.model._fitted.settings["adjust"]):
             return "Adjust for more of the predictors."
         if not has_tree(self.model):
-            return "Try CAPGM, whose tree can take what additive terms leave."
+            return "Try CAPGM, whose tree can capture what the additive terms miss."
         return "No option is likely to fix this, so treat those predictions with caution."
 
     def _trend_in_tree(self) -> list[str]:
@@ -186,6 +186,6 @@ class Calibration:
         if not sliced or any("adjust" in fault for fault in self.faults):
             return []
         return [
-            f"The tree cuts {', '.join(sliced)} at {_CUTS_OF_A_TREND} places or more, as it does a smooth "
-            f"trend, and intervals for the mean are then too narrow. {self._shift_advice()}"
+            f"The tree cuts {', '.join(sliced)} at {_CUTS_OF_A_TREND} or more places, suggesting a smooth "
+            f"trend. Intervals for the mean are then too narrow. {self._shift_advice()}"
         ]

@@ -20,6 +20,7 @@ from capgm.report.fit.fitted import (
     is_censored,
     mean_in_words,
     population,
+    ranked_inclusion,
     subject_name,
     time_name,
     treatment_name,
@@ -27,7 +28,6 @@ from capgm.report.fit.fitted import (
 from capgm.report.fit.headline_tables import (
     estimate_cells,
     has_subgroups,
-    inclusion,
     shrinkage_remark,
     treatment_effects,
     with_interval,
@@ -59,11 +59,9 @@ def no_effect_remark(model: Model) -> str:
     if not has_groups(model) or model.distribution_labels_.any() or (has_tree(model) and _supported(model)):
         return ""
     beyond = " beyond their additive terms" if is_adjusted(model) else ""
-    remark = (
-        f"The point estimate gives all rows one distribution: it finds no effect of the predictors{beyond}."
-    )
+    remark = f"All rows share one distribution, so the fit finds no effect of the predictors{beyond}."
     if has_tree(model):
-        remark += " The tree and the inclusion probabilities may reflect little but their prior."
+        remark += " The tree and the inclusion probabilities may mostly reflect their prior."
     return remark
 
 
@@ -94,7 +92,7 @@ def spread_finding(model: Model, response: str) -> str:
         f"{rounded(spread)} ({name}; {counted(size, 'row')})"
         for name, spread, size in parts.iloc[[0, -1]].itertuples()
     )
-    return f"{finding} Its standard deviation about the predicted mean runs from {extent}."
+    return f"{finding} Its standard deviation around the predicted mean ranges from {extent}."
 
 
 def _parts_by(model: Model, predictors: list[str]) -> list[str]:
@@ -106,8 +104,8 @@ def _parts_by(model: Model, predictors: list[str]) -> list[str]:
     return [", ".join(compress(tree.rules(group), is_wanted)) for group in range(len(tree.leaves))]
 
 
-def standing_of_partitions(model: Model) -> str:
-    """How much of the posterior the sampled tree and the point partitions stand for."""
+def partition_uncertainty(model: Model) -> str:
+    """How much of the posterior the sampled tree and the point partitions represent."""
     names = {"group": "groups", "distribution": "distribution clusters", "cluster": "clusters"}
     levels = [*(["group"] * has_tree(model)), *(["distribution"] * has_groups(model))]
     levels += ["cluster"] * (not model.family_.binary or not levels)
@@ -116,11 +114,11 @@ def standing_of_partitions(model: Model) -> str:
     if has_tree(model):
         used = np.isin(model.predictor_names_, [split.predictor for split in model.tree_.splits])
         share = (model._fitted.included == used).all(axis=1).mean()
-        sentences.append(f"{share:.1%} of the draws split on just the predictors of this tree.")
+        sentences.append(f"{share:.1%} of the draws split on exactly the same predictors as this tree.")
     listed = in_words(f"{agreement:z.2f} for the {name}" for name, agreement in agreements.items())
-    sentences.append(f"The mean adjusted Rand index with the other draws, where 1 is identical, is {listed}.")
+    sentences.append(f"Its mean agreement with the other draws (adjusted Rand index, at most 1) is {listed}.")
     if loose := [name for name, agreement in agreements.items() if agreement < _FIRM_AGREEMENT]:
-        sentences.append(f"Another seed may give other {in_words(loose)}.")
+        sentences.append(f"Another seed may give different {in_words(loose)}.")
     return " ".join(sentences)
 
 
@@ -134,7 +132,7 @@ def tree_departure(model: Model) -> str:
     )
     return (
         f"Because of the setting of {in_words(settings['departures'])}, the tree differs from the paper's: "
-        f"it {subsets}has a move that redraws its rules."
+        f"it {subsets}has an extra move that redraws its rules."
     )
 
 
@@ -165,7 +163,7 @@ def _effects_finding(model: Model, response: str) -> str:
         return ""
     other, mean = "other " * bool(treatment_name(model)), mean_in_words(model, response)
     if clear := dict.fromkeys(contrast.predictor for contrast in found if contrast.is_clear):
-        return f"The {other}predictors with a clear effect on {mean}, the largest first: {', '.join(clear)}."
+        return f"The {other}predictors with a clear effect on {mean}, largest first: {', '.join(clear)}."
     return f"No {other}predictor has a clear effect on {mean}."
 
 
@@ -176,16 +174,15 @@ def _subgroups_finding(model: Model, response: str) -> str:
     cells = estimate_cells(with_interval(subgroups))
     rules, sizes = subgroups["rule"].tolist(), subgroups["rows"].tolist()
     low, high = (f"{' '.join(cells[end])} ({rules[end]}; {counted(sizes[end], 'row')})" for end in (0, -1))
-    return (
-        f"Among {len(subgroups)} subgroups, {mean_in_words(model, response, True)} runs from {low} to {high}."
-    )
+    mean = mean_in_words(model, response, of_subgroups=True)
+    return f"Among {len(subgroups)} subgroups, {mean} ranges from {low} to {high}."
 
 
 def _supported(model: Model) -> dict[str, float]:
     """The predictors that the tree probably splits on, and not merely because its prior does."""
     return {
         str(name): found
-        for name, found, prior in inclusion(model).itertuples()
+        for name, found, prior in ranked_inclusion(model).itertuples()
         if found >= 0.5 and found * (1 - prior) >= _EVIDENCE * prior * (1 - found)
     }
 
@@ -203,12 +200,12 @@ def _error_finding(model: Model) -> str:
     predicted, overall = model.predict(X), exposures(model) * y.sum() / exposures(model).sum()
     own, plain = (np.mean((y - means) ** 2) for means in (predicted, overall))
     if model.family_.binary:
-        errors = f"the Brier score is {rounded(own)}, against {rounded(plain)} from the overall share"
+        errors = f"the Brier score is {rounded(own)}, against {rounded(plain)} for the overall proportion"
     else:
         baseline = "rate" if exposure_name(model) else "mean"
         errors = (
             f"the root mean squared error is {rounded(own**0.5)}, against {rounded(plain**0.5)} "
-            f"from the overall {baseline}"
+            f"for the overall {baseline}"
         )
-    rows = "the rows fitted, taken as those of new subjects" if subject_name(model) else "the rows fitted"
-    return f"On {rows}, {errors} alone. Expect a larger error on new rows."
+    as_new = ", treated as new subjects" if subject_name(model) else ""
+    return f"On the training rows{as_new}, {errors} alone. Expect a larger error on new rows."

@@ -101,10 +101,6 @@ def term_factor(model: Model) -> str:
     return "response" if model.transform_ else ""
 
 
-def is_count(model: Model) -> bool:
-    return model.family_.counts
-
-
 def largest_labels(labels: np.ndarray, most: int) -> np.ndarray:
     """The `most` commonest labels, in their own order."""
     values, sizes = np.unique(labels, return_counts=True)
@@ -123,10 +119,11 @@ def evenly_spaced(rows: np.ndarray, most: int) -> np.ndarray:
     return rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).round().astype(int)]
 
 
-def ranked_inclusion(model: Model) -> list[tuple[str, float]]:
-    named = zip(model.predictor_names_, map(float, model.inclusion_probabilities_), strict=True)
-    others = exposure_name(model), subject_name(model), time_name(model)
-    return sorted((pair for pair in named if pair[0] not in others), key=lambda pair: -pair[1])
+def ranked_inclusion(model: Model) -> pd.DataFrame:
+    """The predictors that the tree can split on, the most probable first."""
+    both = {"posterior": model.inclusion_probabilities_, "prior": model.prior_inclusion_probabilities_}
+    table = pd.DataFrame(both, model.predictor_names_)
+    return table[table["prior"] > 0].sort_values("posterior", ascending=False, kind="stable")
 
 
 def ranked_terms(model: Model) -> list[tuple[str, pd.DataFrame]]:

@@ -13,6 +13,7 @@ from capgm.report.fit.fitted import (
     can_split,
     exposure_name,
     mean_in_words,
+    ranked_inclusion,
     subject_name,
     time_name,
     treatment_name,
@@ -21,9 +22,8 @@ from capgm.report.formats.layout import Table, decimals_for, interval, number, s
 
 FEWEST_PREDICTORS, MOST_PREDICTORS = 10, 20
 CAUSAL_CONDITIONS = (
-    "An effect is causal only if the predictors include everything that influences both it and the response "
-    "(randomising ensures this), none of them is a consequence of it, and rows of every kind could have had "
-    "either value."
+    "A predictor's effect is causal only if it was randomised or the other predictors include all its "
+    "confounders, none of them is a consequence of it, and every kind of row could have had either value."
 )
 
 
@@ -81,9 +81,8 @@ def treatment_table(model: Model, response: str) -> Table:
             estimates += list(with_interval(by_subgroup[change]))
     rows = [label + cells for label, cells in zip(labels, estimate_cells(estimates), strict=True)]
     title = f"Effect of {treatment_name(model)} on {mean_in_words(model, response)}"
-    notes = [
-        "The overall effect is not shrunk towards zero" + (", but its differences are." if has_parts else ".")
-    ]
+    but = ", but differences between subgroups are" if has_parts else ""
+    notes = [f"The overall effect is not shrunk towards zero{but}."]
     headings = ["Change", "Among", "Effect", "95% interval"]
     return simple_table(title, headings, rows, n_labels=2, notes=[*notes, CAUSAL_CONDITIONS])
 
@@ -97,8 +96,8 @@ def effects_table(model: Model, response: str) -> Table:
     ]
     over = "the rows" if n_rows == len(fit.response) else f"{n_rows:,} of the rows"
     notes = [
-        f"Each is the total effect with the other predictors held fixed, averaged over {over}. A number goes "
-        "from its 5% to its 95% quantile. An effect is clear if its interval leaves out zero."
+        f"Each is the total effect with the other predictors held fixed, averaged over {over}. A numeric "
+        "predictor changes from its 5% to its 95% quantile. An effect is clear if its interval excludes zero."
     ]
     if not treatment_name(model):
         notes.append(CAUSAL_CONDITIONS)
@@ -119,7 +118,7 @@ def shrinkage_remark(model: Model) -> str:
     others = [name for name in others if name not in shown]
     remark = "The prior shrinks weak effects towards zero"
     if others:
-        remark = f"No effect is shown for {in_words(others, 5)}. {remark}, so that does not rule one out"
+        remark = f"No effect is shown for {in_words(others, 5)}. {remark}, so this does not rule one out"
     remedy = " --effect COLUMN estimates one without shrinking it." * ("treatment" in model.get_params())
     return f"{remark}.{remedy}"
 
@@ -133,31 +132,26 @@ def subgroups_table(model: Model, response: str) -> Table:
     ]
     heading = "Rate" if exposure_name(model) else "Probability" if model.family_.binary else "Mean"
     notes = [
-        f"They sum up how the model's estimate of {mean_in_words(model, response, True)} differs among "
-        f"the rows, and explain {subgroups.attrs['explained']:.0%} of its variance."
+        f"The subgroups summarise how the model's estimate of {mean_in_words(model, response, True)} differs "
+        f"between rows, and explain {subgroups.attrs['explained']:.0%} of its variance."
     ]
     return simple_table("Subgroups", ["Rule", "Rows", heading, "95% interval"], rows, notes=notes)
 
 
 def inclusion_table(model: Model) -> Table:
-    ranked = inclusion(model)
+    ranked = ranked_inclusion(model)
     n_shown = int(np.clip((ranked["posterior"] >= 0.5).sum(), FEWEST_PREDICTORS, MOST_PREDICTORS))
     rows = [
         [str(name), number(prior, 3), number(found, 3)]
         for name, found, prior in ranked[:n_shown].itertuples()
     ]
-    notes = ["The probability that the tree splits on a predictor. Only a rise above the prior is evidence."]
+    notes = [
+        "The probability that the tree splits on a predictor. Only an increase over the prior is evidence."
+    ]
     if model._fitted.roles.adjusted:
-        notes.append("A predictor that acts through its additive term alone has a low one.")
+        notes.append("It is low for a predictor that acts only through its additive term.")
     if len(rest := ranked[n_shown:]):
         notes.append(
             f"Not shown: {counted(len(rest), 'predictor')} at {rest['posterior'].iloc[0]:.3f} or less."
         )
     return simple_table("Inclusion probabilities", ["Predictor", "Prior", "Posterior"], rows, notes=notes)
-
-
-def inclusion(model: Model) -> pd.DataFrame:
-    """The likeliest first, of the predictors that the tree can split on."""
-    both = {"posterior": model.inclusion_probabilities_, "prior": model.prior_inclusion_probabilities_}
-    table = pd.DataFrame(both, model.predictor_names_)
-    return table[table["prior"] > 0].sort_values("posterior", ascending=False, kind="stable")

@@ -21,5 +21,5 @@ def interaction_remark(model: Model) -> str:
         return ""
     if pairs := clear_pairs(model):
         named = "; ".join(f"{pair['first'].iloc[0]} with {pair['second'].iloc[0]}" for pair in pairs)
-        return f"Smooth interactions, the strongest first: {named}."
-    return "No smooth interaction of two predictors is clear."
+        return f"Smooth interactions, strongest first: {named}."
+    return "No pair of predictors has a clear smooth interaction."

@@ -49,7 +49,7 @@ def terms_table(model: Model, most: int) -> Table:
         rows.append([name, *shown])
     notes = [f"Each multiplies the {factor}."] if factor else []
     if has_tree(model):
-        notes.append("A term may be only part of an effect, since the tree can take the rest.")
+        notes.append("A term may be only part of an effect, since the tree can account for the rest.")
     if time_name(model):
         notes.append(f"Terms are shown at the mean {time_name(model)}, and may rise or fall with it.")
     if len(ranked) > most:
@@ -62,12 +62,9 @@ def _value(value: Any) -> str:
 
 
 def combinations_table(model: Model) -> Table:
-    combinations = model.predictor_combinations(top=10)
     rows = [
         [", ".join(predictors) or "(no split)", number(probability, 3)]
-        for predictors, probability in zip(
-            combinations["predictors"], combinations["probability"], strict=True
-        )
+        for predictors, probability in model.predictor_combinations(top=10).itertuples(index=False)
     ]
     return simple_table("Most frequent combinations", ["Predictors in the tree", "Probability"], rows)
 
@@ -116,7 +113,7 @@ def partition_table(model: Model, level: str, response: str, most: int) -> Table
     if "events" in shown:
         table.notes.append("These are the times as observed, censored or not, so they understate survival.")
     if level == "cluster" and is_adjusted(model):
-        table.notes.append("Clusters differ in what the terms leave over, so their ranges may overlap.")
+        table.notes.append("Clusters differ in their residuals from the terms, so their ranges may overlap.")
     return table
 
 
@@ -148,7 +145,7 @@ def predictor_table(model: Model, level: str) -> Table:
     if len(shown) < len(profiles):
         notes.append(f"These are the largest {len(shown)} of {len(profiles)}.")
     if profiles.shape[1] > MOST_PROFILE_ROWS:
-        notes.append(f"Only the first {MOST_PROFILE_ROWS} of {profiles.shape[1]} lines are shown.")
+        notes.append(f"Only the first {MOST_PROFILE_ROWS} of {profiles.shape[1]} rows are shown.")
     table = simple_table(f"Predictors by {level}", ["", *map(str, shown)], rows, notes=notes)
     table.spanners = [""] + [LEVEL_NAMES[level]] * len(shown)
     table.sections = [table.rows[:1], table.rows[1:]]
@@ -164,30 +161,20 @@ def counts_table(model: Model) -> Table:
 
 
 def diagnostics_table(model: Model) -> Table:
-    diagnostics = model.diagnostics_
     rows = [
-        [
-            name,
-            number(rhat, 3),
-            number(min(diagnostics.ess[name], diagnostics.tail_ess.get(name, math.inf)), 0),
-        ]
-        for name, rhat in diagnostics.rhat.items()
+        [name, number(rhat, 3), number(min(sizes), 0)]
+        for name, rhat, *sizes in model.diagnostics_.table().itertuples()
     ]
-    return simple_table("R-hat and effective draws", ["Quantity", "R-hat", "Effective draws"], rows)
+    return simple_table("R-hat and effective sample size", ["Quantity", "R-hat", "ESS"], rows)
 
 
 def answers_table(model: Model) -> Table:
     rows = [
-        [
-            f"{kind} of {name}" if name else kind,
-            number(error, 3),
-            number(drift, 3),
-            "yes" if is_stable else "no",
-        ]
-        for kind, name, error, drift, is_stable in model.diagnostics_.answers().itertuples(index=False)
+        [f"{kind} of {name}" if name else kind, number(error, 3), number(drift, 3), "yes" if stable else "no"]
+        for kind, name, error, drift, stable in model.diagnostics_.answers().itertuples(index=False)
         if math.isfinite(error)
     ]
-    notes = ["In posterior standard deviations or, for an inclusion, as a probability."]
+    notes = ["The unit is the posterior standard deviation or, for inclusion, probability."]
     headings = ["Answer", "Monte Carlo error", "Drift", "Stable"]
     return simple_table("Which answers are stable", headings, rows, notes=notes)
 
@@ -231,7 +218,7 @@ def settings_table(model: Model) -> Table:
 
 def prior_table(model: Model) -> Table:
     scale = "response's logarithm" if model.transform_ else "response"
-    notes = [f"As used: any that were not given were scaled to the {scale}."]
+    notes = [f"Any that you did not set were scaled to the {scale}."]
     return simple_table(
         "The family's prior", ["Parameter", "Value"], _setting_rows(asdict(model.family_)), notes=notes
     )
@@ -239,14 +226,8 @@ def prior_table(model: Model) -> Table:
 
 def _setting_rows(settings: dict[str, Any]) -> list[list[str]]:
     def text(value: Any) -> str:
-        if isinstance(value, tuple | list):
-            return ", ".join(map(text, value))
-        return (
-            f"{value:.6g}"
-            if isinstance(value, float)
-            else str(value)
-            if np.isscalar(value) or value is None
-            else type(value).__name__
-        )
+        if np.isscalar(value) or value is None:
+            return f"{value:.6g}" if isinstance(value, float) else str(value)
+        return ", ".join(map(text, value)) if isinstance(value, Iterable) else type(value).__name__
 
     return [[name, text(value)] for name, value in settings.items()]

@@ -52,11 +52,11 @@ def serial_years(name: str, text: pd.Series, near: tuple[float, float] | None, *
         row = is_far.idxmax()
         raise CapgmError(
             f"Column {name!r} holds dates, but row {row} has {quoted(text[row])}. If that counts days, "
-            "it is not known from when. Write it as a date, such as 2021-01-23."
+            "its origin is unknown. Write it as a date, such as 2021-01-23."
         )
     notice(
         f"The numbers in {name!r} were read as Excel's serial dates: {text.iloc[0]} is "
-        f"{_EXCEL_ORIGIN + int(days.iloc[0])}. If they are no dates, name the column in --numeric."
+        f"{_EXCEL_ORIGIN + int(days.iloc[0])}. If they are not dates, name the column in --numeric."
     )
     return years
 

@@ -140,7 +140,7 @@ def _settle(name: str, row: int, example: str, orders: list[str], earlier: Colum
     if as_in_fit not in orders:
         formats = " or ".join(format_of(order, example) for order in orders)
         raise CapgmError(f"{doubt} Say which with --date-format {formats}")
-    notice(f"{doubt} It was read with {first[as_in_fit]} first, as in the fit; --date-format says otherwise.")
+    notice(f"{doubt} It was read with {first[as_in_fit]} first, as in the fit. --date-format overrides that.")
     return as_in_fit
 
 
@@ -168,7 +168,7 @@ def _timestamps(text: pd.Series, date_format: str) -> pd.Series:
         return pd.to_datetime(text, format=date_format, errors="coerce", utc=True)
     except (ValueError, re.error) as error:
         raise CapgmError(
-            f"The date format {date_format!r} is not valid ({error}). One is %d/%m/%Y."
+            f"The date format {date_format!r} is not valid ({error}). An example is %d/%m/%Y."
         ) from None
 
 

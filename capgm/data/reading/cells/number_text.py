@@ -103,5 +103,5 @@ def choose_mark(name: str, evidence: Evidence, elsewhere: set[str], separator: s
         raise CapgmError(f"{question} Name the decimal mark with --decimal . or --decimal ,")
     if (separator, seen) != (",", "."):
         taken = "decimals" if mark == seen else "thousands"
-        notice(f"{question} It was read as {taken}; --decimal {',' if mark == '.' else '.'} says otherwise.")
+        notice(f"{question} It was read as {taken}; --decimal {',' if mark == '.' else '.'} overrides that.")
     return mark

@@ -57,7 +57,7 @@ def mark_by_span(name: str, evidence: Evidence, earlier: ColumnType | None) -> s
     if fitting == [","] or "," in text:
         notice(
             f"Column {name!r}, row {row}: {quoted(text)} was read as {readings[fitting[0]]:g}, which is "
-            "of the size of the fitted values. --decimal says otherwise."
+            "of the size of the fitted values. --decimal overrides that."
         )
     return fitting[0]
 

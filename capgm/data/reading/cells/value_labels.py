@@ -48,7 +48,7 @@ def are_categories(column: ColumnCells, labels: Mapping[float | str, str]) -> bo
     if 0 < share <= (2 / 3 if has_anchors else 1 / 2):
         notice(
             f"Column {column.name!r} has labels for only some values ({listed(named, 3)}), so it is used as "
-            "numbers. If it is one of categories, name it in --categorical."
+            "numbers. If it is categorical, name it in --categorical."
         )
     return share > (2 / 3 if has_anchors else 1 / 2)
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from capgm.common.words import counted
 from capgm.data.reading import limits
 from capgm.data.reading.layout.cell_shapes import is_summary_label
 from capgm.data.reading.layout.header import find_header
@@ -91,7 +92,7 @@ def _fitted(row: NumberedRow, width: int, sheet: bool) -> list[Any]:
     if _is_empty(cells[width:]) and (sheet or len(cells) > width):
         return cells[:width] + [""] * (width - len(cells))
     raise CapgmError(
-        f"Row {number} has {len(cells)} cell(s) where the header has {width}; it starts with "
+        f"Row {number} has {counted(len(cells), 'cell')} where the header has {width}; it starts with "
         f"{quoted(cells[0])}. Fix that row (a value that holds the separator needs quotation marks), "
         "or give --separator or --header-row."
     )

@@ -32,7 +32,7 @@ def find_header(rows: list[NumberedRow], given: int | None, *, sheet: bool) -> H
         _refuse_data_as_header(number, names, body)
         if position:
             notice(
-                f"The column names were found in row {number}, and what stands above it skipped: "
+                f"The column names were found in row {number}, and the rows above were skipped: "
                 f"{quoted(max(texts[0][1], key=len))}. If that is wrong, give --header-row."
             )
     if not sheet and _lacks_row_name_heading(names, body):

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from capgm.common.words import counted
 from capgm.data.reading.cells.kinds import ColumnType
 from capgm.data.reading.layout.cell_shapes import is_summary_label
 from capgm.data.reading.layout.summary_evidence import NAMED, Witness, last_digit, weigh_row
@@ -30,7 +31,7 @@ def without_summaries(
     n_rows = len(cells.frame)
     if given is not None:
         if given >= n_rows:
-            raise CapgmError(f"--summary-rows is {given}, but the table has only {n_rows} row(s).")
+            raise CapgmError(f"--summary-rows is {given}, but the table has only {counted(n_rows, 'row')}.")
         return _without(cells, list(range(n_rows - given, n_rows)))
     if n_rows < 3 or cells.frame.columns.empty:
         return cells

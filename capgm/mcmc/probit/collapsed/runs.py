@@ -23,9 +23,9 @@ from capgm.mcmc.probit.collapsed.row_by_row import new_latents, run_sweeps
 from capgm.mcmc.probit.collapsed.spaces import CoefficientSpace, LatentSpace
 from capgm.mcmc.probit.collapsed.stick_mover import StickMover
 from capgm.mcmc.probit.gp import GPDraws, GPSettings
-from capgm.mcmc.probit.gp_prior import MAX_GP_ROWS, check_gp_rows, covariance, whitening_of
+from capgm.mcmc.probit.gp_prior import MAX_GP_ROWS, covariance
 from capgm.mcmc.probit.regression import RegressionDraws, RegressionSettings, regression_prior
-from capgm.mcmc.probit.runs import Batches, GPRun, ProbitRun, RegressionRun
+from capgm.mcmc.probit.runs import Batches, GPRun, ProbitRun, RegressionRun, gp_constants
 from capgm.mcmc.runs import Arrays, ChainRun, cut
 from capgm.mcmc.vector_math import F32
 
@@ -223,11 +223,7 @@ class CollapsedGPRun(LatentRun):
         seed: np.random.SeedSequence,
         earlier: GPDraws | None = None,
     ) -> None:
-        check_gp_rows(len(X))
-        X = np.ascontiguousarray(X, float)
-        centre, whitening = X.mean(axis=0), whitening_of(X, settings.length_scale)
-        points = (X - centre) @ whitening
-        self._constants = centre, whitening, points, np.array(settings.kernel_variance, float)
+        self._constants = _, _, points, _ = gp_constants(X, settings)
         labels = None if earlier is None else earlier.mixture.labels[-1].copy()
         no_scores = StickPrior(np.zeros((len(X), 0), F32), 0.0, 1.0)
         chain = new_chain(np.asarray(y), family, no_scores, settings.n_atoms, seed, labels)
