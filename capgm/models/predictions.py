@@ -249,6 +249,8 @@ class Predictions(HoldsFit):
     def predictive_scores(self, X: Any, y: Any, event: Any = None) -> Scores:
         """Each row's predicted mean and two log scores, in one pass over the draws.
 
+        With `subject`, each row is scored given that subject's training rows, but not their other new rows.
+
         Parameters
         ----------
         X : data frame or array
@@ -394,7 +396,8 @@ class Predictions(HoldsFit):
         Returns
         -------
         numpy.ndarray
-            Shape (rows, n_samples). All of a column comes from one posterior draw.
+            Shape (rows, n_samples). All of a column comes from one posterior draw. With `subject`,
+            a subject's rows are drawn together, so they form one trajectory.
 
         Examples
         --------
@@ -407,9 +410,9 @@ class Predictions(HoldsFit):
         """
         whole(1).check("n_samples", n_samples)
         rng = np.random.default_rng(seed_sequence(random_state))
-        return self._fitted.transform.back(
-            predictive.sample(self._posterior, self._design(X), n_samples, rng)
-        )
+        design, n_draws = self._design(X), self._posterior.n_draws
+        draws = rng.choice(n_draws, n_samples, replace=n_samples > n_draws)
+        return self._fitted.transform.back(self._posterior.sample(design, draws, rng))
 
     def membership_probabilities(self, X: Any, y: Any = None, event: Any = None) -> pd.DataFrame:
         """The probability that each row joins each cluster of `labels_`, or a "new" one.

@@ -1,4 +1,4 @@
-"""What a fitted estimator says about the chance of passing a value: survival, or any cost at all."""
+"""What a fitted estimator says about the probability of exceeding a value: survival, or any cost at all."""
 
 from typing import Any, cast
 
@@ -20,7 +20,7 @@ _COLUMNS = ["estimate", "lower", "upper"]
 class Survival(Predictions):
     @property
     def horizon_(self) -> float | None:
-        """With `event`, the time to which means are restricted. With `time`, that of `subgroups()`."""
+        """With `event`, the time to which means are restricted. With `time`, when subgroups are compared."""
         return self._posterior.horizon
 
     def predict_survival(self, X: Any, times: Any) -> np.ndarray:

@@ -141,6 +141,17 @@ class Posterior(ABC):
         for rows in blocks(len(X), self.n_draws * self.n_atoms):
             yield rows, self.atom_weights(X[rows])
 
+    def sample(self, X: np.ndarray, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Responses (rows, draws). A column comes from one draw, so it is a replicate data set."""
+        out = np.empty((len(X), len(draws)))
+        for rows, weights in self.weight_blocks(X):
+            for some in blocks(len(draws), weights[0].size):
+                chosen = choose_atoms(weights[draws[some]], rng)
+                draw, row = np.indices(chosen.shape, sparse=True)
+                atoms = self.atom_picker(X[rows], draws[some])(draw, row, chosen)
+                out[rows, some] = self.family.sample(atoms, rng).T
+        return out
+
     def log_densities(self, X: np.ndarray, y: Observed) -> np.ndarray:
         """Each draw's log predictive density (M, units), for a few rows. It never underflows."""
         observed = Observations.of(y)
@@ -222,6 +233,13 @@ class Posterior(ABC):
     def truncation(self) -> dict[str, float]:
         """For each setting that truncates the model, the share of draws that reached it."""
         return {"n_atoms": float(np.mean(self.mixture.atom_counts[:, -1] > 0))}
+
+
+def choose_atoms(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A random atom (draws, rows) for `weights` (draws, rows, H)."""
+    cumulative = weights.cumsum(axis=2, dtype=float)
+    thresholds = rng.random(cumulative.shape[:2]) * cumulative[..., -1]
+    return (cumulative <= thresholds[..., None]).sum(axis=2)
 
 
 def weighted_means(weights: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Densities, quantiles, draws and memberships, all from a posterior's atom weights."""
+"""Densities, quantiles and memberships, all from a posterior's atom weights."""
 
 from collections.abc import Callable
 
@@ -101,31 +101,6 @@ def _average(
     atoms, out = posterior.mixture.atoms[:, :, None], np.empty((len(X), len(points)))
     for some in blocks(len(points), posterior.n_draws * posterior.n_atoms):
         out[:, some] = posterior.average(X, function(points[some], atoms))
-    return out
-
-
-def sample(
-    posterior: Posterior,
-    X: np.ndarray,
-    n_samples: int,
-    rng: np.random.Generator,
-    draws: np.ndarray | None = None,
-) -> np.ndarray:
-    """Responses (rows, n_samples). A column comes from one draw, so it is a replicate data set.
-
-    The `draws` are random ones, unless they are given.
-    """
-    if draws is None:
-        draws = rng.choice(posterior.n_draws, n_samples, replace=n_samples > posterior.n_draws)
-    out = np.empty((len(X), n_samples))
-    for rows, weights in posterior.weight_blocks(X):
-        for some in blocks(n_samples, weights[0].size):
-            cumulative = weights[draws[some]].cumsum(axis=2, dtype=float)
-            thresholds = rng.random(cumulative.shape[:2]) * cumulative[..., -1]
-            chosen = (cumulative <= thresholds[..., None]).sum(axis=2)
-            draw, row = np.indices(chosen.shape, sparse=True)
-            atoms = posterior.atom_picker(X[rows], draws[some])(draw, row, chosen)
-            out[rows, some] = posterior.family.sample(atoms, rng).T
     return out
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from capgm.errors import CapgmError
-from capgm.mcmc.compilation import step
+from capgm.mcmc.compilation import kernel, step
 from capgm.mcmc.families import curve_kernels as layout
 from capgm.mcmc.families.curve_kernels import RESIDUAL, WORK, fill_residuals, process_in
 from capgm.mcmc.families.curves import Curves
@@ -29,12 +29,12 @@ from capgm.mcmc.families.within_subject import (
 )
 from capgm.mcmc.intrinsics import by_reference
 from capgm.mcmc.observations import Observations, Observed
-from capgm.posterior.base import AtomPicker, Scores, blocks, evenly_spaced, usual_end
+from capgm.posterior.base import AtomPicker, Scores, blocks, choose_atoms, evenly_spaced, usual_end
 from capgm.posterior.expectations import AtomFunction
 from capgm.posterior.nested import GivenGroupsPosterior, NestedPosterior, TreePosterior
 from capgm.posterior.partitions import Partitions
 
-_PROBE_SUBJECTS = 100
+_PROBE_SUBJECTS, _CURVE_ROWS = 100, 200
 _SCORED_DRAWS = 500
 
 
@@ -156,6 +156,35 @@ class SubjectPosterior(NestedPosterior):
             logs[:, rows] = special.logsumexp(by_atom, axis=2, b=weights.astype(float))
         return Scores(self.mean(X), logs.mean(axis=0), special.logsumexp(logs, 0, 1 / len(draws)))
 
+    def sample(self, X: np.ndarray, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A subject's rows share an atom, and are jointly normal given that subject's training rows."""
+        subjects, times = self.subjects_and_times(X)
+        out, clock = np.empty((len(X), len(draws))), self.family.clock
+        order = np.argsort(subjects, kind="stable")
+        firsts = np.flatnonzero(np.diff(subjects[order], prepend=np.inf))
+        response, seen = self.family.observe(self.observed[:1]), self.subjects_and_times(self.X)[1]
+        shared = np.ascontiguousarray(self.mixture.atoms[draws, 0])
+        groups, each = np.split(order, firsts[1:]), np.arange(len(draws))
+        for some in blocks(len(groups), len(draws) * max(self.n_atoms, len(X) // len(groups))):
+            rows, sizes = np.concatenate(groups[some]), list(map(len, groups[some]))
+            weights = self.component_weights[draws[:, None], self.components(X[order[firsts[some]]], draws)]
+            chosen = choose_atoms(weights, rng)
+            atoms = self.atom_picker(X[rows], draws)(
+                each[:, None], np.arange(len(rows)), chosen.repeat(sizes, 1)
+            )
+            out[rows] = self.family.mean(atoms).T
+            for own, atom in zip(groups[some], chosen.T, strict=True):
+                visits = clock(np.append(seen[self.observed.subject == subjects[own[0]]], times[own]))
+                spreads = self.family.unit * np.sqrt(self.mixture.atoms[draws, atom, DISPERSION])
+                scores = rng.normal(size=(len(draws), len(own))) * spreads[:, None]
+                for part in blocks(len(draws), len(visits) ** 2):
+                    # The last block of the Cholesky factor is that of the covariance given the earlier rows.
+                    roots = np.linalg.cholesky(_covariances(response, shared[part], visits))
+                    out[own, part] += np.einsum(
+                        "mij,mj->im", roots[:, -len(own) :, -len(own) :], scores[part]
+                    )
+        return out
+
     def joint_blocks(
         self, X: np.ndarray, observed: Observations, draws: np.ndarray
     ) -> Iterator[tuple[slice, np.ndarray]]:
@@ -191,15 +220,12 @@ class SubjectPosterior(NestedPosterior):
         draws, basis, found = evenly_spaced(self.n_draws, _SCORED_DRAWS), self.family.basis(times), []
         for cluster in clusters:
             rows = np.flatnonzero(self.dahl("cluster")[1] == cluster)
-            rows = rows[evenly_spaced(len(rows), 1000)]
+            rows = rows[evenly_spaced(len(rows), _CURVE_ROWS)]
             labels = self._labels(draws, np.unique(self.observed.unit_of_row[rows]))
             curves = self._curves[draws[:, None], labels].mean(axis=1) @ basis
-            # The terms are straight in time, which is a row's last value.
-            at_ends = (
-                np.column_stack([self.X[rows, :-1], np.full(len(rows), time)]) for time in times[[0, -1]]
-            )
-            first, last = (self.shifts(X, draws).mean(axis=1, keepdims=True) for X in at_ends)
-            shifts = first + (last - first) * (times - times[0]) / (times[-1] - times[0])
+            at_times = np.tile(self.X[rows], (len(times), 1))
+            at_times[:, -1] = np.repeat(times, len(rows))  # where the terms read the time
+            shifts = self.shifts(at_times, draws).reshape(len(draws), len(times), -1).mean(axis=2)
             found.append(self.family.atom_mean + self.family.unit * curves + shifts)
         return np.array(found)
 
@@ -236,6 +262,18 @@ def _tabulate_draws(whole: Response, atoms: np.ndarray, shifts: np.ndarray, out:
             response.shifts[i] = shifts[m, i]
         for h in range(atoms.shape[1]):
             tabulate(response, atoms[m, h], out[m, h])
+
+
+@kernel
+def _covariances(response: Response, atoms: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """(atoms, times, times): of a subject's visits. Only the lower triangle is filled."""
+    out = np.zeros((len(atoms), times.size, times.size))
+    for m in range(len(atoms)):
+        process = process_in(response, atoms[m])
+        for i in range(times.size):
+            for j in range(i + 1):
+                out[m, i, j] = covariance(process, times[i], times[j]) + process.noise * (i == j)
+    return out
 
 
 @step

@@ -160,6 +160,25 @@ def test_a_forecast_is_the_normal_conditional_given_the_subjects_rows(curves):
     )
 
 
+@pytest.mark.parametrize("is_known", [True, False])
+def test_a_subjects_sampled_rows_are_one_trajectory(curves, is_known):
+    rows = VISITS.X.iloc[[0, 0, 0]].assign(time=[9.0, 4.0, 9.0])
+    rows = rows if is_known else rows.assign(id=-1)
+    found = curves.sample_predictive(pd.concat([rows, rows[:1].assign(id=-2)]), 4000, random_state=0)
+    expected = curves.predict_quantiles(rows, [0.1, 0.9])
+    np.testing.assert_allclose(np.quantile(found[:3], [0.1, 0.9], axis=1).T, expected, atol=0.08)
+    # Two visits at one time differ by their noise alone, and another subject's visit is unrelated.
+    noise = np.mean(
+        [
+            dense_covariance(curves.family_, atoms[0], np.zeros(2))
+            for atoms in curves._posterior.mixture.atoms
+        ],
+        axis=0,
+    )
+    assert np.var(found[0] - found[2]) == pytest.approx(2 * (noise[0, 0] - noise[0, 1]), rel=0.1)
+    assert np.corrcoef(found)[0, 3] < 0.15 < np.corrcoef(found)[0, 2]
+
+
 def test_a_predictor_that_varies_within_a_subject_gets_a_term():
     dose = np.random.default_rng(1).normal(size=len(VISITS.y))
     X, y = VISITS.X[["id", "time"]].assign(dose=dose), pd.Series(VISITS.y + 2 * dose)
@@ -211,12 +230,14 @@ def test_a_saved_model_predicts_and_continues_alike(survival, costs, curves, tmp
         assert loaded.continue_fit(10).traces_["beta"].shape == (2, 110)
 
 
-def test_a_treatments_effect_may_grow_over_time():
+@pytest.mark.parametrize("effects", [[0, 0.4, 0.8, 1.2], [0, 0, 0, 1.5]])
+def test_a_treatments_effect_may_grow_steadily_or_start_late(effects):
     rng, subjects = np.random.default_rng(0), np.repeat(range(60), 4)
     X = pd.DataFrame({"id": subjects, "week": [0, 1, 2, 3] * 60, "drug": subjects % 2})
-    y = rng.normal(rng.normal(size=60)[subjects] + 0.4 * X["week"] * X["drug"], 0.3)
+    y = rng.normal(rng.normal(size=60)[subjects] + np.tile(effects, 60) * X["drug"], 0.3)
     model = DP(subject="id", time="week", treatment="drug", **SHORT).fit(X, y)
-    np.testing.assert_allclose(np.diff(model.effect("drug", 0, 1, by="week")["estimate"]), 0.4, atol=0.1)
+    changes = np.diff(model.effect("drug", 0, 1, by="week")["estimate"])
+    np.testing.assert_allclose(changes, np.diff(effects), atol=0.3)  # each has a standard error of 0.11
 
 
 @pytest.mark.parametrize("adjust", [None, ["X2"]])

@@ -116,7 +116,7 @@ class LocationScale(NormalAtoms):
             centre,
             scale,
             prior,
-            _weigh_location,
+            weigh_own_mean,
             tally_atoms=tally_with_squares,
             update_atoms=draw_with_own_variances,
             log_evidence=_log_evidence,
@@ -151,7 +151,7 @@ def _expected_line(response: Response, atom: np.ndarray, count: int, total: floa
 
 
 @step
-def _weigh_location(response: Response, atom: np.ndarray) -> tuple[float, float, float]:
+def weigh_own_mean(response: Response, atom: np.ndarray) -> tuple[float, float, float]:
     return weigh_mean(_mean_prior(response, atom[DISPERSION]), atom[LOCATION])
 
 

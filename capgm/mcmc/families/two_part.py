@@ -9,7 +9,7 @@ their sum.
 """
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ from capgm.mcmc.compilation import inlined, reduction, step
 from capgm.mcmc.families.base import as_atoms
 from capgm.mcmc.families.discrete import LARGEST_P, SMALLEST
 from capgm.mcmc.families.kernels import DISPERSION, LOCATION, Atoms, Response, count_and_sum
-from capgm.mcmc.families.location_scale import SQUARES, LocationScale, draw_with_own_variances
+from capgm.mcmc.families.location_scale import SQUARES, LocationScale, draw_with_own_variances, weigh_own_mean
 from capgm.mcmc.families.normal_atoms import weigh_mean
 from capgm.mcmc.families.unit_by_unit import softplus, unit_response
 from capgm.mcmc.interfaces import as_named
@@ -30,17 +30,10 @@ from capgm.mcmc.vector_math import HALF_LOG_2PI, exp, log
 ZERO, LOADING = 2, 3
 OFFSET = ZERO  # what the kernels hold in its place
 IS_POSITIVE = 0  # the one row of `Response.by_value`
+_ZEROS_PRIOR = len(fields(LocationScale))  # its place, after the numbers that those kernels read
 
 
-class _Prior(NamedTuple):
-    atom_mean: float  # the first eight are the location-scale family's, whose kernel reads them
-    atom_variance: float
-    variance_ratio: float
-    noise_shape: float
-    noise_rate: float
-    rate_spread: float
-    smallest_variance: float
-    largest_variance: float
+class _ZerosPrior(NamedTuple):
     odds_mean: float
     odds_variance: float
     loading_variance: float
@@ -77,8 +70,8 @@ class TwoPart(LocationScale):
     def default_prior(y: np.ndarray) -> dict[str, float]:
         if len(np.unique(y[y > 0])) < 2:
             raise CapgmError(
-                "The two-part family needs two different positive values or more. For a response that is "
-                'zero or one value, code it as 0 and 1 and use family="bernoulli".'
+                "The two-part family needs at least two different positive values. If the response has "
+                'only one, code it as 0 and 1 and use family="bernoulli".'
             )
         return LocationScale.default_prior(np.log(y[y > 0])) | {
             "odds_mean": float(special.logit((np.count_nonzero(y) + 0.5) / (len(y) + 1))),
@@ -163,6 +156,11 @@ def _chance_of_zero(log_odds: np.ndarray) -> np.ndarray:
 
 
 @inlined
+def _zeros_prior(response: Response) -> _ZerosPrior:
+    return as_named(_ZerosPrior, response.prior[_ZEROS_PRIOR:])
+
+
+@inlined
 def _log_chance(is_positive: float, log_odds: float) -> float:
     return is_positive * log_odds - softplus(log_odds)
 
@@ -200,9 +198,7 @@ def _weigh_rows(
 @step
 def _weigh_location(response: Response, atom: np.ndarray) -> tuple[float, float, float]:
     """With the offset held, the mean also moves the log odds, which have a prior of their own."""
-    prior, loading = as_named(_Prior, response.prior), atom[LOADING]
-    spread = prior.atom_variance + prior.variance_ratio * atom[DISPERSION]
-    of_mean = weigh_mean((prior.atom_mean, spread), atom[LOCATION])
+    prior, loading, of_mean = _zeros_prior(response), atom[LOADING], weigh_own_mean(response, atom)
     of_odds = weigh_mean((prior.odds_mean, prior.odds_variance), atom[OFFSET] + loading * atom[LOCATION])
     return of_mean[0] + of_odds[0], of_mean[1] + loading * of_odds[1], of_mean[2] + loading**2 * of_odds[2]
 
@@ -217,7 +213,7 @@ def _score_zeros(
     response: Response, labels: np.ndarray, log_odds: np.ndarray, loading: float, scores: np.ndarray
 ) -> float:
     """Each atom's log posterior of its unshifted log odds. Returns that of the loading."""
-    prior, by_row = as_named(_Prior, response.prior), response.values
+    prior, by_row = _zeros_prior(response), response.values
     is_positive, total = response.by_value[IS_POSITIVE], -0.5 * loading * loading / prior.loading_variance
     for i in range(labels.size):
         by_row[i] = log_odds[labels[i]] + loading * response.shifts[i]
@@ -236,11 +232,7 @@ def _update_atoms(
     response: Response, labels: np.ndarray, atoms: Atoms, rng: np.ndarray, collapsed: bool
 ) -> None:
     """With the unshifted log odds held, the two parts are independent. The zeros' part moves by walks."""
-    prior, parameters, loading = (
-        as_named(_Prior, response.prior),
-        atoms.parameters,
-        atoms.parameters[0, LOADING],
-    )
+    prior, parameters, loading = _zeros_prior(response), atoms.parameters, atoms.parameters[0, LOADING]
     log_odds, trials, scores, tried = atoms.scratch[0], atoms.scratch[1], atoms.scratch[2], atoms.scratch[3]
     for h in range(len(parameters)):
         log_odds[h] = parameters[h, OFFSET] + loading * parameters[h, LOCATION]

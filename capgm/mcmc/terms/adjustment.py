@@ -18,7 +18,12 @@ _SHUFFLING_SEED = 0
 
 
 def choose_pieces(
-    training: np.ndarray, n_categories: Sequence[int], is_additive: bool, *, as_in_version_2: bool = False
+    training: np.ndarray,
+    n_categories: Sequence[int],
+    is_additive: bool,
+    *,
+    may_take_logs: bool = False,
+    as_in_version_2: bool = False,
 ) -> list[Piece]:
     """`n_categories` has an entry for each adjusted predictor, which is 0 for a number or a rank.
 
@@ -36,7 +41,7 @@ def choose_pieces(
             pieces += bases.number_pieces(j, known, gross_outliers(known), bends)
         elif varies:
             is_far = far_values(known)
-            pieces += bases.number_pieces(j, known, is_far, bends)
+            pieces += bases.number_pieces(j, known, is_far, bends, may_take_logs)
             pieces += bases.far_pieces(j, known, is_far, is_additive)
         if 0 < len(known) < len(training):
             pieces.append(bases.missing_piece(j, 1 - len(known) / len(training)))
@@ -54,7 +59,7 @@ class Adjustment:
         self.width = training.shape[1]
         self.surface = Surface(**pieces[-1].numbers) if pieces and pieces[-1].form == SURFACE else None
         self._additive = self.pieces[:-1] if self.surface else self.pieces
-        widths = [piece.basis(training[:1, piece.predictor]).shape[1] for piece in self._additive]
+        widths = [piece.columns(training[:1]).shape[1] for piece in self._additive]
         if self.surface:
             widths.append(len(self.surface.columns(training[:1], np.zeros((sum(widths), 1)))))
         self._starts = np.cumsum([0, *widths])
@@ -69,9 +74,7 @@ class Adjustment:
     def design(self, rows: np.ndarray) -> TermDesign:
         columns = np.empty((self.n_columns, len(rows)), np.float32)
         for piece, own in self._placed():
-            columns[own] = piece.basis(rows[:, piece.predictor]).T
-            if piece.form == OVER_TIME:
-                columns[own] *= (rows[:, -1] - piece.numbers["centre"]) / piece.numbers["spread"]
+            columns[own] = piece.columns(rows).T
         if self.surface:
             columns[self._starts[-2] :] = self.surface.columns(rows, columns[: self._starts[-2]])
         # The sampler leaves the scales of the pieces before the first effect as they start.
@@ -89,7 +92,7 @@ class Adjustment:
         return shifts
 
     def term(self, predictor: int, values: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-        """One predictor's part (draws, values) of the shifts, at the mean time if there are times."""
+        """One predictor's part (draws, values) of the shifts, averaged over any times."""
         total = np.zeros((len(coefficients), len(values)))
         for piece, own in self._placed(predictor):
             total += coefficients[:, own] @ piece.basis(values).T

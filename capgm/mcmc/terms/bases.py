@@ -9,12 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.interpolate import BSpline
+from scipy.stats import skew
 
 # The kinds of prior. A fixed one is normal, with a standard deviation of a quarter of a large effect.
 FIXED, EFFECT, CURVE = -1, 0, 1
 # A term goes on straight for this share of the training range past either end, and is then level.
 REACH = 0.25
 OVER_TIME = "over time"
+_BENDS_OVER_TIME = 4
+_LONG_TAIL = 1.0  # a skewness
 _MOST_FAR_KNOTS = 10  # on either side
 # The heights of columns with a fixed prior: 4 makes its standard deviation one large effect.
 _ONE_EFFECT, _ON_LINK_SCALE, _TALLEST = 4.0, 12.0, 1e6
@@ -26,10 +29,18 @@ class Piece(NamedTuple):
     form: str
     numbers: dict[str, Any]
 
+    def columns(self, rows: np.ndarray) -> np.ndarray:
+        """(rows, columns), for rows as `Adjustment` takes them."""
+        if self.form != OVER_TIME:
+            return self.basis(rows[:, self.predictor])
+        own, by_time = (
+            self._replace(**self.numbers["of"]).columns(rows),
+            _over_time(rows[:, -1], self.numbers),
+        )
+        return np.hstack([own * column[:, None] for column in by_time.T])
+
     def basis(self, values: np.ndarray) -> np.ndarray:
         """(values, columns). Only the effect of being missing is other than 0 at NaN."""
-        if self.form == OVER_TIME:  # which `Adjustment` multiplies by the time
-            return self._replace(**self.numbers["of"]).basis(values)
         if self.form == "missing":
             return np.isnan(values)[:, None] - self.numbers["share"]
         is_missing = np.isnan(values)
@@ -43,10 +54,18 @@ def category_pieces(predictor: int, known: np.ndarray, n_categories: int) -> lis
     return [Piece(predictor, EFFECT, "categories", {"codes": codes.tolist(), "shares": shares.tolist()})]
 
 
-def number_pieces(predictor: int, known: np.ndarray, is_far: np.ndarray, most_bends: int) -> list[Piece]:
-    """A line and, with three values or more, a curve that is uncorrelated with it. Both have variance 1."""
+def number_pieces(
+    predictor: int, known: np.ndarray, is_far: np.ndarray, most_bends: int, may_take_log: bool = False
+) -> list[Piece]:
+    """A line and, with three values or more, a curve that is uncorrelated with it. Both have variance 1.
+
+    With `may_take_log`, those of a predictor with a long right tail are in its logarithm, or nearly so.
+    """
     distinct = np.unique(known[~is_far])
     span = {"low": float(distinct[0]), "span": float(distinct[-1] - distinct[0]), "reach": REACH}
+    usual = _place(known[~is_far], **span)
+    if may_take_log and len(distinct) > 2 and skew(usual) > _LONG_TAIL:
+        span["knee"] = float(np.quantile(usual[usual > 0], 0.25))
     places = _place(known, **span)
     line = {**span, "centre": float(places.mean()), "spread": float(places.std())}
     pieces = [Piece(predictor, EFFECT, "line", line)]
@@ -111,24 +130,36 @@ def unshrunk(pieces: list[Piece], predictor: int) -> list[Piece]:
 
 
 def with_trends(pieces: list[Piece], predictors: set[int], times: np.ndarray) -> list[Piece]:
-    """Let these predictors' lines and categories change in a straight line over time, with the same prior."""
-    clock = {"centre": float(times.mean()), "spread": float(times.std())}
-    trends = [
-        piece._replace(
-            form=OVER_TIME, numbers={"of": {"form": piece.form, "numbers": piece.numbers}, **clock}
-        )
-        for piece in pieces
-        if piece.predictor in predictors and piece.form in ("line", "categories")
-    ]
+    """Let these predictors' lines and categories change in a straight line over time, with the same prior.
+
+    Those that are `unshrunk` may also change along a curve, which is shrunk like any other.
+    """
+    clock, trends = {"centre": float(times.mean()), "spread": float(times.std())}, []
+    curves = number_pieces(-1, times, np.zeros(len(times), bool), _BENDS_OVER_TIME)[1:]
+    for piece in pieces:
+        if piece.predictor in predictors and piece.form in ("line", "categories"):
+            of = {"of": {"form": piece.form, "numbers": piece.numbers}}
+            trends.append(piece._replace(form=OVER_TIME, numbers=of | clock))
+            for curve in curves if piece.kind == FIXED else ():
+                trends.append(Piece(piece.predictor, CURVE, OVER_TIME, of | {"curve": curve.numbers}))
     return sorted([*pieces, *trends], key=lambda piece: piece.kind)
+
+
+def _over_time(times: np.ndarray, numbers: dict[str, Any]) -> np.ndarray:
+    """The columns by which a trend multiplies its predictor's."""
+    if "curve" in numbers:  # the wide prior of the predictor's columns is not meant for these
+        return _curve(times, **numbers["curve"]) / _ONE_EFFECT
+    return (times[:, None] - numbers["centre"]) / numbers["spread"]
 
 
 def _categories(x: np.ndarray, codes: list[int], shares: list[float], height: float = 1.0) -> np.ndarray:
     return height * ((x[:, None] == np.array(codes)) - np.array(shares)) * (x >= 0)[:, None]
 
 
-def _place(x: np.ndarray, low: float, span: float, reach: float) -> np.ndarray:
-    return np.clip((x - low) / span, -reach, 1 + reach)
+def _place(x: np.ndarray, low: float, span: float, reach: float, knee: float = 0.0) -> np.ndarray:
+    """From 0 to 1 over the span. With a knee, it is linear below that place and logarithmic above."""
+    places = np.clip((x - low) / span, -reach, 1 + reach)
+    return np.maximum(np.arcsinh(places / knee) / np.arcsinh(1 / knee), -reach) if knee else places
 
 
 def _line(x: np.ndarray, centre: float, spread: float, **span: float) -> np.ndarray:
@@ -138,7 +169,9 @@ def _line(x: np.ndarray, centre: float, spread: float, **span: float) -> np.ndar
 def _curve(
     x: np.ndarray, line: dict[str, float], knots: Any, heights: Any, means: Any, slopes: Any, size: float
 ) -> np.ndarray:
-    bends = _natural_spline(_place(x, line["low"], line["span"], line["reach"]), knots, heights)
+    bends = _natural_spline(
+        _place(x, line["low"], line["span"], line["reach"], line.get("knee", 0.0)), knots, heights
+    )
     return (bends - means - _line(x, **line) * slopes) / size
 
 

@@ -10,12 +10,17 @@ import pandas as pd
 from capgm.common.words import in_words
 from capgm.errors import CapgmError
 from capgm.mcmc.families import Family
+from capgm.mcmc.families.censored import Censored
+from capgm.mcmc.families.two_part import TwoPart
 from capgm.mcmc.observations import Observations
 from capgm.mcmc.terms.adjustment import Adjustment, choose_pieces
 from capgm.mcmc.terms.bases import Piece, unshrunk, with_trends
 from capgm.models.predictors.columns import CATEGORY, NUMBER, ORDERED, UNSEEN, Predictor
 from capgm.models.predictors.encoding import MAX_DESIGN_VALUES, Encoding, check_categories
 from capgm.models.predictors.inputs import quoted, refuse, refuse_missing
+
+# Terms multiply a time or a cost, and a power of a skewed predictor suits that better than its exponential.
+_WITH_LOGS = Censored, TwoPart
 
 
 class Roles(NamedTuple):
@@ -88,7 +93,13 @@ class Roles(NamedTuple):
                 check_categories(column, len(encoding.codes))
         n_categories = [len(column.levels) if column.kind == CATEGORY else 0 for column in columns]
         values = encoding.codes[:, list(self.adjusted)]
-        pieces = choose_pieces(values, n_categories, family.additive, as_in_version_2=as_in_version_2)
+        pieces = choose_pieces(
+            values,
+            n_categories,
+            family.additive,
+            may_take_logs=isinstance(family, _WITH_LOGS),
+            as_in_version_2=as_in_version_2,
+        )
         for source in self.treatment:
             if pd.Series(encoding.codes[:, source]).nunique() < 2:
                 raise CapgmError(f"The treatment {quoted(encoding.names[source])} never varies.")

@@ -80,8 +80,8 @@ def notice_new_times(encoding: Encoding, roles: Roles, codes: np.ndarray) -> Non
         if n_rows := np.sum(np.abs(codes[:, place] - (low + high) / 2) > (0.5 + _MARGIN) * (high - low)):
             warnings.warn(
                 f"The time {quoted(encoding.names[place])} is far outside the range of the training rows, "
-                f"{low:.4g} to {high:.4g}, in {n_rows:,} row(s). The curves go on straight there, and the "
-                "intervals do not allow for the error of that.",
+                f"{low:.4g} to {high:.4g}, in {n_rows:,} row(s). The curves are extended as straight lines, "
+                "and the intervals do not include the error of that extrapolation.",
                 CapgmWarning,
                 stacklevel=2,
             )
