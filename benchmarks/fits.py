@@ -21,6 +21,7 @@ from capgm.models import CAM, CAPGM, DP, MixtureRegressor, PSBPReg
 SIZES = (N_ROWS, 10 * N_ROWS, 100 * N_ROWS)
 MODELS: dict[str, tuple[Any, dict[str, Any]]] = {
     "CAPGM, collapsed": (CAPGM, {}),
+    "CAPGM, preset": (CAPGM, {"preset": "auto", "family_prior": None}),
     "CAPGM, published": (CAPGM, {"sampler": "published"}),
     "CAM, collapsed": (CAM, {}),
     "DP, collapsed": (DP, {}),
@@ -97,7 +98,7 @@ def _model(name: str, n_burn: int, n_draws: int, thin: int = 1) -> MixtureRegres
     warnings.simplefilter("ignore", CapgmWarning)  # these chains are not meant to converge
     kind, settings = MODELS[name]
     schedule = {"n_burn": n_burn, "n_draws": n_draws, "thin": thin, "n_chains": 1}
-    return kind(family_prior=asdict(FAMILY), progress=False, random_state=0, **schedule, **settings)
+    return kind(progress=False, random_state=0, **schedule, **{"family_prior": asdict(FAMILY), **settings})
 
 
 def _dahl_partitions(model: MixtureRegressor) -> list[np.ndarray | None]:

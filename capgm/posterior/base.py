@@ -147,7 +147,7 @@ class Posterior(ABC):
         for rows, weights in self.weight_blocks(X):
             for some in blocks(len(draws), weights[0].size):
                 chosen = choose_atoms(weights[draws[some]], rng)
-                draw, row = np.indices(chosen.shape, sparse=True)
+                draw, row = np.arange(len(chosen))[:, None], np.arange(chosen.shape[1])
                 atoms = self.atom_picker(X[rows], draws[some])(draw, row, chosen)
                 out[rows, some] = self.family.sample(atoms, rng).T
         return out

@@ -136,7 +136,7 @@ class Nodes:
                 f"{free.get('memory', 0) / 1e9:.2g} GB."
             )
 
-    def say(self, message: str) -> None:
+    def _say(self, message: str) -> None:
         if message not in self._said:
             self._said.add(message)
             warn(message)
