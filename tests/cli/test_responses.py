@@ -45,7 +45,7 @@ def test_censored_times(run, tmp_path):
     assert rows["survival_5"].mean() == pytest.approx(sample.survival.mean(), abs=0.08)
     assert (rows["restricted_mean"] < rows["horizon"]).all() and (rows["median_lower"] < rows["median"]).all()
     status, _, err = run("fit", table, "--event", "status=alive", "--preset", "auto", "--continue")
-    assert status == 2 and "other data" in err
+    assert status == 2 and "different data" in err
 
 
 def test_the_preset_finds_costs(run):

@@ -237,7 +237,7 @@ def test_a_saved_or_copied_model_predicts_alike(family, tmp_path):
     [
         ("capgm", {"adjust": ["waves"]}, "adjust names 'waves', which is not a column"),
         ("capgm", {"adjust": True}, 'adjust must be "all" or a list'),
-        ("capgm", {"exposure": "years"}, "exposure is for counts.*not the normal"),
+        ("capgm", {"exposure": "years"}, "exposure is for counts.*not normal"),
         ("dp", {"family": "negative-binomial", "exposure": "site"}, "must hold numbers"),
         ("dp", {"family": "negative-binomial", "exposure": "step"}, "above 0 in every row"),
         ("dp", {"family": "negative-binomial", "exposure": "years", "adjust": [3]}, "is the exposure"),

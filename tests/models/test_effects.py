@@ -124,9 +124,9 @@ def test_with_an_exposure_every_summary_gives_rates():
     ("arguments", "message"),
     [
         (("smokes", 0, 1), "effect names 'smokes', which is not a column"),
-        (("site", "A", "Z"), "categories, not 'Z'. They are 'A', 'B', 'C'"),
+        (("site", "A", "Z"), "categories, not 'Z'. They are 'A', 'B' and 'C'"),
         (("age", "young", 40), "two numbers, not 'young'"),
-        (("age", None, 40), "None is none"),
+        (("age", None, 40), "non-missing values, not None"),
         (("age", 20, 40, "ward"), "by names 'ward'"),
     ],
 )

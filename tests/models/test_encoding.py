@@ -42,7 +42,7 @@ def test_columns_are_matched_by_name_and_arrays_by_position():
     expected = model.predict(X)
     np.testing.assert_array_equal(model.predict(X[X.columns[::-1]].assign(extra=np.nan)), expected)
     np.testing.assert_array_equal(model.predict(X.to_numpy()), expected)
-    with pytest.raises(CapgmError, match="lacks 1 column.*'site'"):
+    with pytest.raises(CapgmError, match="lacks columns.*'site'"):
         model.predict(X.drop(columns="site"))
     with pytest.raises(CapgmError, match="'age' has 'old', which is not a number, in row 0"):
         model.predict(X.assign(age="old"))

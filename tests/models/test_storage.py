@@ -94,11 +94,11 @@ def test_a_newer_version_is_refused(tmp_path):
     "name, change, message",
     [
         ("response", lambda y: y.astype(object), "allow_pickle"),
-        ("response", lambda y: y[:-1], "do not fit"),
-        ("chain0/group_codes", lambda codes: codes - 9, "do not fit"),
-        ("chain0/group_distributions", lambda labels: labels + 99, "do not fit"),
-        ("chain0/tree/predictors", lambda predictors: predictors + 99, "do not fit"),
-        ("chain1/atom_weights", lambda weights: weights[:, :, 1:], "do not fit"),
+        ("response", lambda y: y[:-1], "do not match"),
+        ("chain0/group_codes", lambda codes: codes - 9, "do not match"),
+        ("chain0/group_distributions", lambda labels: labels + 99, "do not match"),
+        ("chain0/tree/predictors", lambda predictors: predictors + 99, "do not match"),
+        ("chain1/atom_weights", lambda weights: weights[:, :, 1:], "do not match"),
     ],
 )
 def test_pickled_or_inconsistent_arrays_are_refused(name, change, message, tmp_path):
@@ -148,5 +148,5 @@ def test_a_failed_save_leaves_the_earlier_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         clinic_fit("dp")[0].save(tmp_path / "model")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
-    with pytest.raises(CapgmError, match="a folder that exists"):
+    with pytest.raises(CapgmError, match="an existing folder"):
         clinic_fit("dp")[0].save(tmp_path / "absent" / "model")

@@ -121,7 +121,7 @@ def test_files_are_a_columns_width_with_all_their_text_inside(study, tmp_path):
     [
         ({"x": "noise"}, "They have effect and method.alpha"),
         ({"metrics": "tree_depth", "methods": "ridge"}, "nothing to draw"),
-        ({"metrics": "ate_bias", "kind": "distribution"}, "Draw ate_estimate"),
+        ({"metrics": "ate_bias", "kind": "distribution"}, "Plot ate_estimate"),
         ({"metrics": "ari_oc", "kind": "zip"}, "The results have ate"),
         ({"metrics": "lpds_test", "log_y": True}, "needs positive numbers"),
         ({"width": "wide"}, "column, page"),

@@ -35,7 +35,7 @@ def definition_of(function: FunctionType) -> Definition:
                 return copy.deepcopy(_node(statement, found))
     if texts:
         raise CapgmError(
-            f"no longer has any source: {code.co_filename} has changed since it was defined. "
+            f"has no source that matches it: {code.co_filename} has changed since it was defined. "
             "Run or import that file again."
         )
     raise CapgmError(
