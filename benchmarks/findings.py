@@ -20,7 +20,7 @@ from capgm.study.plan import plan_fits
 from capgm.study.spec import load_study
 
 COMPARED_ROWS = 200
-N_CONFOUNDED, N_NOISE, N_STUDY_ONE, N_CALIBRATION = 30, 20, 3, 5
+N_CONFOUNDED, N_NOISE, N_STUDY_ONE, N_CALIBRATION = 100, 20, 3, 10
 SMALL_TABLE = 300
 NEEDS_EXTRA = Result("This part needs the extra `real`.", ["Table"], [], [])
 

@@ -2,7 +2,7 @@ description: >
   Censored times, costs with zeros and repeated measures, each against its usual rival, on simulated data and
   on tables from R's packages. It needs the extra `real`.
 seed: 1
-replicates: 4
+replicates: 8
 reference: capgm-auto
 
 data:
@@ -34,10 +34,10 @@ data:
     forecast: 2
   - {name: coins, generator: "responses.py:pbcseq_with_coins", n_test: 0}
 
-# Short chains, so that the study takes minutes.
-defaults: {n_chains: 2, n_burn: 500, n_draws: 200, thin: 5}
 methods:
+  # For contrast: the tree alone, with a cap, since it seldom converges on these tables.
   capgm:
+    settings: {max_sweeps: 2000}
   capgm-auto:
     method: capgm
     settings: {preset: auto}

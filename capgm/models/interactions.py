@@ -3,7 +3,7 @@
 import numpy as np
 
 from capgm.mcmc.families import Family
-from capgm.mcmc.nested.start.term_starts import fit_terms_alone
+from capgm.mcmc.nested.start.term_starts import first_term_start
 from capgm.mcmc.observations import Observations
 from capgm.mcmc.terms.adjustment import Adjustment
 from capgm.mcmc.terms.bases import CURVE, Piece
@@ -24,7 +24,8 @@ def with_interactions(adjustment: Adjustment, y: Observations, family: Family) -
         return adjustment
     chosen = np.random.default_rng(0).permutation(len(y))[:_MOST_ROWS]
     rows = adjustment.training[chosen]
-    numbers = find_surface(axes, rows, fit_terms_alone(y[chosen], family, adjustment.design(rows)))
+    additive = first_term_start(y[chosen], family, adjustment.design(rows), n_atoms=2).fitted_alone()
+    numbers = find_surface(axes, rows, additive)
     if numbers is None:
         return adjustment
     pieces = [*adjustment.pieces, Piece(-1, CURVE, SURFACE, numbers)]

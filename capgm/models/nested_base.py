@@ -58,6 +58,8 @@ class NestedMixture(AdjustmentTerms, MixtureRegressor):
 
     def _new_run(self, training: Training, seed: np.random.SeedSequence, earlier: Any) -> ChainRun:
         groups, settings = self._groups(training), self._settings_as(NestedSettings)
+        # Only with interactions, so that a seed gives an additive fit the draws that it always has.
+        settings = settings._replace(seeks_steps=self.interactions is not None)
         adjustment, rows = training.adjustment, training.observed.order
         terms = adjustment.design(adjustment.training[rows]) if adjustment else None
         return NestedRun(training.observed[rows], groups, training.family, settings, seed, terms, earlier)

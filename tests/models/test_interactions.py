@@ -12,6 +12,7 @@ import capgm
 from capgm.cli.main import main
 from capgm.errors import CapgmError
 from capgm.mcmc.terms import surface_search
+from capgm.mcmc.terms.remainder import AdditiveFit, Remainder
 from capgm.mcmc.terms.surface import new_axis
 from capgm.report.figures import plot_interactions
 from tests.support.fits import pooled, short
@@ -54,6 +55,28 @@ def test_a_step_stays_in_the_tree_and_the_product_leaves_it():
     assert included["step"] > 0.95 and max(included["dose"], included["age"]) < 0.5
 
 
+@pytest.mark.parametrize(("height", "noise"), [(2, 0.3), (3, 1.0)])
+def test_no_chain_leaves_a_step_to_a_steep_curve(height, noise):
+    y = PRODUCT + np.sin(2 * X["age"]) + height * (X["step"] > 0.2) + noise * NOISE
+    blank = model_of(n_burn=250, n_draws=20)
+    for seed in np.random.SeedSequence(0).spawn(4):
+        model = blank.fit_chains(X, y, [blank.sample_chain(X, y, seed)])
+        curve = model.adjustment_terms().query("term == 'step'")["mean"]
+        assert np.ptp(curve) < height / 2
+
+
+def test_a_steps_scores_are_those_of_its_own_column():
+    rng = np.random.default_rng(0)
+    remainder = Remainder(
+        AdditiveFit(rng.normal(size=(4, 30)), np.ones(4), NOISE[:30], rng.uniform(1, 2, 30))
+    )
+    y, order = remainder.of(NOISE[:30, None])[:, 0], rng.permutation(30)
+    steps = remainder.of(1.0 * (np.argsort(order)[:, None] <= np.arange(30)))
+    np.testing.assert_allclose(
+        remainder.step_scores(y, order), [y @ steps, (steps**2).sum(axis=0)], atol=1e-8
+    )
+
+
 def test_steps_that_interact_stay_in_the_tree():
     y = 3 * (X["dose"] > 0) * (X["age"] > 0) + 0.5 * NOISE
     model = pooled(model_of(n_burn=500), X, y)
@@ -88,8 +111,8 @@ def test_new_rows_far_outside_or_with_unknown_values_get_finite_predictions():
 def test_the_gradient_of_the_evidence_is_right():
     rows = np.column_stack([X[["dose", "age"]], RNG.integers(3, size=N)])[:80]
     axes = [new_axis(j, rows[:, j], j == 2) for j in range(3)]
-    additive = surface_search.AdditiveFit(rows.T, np.ones(3), NOISE[:80], RNG.uniform(0.5, 2, 80))
-    evidence = surface_search._Evidence(axes, rows, surface_search._Remainder(additive), NOISE[:80])
+    additive = AdditiveFit(rows.T, np.ones(3), NOISE[:80], RNG.uniform(0.5, 2, 80))
+    evidence = surface_search._Evidence(axes, rows, Remainder(additive), NOISE[:80])
     logs = np.array([0.2, -0.3, -0.5, 0.4])
     numeric = approx_fprime(logs, lambda logs: evidence.loss(logs)[0], 1e-5)
     assert evidence.loss(logs)[1] == pytest.approx(numeric, abs=1e-2)

@@ -36,7 +36,9 @@ def test_a_trend_is_advised_additive_terms():
     y = 6 * X["dose"] + rng.normal(size=400)
     assert "rise or fall with dose." in Calibration(pooled(short("capgm", max_depth=1), X, y)).faults[-1]
     stairs = 5 * np.floor(4 * X["dose"]) + rng.normal(size=400)
-    assert "The tree cuts dose at 3 or more places" in Calibration(pooled(short("capgm"), X, stairs)).advice[0]
+    assert (
+        "The tree cuts dose at 3 or more places" in Calibration(pooled(short("capgm"), X, stairs)).advice[0]
+    )
 
 
 def test_a_small_group_has_its_effect_shown_and_carries_no_headline():

@@ -23,6 +23,7 @@ class NestedSettings(NamedTuple):
     alpha_prior: tuple[float, float] = (2.0, 1.5)  # gamma shape and rate
     beta_prior: tuple[float, float] = (1.5, 2.0)
     effort: Effort | None = None  # None suits it to the data
+    seeks_steps: bool = False  # whether starts move steps from the additive terms to the tree
 
 
 class TreeSettings(NamedTuple):

@@ -6,11 +6,12 @@ the basis is chosen here: its coefficients and their scale are sampled like thos
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import linalg, optimize
 
+from capgm.mcmc.terms.remainder import AdditiveFit, Remainder
 from capgm.mcmc.terms.surface import Axis, bumps, coordinates, place
 
 MOST_PREDICTORS, MOST_BUMPS, MOST_COLUMNS = 12, 160, 96
@@ -23,48 +24,10 @@ _MOST_STEPS = 40
 _JITTER = 1e-6
 
 
-class AdditiveFit(NamedTuple):
-    """A fit without interactions, as a weighted linear regression of a working response."""
-
-    columns: np.ndarray  # (columns, rows)
-    scales: np.ndarray  # of each column's coefficient
-    response: np.ndarray
-    weights: np.ndarray  # inverse variances
-
-
-class _Remainder:
-    """What the additive terms leave of a function of the rows, in units in which the noise is white."""
-
-    def __init__(self, fit: AdditiveFit) -> None:
-        self.roots, error = np.sqrt(fit.weights), 1 / np.sqrt(fit.weights.sum())
-        # The floor lets every predictor's own term take its part of the surface. First is an intercept.
-        self.scales = np.r_[1e4 * error, np.maximum(fit.scales, 3 * error)]
-        self.design = np.vstack([np.ones(len(self.roots)), fit.columns]).T * self.roots[:, None] * self.scales
-        signals, self.turn = linalg.eigh(self.design.T @ self.design)
-        self.signals = np.maximum(signals, 0)
-        deviations = np.sqrt(1 + self.signals)
-        is_felt = self.signals > 0.01
-        self._removed = self.design @ (self.turn / np.sqrt(deviations * (1 + deviations)))[:, is_felt]
-
-    def of(self, values: np.ndarray) -> np.ndarray:
-        return self._project(values * self.roots[:, None])
-
-    def transposed(self, values: np.ndarray) -> np.ndarray:
-        return self._project(values) * self.roots[:, None]
-
-    def coefficients(self, values: np.ndarray) -> np.ndarray:
-        """Of the intercept and the additive columns, in the ridge regression of `values` on them."""
-        products = self.turn.T @ (self.design.T @ (values * self.roots[:, None]))
-        return self.scales[:, None] * (self.turn @ (products / (1 + self.signals[:, None])))
-
-    def _project(self, values: np.ndarray) -> np.ndarray:
-        return values - self._removed @ (self._removed.T @ values)
-
-
 class _Evidence:
     """The surface's gain in log marginal likelihood, at the best noise scale, less a penalty on roughness."""
 
-    def __init__(self, axes: Sequence[Axis], rows: np.ndarray, remainder: _Remainder, y: np.ndarray) -> None:
+    def __init__(self, axes: Sequence[Axis], rows: np.ndarray, remainder: Remainder, y: np.ndarray) -> None:
         self.points, self.remainder, self.y = coordinates(axes, rows), remainder, y
         self.axis_of = np.repeat(np.arange(len(axes)), [np.shape(axis["places"])[1] for axis in axes])
         self.centres = _centres(self.points)
@@ -116,7 +79,7 @@ def _weighted_squares(weights: np.ndarray, points: np.ndarray, centres: np.ndarr
 
 def find_surface(axes: Sequence[Axis], rows: np.ndarray, fit: AdditiveFit) -> dict[str, Any] | None:
     """The numbers of a `Surface`. Its bumps are centred on the first rows."""
-    remainder = _Remainder(fit)
+    remainder = Remainder(fit)
     y = remainder.of(fit.response[:, None])[:, 0]
     promise = _promise(axes, rows, y * remainder.roots)
     kept = np.sort(np.argsort(-promise, kind="stable")[:MOST_PREDICTORS])
@@ -155,7 +118,7 @@ def _promise(axes: Sequence[Axis], rows: np.ndarray, scores: np.ndarray) -> np.n
 
 
 def _leading_columns(
-    axes: Sequence[Axis], rows: np.ndarray, remainder: _Remainder, variance: float
+    axes: Sequence[Axis], rows: np.ndarray, remainder: Remainder, variance: float
 ) -> dict[str, Any] | None:
     """The directions about which the rows say most. They are uncorrelated, with a total variance of 1."""
     points = coordinates(axes, rows)

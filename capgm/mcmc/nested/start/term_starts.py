@@ -23,9 +23,9 @@ from capgm.mcmc.families.kernels import (
 from capgm.mcmc.intrinsics import by_reference
 from capgm.mcmc.observations import Observations, Observed
 from capgm.mcmc.random import new_rng
+from capgm.mcmc.terms.remainder import AdditiveFit
 from capgm.mcmc.terms.state import TermDesign, Terms, no_terms, update_terms
 from capgm.mcmc.terms.subjects import for_subjects
-from capgm.mcmc.terms.surface_search import AdditiveFit
 from capgm.mcmc.terms.update import start_terms
 
 ROUNDS = 30
@@ -65,6 +65,16 @@ class TermStart(NamedTuple):
         _settle(fitted.terms, fitted.response, labels, atoms, kernel_rng, np.zeros(2, np.int64))
         return fitted
 
+    def fitted_alone(self) -> AdditiveFit:
+        """A quick fit with one atom, which is the same for every seed."""
+        terms = self.fitted_beside(np.zeros(self.response.y.size), np.random.default_rng(0)).terms
+        weights = np.maximum(terms.curvatures, 1e-6 * terms.curvatures.mean())
+        residuals = np.clip(terms.slopes / np.sqrt(weights), -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
+        working = terms.coefficients @ terms.columns + residuals / np.sqrt(weights)
+        return AdditiveFit(
+            terms.columns, np.repeat(terms.scales, np.diff(terms.piece_starts)), working, weights
+        )
+
 
 def first_term_start(y: Observed, family: Family, design: TermDesign | None, n_atoms: int) -> TermStart:
     """With all terms at zero."""
@@ -74,18 +84,6 @@ def first_term_start(y: Observed, family: Family, design: TermDesign | None, n_a
         return TermStart(family, response, no_terms())
     terms = start_terms(design, family, response, n_atoms)
     return TermStart(family, response, terms if observed.subject is None else for_subjects(terms))
-
-
-def fit_terms_alone(y: Observed, family: Family, design: TermDesign) -> AdditiveFit:
-    """A quick fit with one atom, which is the same for every seed."""
-    start = first_term_start(y, family, design, n_atoms=2)
-    _, response, terms = start.fitted_beside(np.zeros(len(y)), np.random.default_rng(0))
-    weights = np.maximum(terms.curvatures, 1e-6 * terms.curvatures.mean())
-    residuals = np.clip(terms.slopes / np.sqrt(weights), -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
-    working = response.shifts - design.offsets + residuals / np.sqrt(weights)
-    return AdditiveFit(
-        design.columns, np.repeat(terms.scales, np.diff(design.piece_starts)), working, weights
-    )
 
 
 @step

@@ -10,6 +10,7 @@ from capgm.mcmc.nested.start import starts
 from capgm.mcmc.nested.start.greedy_tree import search_trees
 from capgm.mcmc.nested.start.race import Race
 from capgm.mcmc.nested.start.resuming import put_at, term_start_at
+from capgm.mcmc.nested.start.steps import find_steps
 from capgm.mcmc.nested.start.term_starts import TermStart
 from capgm.mcmc.nested.state import new_chain
 from capgm.mcmc.nested.tree.prior import TreePrior, new_tree_prior, with_informed_proposals
@@ -46,9 +47,7 @@ def start_race(inputs: Inputs, n_burn: int, rng: np.random.Generator) -> Race:
     n_trees, collapsed = min(max(n_burn // BURN_A_START, 1), MOST_STARTS), settings.sampler == "collapsed"
     term_starts = [term_start]
     if term_start.has_terms and not term_start.terms.coefficients.any():
-        term_starts = [_fit_terms(term_start, prior if collapsed else None, codes, settings.n_atoms, rng)]
-        if collapsed and prior.max_depth and n_trees > 1:  # a rough tree may have kept a steep trend
-            term_starts.append(_fit_terms(term_start, None, codes, settings.n_atoms, rng))
+        term_starts = _first_terms(inputs, n_trees, rng)
     entrants: list[tuple[TermStart, list[Rule]]] = [(term_starts[0], [])]
     race = Race([])
     if collapsed and prior.max_depth:
@@ -77,6 +76,17 @@ def resume(inputs: Inputs, earlier: NestedDraws, rng: np.random.Generator) -> Ra
     race.tune(inputs.settings)
     race.n_entrants = 0
     return race
+
+
+def _first_terms(inputs: Inputs, n_trees: int, rng: np.random.Generator) -> list[TermStart]:
+    """Terms fitted beside a rough tree, and beside clear steps alone, as that tree may keep a steep trend."""
+    blank, prior, codes, settings = inputs
+    if settings.sampler != "collapsed" or not prior.max_depth:
+        return [_fit_terms(blank, None, codes, settings.n_atoms, rng)]
+    if settings.seeks_steps and (steps := find_steps(blank.fitted_alone(), prior)):
+        smooth = blank.fitted_beside(codes_under(prior.columns, steps), rng)
+        return [smooth, _fit_terms(smooth, prior, codes, settings.n_atoms, rng)][:n_trees]
+    return [_fit_terms(blank, tree, codes, settings.n_atoms, rng) for tree in (prior, None)[:n_trees]]
 
 
 def _search_each(
