@@ -1,6 +1,7 @@
 """The trial of plug-ins before a study starts."""
 
 import time
+import warnings
 
 import psutil
 import pytest
@@ -11,6 +12,7 @@ from capgm.study.fitting.trial import try_plugins, verdicts
 from capgm.study.fitting.trial.process import TrialProcess
 from capgm.study.fitting.trial.randomness import check_randomness
 from capgm.study.fitting.trial.truth import truths_differ
+from capgm.study.spec import load_study
 from tests.support.study_files import clinic_table, load
 
 pytestmark = pytest.mark.filterwarnings("error::capgm.errors.CapgmWarning")
@@ -176,6 +178,19 @@ def test_code_that_needs_more_rows_or_other_data_is_let_through(tmp_path):
 def test_a_fixed_design_is_pointed_out(tmp_path):
     with pytest.warns(CapgmWarning, match="ignores its `rng` for X"):
         try_plugins(study_of(tmp_path, "fixed_design"))
+
+
+def test_a_real_response_with_random_predictors_is_allowed_without_test_rows(tmp_path):
+    source = GENERATOR.format("return X, RESPONSES[:n]")
+    study = load(tmp_path, source=source, data="{generator: mine.py:f, n_test: 0}")
+    with pytest.warns(CapgmWarning, match="every replicate the same response"):
+        try_plugins(study)
+
+
+@pytest.mark.parametrize("name", ["responses", "calibration", "denti"])
+def test_the_code_of_each_bundled_study_passes_its_trial(name):
+    with warnings.catch_warnings(action="ignore", category=CapgmWarning):
+        assert try_plugins(load_study(name)) is None
 
 
 def test_a_method_that_does_not_repeat_and_a_truth_from_rng_are_pointed_out(tmp_path):

@@ -36,6 +36,10 @@ FIXED_DESIGN = (
     "ignores its `rng` for {columns}, which it draws from a fixed seed. All replicates share those values, "
     "and the test rows repeat the training rows' values. Unless you intend a fixed design, draw from `rng`."
 )
+FIXED_RESPONSE = (
+    "gives every replicate the same response. Unless it adds random predictors to a real table, draw the "
+    "response from `rng`."
+)
 
 
 class Finding(NamedTuple):
@@ -49,7 +53,7 @@ class _Draw(NamedTuple):
 
 
 def check_randomness(data: Simulation, n: int, seeds: list[int]) -> Finding | None:
-    """Coefficients may come from a fixed seed, and X may be a fixed design. The response may not."""
+    """Coefficients may come from a fixed seed, and X may be a fixed design. A test response may not."""
     first, *others, again = (_draw(data, n, seed) for seed in [*seeds, seeds[0]])
     if not _same_sample(first.sample, again.sample):
         return Finding(NOT_REPEATABLE)
@@ -63,7 +67,7 @@ def check_randomness(data: Simulation, n: int, seeds: list[int]) -> Finding | No
     # Counts repeat by chance, and a sorted response is a design.
     y_repeats = len(np.unique(y[repeated])) > max(n / 4, 5) and not pd.Series(y).is_monotonic_increasing
     if y_repeats and repeated.all():
-        return Finding(PARTLY_IGNORES_RNG)
+        return Finding(PARTLY_IGNORES_RNG) if data.n_test else Finding(FIXED_RESPONSE, is_fatal=False)
     if not _draws_rows_from_fixed_seed(data, n, seeds, [again, *others]):
         return None
     design = [name for name in fixed if X[name].nunique() > 1]
