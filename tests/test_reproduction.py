@@ -55,3 +55,8 @@ def test_the_calibration_example_compiles_its_paper_from_the_kept_results(tmp_pa
     text = subprocess.run(["pdftotext", paper, "-"], capture_output=True, text=True, check=True).stdout
     assert all(f"{kind} {number}:" in text for kind in ("Table", "Figure") for number in (1, 2))
     assert "??" not in text and "CAPGM, adjusted" in text
+
+
+def test_data_without_test_rows_is_not_said_to_share_them(tables):
+    assert "One test set is shared" in tables["sim1"]
+    assert "One test set is shared" not in tables["responses"]

@@ -92,7 +92,8 @@ def _from_study_file(kept: Path, name: str) -> dict[str, Any]:
     )
     study = yaml.safe_load(file.read_text(encoding="utf-8"))
     blocks = study["data"] if isinstance(study["data"], list) else [study["data"]]
-    sharing = [block for block in blocks if "generator" in block and block.get("shared_test", True)]
+    tested = [block for block in blocks if "generator" in block and block.get("n_test") != 0]
+    sharing = [block for block in tested if block.get("shared_test", True)]
     return {
         "description": study.get("description", ""),
         "shared_test": [

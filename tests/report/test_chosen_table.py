@@ -215,3 +215,4 @@ def test_stable_fits_are_named_among_the_unconverged():
     frame = frame.assign(converged=[True, False, False, False], answers_stable=[np.nan, 1, 1, 0])
     text = " ".join(StudyViews(StudyResults(frame, {})).table(metrics=["rmspe_test"]).split())
     assert re.search(r"Not converged.*\b3 of 4.*stopped with stable .*weaker.*\b2 of 4", text)
+    assert "3 unconverged (2 of them with stable answers)" in repr(StudyViews(StudyResults(frame, {})))

@@ -167,9 +167,11 @@ class StudySummary:
     @property
     def headline(self) -> str:
         pending = f", {self.n_pending:,} not yet run" if self.n_pending else ""
+        n_stable = sum(arm.n_stable for arm in self.arms)
+        stable = f" ({n_stable:,} of them with stable answers)" if n_stable else ""
         return (
             f"{self.name}: {counted(len(self.frame), 'fit')}, {self.n_failed:,} failed, "
-            f"{self.n_unconverged:,} unconverged{pending}."
+            f"{self.n_unconverged:,} unconverged{stable}{pending}."
         )
 
 
