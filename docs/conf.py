@@ -32,4 +32,6 @@ toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_math_renderer = "mathml"
+html_static_path = ["_site/tables.css"]
+html_css_files = ["tables.css"]
 html_copy_source = False

@@ -29,6 +29,7 @@ def test_equations_are_rendered_and_nothing_is_fetched(site, page):
     page.on("request", lambda request: requested.append(request.url))
     page.goto((site / "model.html").as_uri())
     assert page.locator("math[display=block]").first.bounding_box()["height"] > 10
+    assert page.locator("mo", has_text="\N{TILDE OPERATOR}").count() > 0
     assert "\\" not in page.inner_text("article")
     assert [url for url in requested if not url.startswith(("file:", "data:"))] == []
 
