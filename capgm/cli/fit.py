@@ -192,10 +192,10 @@ def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
     flags = {name: getattr(arguments, name) for name in (*_SCHEDULE, *_MODEL)}
     flags["missing"] = "split" if arguments.split_missing else None
     flags = {name: value for name, value in flags.items() if value is not None}
-    for name in (name for name in flags if settings.get(name, flags[name]) != flags[name]):
-        warnings.warn(
-            f"--set {name} is ignored, since a flag sets it to {flags[name]!r}.", CapgmWarning, stacklevel=1
-        )
+    for name, value in flags.items():
+        if settings.get(name, value) != value:
+            message = f"--set {name} is ignored, since a flag sets it to {value!r}."
+            warnings.warn(message, CapgmWarning, stacklevel=1)
     if arguments.treatment is not None:  # the tree alone would leave much confounding in the effect
         settings.setdefault("adjust", "all")
     return settings | flags

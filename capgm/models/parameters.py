@@ -132,7 +132,7 @@ class Parameters(BaseEstimator):
         parameters = sorted(inspect.signature(cls).parameters.items())
         return {name: one.default for name, one in parameters if one.kind != one.VAR_KEYWORD}
 
-    _open_defaults = property(_open_defaults)
+    _open_defaults = property(_open_defaults)  # a study reads it from an estimator given as an object
 
     def _with_choices(self, X: Any, y: Any, event: Any) -> Self:
         """The estimator itself or, if any setting is left to be chosen, a copy in which it has been."""
