@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 from scipy.stats import skew
-from sklearn.linear_model import RidgeCV
 
 # In log likelihood per row. The logarithm rules out responses of 0 or less, so it must earn its place.
 _WORTHWHILE_GAIN, _LEAST_TOTAL_GAIN = 0.02, 2.0
@@ -53,6 +52,8 @@ def _additive_basis(X: pd.DataFrame) -> np.ndarray:
 
 
 def _error(basis: np.ndarray, y: np.ndarray) -> float:
+    from sklearn.linear_model import RidgeCV  # slow to import, and only a preset needs it
+
     strongest = np.argsort(-np.abs((y - y.mean()) @ basis), kind="stable")[:_MOST_COLUMNS]
     ridge = RidgeCV(alphas=len(y) * np.logspace(-5, 2, 15)).fit(basis[:, strongest], y)
     return max(-float(ridge.best_score_), 1e-300)

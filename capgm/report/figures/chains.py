@@ -47,7 +47,8 @@ def plot_traces(model: Model, figure: FigureBase | None = None) -> FigureBase:
         draws = evenly_spaced(np.arange(chains.shape[1]), MOST_DRAWS)
         rhat, ess = model.diagnostics_.rhat.get(name, math.nan), model.diagnostics_.ess.get(name, math.nan)
         draw_trace(ax, name, chains[:, draws], draws, rhat, ess, is_lowest=position >= len(names) - COLUMNS)
-    add_chain_legend(figure, len(chains))
+    handles = [style.line_key(style.colour(index)) for index in range(len(chains))]
+    style.legend_below(figure, handles, [f"Chain {index + 1}" for index in range(len(chains))])
     return figure
 
 
@@ -69,11 +70,6 @@ def draw_trace(
     ax.yaxis.set_major_locator(ticker.MaxNLocator(4, integer=whole, min_n_ticks=1))
     ax.ticklabel_format(axis="y", useOffset=False, style="plain")
     ax.margins(x=0)
-
-
-def add_chain_legend(figure: FigureBase, n_chains: int) -> None:
-    handles = [style.line_key(style.colour(index)) for index in range(n_chains)]
-    style.legend_below(figure, handles, [f"Chain {index + 1}" for index in range(n_chains)])
 
 
 def traces_height(model: Model) -> float:

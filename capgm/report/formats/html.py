@@ -24,11 +24,13 @@ class Picture(NamedTuple):
 
 def picture(figure: "Figure", description: str, caption: str = "") -> Picture:
     import matplotlib  # which a page of tables alone need not load
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
 
     svg = io.BytesIO()
+    figure.set(dpi=150, facecolor="white")
     with matplotlib.rc_context(_SVG_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        figure.savefig(svg, format="svg", dpi=150, facecolor="white", metadata={"Date": None})
+        FigureCanvasSVG(figure).print_svg(svg, metadata={"Date": None})  # `savefig` would draw it twice
     return Picture(
         "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode(), description, caption
     )

@@ -2,18 +2,19 @@
 
 import os
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
 import ray
-from ray._private import parameter, ray_constants, services
+from ray._private import parameter, ray_constants, services, utils
 from ray._private.node import Node
 from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 from ray.experimental import internal_kv
 
 UPLOAD_LIMIT_BYTES = ray_constants.DASHBOARD_CLIENT_MAX_SIZE
+_SECONDS_TO_START = 30  # as in Ray
 
 # The table of keys and values on the head.
 put_value = partial(internal_kv._internal_kv_put, namespace="capgm")
@@ -49,16 +50,25 @@ def head_options(ip: str, folder: str, memory: int | None) -> dict[str, Any]:
 def starting_node(group: int, is_loopback: bool) -> Iterator[None]:
     """A node that starts in the block has its processes in `group`, and no autoscaler or dashboard.
 
-    A private Ray needs neither, and they take two seconds to start. Nor does it take any fixed port.
+    A private Ray needs neither, and they take three seconds to start. Nor does it take any fixed port.
     """
     with (
         # Ray read these two from the environment when it was imported.
         _replacing(ray_constants, ENABLE_RAY_CLUSTER=not is_loopback, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False),
         _replacing(Node, start_monitor=_do_nothing, start_api_server=_do_nothing),
+        _replacing(Node, start_ray_processes=_start_and_wait),
+        # Without the dashboard's packages, the node's agent starts no web server.
+        _replacing(utils, get_dashboard_dependency_error=ImportError),
         _replacing(parameter, RayParams=partial(parameter.RayParams, dashboard_agent_listen_port=0)),
         _replacing(services, ConsolePopen=partial(services.ConsolePopen, process_group=group)),
     ):
         yield
+
+
+def _start_and_wait(node: Node, start: Callable[[Node], None] = Node.start_ray_processes) -> None:
+    """Ray itself looks only once a second whether the node is up."""
+    start(node)
+    services.wait_for_node(node.gcs_address, node.plasma_store_socket_name, timeout=_SECONDS_TO_START)
 
 
 @contextmanager
