@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from capgm.common.messages import warn
 from capgm.common.words import in_words
 from capgm.errors import CapgmError
 from capgm.models.caching import once_per_fit
@@ -21,6 +22,7 @@ from capgm.posterior.base import blocks
 from capgm.posterior.expectations import draws_of_expectation, expectation, summarise
 
 SUBGROUP, USUAL_LEAVES = "subgroup", 6
+_IMPLAUSIBLE = 10
 
 
 class Subgroups(NamedTuple):
@@ -172,8 +174,17 @@ def expectation_totals(fit: FittedState, design: np.ndarray, labels: np.ndarray)
     means = fit.transform.atom_means(posterior)
     members = sparse.csr_array((np.ones(n_rows), (np.arange(n_rows), labels)))
     totals = np.zeros((posterior.n_draws, members.shape[1]))
+    highest = 0.0
     for rows in blocks(n_rows, posterior.n_draws):
-        totals += draws_of_expectation(posterior, design[rows], means) @ members[rows]
+        draws = draws_of_expectation(posterior, design[rows], means)
+        totals += draws @ members[rows]
+        highest = max(highest, draws.mean(axis=0).max())
+    if posterior.family.proportional and highest > _IMPLAUSIBLE * max(fit.response.max(), 1):
+        warn(
+            f"The model gives some rows a mean over {_IMPLAUSIBLE} times the largest count, so they may "
+            "dominate the effects and subgroups. Check for extreme predictor values, and consider taking "
+            "the logarithms of skewed predictors."
+        )
     return totals
 
 

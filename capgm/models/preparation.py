@@ -7,7 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from capgm.mcmc.families import FAMILIES, Family, family_for
+from capgm.mcmc.families.censored import Censored
 from capgm.mcmc.families.outliers import gross_outliers
+from capgm.mcmc.families.two_part import TwoPart
 from capgm.mcmc.terms.bases import Piece
 from capgm.models.events import as_events
 from capgm.models.outliers import outlier_notices
@@ -52,10 +54,15 @@ class Preparation(Parameters):
             *([] if family.lowest == 0 else outlier_notices(response, y, observed.values)),
             *far_value_notices(encoding, roles.adjusted, frame.index),
         )
-        training = self._training(
-            encoding, family, transform, response, roles.pieces(encoding, family), is_seen
-        )
+        pieces = roles.pieces(encoding, family, may_take_logs=self._may_take_logs(family))
+        training = self._training(encoding, family, transform, response, pieces, is_seen)
         return training._replace(notices=notices)
+
+    def _may_take_logs(self, family: Family) -> bool:
+        """Where terms multiply, a power of a skewed predictor is safer than its exponential."""
+        if family.proportional:  # without interactions, a seed gives the draws that it always has
+            return getattr(self, "interactions", None) is not None
+        return isinstance(family, Censored | TwoPart)
 
     def _training(
         self,

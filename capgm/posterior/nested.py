@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 from capgm.mcmc.draws import LABEL_BYTES_PER_CHAIN, NestedDraws
 from capgm.mcmc.families.base import Family
 from capgm.mcmc.observations import Observations, Observed
-from capgm.mcmc.terms.adjustment import Adjustment
+from capgm.mcmc.terms.adjustment import Adjustment, shrunk_terms
 from capgm.posterior.base import Posterior, Scores, blocks, evenly_spaced, join, weighted_means
 from capgm.posterior.expectations import expectation, mean_of
 from capgm.posterior.leaves import join_trees, leaf_codes, look_up, shared_leaves
@@ -20,6 +20,7 @@ from capgm.posterior.scoring import add_components, mean_of_components, score_by
 
 _ROWS_FOR_SPREAD = 1000
 _LATTICE_STEP = 1 / 8  # of shifts on the log scale
+_MOST_EXTRAPOLATION = 2  # times the largest factor that the terms give a training row
 
 
 class NestedPosterior(Posterior):
@@ -64,7 +65,20 @@ class NestedPosterior(Posterior):
     def shifts(self, X: np.ndarray, draws: np.ndarray | None = None) -> np.ndarray:
         if self.adjustment is None:
             return super().shifts(X, draws)
-        return self.adjustment.shifts(X[:, -self.adjustment.width :], self.coefficients, draws)
+        return self.adjustment.shifts(
+            X[:, -self.adjustment.width :], self.coefficients, draws, self._ceilings
+        )
+
+    @cached_property
+    def _ceilings(self) -> np.ndarray | None:
+        """For counts. A few draws of an unusual row's terms can be vast, and would then decide its mean."""
+        if self.adjustment is None or not self.family.proportional:
+            return None
+        parts = (self.adjustment.training[rows] for rows in blocks(len(self.y), self.n_draws))
+        highest = [
+            shrunk_terms(self.adjustment.design(rows), self.coefficients).max(axis=1) for rows in parts
+        ]
+        return np.max(highest, axis=0) + np.log(_MOST_EXTRAPOLATION)
 
     def interpolated_means(self, X: np.ndarray, of_atoms: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """(M, rows): the weighted means of a smooth function of the shifted atoms.

@@ -106,7 +106,9 @@ def fit_file(request: FitRequest, folder: Path, say: Callable[[str], None]) -> s
         response = str(data.y.name)
         try:  # the draws took long, so they are kept even if a summary of them fails
             _write(stage / fit_folder.CLUSTERS, to_csv(_clusters(model, table, data)))
-            summary = fit_text(model, response=response, cautions=cautions).rstrip("\n") + "\n"
+            with _recording_notices() as later_notices:
+                summary = fit_text(model, response=response, cautions=cautions).rstrip("\n") + "\n"
+            notices += later_notices
             _write(stage / fit_folder.SUMMARY, summary)
             page = fit_page(model, response=response, source=source.name, notices=notices, cautions=cautions)
             _write(stage / fit_folder.REPORT, page)

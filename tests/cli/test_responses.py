@@ -63,6 +63,7 @@ def test_repeated_measures(run, tmp_path):
     table = table.sample(frac=1, random_state=0, ignore_index=True)
     status, summary, _ = run("fit", table, "--subject", "ID", "--time", "time", "--preset", "auto")
     assert status == 0 and "of 60 subjects, 2 predictors" in summary and "Caution" not in summary
+    assert "Subjects in the largest cluster" in summary and "of left-out subjects" in summary
     assert pd.read_csv(tmp_path / "fit" / "clusters.csv").groupby("id")["cluster"].nunique().max() == 1
     assert "curve over its subjects" in (tmp_path / "fit" / "report.html").read_text(encoding="utf-8")
     # In another order, so that subjects must be matched by their labels.

@@ -42,10 +42,16 @@ def choose_pieces(
         elif varies:
             is_far = far_values(known)
             pieces += bases.number_pieces(j, known, is_far, bends, may_take_logs)
-            pieces += bases.far_pieces(j, known, is_far, is_additive)
+            pieces += bases.far_pieces(j, known, is_far, is_additive, may_take_logs)
         if 0 < len(known) < len(training):
             pieces.append(bases.missing_piece(j, 1 - len(known) / len(training)))
     return sorted(pieces, key=lambda piece: piece.kind)
+
+
+def shrunk_terms(design: TermDesign, coefficients: np.ndarray) -> np.ndarray:
+    """(draws, rows): the shifts without the exposure, a treatment's own effect and those of far values."""
+    first = design.piece_starts[design.kind_starts[0]]
+    return coefficients[:, first:] @ design.columns[first:]
 
 
 class Adjustment:
@@ -83,12 +89,23 @@ class Adjustment:
         offsets = np.log(rows[:, -1] / self._usual_exposure) if self.has_exposure else np.zeros(len(rows))
         return TermDesign(columns, self._starts, kind_starts, offsets)
 
-    def shifts(self, rows: np.ndarray, coefficients: np.ndarray, draws: np.ndarray | None) -> np.ndarray:
-        """(draws, rows), for all the coefficients (M, columns). None stands for all M draws."""
+    def shifts(
+        self,
+        rows: np.ndarray,
+        coefficients: np.ndarray,
+        draws: np.ndarray | None,
+        ceilings: np.ndarray | None,
+    ) -> np.ndarray:
+        """(draws, rows), for all the coefficients (M, columns). None stands for all M draws.
+
+        `ceilings` (M) are upper limits to the `shrunk_terms`.
+        """
         design, chosen = self.design(rows), slice(None) if draws is None else draws
         shifts = coefficients[chosen] @ design.columns + design.offsets
         for predictor, is_unknown in self._unknown_values(rows):
             shifts[:, is_unknown] += self._term_at_training_values(predictor, coefficients)[chosen, None]
+        if ceilings is not None:
+            shifts -= np.maximum(shrunk_terms(design, coefficients[chosen]) - ceilings[chosen, None], 0)
         return shifts
 
     def term(self, predictor: int, values: np.ndarray, coefficients: np.ndarray) -> np.ndarray:

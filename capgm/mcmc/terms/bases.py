@@ -84,10 +84,13 @@ def number_pieces(
     return pieces
 
 
-def far_pieces(predictor: int, known: np.ndarray, is_far: np.ndarray, is_additive: bool) -> list[Piece]:
+def far_pieces(
+    predictor: int, known: np.ndarray, is_far: np.ndarray, is_additive: bool, may_take_log: bool = False
+) -> list[Piece]:
     """Far values get effects of their own, so that their rows bend neither the line nor the curve.
 
     Where the terms add to the response, such an effect may be as large as a steep line would make it.
+    With `may_take_log` they multiply it, and a wide prior would inflate the mean of a row that is zero.
     """
     usual, pieces = known[~is_far], []
     margin = REACH * np.ptp(usual)
@@ -97,7 +100,9 @@ def far_pieces(predictor: int, known: np.ndarray, is_far: np.ndarray, is_additiv
             shares = np.linspace(0, 1, min(len(distances), _MOST_FAR_KNOTS))
             knots = np.quantile(distances, shares, method="nearest")
             heights = np.full(len(knots), _ON_LINK_SCALE)
-            if is_additive:
+            if may_take_log:
+                heights[:] = _ONE_EFFECT
+            elif is_additive:
                 heights = np.clip(_ONE_EFFECT * knots / usual.std(), _ON_LINK_SCALE, _TALLEST)
             numbers = {
                 "sign": sign,

@@ -10,17 +10,12 @@ import pandas as pd
 from capgm.common.words import in_words
 from capgm.errors import CapgmError
 from capgm.mcmc.families import Family
-from capgm.mcmc.families.censored import Censored
-from capgm.mcmc.families.two_part import TwoPart
 from capgm.mcmc.observations import Observations
 from capgm.mcmc.terms.adjustment import Adjustment, choose_pieces
 from capgm.mcmc.terms.bases import Piece, unshrunk, with_trends
 from capgm.models.predictors.columns import CATEGORY, NUMBER, ORDERED, UNSEEN, Predictor
 from capgm.models.predictors.encoding import MAX_DESIGN_VALUES, Encoding, check_categories
 from capgm.models.predictors.inputs import quoted, refuse, refuse_missing
-
-# Terms multiply a time or a cost, and a power of a skewed predictor suits that better than its exponential.
-_WITH_LOGS = Censored, TwoPart
 
 
 class Roles(NamedTuple):
@@ -85,7 +80,14 @@ class Roles(NamedTuple):
                 values[is_new, place] = np.nanquantile(encoding.codes[:, source], 0.5, method="lower")
         return np.column_stack([design, values])
 
-    def pieces(self, encoding: Encoding, family: Family, *, as_in_version_2: bool = False) -> list[Piece]:
+    def pieces(
+        self,
+        encoding: Encoding,
+        family: Family,
+        *,
+        may_take_logs: bool = False,
+        as_in_version_2: bool = False,
+    ) -> list[Piece]:
         """The terms' pieces, as the training rows call for them."""
         columns = [encoding.columns[source] for source in self.adjusted]
         for column in columns:
@@ -97,7 +99,7 @@ class Roles(NamedTuple):
             values,
             n_categories,
             family.additive,
-            may_take_logs=isinstance(family, _WITH_LOGS),
+            may_take_logs=may_take_logs,
             as_in_version_2=as_in_version_2,
         )
         for source in self.treatment:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from capgm.common.words import counted
 from capgm.errors import CapgmError, CapgmWarning
 from capgm.models.predictors.adjusting import Roles, means_all, place_of_column
 from capgm.models.predictors.columns import NUMBER, Predictor
@@ -80,8 +81,8 @@ def notice_new_times(encoding: Encoding, roles: Roles, codes: np.ndarray) -> Non
         if n_rows := np.sum(np.abs(codes[:, place] - (low + high) / 2) > (0.5 + _MARGIN) * (high - low)):
             warnings.warn(
                 f"The time {quoted(encoding.names[place])} is far outside the range of the training rows, "
-                f"{low:.4g} to {high:.4g}, in {n_rows:,} row(s). The curves are extended as straight lines, "
-                "and the intervals do not include the error of that extrapolation.",
+                f"{low:.4g} to {high:.4g}, in {counted(int(n_rows), 'row')}. The curves are extended as "
+                "straight lines, and the intervals do not include the error of that extrapolation.",
                 CapgmWarning,
                 stacklevel=2,
             )

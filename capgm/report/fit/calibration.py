@@ -68,7 +68,8 @@ class Calibration:
         state = "Not calibrated everywhere" if self.faults else "No calibration problem was found"
         if self.model.family_.binary:  # whose prediction intervals say nothing
             return f"{state}: the predicted probabilities were checked by leave-one-out."
-        return f"{state}: 95% prediction intervals cover {self.coverage(0.95):.1%} of left-out rows."
+        left_out = "subjects, at one visit each" if subject_name(self.model) else "rows"
+        return f"{state}: 95% prediction intervals cover {self.coverage(0.95):.1%} of left-out {left_out}."
 
     @property
     def advice(self) -> list[str]:

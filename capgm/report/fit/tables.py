@@ -20,6 +20,7 @@ from capgm.report.fit.fitted import (
     is_adjusted,
     largest_labels,
     ranked_terms,
+    subject_name,
     term_factor,
     time_name,
 )
@@ -29,8 +30,8 @@ MOST_PROFILE_COLUMNS = 10
 MOST_PROFILE_ROWS = 40
 COUNT_NAMES = {
     "n_clusters": "Clusters",
-    "n_clusters_1pct": "Clusters with 1% of the rows",
-    "largest_cluster": "Rows in the largest cluster",
+    "n_clusters_1pct": "Clusters with 1% of the {unit}s",
+    "largest_cluster": "{Unit}s in the largest cluster",
     "n_groups": "Groups",
     "n_distributions": "Distribution clusters",
     "tree_depth": "Tree depth",
@@ -153,8 +154,10 @@ def predictor_table(model: Model, level: str) -> Table:
 
 
 def counts_table(model: Model) -> Table:
+    unit = "subject" if subject_name(model) else "row"
+    titles = {name: title.format(unit=unit, Unit=unit.title()) for name, title in COUNT_NAMES.items()}
     rows = [
-        [COUNT_NAMES.get(name, name), number(count["mean"], 1), interval(count["lower"], count["upper"], 0)]
+        [titles.get(name, name), number(count["mean"], 1), interval(count["lower"], count["upper"], 0)]
         for name, count in model.count_summary().to_dict("index").items()
     ]
     return simple_table("Counts over all draws", ["Count", "Posterior mean", "95% interval"], rows)
