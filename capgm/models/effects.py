@@ -19,7 +19,7 @@ from capgm.models.settings import PROBABILITY, whole
 from capgm.models.summary_tree import SummaryTree
 from capgm.models.watched_answers import codes_to_compare
 from capgm.posterior.base import blocks
-from capgm.posterior.expectations import draws_of_expectation, expectation, summarise
+from capgm.posterior.expectations import draws_of_expectation, expectation, summarise, times_exponential
 
 SUBGROUP, USUAL_LEAVES = "subgroup", 6
 _IMPLAUSIBLE = 10
@@ -179,11 +179,11 @@ def expectation_totals(fit: FittedState, design: np.ndarray, labels: np.ndarray)
         draws = draws_of_expectation(posterior, design[rows], means)
         totals += draws @ members[rows]
         highest = max(highest, draws.mean(axis=0).max())
-    if posterior.family.proportional and highest > _IMPLAUSIBLE * max(fit.response.max(), 1):
+    if means.with_shift is times_exponential and highest > _IMPLAUSIBLE * fit.response.max() > 0:
         warn(
-            f"The model gives some rows a mean over {_IMPLAUSIBLE} times the largest count, so they may "
-            "dominate the effects and subgroups. Check for extreme predictor values, and consider taking "
-            "the logarithms of skewed predictors."
+            f"The model gives some rows a mean over {_IMPLAUSIBLE} times the largest response, which may "
+            "dominate an effect or a subgroup. Check for extreme predictor values, and for predictors so "
+            "correlated that one cannot change without the other."
         )
     return totals
 
