@@ -5,6 +5,8 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from capgm.common.messages import warn
+from capgm.common.words import counted
 from capgm.errors import CapgmError
 from capgm.models.predictions import Predictions, index_of
 from capgm.models.predictors.inputs import as_numbers
@@ -90,7 +92,7 @@ class Survival(Predictions):
     def predict_median(self, X: Any, probability: float = 0.95) -> pd.DataFrame:
         """The median time to the event, for a fit with `event`.
 
-        A median beyond the follow-up is an extrapolation that rests on the prior.
+        A median beyond the follow-up is an extrapolation that rests on the prior, and raises a warning.
 
         Parameters
         ----------
@@ -118,8 +120,14 @@ class Survival(Predictions):
             self._censored("predict_median"),
             [0.5, (1 - probability) / 2, (1 + probability) / 2],
         )
-        logs = log_median_quantiles(posterior, self._design(X), shares)
-        return pd.DataFrame(np.exp(logs), index_of(X), _COLUMNS)
+        medians = np.exp(log_median_quantiles(posterior, self._design(X), shares))
+        if n_beyond := int(np.sum(medians[:, 0] > (longest := self._fitted.response.max()))):
+            warn(
+                f"The median time is beyond the longest follow-up, {longest:g}, in "
+                f"{counted(n_beyond, 'row')}. Such a median rests on the prior, so quote survival or the "
+                "restricted mean instead."
+            )
+        return pd.DataFrame(medians, index_of(X), _COLUMNS)
 
     def predict_restricted_mean(
         self, X: Any, horizon: float | None = None, probability: float = 0.95

@@ -51,6 +51,16 @@ def test_survival_follows_the_truth_and_not_the_censored_times(survival):
     assert ((lower < found[:40, 2]) & (found[:40, 2] < upper)).all()
 
 
+@pytest.mark.filterwarnings("error:The median time")
+def test_a_median_beyond_the_follow_up_gets_a_notice():
+    X = np.repeat([[0], [1]], 60, axis=0)
+    y = np.random.default_rng(0).lognormal(2 * X[:, 0], 0.5)  # with medians of 1 and 7.4
+    model = CAPGM(adjust="all", **SHORT).fit(X, y.clip(0, 5), event=y < 5)
+    model.predict_median([[0]])
+    with pytest.warns(CapgmWarning, match="beyond the longest follow-up, 5, in 2 rows"):
+        model.predict_median([[0], [1], [1]])
+
+
 def test_restricted_means_medians_and_scores_agree_with_the_survival_curve(survival):
     X, grid = TIMES.X[:4], np.linspace(0, survival.horizon_, 400)
     area = integrate.trapezoid(survival.predict_survival(X, grid), grid)
