@@ -15,8 +15,6 @@ from capgm.data.response import as_numbers, check_response
 from capgm.errors import CapgmError
 from capgm.mcmc.families import FAMILIES
 
-GROUPINGS = ("demographics", "conditions", "insurance")
-
 
 class Dataset(NamedTuple):
     """The three share one index: the rows' numbers in the file."""

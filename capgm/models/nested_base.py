@@ -61,7 +61,7 @@ class NestedMixture(AdjustmentTerms, MixtureRegressor):
         # Only with interactions, so that a seed gives an additive fit the draws that it always has.
         settings = settings._replace(seeks_steps=self.interactions is not None)
         adjustment, rows = training.adjustment, training.observed.order
-        terms = adjustment.design(adjustment.training[rows]) if adjustment else None
+        terms = adjustment.training_design(rows) if adjustment else None
         return NestedRun(training.observed[rows], groups, training.family, settings, seed, terms, earlier)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from capgm.data.bundled import load_randhie
-from capgm.data.dataset import GROUPINGS, load_dataset, read_for_prediction
+from capgm.data.dataset import load_dataset, read_for_prediction
 from capgm.data.reading.cells.kinds import NUMBER
 from capgm.data.reading.options import ReadOptions
 from capgm.errors import CapgmError, CapgmWarning
@@ -78,5 +78,6 @@ def test_randhie():
     data = load_randhie()
     assert data.X.shape == (5638, 13) and data.y.max() == 69
     assert list(data.X.select_dtypes("category")) == ["site"]
-    assert tuple(data.groupings) == GROUPINGS and data.groupings.notna().all(axis=None)
+    assert tuple(data.groupings) == ("demographics", "conditions", "insurance")
+    assert data.groupings.notna().all(axis=None)
     assert data.groupings.nunique().tolist() == [12, 6, 5]

@@ -247,3 +247,10 @@ def test_a_saved_or_copied_model_predicts_alike(family, tmp_path):
 def test_what_is_not_supported_is_refused_by_name(method, settings, message):
     with pytest.raises(CapgmError, match=message):
         short(method, **settings).fit(X, RESPONSES["negative-binomial"])
+
+
+def test_the_chains_of_a_fit_share_one_copy_of_the_terms_columns():
+    model = short("dp", adjust="all")
+    training = model._prepare(X, NOISE)
+    runs = [model._new_run(training, seed, None) for seed in np.random.SeedSequence(0).spawn(2)]
+    assert np.shares_memory(*(run._inputs.term_start.terms.columns for run in runs))

@@ -71,11 +71,13 @@ class Adjustment:
         self._starts = np.cumsum([0, *widths])
         self.n_columns = int(self._starts[-1])
         self._usual_exposure = training[:, -1].mean() if has_exposure else 1.0
+        self._training_design: TermDesign | None = None
 
-    @cached_property
-    def training_design(self) -> TermDesign:
-        """All chains share it, and none writes to it."""
-        return self.design(self.training)
+    def training_design(self, order: np.ndarray) -> TermDesign:
+        """For the rows in the kernels' `order`. All chains share it, and none writes to it."""
+        if self._training_design is None:
+            self._training_design = self.design(self.training[order])
+        return self._training_design
 
     def design(self, rows: np.ndarray) -> TermDesign:
         columns = np.empty((self.n_columns, len(rows)), np.float32)
