@@ -2,7 +2,7 @@ description: >
   Censored times, costs with zeros and repeated measures, each against its usual rival, on simulated data and
   on tables from R's packages. It needs the extra `real`.
 seed: 1
-replicates: 8
+replicates: 24
 reference: capgm-auto
 
 data:
