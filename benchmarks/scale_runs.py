@@ -74,5 +74,5 @@ def _logging_rate(folder: Path, destination: Destination, most: int | None) -> f
     tracker.catch_up()
     seconds = time.perf_counter() - started
     with warnings.catch_warnings(action="error", category=CapgmWarning):  # as when MLflow is behind
-        tracker.finish({})
+        tracker.finish()
     return len(store.planned_keys()) / seconds

@@ -37,7 +37,7 @@ def measure_summaries(scratch: Path, models: list[Record], fit_seconds: float, s
         wait = time.monotonic() - ended
         tracker_cpu = time.process_time() - cpu_started - (time.thread_time() - own_started)
         with warnings.catch_warnings(action="error", category=CapgmWarning):  # as when MLflow is behind
-            tracker.finish({})
+            tracker.finish()
         n_read = len(read_tracked_results(*server).frame)
     cores = fit_seconds * n_read / (ended - started)
     return Result(

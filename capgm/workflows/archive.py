@@ -83,7 +83,7 @@ def _results(
     texts = {
         MANIFEST: manifest.as_text(),
         RECORDS: "".join(json.dumps(record, separators=(",", ":")) + "\n" for record in portable),
-        RESULTS: results_csv(results.frame),
+        RESULTS: "".join(results_csv(results.frame)),
         TABLES: render_tables(*results),
         "tables.tex": render_tables(*results, format="latex"),
     }

@@ -98,8 +98,8 @@ def test_results_do_not_depend_on_the_order_of_completion():
 
 def test_a_long_csv_is_the_same_written_in_pieces():
     frame = pd.concat([read_results(FIXTURE).frame] * 1100, ignore_index=True)
-    assert results_csv(frame) == to_csv(frame)
-    assert results_csv(frame[:0]).split(",")[0] == "fit"
+    assert "".join(results_csv(frame)) == to_csv(frame)
+    assert next(results_csv(frame[:0])).split(",")[0] == "fit"
 
 
 def test_version_1_is_read_whole():

@@ -106,7 +106,9 @@ def track(store, destination, files=None, summaries_only=False):
     store.save_manifest()
     tracker = Tracker(store, destination, summaries_only)
     tracker.catch_up()
-    tracker.finish(files or {})
+    for name, text in (files or {}).items():
+        store.write(name, text)
+    tracker.finish(files or ())
 
 
 def reproducible_results(folder):

@@ -19,7 +19,7 @@ from capgm.study.record.activity import ACTIVITY
 from capgm.study.record.checkpoints import StudyCheckpoints
 from capgm.study.record.kept_models import with_its_model
 from capgm.study.record.results import StudyResults, results_csv
-from capgm.study.record.store import RESULTS, Store, own_store
+from capgm.study.record.store import RESULTS, Store, own_store, replace_file
 from capgm.study.stopping import StopRequests, stop_requests
 from capgm.study.stored_results import stored_results
 from capgm.study.tracking import Destination, Tracker
@@ -70,14 +70,14 @@ def run_study(
                     with suppress(OSError):
                         _save_results(store)
                 raise
-            results, csv = _save_results(store)
+            results = _save_results(store)
             if tracker:
                 tracker.catch_up()
             files = render(results) if render else {}
             for name, text in files.items():
                 store.write(name, text)
             if tracker:
-                tracker.finish({RESULTS: csv, **files})
+                tracker.finish([RESULTS, *files])
         except BaseException:
             if tracker:
                 tracker.abandon()
@@ -154,13 +154,12 @@ def _run_fits(
             stop.check()
 
 
-def _save_results(store: Store) -> tuple[StudyResults, str]:
+def _save_results(store: Store) -> StudyResults:
     store.save_manifest()
     (store.folder / ACTIVITY).unlink(missing_ok=True)
     results = stored_results(store)
-    csv = results_csv(results.frame)
-    store.write(RESULTS, csv)
-    return results, csv
+    replace_file(store.folder / RESULTS, map(str.encode, results_csv(results.frame)))
+    return results
 
 
 @contextmanager

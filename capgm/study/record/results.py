@@ -3,7 +3,7 @@
 import json
 import sys
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -73,9 +73,10 @@ def collect_results(records: Iterable[Record], about: dict[str, Any]) -> StudyRe
     return StudyResults(frame, about)
 
 
-def results_csv(frame: pd.DataFrame) -> str:
-    starts = range(0, max(len(frame), 1), _ROWS_AT_ONCE)
-    return "".join(to_csv(frame.iloc[start : start + _ROWS_AT_ONCE], header=start == 0) for start in starts)
+def results_csv(frame: pd.DataFrame) -> Iterator[str]:
+    """In pieces, because the text repeats each remark that the frame holds only once."""
+    for start in range(0, max(len(frame), 1), _ROWS_AT_ONCE):
+        yield to_csv(frame.iloc[start : start + _ROWS_AT_ONCE], header=start == 0)
 
 
 def _in_order(frame: pd.DataFrame, factors: list[str], scenarios: list[dict[str, Any]]) -> pd.DataFrame:

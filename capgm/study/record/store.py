@@ -3,7 +3,7 @@
 import json
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -82,13 +82,13 @@ class Store:
         replace_file(self.folder / name, text.encode())
 
 
-def replace_file(path: Path, content: bytes) -> None:
-    """Write the file atomically."""
+def replace_file(path: Path, content: bytes | Iterable[bytes]) -> None:
+    """Write the file atomically, from its whole content or from pieces."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.partial")
     try:
         with partial.open("wb") as file:
-            file.write(content)
+            file.writelines([content] if isinstance(content, bytes) else content)
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)

@@ -105,8 +105,7 @@ def receive(
         if destination is not None:
             tracker = Tracker(store, destination, summaries_only)
             tracker.catch_up()
-            made = [folder / name for name in (RESULTS, TABLES, REPORT) if (folder / name).exists()]
-            tracker.finish({file.name: file.read_bytes().decode() for file in made})
+            tracker.finish(name for name in (RESULTS, TABLES, REPORT) if (folder / name).exists())
     return store
 
 

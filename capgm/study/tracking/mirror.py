@@ -1,7 +1,7 @@
 """Makes MLflow agree with a study's folder, whatever state it was left in."""
 
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 
 from capgm.study.record.store import Store
 from capgm.study.tracking import layout
@@ -74,10 +74,12 @@ class Mirror:
         if not self._is_uploaded and (is_last or self._uploading.is_due()):
             yield from self._uploading.do(self._upload_records())
 
-    def finish(self, files: dict[str, str]) -> None:
+    def finish(self, names: Iterable[str]) -> None:
         self._parent.describe(self._store.about())
         try:
-            self._parent.log_files({"study.yaml": self._store.manifest.about["spec"], **files})
+            self._parent.log_files({"study.yaml": self._store.manifest.about["spec"]})
+            for name in names:
+                self._parent.attach(self._store.folder / name)
         finally:
             self._parent.end("FINISHED")
 

@@ -85,6 +85,9 @@ class ParentRun:
                 Path(folder, name).write_text(text, encoding="utf-8", newline="")
             self.client.log_artifacts(self.run_id, folder)
 
+    def attach(self, file: Path) -> None:
+        self.client.log_artifact(self.run_id, str(file))
+
     def reopen(self) -> None:
         self.client.update_run(self.run_id, status="RUNNING")
 

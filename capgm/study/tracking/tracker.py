@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -63,11 +64,11 @@ class Tracker:
                     self._abandoned, self._problem = True, Problem("it has stopped responding")
                     return
 
-    def finish(self, files: dict[str, str]) -> None:
-        """Attach these files to the parent run and end it."""
+    def finish(self, names: Iterable[str] = ()) -> None:
+        """Attach these files of the study's folder to the parent run and end it."""
         if self._mirror is not None and self._problem is None:
             try:
-                self._mirror.finish(files)
+                self._mirror.finish(names)
             except Exception as error:
                 self._problem = diagnose(error)
         if self._problem is not None:

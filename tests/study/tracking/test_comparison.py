@@ -99,7 +99,7 @@ def test_summaries_and_progress_follow_a_study_as_it_goes(tmp_path, out, destina
         [run] = summary_runs(destination).values()
         seen.append((run.info.run_id, run.data.metrics["m_mean"]))
     running.catch_up()
-    running.finish({})
+    running.finish()
     assert seen == [(run.info.run_id, mean) for mean in (1, 1.5, 2, 2.5)]
     [parent], _ = tracked_runs(destination)
     curve = open_client(destination).get_metric_history(parent.info.run_id, "fits_ok")
