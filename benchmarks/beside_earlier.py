@@ -109,12 +109,17 @@ def measure_sweeps(effort: Effort) -> Result:
 
 
 def measure_study_one(effort: Effort) -> Result:
-    flags = [f"--replicates={effort.repeats}", *(["--effects=4"] if effort.share < 1 else [])]
+    """One effect size at a time, since a machine's speed drifts over the length of a whole study."""
+    flags = ["--workers=2", f"--replicates={effort.repeats}"]
+    effects = [4] if effort.share < 1 else [1, 2, 3, 4]
+    wall, cpu = np.zeros(2), np.zeros(2)
     with checkouts(effort.cores[:2]) as both:
-        wall = [one.run("sim1", "--workers=2", *flags) for one in both]
-        cpu = [pd.read_csv(one.folder / "out" / "results.csv")["cpu_seconds"].sum() for one in both]
+        for effect in effects:
+            for side in (0, 1) if effect % 2 else (1, 0):
+                wall[side] += both[side].run("sim1", *flags, f"--effects={effect}")
+                cpu[side] += pd.read_csv(both[side].folder / "out" / "results.csv")["cpu_seconds"].sum()
     return _no_slower(
-        f"Seconds of `capgm run sim1 --workers=2 {' '.join(flags)}`.",
+        f"Seconds of `capgm run sim1 {' '.join(flags)}`, summed over one run for each effect in {effects}.",
         "Study I",
         {"by the clock": wall, "the fits' CPU time": cpu},
     )
